@@ -1,0 +1,22 @@
+"""mpma-jax extends partial Latin squares. What is named here is the public interface."""
+
+__version__ = "0.1.0"
+
+from mpma_jax.api import solve
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reader import read_instance
+from mpma_jax.problem.generators import generate_instance
+from mpma_jax.problem.instance import Instance
+from mpma_jax.run.result import Progress, Result
+from mpma_jax.run.supervisor import SearchFailed
+
+__all__ = [
+    "InputError",
+    "Instance",
+    "Progress",
+    "Result",
+    "SearchFailed",
+    "generate_instance",
+    "read_instance",
+    "solve",
+]

@@ -1,0 +1,83 @@
+"""Integer weights on the lines that prove an upper bound, and their check.
+
+If the three weights of every candidate add up to `scale` or more, then no extension adds more than
+`sum of all weights // scale` cells, because it has at most one candidate on each line.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from mpma_jax.problem.instance import Instance
+
+FAMILIES = ("cell", "row_symbol", "column_symbol")
+MAX_SCALE = 10**12  # keeps every sum within 64 bits
+
+
+class InvalidCertificate(ValueError):
+    """The weights prove nothing about this instance."""
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Certificate:
+    """Weights shaped [rows, columns], [rows, symbols] and [columns, symbols]."""
+
+    scale: int
+    weights: tuple[np.ndarray, ...]
+
+    def to_json(self) -> dict[str, Any]:
+        pairs = zip(FAMILIES, self.weights, strict=True)
+        return {"scale": self.scale, **{name: each.tolist() for name, each in pairs}}
+
+    @classmethod
+    def from_json(cls, document: Any) -> "Certificate":
+        scale = document.get("scale") if isinstance(document, dict) else None
+        if type(scale) is not int or not 1 <= scale <= MAX_SCALE:
+            raise InvalidCertificate(f"the certificate needs a scale from 1 to {MAX_SCALE}")
+        weights = []
+        for name in FAMILIES:
+            rows = document.get(name)
+            if not (
+                isinstance(rows, list)
+                and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+                and all(type(x) is int and 0 <= x <= MAX_SCALE for row in rows for x in row)
+            ):
+                raise InvalidCertificate(f"`{name}` is not a table of non-negative integer weights")
+            weights.append(np.array(rows, np.int64))
+        return cls(scale, tuple(weights))
+
+
+def proven_bound(instance: Instance, certificate: Certificate) -> int:
+    """Checks a certificate in integers, and returns the most cells that can be filled.
+
+    It finds the candidates afresh, so it trusts neither the reduction nor any solver.
+
+    Raises:
+        InvalidCertificate: Some candidate is not covered.
+    """
+    grid, symbols = instance.grid, len(instance.symbols)
+    rows, columns = grid.shape
+    cell, in_row, in_column = weights = certificate.weights
+    if [each.shape for each in weights] != [(rows, columns), (rows, symbols), (columns, symbols)]:
+        raise InvalidCertificate("the weights have the shape of another instance")
+    if min(each.min() for each in weights) < 0:
+        raise InvalidCertificate("a weight is negative")
+    for symbol, name in enumerate(instance.symbols):
+        placed = grid == symbol + 1
+        fits = (grid == 0) & ~placed.any(1, keepdims=True) & ~placed.any(0, keepdims=True)
+        if instance.allowed is not None:
+            fits &= instance.allowed[:, :, symbol]
+        cover = cell + in_row[:, symbol, None] + in_column[None, :, symbol]
+        for row, column in np.argwhere(fits & (cover < certificate.scale))[:1]:
+            raise InvalidCertificate(
+                f"symbol {name} fits row {row + 1}, column {column + 1}, but its three weights "
+                f"add up to {cover[row, column]}, less than the scale {certificate.scale}"
+            )
+    total = sum(int(each.sum()) for each in weights)
+    return tighten(instance, min(instance.cells, instance.given + total // certificate.scale))
+
+
+def tighten(instance: Instance, bound: int) -> int:
+    """A lone hole in a plain square can always be filled, so n^2 - 1 is never the optimum."""
+    return bound - (instance.is_plain_square and bound == instance.cells - 1)

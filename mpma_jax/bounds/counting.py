@@ -1,0 +1,44 @@
+"""What counting alone shows: a quick bound, and a plain reason why no completion exists."""
+
+import numpy as np
+
+from mpma_jax.bounds.certificate import Certificate
+from mpma_jax.problem.reduction import Reduction
+
+# Each row, column or symbol meets two families: (family, the axis of its table that names it).
+_SLICINGS = (((0, 0), (1, 0)), ((0, 1), (2, 0)), ((1, 1), (2, 1)))
+
+
+def counting_certificate(reduction: Reduction) -> Certificate:
+    """Counts usable lines: a row gains no more than its open cells, nor than its placeable symbols.
+
+    The same holds for columns and for symbols, and the best of the three sums is taken. It is never
+    weaker than the paper's bound, which counts open cells alone.
+    """
+    usable = [lines.astype(np.int64) for lines in reduction.usable_lines]
+    options = []
+    for (first, first_axis), (second, second_axis) in _SLICINGS:
+        fewer = usable[first].sum(1 - first_axis) <= usable[second].sum(1 - second_axis)
+        weights = [np.zeros_like(lines) for lines in usable]
+        weights[first] = usable[first] * np.expand_dims(fewer, 1 - first_axis)
+        weights[second] = usable[second] * np.expand_dims(~fewer, 1 - second_axis)
+        options.append(tuple(weights))
+    return Certificate(1, min(options, key=lambda weights: sum(each.sum() for each in weights)))
+
+
+def find_obstacle(reduction: Reduction) -> str | None:
+    """A cause, in words, that rules out a completion, if there is a simple one."""
+    instance = reduction.instance
+    grid, names = instance.grid, instance.symbols
+    if max(grid.shape) > len(names):
+        return f"{len(names)} symbols cannot fill a line of {max(grid.shape)} cells"
+    cells, in_row, in_column = reduction.usable_lines
+    for row, column in np.argwhere((grid == 0) & ~cells)[:1]:
+        return f"no symbol fits row {row + 1}, column {column + 1}"
+    for kind, lines, usable in (("row", grid, in_row), ("column", grid.T, in_column)):
+        # Only a line as long as the alphabet needs every symbol.
+        if lines.shape[1] == len(names):
+            present = (lines[:, :, None] == np.arange(1, len(names) + 1)).any(1)
+            for line, symbol in np.argwhere(~present & ~usable)[:1]:
+                return f"symbol {names[symbol]} has no place left in {kind} {line + 1}"
+    return None

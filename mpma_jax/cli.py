@@ -1,0 +1,97 @@
+"""What the three absl apps share: flag parsing, reading flags, and exit statuses."""
+
+import contextlib
+import os
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from absl import app, flags
+
+from mpma_jax import __version__
+from mpma_jax.errors import InputError
+
+FAULT, BAD_INPUT, FAILED = 1, 2, 3
+
+
+def define_reading_flags(values: flags.FlagValues) -> None:
+    """`--instance`, and the flags that settle an ambiguous file."""
+    for name, text in {
+        "instance": "The partial Latin square, in any format; - for standard input.",
+        "symbols": "How many symbols there are (needed for a rectangle), or their names: a,b,c.",
+        "empty": "A marker of empty cells, beside the usual ones.",
+        "labels": "What a grid has labels for: none, rows, columns or both.",
+        "format": "grid or triples, where a file reads as both.",
+        "encoding": "The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.",
+    }.items():
+        flags.DEFINE_string(name, None, text, flag_values=values)
+    flags.DEFINE_integer(
+        "first_symbol", None, "Numbers count from 0 or from 1.", flag_values=values
+    )
+
+
+def require(values: flags.FlagValues, *names: str) -> None:
+    for name in names:
+        if values[name].value in (None, ""):
+            raise InputError(f"--{name} is required; --help lists the flags")
+
+
+def print_square(text: str) -> None:
+    """Writes to standard output in UTF-8, whatever the locale."""
+    sys.stdout.buffer.write(text.encode())
+    sys.stdout.buffer.flush()
+
+
+def _parse(values: flags.FlagValues, argv: Sequence[str], usage: str) -> bool:
+    """Whether there is more to do than to print the help or the version."""
+    if {"--help", "-h", "--helpshort", "--helpfull"} & set(argv[1:]):
+        entries = (values[name] for name in values)
+        lines = [
+            f"  --{flag.name:<19}{flag.help}"
+            + (f" [{flag.default}]" if flag.default not in (None,) else "")
+            for flag in entries
+        ]
+        print(usage.strip(), "", *lines, sep="\n")
+        return False
+    if "--version" in argv[1:]:
+        print(f"mpma-jax {__version__}")
+        return False
+    try:
+        extra = values(list(argv))[1:]
+    except flags.Error as error:
+        raise InputError(f"{error}; --help lists the flags") from None
+    if extra:
+        raise InputError(f"unexpected argument {extra[0]!r}; flags look like --instance=FILE")
+    return True
+
+
+def run_app(
+    main: Callable[[flags.FlagValues], int], values: flags.FlagValues, usage: str
+) -> NoReturn:
+    """Runs an app on flags of its own, so that importing it touches no global flag."""
+
+    def guarded(argv: Sequence[str]) -> NoReturn:
+        message = ""
+        try:
+            status = main(values) if _parse(values, argv, usage) else 0
+            sys.stdout.flush()
+        except InputError as error:
+            status, message = BAD_INPUT, f"error: {error}\n"
+        except KeyboardInterrupt:
+            status = 128 + signal.SIGINT
+        except BrokenPipeError:
+            status = 128 + signal.SIGPIPE
+        except OSError as error:
+            status, message = FAILED, f"error: {error}\n"
+        with contextlib.suppress(OSError):
+            print(message, end="", file=sys.stderr, flush=True)
+        # Every file is closed by now. A normal exit would wait for a compilation under way.
+        os._exit(status)
+
+    def leave_flags_to_us(argv: list[str]) -> list[str]:
+        flags.FLAGS(argv[:1])
+        return argv
+
+    app.run(guarded, flags_parser=leave_flags_to_us)
+    raise AssertionError("absl's run does not return")

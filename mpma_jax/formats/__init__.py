@@ -1,0 +1,1 @@
+"""Files and arrays to instances, and squares to files and pictures."""

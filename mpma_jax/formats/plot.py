@@ -1,0 +1,100 @@
+"""A picture of a run: the square beside its score over time. Needs matplotlib."""
+
+import io
+import os
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from mpma_jax.formats.files import write_atomically
+from mpma_jax.problem.instance import Instance
+
+# They differ in lightness too, for colour-blind readers and for print.
+_COLOURS = {"given": "#e4e4e4", "added": "#6cb4e4", "empty": "#a31515"}
+_BLUE = "#0a66a8"
+_LARGEST_WITH_SYMBOLS = 30
+_SQUARE_POINTS = 340
+
+
+def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
+    kinds = np.select([instance.grid > 0, grid > 0], [0, 1], 2)
+    rows, columns = grid.shape
+    order = max(rows, columns)
+    axes.pcolormesh(
+        np.arange(columns + 1) + 0.5,
+        np.arange(rows + 1) + 0.5,
+        kinds,
+        cmap=ListedColormap(list(_COLOURS.values())),
+        vmin=0,
+        vmax=2,
+        edgecolors="white",
+        linewidth=min(1.5, 15 / order),
+    )
+    axes.set(aspect="equal", xlabel="column", ylabel="row", ylim=(rows + 0.5, 0.5))
+    if order <= _LARGEST_WITH_SYMBOLS:
+        longest = max(2, *map(len, instance.symbols))
+        size = min(18, 1.2 * _SQUARE_POINTS / order / longest)
+        for row, column in np.argwhere(grid > 0):
+            name = instance.symbols[grid[row, column] - 1]
+            axes.text(
+                column + 1, row + 1, name, size=size, ha="center", va="center", parse_math=False
+            )
+    counts = np.bincount(kinds.ravel(), minlength=3)
+    legend = [
+        Patch(color=c, label=f"{n} {name}")
+        for (name, c), n in zip(_COLOURS.items(), counts, strict=True)
+    ]
+    axes.legend(handles=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def _draw_scores(axes: Axes, report: dict[str, Any]) -> None:
+    history, bound = report["history"], report["upper_bound"]
+    seconds = [entry["seconds"] for entry in history] + [report["seconds"]]
+    scores = [entry["filled"] for entry in history] + [report["filled"]]
+    axes.step(
+        seconds,
+        scores,
+        "o-",
+        where="post",
+        color=_BLUE,
+        ms=4,
+        markevery=slice(-1),
+        label=f"best: {scores[-1]}",
+    )
+    axes.axhline(bound, color="black", linestyle="--", linewidth=1, label=f"upper bound: {bound}")
+    # The greedy start lies so far down that it would flatten the search's own progress.
+    lowest = scores[1] if len(history) > 2 else scores[0]
+    margin = max(1, (bound - lowest) / 8)
+    axes.set(
+        xlabel="seconds",
+        ylabel="cells filled",
+        xlim=(0, None),
+        ylim=(lowest - margin, bound + margin),
+    )
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.legend(loc="lower right")
+    axes.grid(alpha=0.3)
+
+
+def write_plot(
+    path: str | os.PathLike, instance: Instance, grid: np.ndarray, report: dict[str, Any]
+) -> None:
+    """Draws in the format that the path's extension names."""
+    figure = Figure(figsize=(11.5, 6.2), layout="constrained")
+    square, scores = figure.subplots(1, 2, width_ratios=(6, 5))
+    _draw_square(square, instance, grid)
+    _draw_scores(scores, report)
+    for axes in (square, scores):
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    title = f"{os.path.basename(instance.source)}: {report['verdict']}"
+    figure.suptitle(textwrap.fill(title, 115), size=11, parse_math=False)
+    stream = io.BytesIO()
+    figure.savefig(stream, format=os.fspath(path).rpartition(".")[2].lower(), dpi=110)
+    write_atomically(path, stream.getvalue())

@@ -1,0 +1,29 @@
+"""Reports as files."""
+
+import json
+import os
+from typing import Any
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.decoding import decode
+from mpma_jax.formats.documents import check_version, parse_json
+from mpma_jax.formats.files import write_atomically
+from mpma_jax.formats.reader import read_bytes
+
+REPORT_FORMAT = "mpma-report"
+REPORT_VERSION = 1
+
+
+def write_report(path: str | os.PathLike, report: dict[str, Any]) -> None:
+    """One key to a line, so that the certificate does not bury the rest."""
+    lines = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
+    write_atomically(path, f"{{\n{lines}\n}}\n".encode())
+
+
+def read_report(path: str | os.PathLike) -> dict[str, Any]:
+    data, source = read_bytes(path)
+    report = parse_json(decode(data, source)[0], source)
+    if not isinstance(report, dict) or report.get("format") != REPORT_FORMAT:
+        raise InputError(f"{source}: not a report of mpma-jax")
+    check_version(report, REPORT_VERSION, source)
+    return report

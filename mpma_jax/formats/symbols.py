@@ -1,0 +1,187 @@
+"""Gives a table's tokens their meaning: which are symbols, in what order, and which are empty."""
+
+import collections
+import itertools
+import string
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.table import Hints, Table, is_blank, quote, whole_number
+from mpma_jax.problem.instance import Instance, numbered_symbols
+from mpma_jax.problem.legality import find_repeats
+
+# Up to this order a grid from 1 often lacks its last symbol and has one 0 in each line by chance.
+_CHANCE_ORDER = 3
+_ALPHABETS = (
+    string.ascii_uppercase + string.ascii_lowercase,
+    string.ascii_lowercase + string.ascii_uppercase,
+    *(
+        string.digits[first:] + letters
+        for first in (1, 0)
+        for letters in (string.ascii_uppercase, string.ascii_lowercase)
+    ),
+)
+Naming = tuple[tuple[str, ...], tuple[str, ...]]  # the symbols, and notes on how they were chosen
+
+
+def canonical(token: str) -> str:
+    """One spelling for each number, so that `7`, `07` and `7.0` are the same symbol."""
+    number = whole_number(token)
+    return token if number is None else str(number)
+
+
+def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarray:
+    """Numbers a table's cells: k for `names[k - 1]`, 0 for empty, -1 for anything else."""
+    exact = {name: code for code, name in enumerate(names, 1)}
+    loose = {canonical(name): code for name, code in exact.items()}
+
+    def code_of(token: str) -> int:
+        plain = canonical(token)
+        is_empty = (
+            is_blank(token) or plain == "0" or (empty is not None and plain == canonical(empty))
+        )
+        return exact.get(token) or loose.get(plain) or (0 if is_empty else -1)
+
+    codes = {token: code_of(token) for token in set(itertools.chain(*table.rows))}
+    return np.array([[codes[token] for token in row] for row in table.rows], np.int32)
+
+
+def _zero_repeats(table: Table) -> bool:
+    zeros = encode(table, ("0",), None) == 1
+    return bool(max(zeros.sum(0).max(), zeros.sum(1).max()) > 1)
+
+
+def _refuse_negative(table: Table, token: str, count: int) -> InputError:
+    unsigned = np.array([[abs(whole_number(each) or 0) for each in row] for row in table.rows])
+    repeats = find_repeats(unsigned, numbered_symbols(count))
+    also = f"; and without the signs, {repeats[0]}" if repeats else ""
+    return InputError(
+        f"{table.place_of(token)}: {token} is negative, but symbols count from 0 or 1 "
+        f"(--empty={token} makes it an empty cell){also}"
+    )
+
+
+def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str]) -> Naming:
+    """Decides whether numbers count from 0 or from 1. `marked` holds the sure empty markers."""
+    values = {whole_number(token) for token in tokens}
+    from_zero, from_one = numbered_symbols(count, 0), numbered_symbols(count)
+    if 0 not in values:
+        if count in values or not values:
+            return from_one, ()
+        first = 0 if "-1" in marked else 1
+        note = f"neither 0 nor {count} appears, so symbols are taken to count from {first}"
+        return numbered_symbols(count, first), (
+            f"{note}; --first_symbol={1 - first} says otherwise",
+        )
+    settle = "pass --empty=0 if 0 is an empty cell, or --first_symbol=0 if it is a symbol"
+    zero = table.place_of(next(token for token in tokens if whole_number(token) == 0))
+    if _zero_repeats(table):
+        if marked and count not in values:
+            raise InputError(
+                f"{table.source}: {find_repeats(encode(table, ('0',), None), ('0',))[0]}; "
+                f"if 0 marks an empty cell as {quote(min(marked))} does, pass --empty=0"
+            )
+        return from_one, ()
+    if marked and count in values:
+        raise InputError(
+            f"{zero}: both 0 and {count} appear, but there are {count} symbols; {settle}"
+        )
+    if marked:
+        return from_zero, ()
+    if count in values or count > min(table.shape) or table.format == "array":
+        return from_one, ()
+    cause = f"every line has one 0 and {count} never appears, so this may be a full square from 0"
+    if count > _CHANCE_ORDER:
+        raise InputError(f"{zero}: {cause}; {settle}")
+    return from_one, (f"{cause}; 0 is taken as empty, and --first_symbol=0 says otherwise",)
+
+
+def _name_words(table: Table, uses: collections.Counter[str], count: int) -> Naming:
+    """Orders letters or words, and names the symbols that never appear."""
+    words = {token for token in uses if canonical(token) != "0"}
+    for alphabet in _ALPHABETS:
+        skips_zero = "0" in alphabet and _zero_repeats(table)
+        if count <= len(alphabet) and words <= set(alphabet[:count]) and not skips_zero:
+            zero_is_symbol = "0" in uses and not _zero_repeats(table) and alphabet[0] == "1"
+            if not zero_is_symbol or alphabet[count - 1] in words:
+                return tuple(alphabet[:count]), ()
+    numbers = {word for word in words if whole_number(word) is not None}
+    if numbers:
+        odd = min(numbers, words - numbers, key=lambda kind: sum(uses[word] for word in kind))
+        token = next(token for token in uses if token in odd)
+        raise InputError(
+            f"{table.place_of(token)}: {quote(token)} is out of place in a grid of "
+            f"{'words' if odd is numbers else 'whole numbers'}; --empty=X names an empty marker, "
+            "and --symbols=A,B,... lists the symbols"
+        )
+    spellings: dict[str, str] = {}
+    for word in (token for token in uses if token in words and len(token) > 1):
+        if spellings.setdefault(word.casefold(), word) != word:
+            raise InputError(
+                f"{table.place_of(word)}: {quote(word)} and {quote(spellings[word.casefold()])} "
+                "differ only in case; spell them alike, or list both in --symbols"
+            )
+    if len(words) > count:
+        rarest = min((token for token in reversed(uses) if token in words), key=uses.__getitem__)
+        raise InputError(
+            f"{table.place_of(rarest)}: {quote(rarest)} is the rarest of {len(words)} different "
+            f"symbols, but there is room for {count}; see --symbols and --empty"
+        )
+    spare = (name for n in itertools.count(1) if (name := f"new{n}") not in words)
+    unseen = list(itertools.islice(spare, count - len(words)))
+    note = f"symbols that never appear are called {', '.join(unseen)}; --symbols=A,B,... names them"
+    return (*sorted(words), *unseen), (note,) if unseen else ()
+
+
+def _name_symbols(table: Table, hints: Hints, count: int, empty: str | None) -> Naming:
+    if names := hints.names or (
+        table.declared.names if count == table.declared.num_symbols else ()
+    ):
+        return names, ()
+    uses = collections.Counter(itertools.chain(*table.rows))
+    named_empty = None if empty is None else canonical(empty)
+    marked = {token for token in uses if is_blank(token) or canonical(token) == named_empty}
+    for token in marked:
+        del uses[token]
+    if any(whole_number(token) is None for token in uses):
+        return _name_words(table, uses, count)
+    for token in uses:
+        if canonical(token).startswith("-"):
+            raise _refuse_negative(table, token, count)
+    for first in (
+        hints.first_symbol,
+        1 if named_empty == "0" else None,
+        table.declared.first_symbol,
+    ):
+        if first is not None:
+            return numbered_symbols(count, first), ()
+    return _name_numbers(table, list(uses), count, {canonical(token) for token in marked})
+
+
+def interpret(table: Table, hints: Hints) -> Instance:
+    """The instance that a table holds."""
+    rows, columns = table.shape
+    count = hints.num_symbols or table.declared.num_symbols
+    if count is None and rows != columns:
+        raise InputError(
+            f"{table.source}: {rows} rows and {columns} columns is not a square. If the file is "
+            "whole, pass --symbols=K for a rectangle on K symbols, or --labels if it has labels"
+        )
+    empty = table.declared.empty if hints.empty is None else hints.empty
+    names, notes = _name_symbols(table, hints, count or rows, empty)
+    if hints.empty in names:
+        raise InputError(f"--empty={hints.empty}: that is also a symbol of {table.source}")
+    grid = encode(table, names, empty)
+    for row, column in np.argwhere(grid < 0)[:1]:
+        raise InputError(
+            f"{table.place(row, column)}: symbol {quote(table.rows[row][column])} is out of range: "
+            f"the {len(names)} symbols are {names[0]} to {names[-1]} (see --symbols)"
+        )
+    markers = collections.Counter(table.rows[row][column] for row, column in np.argwhere(grid == 0))
+    if markers:
+        empty = canonical(markers.most_common(1)[0][0])
+    elif empty is None:
+        empty = next(marker for marker in ("0", "-1", ".", "") if marker not in names)
+    notes = table.notes + notes
+    return Instance(grid, names, empty, table.allowed, table.source, table.format, notes)

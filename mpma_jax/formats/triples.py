@@ -1,0 +1,42 @@
+"""A line with the order, then one `row column symbol` line for each given."""
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.fields import Row
+from mpma_jax.formats.table import Hints, Table, quote, rows_from_cells, whole_number
+
+
+def _numbers(row: Row) -> list[int | None]:
+    return [whole_number(token) for field in row.fields for token in field.split()]
+
+
+def looks_like_triples(rows: list[Row]) -> bool:
+    """Whether one number heads lines that mostly hold three."""
+    header, entries = _numbers(rows[0]), [_numbers(row) for row in rows[1:]]
+    triples = sum(len(entry) == 3 and None not in entry for entry in entries)
+    return (
+        len(header) == 1 and header[0] is not None and triples > 0 and 2 * triples >= len(entries)
+    )
+
+
+def read_triples(rows: list[Row], source: str) -> Table:
+    """Everything counts from 0, unless 0 never appears and the order does."""
+    header = _numbers(rows[0])
+    if len(header) != 1 or header[0] is None:
+        raise InputError(f"{source}: line {rows[0].line}: triples start with the order, alone")
+    order, entries = header[0], []
+    for row in rows[1:]:
+        numbers = [number for number in _numbers(row) if number is not None and number >= 0]
+        if len(numbers) != 3 or len(_numbers(row)) != 3:
+            found = quote(" ".join(row.fields))
+            raise InputError(f"{source}: line {row.line}: {found} is not `row column symbol`")
+        entries.append((f"line {row.line}", *numbers))
+    values = {value for entry in entries for value in entry[1:]}
+    first = int(0 not in values and order in values)
+    for place, _, _, symbol in entries:
+        if symbol >= order + first:
+            raise InputError(
+                f"{source}: {place}: symbol {symbol} is out of range for order {order}"
+            )
+    cells = [(place, row, column, str(symbol)) for place, row, column, symbol in entries]
+    table = rows_from_cells((order, order), cells, source, first)
+    return Table(table, source, f"triples counted from {first}", declared=Hints(first_symbol=first))

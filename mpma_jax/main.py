@@ -1,0 +1,72 @@
+"""Extends a partial Latin square.
+
+  python -m mpma_jax.main --instance=FILE [--output=FILE] [--time_limit=SECONDS]
+
+The square goes to standard output, and everything else to standard error.
+"""
+
+import dataclasses
+import signal
+import warnings
+from collections.abc import Callable
+from typing import NoReturn
+
+from absl import flags
+
+from mpma_jax import cli
+from mpma_jax.api import prepare
+from mpma_jax.run.console import Console
+from mpma_jax.run.options import Options
+from mpma_jax.run.supervisor import SearchFailed
+
+_DEFINE = {int: flags.DEFINE_integer, float: flags.DEFINE_float, bool: flags.DEFINE_boolean}
+
+
+def _define_flags() -> flags.FlagValues:
+    values = flags.FlagValues()
+    cli.define_reading_flags(values)
+    for field in dataclasses.fields(Options):
+        kind, text = field.metadata["kind"], field.metadata["help"]
+        if isinstance(kind, tuple):
+            text += f" ({', '.join(kind)})"
+        define: Callable = _DEFINE.get(kind, flags.DEFINE_string)
+        define(field.name, field.default, text, flag_values=values)
+    flags.DEFINE_boolean("quiet", False, "Print only the square and errors.", flag_values=values)
+    return values
+
+
+def _solve(values: flags.FlagValues) -> int:
+    cli.require(values, "instance")
+    keywords = values.flag_values_dict()
+    is_leader = not keywords["process_id"]
+    console = Console(quiet=keywords.pop("quiet") or not is_leader)
+    # A full disk or a damaged entry only costs a compilation.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+    source = keywords.pop("instance")
+    run = prepare(source, keywords, say=console.say, warn=console.warn, progress=console.progress)
+    status = 0
+    with run.catching(signal.SIGINT, signal.SIGTERM):
+        try:
+            result = run.run()
+        except SearchFailed as failure:
+            result, status = failure.result, cli.FAILED
+            cause = str(failure.__cause__).partition("\n")[0]
+            console.warn(f"the search failed: {type(failure.__cause__).__name__}: {cause}")
+        finally:
+            console.close()
+        if is_leader and (keywords["output"] is None or "output" in run.outputs.failed):
+            cli.print_square(str(result))
+        stop = result.stop_reason.replace("_", " ")
+        why = "" if stop in ("complete", "optimal") else f"; stopped: {stop}"
+        console.say(f"{result.verdict} [{result.report['seconds']:.1f} s{why}]")
+    if run.signal:
+        return 128 + run.signal
+    return cli.FAILED if run.outputs.failed - {"checkpoint"} else status
+
+
+def main() -> NoReturn:
+    cli.run_app(_solve, _define_flags(), __doc__)
+
+
+if __name__ == "__main__":
+    main()

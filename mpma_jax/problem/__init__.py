@@ -1,0 +1,1 @@
+"""Instances, their reduction to candidates, the legality check and generators (NumPy only)."""

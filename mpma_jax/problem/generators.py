@@ -1,0 +1,109 @@
+"""Seeded random instances of the two published kinds."""
+
+import itertools
+import random
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
+
+_QC_ATTEMPTS = 20
+# Jacobson-Matthews moves for each cell, beyond which larger orders stop following n^3.
+_MIXING_MOVES_PER_CELL = 40
+
+
+def generate_instance(kind: str, order: int, ratio: float, seed: int = 0) -> Instance:
+    """Makes an instance with `round(ratio * order**2)` givens.
+
+    Args:
+        kind: "qc" puts random legal symbols in random cells, as the paper does; the result may
+            have no completion. "qwh" erases cells of a random Latin square, so it has one.
+        order: Rows, columns and symbols.
+        ratio: The share of cells given, 0 to 1.
+        seed: Equal seeds give equal instances.
+    """
+    if kind not in ("qc", "qwh"):
+        raise InputError(f"--kind={kind}: choose qc or qwh")
+    check_size(order, "rows", "--order")
+    if not 0 <= ratio <= 1:
+        raise InputError(f"--ratio={ratio}: must be from 0 to 1")
+    if seed < 0:
+        raise InputError(f"--seed={seed}: must be at least 0")
+    build = _random_givens if kind == "qc" else _square_with_holes
+    grid = build(order, round(ratio * order * order), random.Random(seed))
+    name = f"{kind}-{order}-{ratio * 100:g}-s{seed}"
+    return Instance(grid, numbered_symbols(order), source=name, format="generated")
+
+
+def _random_givens(order: int, given: int, rng: random.Random) -> np.ndarray:
+    cells = list(itertools.product(range(order), repeat=2))
+    for _ in range(_QC_ATTEMPTS):
+        grid = np.zeros((order, order), np.int32)
+        row_lacks = [set(range(1, order + 1)) for _ in range(order)]
+        column_lacks = [set(range(1, order + 1)) for _ in range(order)]
+        rng.shuffle(cells)
+        placed = 0
+        for row, column in cells:
+            if placed < given and (fitting := row_lacks[row] & column_lacks[column]):
+                grid[row, column] = symbol = rng.choice(sorted(fitting))
+                row_lacks[row].remove(symbol)
+                column_lacks[column].remove(symbol)
+                placed += 1
+        if placed == given:
+            return grid
+    raise InputError(
+        f"--ratio: random placement jams near {placed} of the {given} cells asked for; "
+        "lower the ratio, or use --kind=qwh"
+    )
+
+
+def _square_with_holes(order: int, given: int, rng: random.Random) -> np.ndarray:
+    grid = random_latin_square(order, rng)
+    grid.flat[rng.sample(range(grid.size), grid.size - given)] = 0
+    return grid
+
+
+def random_latin_square(order: int, rng: random.Random) -> np.ndarray:
+    """A random square on symbols from 1, by the Markov chain of Jacobson and Matthews (1996)."""
+    span = range(order)
+    rows, columns = rng.sample(span, order), rng.sample(span, order)
+    # Three views of the incidence cube: where each line holds a 1. While the square is improper,
+    # the three lines through its -1 hold two.
+    symbols_at: list[list[list[int]]] = [[[] for _ in span] for _ in span]
+    columns_of: list[list[list[int]]] = [[[] for _ in span] for _ in span]
+    rows_of: list[list[list[int]]] = [[[] for _ in span] for _ in span]
+
+    def put(r: int, c: int, s: int) -> None:
+        symbols_at[r][c].append(s)
+        columns_of[r][s].append(c)
+        rows_of[c][s].append(r)
+
+    def take(r: int, c: int, s: int) -> None:
+        symbols_at[r][c].remove(s)
+        columns_of[r][s].remove(c)
+        rows_of[c][s].remove(r)
+
+    for r, c in itertools.product(span, span):
+        put(r, c, (rows[r] + columns[c]) % order)
+    # Count proper squares, not moves: stopping at the first proper square after a fixed number of
+    # moves would favour some squares. About `order` moves lie between two proper ones.
+    for _ in range(order * min(order, _MIXING_MOVES_PER_CELL) + 50):
+        r, c, s = (rng.randrange(order) for _ in range(3))
+        if s in symbols_at[r][c]:
+            continue
+        improper = False
+        while True:
+            s2, c2, r2 = map(rng.choice, (symbols_at[r][c], columns_of[r][s], rows_of[c][s]))
+            if not improper:
+                put(r, c, s)
+            for triple in ((r, c, s2), (r, c2, s), (r2, c, s)):
+                take(*triple)
+            for triple in ((r, c2, s2), (r2, c, s2), (r2, c2, s)):
+                put(*triple)
+            r, c, s = r2, c2, s2
+            improper = s not in symbols_at[r][c]
+            if not improper:
+                take(r, c, s)
+                break
+    return np.array(symbols_at, np.int32)[:, :, 0] + 1

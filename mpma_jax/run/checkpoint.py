@@ -1,0 +1,136 @@
+"""Checkpoints: a ZIP of plain NumPy arrays and a JSON header, with no pickle."""
+
+import dataclasses
+import io
+import json
+import os
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.documents import check_version
+from mpma_jax.formats.files import write_atomically
+from mpma_jax.problem.legality import find_faults
+from mpma_jax.problem.reduction import Reduction
+from mpma_jax.run.layout import Layout
+from mpma_jax.run.options import Path
+from mpma_jax.run.state import Improvement, SearchState
+
+VERSION = 1
+_FORMAT = "mpma-checkpoint"
+
+
+@dataclasses.dataclass(frozen=True)
+class Checkpoint:
+    """A search, the best square from any source, and the seconds spent on it so far."""
+
+    state: SearchState
+    square: np.ndarray
+    seconds: float
+
+
+def encode(checkpoint: Checkpoint, reduction: Reduction, layout: Layout) -> bytes:
+    """The file's content. It has no padding, so it does not depend on devices or buckets."""
+    state, cells = checkpoint.state, reduction.num_open
+    header = {
+        "format": _FORMAT,
+        "version": VERSION,
+        "instance": reduction.instance.fingerprint,
+        "parameters": dataclasses.asdict(layout.settings),
+        "generation": state.generation,
+        "moves": state.moves,
+        "history": state.history,
+        "seconds": checkpoint.seconds,
+    }
+    stream = io.BytesIO()
+    np.savez(
+        stream,
+        header=np.frombuffer(json.dumps(header).encode(), np.uint8),
+        population=state.population[:, :cells],
+        children=state.children[:, :cells],
+        best=state.best[None, :cells],
+        partners=state.partners,
+        tested=state.tested,
+        square=checkpoint.square,
+    )
+    return stream.getvalue()
+
+
+def _check_identity(header: dict, reduction: Reduction, layout: Layout, source: str) -> None:
+    if header["format"] != _FORMAT:
+        raise ValueError("it is some other kind of file")
+    check_version(header, VERSION, source)
+    if header["instance"] != reduction.instance.fingerprint:
+        raise InputError(f"{source}: this checkpoint is for another instance")
+    for name, value in dataclasses.asdict(layout.settings).items():
+        if header["parameters"][name] != value:
+            raise InputError(
+                f"{source}: this checkpoint was made with {name}={header['parameters'][name]}, "
+                f"and this run has {name}={value}"
+            )
+
+
+def _individuals(stored: np.ndarray, reduction: Reduction, layout: Layout) -> np.ndarray:
+    """Pads stored individuals, after checking that each colour fits its cell."""
+    if stored.dtype != np.uint8 or stored.shape[1:] != (reduction.num_open,):
+        raise ValueError("an array has the wrong shape")
+    domains = reduction.fits[reduction.rows, reduction.columns]
+    if not np.pad(domains, ((0, 0), (1, 0)), constant_values=True)[
+        np.arange(len(domains)), stored
+    ].all():
+        raise ValueError("an individual has a symbol that does not fit")
+    return layout.pad(stored)
+
+
+def decode(data: bytes, reduction: Reduction, layout: Layout, source: str) -> Checkpoint:
+    """The inverse of `encode`. Refuses a damaged file, or one from another search."""
+    pop = layout.settings.pop
+    try:
+        if not data.startswith(b"PK"):
+            raise ValueError("it is not a ZIP archive")
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            header = json.loads(archive["header"].tobytes())
+            _check_identity(header, reduction, layout, source)
+            arrays = dict(archive)  # Reading a member checks its CRC.
+        population, children, (best,) = (
+            _individuals(arrays[name], reduction, layout)
+            for name in ("population", "children", "best")
+        )
+        tested, partners = arrays["tested"], arrays["partners"]
+        if not len(children) <= pop == len(population) == len(partners):
+            raise ValueError("the population has the wrong size")
+        for square in (arrays["square"], reduction.to_grid(best)):
+            for fault in find_faults(reduction.instance, square)[:1]:
+                raise ValueError(fault)
+        state = SearchState(
+            generation=int(header["generation"]),
+            population=population,
+            tested=tested.reshape(pop, layout.tested_bytes),
+            partners=partners,
+            children=children,
+            best=best,
+            moves=int(header["moves"]),
+            history=tuple(Improvement(*entry) for entry in header["history"]),
+        )
+        if state.filled != np.count_nonzero(reduction.to_grid(best)):
+            raise ValueError("the best score is not that of the best square")
+        return Checkpoint(state, arrays["square"], float(header["seconds"]))
+    except InputError:
+        raise
+    except Exception as error:  # The ZIP and NumPy readers raise many kinds.
+        raise InputError(f"{source}: damaged, or not a checkpoint: {error}") from None
+
+
+def load(path: Path, reduction: Reduction, layout: Layout) -> Checkpoint | None:
+    """The checkpoint in a file, or None if there is no such file."""
+    try:
+        with open(path, "rb") as file:
+            return decode(file.read(), reduction, layout, os.fspath(path))
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise InputError(f"{os.fspath(path)}: cannot be read: {error.strerror}") from None
+
+
+def save(path: Path, checkpoint: Checkpoint, reduction: Reduction, layout: Layout) -> None:
+    write_atomically(path, encode(checkpoint, reduction, layout))

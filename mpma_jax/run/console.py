@@ -1,0 +1,60 @@
+"""Messages and progress on standard error: a live bar on a terminal, plain lines in a log."""
+
+import contextlib
+import sys
+
+import tqdm
+
+from mpma_jax.run.result import Progress
+
+_IMPROVEMENT_SECONDS, _HEARTBEAT_SECONDS = 0.5, 5.0
+
+
+class Console:
+    """A closed or full standard error never ends a run."""
+
+    def __init__(self, quiet: bool) -> None:
+        self._quiet = quiet
+        self._bar: tqdm.tqdm | None = None
+        self._shown: Progress | None = None
+
+    def say(self, message: str) -> None:
+        if not self._quiet:
+            self._print(message)
+
+    def warn(self, message: str) -> None:
+        self._print(f"warning: {message}")
+
+    def _print(self, line: str) -> None:
+        with contextlib.suppress(OSError):
+            if self._bar is None:
+                print(line, file=sys.stderr, flush=True)
+            else:
+                self._bar.write(line, file=sys.stderr)
+
+    def progress(self, now: Progress) -> None:
+        if self._quiet:
+            return
+        text = (
+            f"{now.seconds:6.1f} s  best {now.filled}  bound {now.upper_bound}  "
+            f"generation {now.generations}"
+        )
+        if sys.stderr.isatty():
+            if self._bar is None:
+                layout = "{desc} |{bar}| {percentage:3.0f}%"
+                self._bar = tqdm.tqdm(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
+            self._bar.n = now.fraction
+            self._bar.set_description_str(text)
+            return
+        last = self._shown
+        improved = last is not None and now.filled > last.filled
+        changed = improved or (last is not None and now.upper_bound < last.upper_bound)
+        wait = _IMPROVEMENT_SECONDS if changed else _HEARTBEAT_SECONDS
+        if last is None or now.seconds - last.seconds >= wait:
+            self._print(text + ("  *" if improved else f"  ({now.stage.replace('_', ' ')})"))
+            self._shown = now
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+            self._bar = None

@@ -1,0 +1,90 @@
+"""The files of a run: checked before it starts, kept fresh while it lasts, finished at its end."""
+
+import importlib.util
+import itertools
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.files import check_writable, is_stream
+from mpma_jax.formats.reports import write_report
+from mpma_jax.formats.writer import write_square
+from mpma_jax.problem.instance import Instance
+from mpma_jax.run.options import Options, Path
+from mpma_jax.run.result import Result
+
+_OUTPUT_SECONDS = 0.25
+_PICTURE_TYPES = (".png", ".pdf", ".svg")
+_WRITTEN = ("output", "report", "plot", "checkpoint")
+
+
+def check_outputs(options: Options, instance_path: Path | None) -> None:
+    """Refuses a path that cannot be written, or that would destroy another file of the run."""
+    paths = {flag: path for flag in _WRITTEN if (path := getattr(options, flag)) is not None}
+    for flag, path in paths.items():
+        check_writable(path, flag)
+    for flag, path in (("instance", instance_path), ("initial", options.initial)):
+        if isinstance(path, Path):
+            paths[flag] = path
+    for (flag, path), (other, other_path) in itertools.combinations(paths.items(), 2):
+        # An output is never worse than the initial square, so it may replace it.
+        harmless = flag not in _WRITTEN or (flag, other) == ("output", "initial") or is_stream(path)
+        if not harmless and os.path.realpath(path) == os.path.realpath(other_path):
+            raise InputError(f"--{flag} and --{other} are the same file, {os.fspath(path)}")
+    if options.checkpoint is not None and is_stream(options.checkpoint):
+        raise InputError(f"--checkpoint={options.checkpoint}: must be a regular file")
+    if options.plot is not None:
+        if not os.fspath(options.plot).lower().endswith(_PICTURE_TYPES):
+            raise InputError(f"--plot={options.plot}: must end in {', '.join(_PICTURE_TYPES)}")
+        if importlib.util.find_spec("matplotlib") is None:
+            raise InputError('--plot needs matplotlib: pip install ".[plot]" in the checkout')
+
+
+class Outputs:
+    """Writes in process 0 only. A failed write is a warning, and the search goes on."""
+
+    def __init__(self, instance: Instance, options: Options, warn: Callable[[str], None]) -> None:
+        self._instance, self._options, self._warn = instance, options, warn
+        self.failed: set[str] = set()  # the flags whose latest write failed
+        self._written: np.ndarray | None = None
+        self._output_due, self._checkpoint_due = 0.0, options.checkpoint_seconds
+
+    def _write(self, flag: str, write: Callable[[Path], None]) -> None:
+        path = getattr(self._options, flag)
+        if path is None or not self._options.is_leader:
+            return
+        try:
+            write(path)
+            self.failed.discard(flag)
+        except OSError as error:
+            if flag not in self.failed:
+                self._warn(
+                    f"--{flag}={path}: not written, any earlier file is kept: {error.strerror}"
+                )
+            self.failed.add(flag)
+
+    def refresh(self, square: np.ndarray, seconds: float, save: Callable[[Path], None]) -> None:
+        """Writes the square if it is new, and calls `save` if a checkpoint is due."""
+        output = self._options.output
+        is_news = square is not self._written or "output" in self.failed
+        if output and is_news and seconds >= self._output_due and not is_stream(output):
+            self._write("output", lambda path: write_square(path, self._instance, square))
+            self._written, self._output_due = square, seconds + _OUTPUT_SECONDS
+        if seconds >= self._checkpoint_due:
+            self._write("checkpoint", save)
+            self._checkpoint_due = seconds + self._options.checkpoint_seconds
+
+    def finish(self, result: Result, save: Callable[[Path], None]) -> None:
+        """Writes everything, the most precious first."""
+
+        def draw(path: Path) -> None:
+            from mpma_jax.formats.plot import write_plot
+
+            write_plot(path, self._instance, result.codes, result.report)
+
+        self._write("output", result.save)
+        self._write("checkpoint", save)
+        self._write("report", lambda path: write_report(path, result.report))
+        self._write("plot", draw)

@@ -1,0 +1,122 @@
+"""The report of a finished run, and its verdict in words."""
+
+import dataclasses
+import importlib.metadata
+import math
+import platform
+from typing import Any
+
+from mpma_jax import __version__
+from mpma_jax.bounds.counting import find_obstacle
+from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
+from mpma_jax.run.options import Options
+from mpma_jax.run.prover import Prover
+from mpma_jax.run.search_thread import SearchThread
+from mpma_jax.run.state import Improvement, SearchState
+
+_REASONS = {
+    "counting": "counting the usable lines shows that no more fit (certificate in the report)",
+    "lp": "the LP bound shows that no more fit (certificate in the report)",
+    "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
+}
+_PATH_OPTIONS = (
+    *("preset", "seed", "pop", "crossover", "matching", "phase1_moves", "phase2_moves"),
+    *("phi", "phi2", "alpha", "gamma", "beta"),
+)
+
+
+def verdict(filled: int, cells: int, prover: Prover, obstacle: str | None) -> str:
+    """Complete; optimal, and why; or how far from optimal at most."""
+    score, gap = f"{filled} of {cells}", prover.bound - filled
+    if filled == cells:
+        return f"complete, {score}"
+    cause = f" ({obstacle})" if obstacle else ""
+    if gap == 0:
+        return f"optimal, {score}, cannot be completed{cause}: {_REASONS[prover.source]}"
+    text = f"{score}, at most {gap} cell{'s' * (gap > 1)} from optimal (upper bound {prover.bound})"
+    if prover.bound < cells:
+        return f"{text}, cannot be completed{cause}"
+    return f"{text}; a completion may exist"
+
+
+def _versions() -> dict[str, str]:
+    packages = {
+        name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "numpy", "highspy")
+    }
+    return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
+
+
+def _replay(options: Options, state: SearchState, filled: int, found_by: str) -> list[str]:
+    """Flags that reach the same square without a clock, given the same input."""
+    chosen = [
+        f"--{name}={getattr(options, name)}"
+        for name in _PATH_OPTIONS
+        if name in ("preset", "seed") or getattr(options, name) != getattr(Options(), name)
+    ]
+    if isinstance(options.initial, str) or hasattr(options.initial, "__fspath__"):
+        chosen.append(f"--initial={options.initial}")
+    chosen += [f"--generations={state.history[-1].generation}", f"--target={filled}"]
+    return (
+        chosen
+        + ["--prove"] * (options.prove and found_by == "highs")
+        + ["--nohighs"] * (not options.highs)
+    )
+
+
+def build_report(
+    search: SearchThread,
+    state: SearchState,
+    prover: Prover,
+    *,
+    history: list[Improvement],
+    found_by: str,
+    stop_reason: str,
+    seconds: float,
+) -> dict[str, Any]:
+    """docs/formats.md describes each key."""
+    instance, options, devices = search.reduction.instance, search.options, search.devices
+    filled, stages = history[-1].filled, search.stage_seconds
+    complete, optimal = filled == instance.cells, filled == prover.bound
+    obstacle = find_obstacle(search.reduction)
+    proof = "branch_and_bound" if prover.source == "branch_and_bound" else "certificate"
+    parameters = dataclasses.asdict(search.layout.settings)
+    parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
+    for name in ("generations", "moves", "target", "prove", "highs"):
+        parameters[name] = getattr(options, name)
+    return {
+        "format": REPORT_FORMAT,
+        "version": REPORT_VERSION,
+        "instance": instance.source,
+        "fingerprint": instance.fingerprint,
+        "cells": instance.cells,
+        "given": instance.given,
+        "filled": filled,
+        "upper_bound": prover.bound,
+        "bound_source": prover.source,
+        "complete": complete,
+        "optimal": optimal,
+        "proof": "complete" if complete else proof if optimal else None,
+        "completable": True if complete else False if prover.bound < instance.cells else None,
+        "obstacle": obstacle,
+        "verdict": verdict(filled, instance.cells, prover, obstacle),
+        "stop_reason": stop_reason,
+        "found_by": found_by,
+        "generations": state.generation,
+        "moves": state.moves,
+        "seconds": seconds,
+        "seconds_to_best": history[-1].seconds,
+        "search_seconds": stages.get("local_search", 0.0),
+        "compile_seconds": devices.compile_seconds if devices else 0.0,
+        "stage_seconds": stages,
+        "seed": options.seed,
+        "preset": options.preset,
+        "pop": parameters["pop"],
+        "parameters": parameters,
+        "replay": " ".join(_replay(options, state, filled, found_by)),
+        "backend": devices.platform if devices else "none",
+        "devices": devices.count if devices else 0,
+        "processes": devices.processes if devices else 1,
+        "versions": _versions(),
+        "history": [entry._asdict() for entry in history],
+        "certificate": {"bound": prover.certified_bound, **prover.certificate.to_json()},
+    }

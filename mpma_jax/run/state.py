@@ -1,0 +1,72 @@
+"""A search between two blocks: all that it needs in order to go on."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax.run.layout import Layout
+
+
+class Improvement(NamedTuple):
+    """A new best score."""
+
+    filled: int
+    generation: int  # from 1; 0 is before the search
+    moves: int
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class SearchState:
+    """Arrays here never change once they are in a state, so any thread may read one at any time."""
+
+    generation: int  # how many are finished
+    population: np.ndarray  # [P, V]; empty individuals stand for none
+    tested: np.ndarray  # [P, bytes] a bit for each ordered pair of parents that has been tried
+    partners: np.ndarray  # [P] this generation's second parents, once it has children
+    children: np.ndarray  # [0 to P, V] this generation's, so far
+    best: np.ndarray  # [V] the first individual to reach the best score
+    moves: int = 0
+    history: tuple[Improvement, ...] = ()
+
+    @classmethod
+    def start(cls, layout: Layout, best: np.ndarray, given: int) -> "SearchState":
+        """The state before the first generation, with the colours of a known square as its best."""
+        pop = layout.settings.pop
+        population = np.zeros((pop, layout.width), np.uint8)
+        return cls(
+            generation=0,
+            population=population,
+            tested=np.zeros((pop, layout.tested_bytes), np.uint8),
+            partners=np.zeros(pop, np.int32),
+            children=population[:0],
+            best=layout.pad(best),
+            history=(Improvement(given + int(np.count_nonzero(best)), 0, 0, 0.0),),
+        )
+
+    @property
+    def filled(self) -> int:
+        """The best score."""
+        return self.history[-1].filled
+
+
+class Limits(NamedTuple):
+    """The limits that do not depend on the clock."""
+
+    filled: float = math.inf
+    generations: float = math.inf
+    moves: float = math.inf
+
+    def met_by(self, filled: np.ndarray, moves: np.ndarray) -> np.ndarray:
+        """Which children, with their scores and the moves made up to each, end the search."""
+        return (filled >= self.filled) | (moves >= self.moves)
+
+    def reached(self, state: SearchState) -> str | None:
+        """The name of a limit that a state has reached."""
+        values = (state.filled, state.generation, state.moves)
+        return next(
+            (x for x, at, limit in zip(self._fields, values, self, strict=True) if at >= limit),
+            None,
+        )

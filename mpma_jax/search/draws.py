@@ -1,0 +1,47 @@
+"""Cheap counter-based random numbers from a PRNG key, for the inner loops.
+
+A Threefry call costs as much as a whole step of a walk, so a loop takes one word from its key and
+hashes it with a counter. A draw depends on the key and the counter alone, never on the order in
+which a loop asks.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax.typing import ArrayLike
+
+_GOLDEN = 0x9E3779B9
+NOBODY = 0xFFFFFFFF
+
+
+def stream(key: jax.Array) -> jax.Array:
+    """The word from which a loop derives its draws."""
+    words = jax.random.key_data(key)
+    return draw(words[..., 0], words[..., 1])
+
+
+def draw(seed: jax.Array, counter: ArrayLike) -> jax.Array:
+    """32 random bits. The constants are those of Chris Wellons's `lowbias32` hash."""
+    bits = seed + jnp.asarray(counter).astype(jnp.uint32) * jnp.uint32(_GOLDEN)
+    bits = (bits ^ (bits >> 16)) * jnp.uint32(0x7FEB352D)
+    bits = (bits ^ (bits >> 15)) * jnp.uint32(0x846CA68B)
+    return bits ^ (bits >> 16)
+
+
+def below(bits: jax.Array, count: ArrayLike) -> jax.Array:
+    """An integer in [0, count) from the top 16 of 32 random bits, for a count below 2^16."""
+    return (((bits >> 16) * jnp.asarray(count).astype(jnp.uint32)) >> 16).astype(jnp.int32)
+
+
+def centred(bits: jax.Array) -> jax.Array:
+    """A float in [-1/2, 1/2) from 32 random bits."""
+    return bits.astype(jnp.int32).astype(jnp.float32) * 2.0**-32
+
+
+def tickets(seed: jax.Array, numbers: jax.Array) -> jax.Array:
+    """A ticket for each of some numbers below 2^16. The least of any set is a fair draw from it."""
+    return draw(seed, numbers) << 16 | numbers.astype(jnp.uint32)
+
+
+def winner(ticket: jax.Array) -> jax.Array:
+    """The number on a ticket."""
+    return (ticket & 0xFFFF).astype(jnp.int32)

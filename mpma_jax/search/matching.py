@@ -1,0 +1,59 @@
+"""Choosing each individual's second parent."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from mpma_jax.search import draws
+from mpma_jax.search.distance import packed_distances
+
+# A score is (tested, distance, random tie) packed into 1, 16 and 15 bits.
+_TESTED = 1 << 31
+_TIE_BITS = 15
+_EXCLUDED = (1 << 32) - 1
+
+
+def random_partner(seed: jax.Array, index: jax.Array, size: int) -> jax.Array:
+    """Any other individual, uniformly, from `draws.stream`; itself in a population of one."""
+    return (index + 1 + (seed % max(size - 1, 1)).astype(jnp.int32)) % size
+
+
+def nearest_partners(
+    tiles: jax.Array, size: jax.Array, indices: jax.Array, tested: jax.Array, seeds: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """The nearest other individual with which each has not been first parent yet.
+
+    One that has tried every other forgets them all, and starts again from its nearest.
+
+    Args:
+        tiles: The population, from `distance.pack_tiles`.
+        size: P.
+        indices: [B] the first parents.
+        tested: [B, P / 8] a bit for each earlier partner, lowest bit first.
+        seeds: [B] `draws.stream` of each individual's key, to break ties.
+
+    Returns:
+        [B] partners, and `tested` with them marked.
+    """
+    num_tiles, tile = tiles.shape[0], tiles.shape[-1]
+    members = tiles[indices // tile, :, :, indices % tile].transpose(1, 2, 0)
+    spare = ((0, 0), (0, num_tiles * tile // 8 - tested.shape[1]))
+    tested_tiles = jnp.pad(tested, spare).reshape(len(indices), num_tiles, -1)
+
+    def scan_tile(number: jax.Array, best: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        others = number * tile + jnp.arange(tile)
+        was_tested = jnp.unpackbits(tested_tiles[:, number], axis=1, bitorder="little")
+        scores = packed_distances(members, tiles[number]).astype(jnp.uint32) << _TIE_BITS
+        scores |= draws.draw(seeds[:, None], others) >> (32 - _TIE_BITS)
+        scores |= was_tested * jnp.uint32(_TESTED)
+        excluded = (others == indices[:, None]) | (others >= size)
+        scores = jnp.where(excluded, jnp.uint32(_EXCLUDED), scores)
+        least = scores.min(1)
+        partner = jnp.where(scores == least[:, None], others, size).min(1)
+        return jnp.minimum(least, best[0]), jnp.where(least < best[0], partner, best[1])
+
+    start = jnp.full(indices.shape, _EXCLUDED, jnp.uint32), indices
+    scores, partners = lax.fori_loop(0, num_tiles, scan_tile, start)
+    remembered = jnp.where(scores[:, None] >= jnp.uint32(_TESTED), 0, tested)
+    marks = (jnp.arange(tested.shape[1]) == partners[:, None] // 8) << (partners[:, None] % 8)
+    return partners, remembered | marks.astype(jnp.uint8)

@@ -1,0 +1,133 @@
+"""Scalar loops at compiled speed on a CPU. All use of unofficial XLA behaviour is here.
+
+Only speed depends on `fence` and `native`: without their metadata they compute the same values.
+BUILD_NOTES.md explains the behaviour.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.custom_batching
+import jax.numpy as jnp
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+from jax.typing import ArrayLike
+
+Tree = TypeVar("Tree")
+
+
+def _unsigned(index: ArrayLike) -> jax.Array:
+    # XLA clamps every index; an unsigned one needs one comparison instead of two.
+    return jnp.asarray(index).astype(jnp.uint32)
+
+
+def read(array: jax.Array, *index: ArrayLike) -> jax.Array:
+    """`array[index]` for leading scalar indices, without the code for negative ones."""
+    rest = array.shape[len(index) :]
+    start = [_unsigned(i) for i in (*index, *(0 for _ in rest))]
+    return lax.dynamic_slice(array, start, (1,) * len(index) + rest).reshape(rest)
+
+
+def write(array: jax.Array, index: ArrayLike, value: ArrayLike) -> jax.Array:
+    """`array.at[index].set(value)` for a scalar index, as an update in place."""
+    return lax.dynamic_update_index_in_dim(
+        array, jnp.asarray(value, array.dtype), _unsigned(index), 0
+    )
+
+
+def add(array: jax.Array, index: ArrayLike, amount: ArrayLike) -> jax.Array:
+    """`array.at[index].add(amount)` for a scalar index, as an update in place."""
+    return write(array, index, read(array, index) + amount)
+
+
+def window(array: jax.Array, start: ArrayLike, size: int) -> jax.Array:
+    """`array[start : start + size]` for a traced start."""
+    return lax.dynamic_slice(array, [_unsigned(start)], [size])
+
+
+def below_mask(left: ArrayLike, right: ArrayLike) -> jax.Array:
+    """All ones where `left < right`, else 0. Unlike a comparison, it never becomes a branch."""
+    return (jnp.asarray(left) - right) >> 31
+
+
+def blend(mask: jax.Array, if_set: ArrayLike, if_clear: ArrayLike) -> jax.Array:
+    """A select by a `below_mask`."""
+    return (mask & if_set) | (~mask & if_clear)
+
+
+def read_each(array: jax.Array, indices: jax.Array) -> jax.Array:
+    """`array[indices]` for a vector of indices that are in range."""
+    layout = lax.GatherDimensionNumbers((), (0,), (0,))
+    return lax.gather(array, _unsigned(indices)[:, None], layout, (1,), mode="promise_in_bounds")
+
+
+def least(vectors: Tree, start: Tree) -> Tree:
+    """The minimum of each vector and its start, in one pass, so that shared work is done once."""
+    tops = jax.tree.map(lambda x: x.dtype.type(jnp.iinfo(x.dtype).max), start)
+    minimum = functools.partial(jax.tree.map, jnp.minimum)
+    return minimum(lax.reduce(vectors, tops, minimum, [0]), start)
+
+
+@jax.custom_batching.custom_vmap
+def in_step(value: jax.Array) -> jax.Array:
+    """The value itself; under `vmap`, its maximum over the batch.
+
+    A loop bounded by it runs as long for every individual, so `vmap` need not guard each array
+    that the loop carries with a select. The body must do nothing past an individual's own bound.
+    """
+    return value
+
+
+@in_step.def_vmap
+def _largest_in_batch(size: int, batched: list[bool], value: jax.Array) -> tuple[jax.Array, bool]:
+    return value.max(0), False
+
+
+def choose(condition: jax.Array, if_true: ArrayLike, if_false: ArrayLike) -> jax.Array:
+    """`jnp.where` on integer scalars, as arithmetic.
+
+    LLVM turns a select between loaded values into a branch, which random data mispredicts.
+    """
+    return if_false + condition * (jnp.asarray(if_true) - if_false)
+
+
+@jax.jit
+def _invert(values: Any) -> Any:
+    return jax.tree.map(jnp.invert, values)
+
+
+def fence(values: Tree) -> Tree:
+    """Returns integer scalars unchanged, and makes XLA finish reading them before it goes on.
+
+    Put it between the reads and the writes of an array. Otherwise XLA fuses a read into a later
+    write, and copies the whole array to keep the old value alive. A call that may not be inlined
+    stops that; it inverts the bits because JAX would drop a call that did nothing.
+    """
+    return jax.tree.map(jnp.invert, set_xla_metadata(_invert(values), inlineable="false"))
+
+
+def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    """Has XLA compile a loop into one CPU function, instead of dispatching each operation.
+
+    The loop must hold no scatter, sort or `jax.random` call.
+    """
+
+    def marked(*arguments: Any) -> Tree:
+        result = jax.jit(function)(*arguments)
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return marked
+
+
+def map_individuals(function: Callable[..., Tree], shared: Any, block: Any, batched: bool) -> Tree:
+    """Applies `function(shared, individual)` to each individual of a block.
+
+    An accelerator runs them all in step (`batched`). A CPU core runs one at a time, natively.
+    """
+    if batched:
+        return jax.vmap(function, (None, 0))(shared, block)
+    return native(lambda shared, block: lax.map(lambda one: function(shared, one), block))(
+        shared, block
+    )

@@ -1,0 +1,60 @@
+"""Checks a solution against its instance, and a report's bound against its certificate.
+
+  python -m mpma_jax.verify --instance=FILE --solution=FILE [--report=FILE.json]
+
+Exits with 0 if all is well, with 1 after listing each fault, and with 2 for unreadable input.
+"""
+
+import sys
+from typing import NoReturn
+
+import numpy as np
+from absl import flags
+
+from mpma_jax import cli
+from mpma_jax.api import READING_OPTIONS
+from mpma_jax.bounds.audit import audit_report
+from mpma_jax.formats.reader import read_instance
+from mpma_jax.formats.reports import read_report
+from mpma_jax.formats.solutions import read_solution
+
+
+def _verify(values: flags.FlagValues) -> int:
+    cli.require(values, "instance", "solution")
+    hints = {name: values[name].value for name in READING_OPTIONS if values[name].value is not None}
+    instance = read_instance(values.instance, **hints)
+    print(
+        f"read {instance.describe()}",
+        *(f"note: {x}" for x in instance.notes),
+        sep="\n",
+        file=sys.stderr,
+    )
+    solution = read_solution(values.solution, instance)
+    report = None if values.report is None else read_report(values.report)
+    for note in solution.notes:
+        print(f"note: {solution.source}: {note}")
+
+    filled = int(np.count_nonzero(solution.grid))
+    faults = [f"{solution.source}: {fault}" for fault in solution.faults]
+    summary = f"legal: {filled} of {instance.cells} cells filled, {filled - instance.given} added"
+    if report is not None:
+        report_faults, proven = audit_report(report, instance, filled)
+        faults += [f"{values.report}: {fault}" for fault in report_faults]
+        summary += f"; {proven}"
+    if faults:
+        print(*faults, f"rejected: {len(faults)} fault{'s' * (len(faults) > 1)}", sep="\n")
+        return cli.FAULT
+    print(summary)
+    return 0
+
+
+def main() -> NoReturn:
+    values = flags.FlagValues()
+    cli.define_reading_flags(values)
+    flags.DEFINE_string("solution", None, "The square to check, in any format.", flag_values=values)
+    flags.DEFINE_string("report", None, "A report whose bound to check.", flag_values=values)
+    cli.run_app(_verify, values, __doc__)
+
+
+if __name__ == "__main__":
+    main()
