@@ -5,6 +5,7 @@
 The square goes to standard output, and everything else to standard error.
 """
 
+import contextlib
 import dataclasses
 import signal
 import warnings
@@ -47,7 +48,9 @@ def _solve(values: flags.FlagValues) -> int:
     status = 0
     with run.catching(signal.SIGINT, signal.SIGTERM):
         try:
-            result = run.run()
+            # The library that connects processes greets on standard output.
+            with cli.stdout_to_stderr() if keywords["coordinator"] else contextlib.nullcontext():
+                result = run.run()
         except SearchFailed as failure:
             result, status = failure.result, cli.FAILED
             cause = str(failure.__cause__).partition("\n")[0]

@@ -13,9 +13,7 @@ _SCALE = 10**9
 _BOUND_TOLERANCE = 1e-4  # HiGHS's bound is a float; round it down only past this margin
 
 
-def _load_model(
-    reduction: Reduction, integer: bool
-) -> tuple[highspy.Highs, np.ndarray, np.ndarray]:
+def load_model(reduction: Reduction, integer: bool) -> tuple[highspy.Highs, np.ndarray, np.ndarray]:
     """One variable for each candidate and one row for each usable line, family by family.
 
     Returns the solver, the candidates' colours, and their [3, T] rows.
@@ -49,7 +47,7 @@ def lp_certificate(reduction: Reduction) -> Certificate:
 
     The result is valid whatever HiGHS returns; an inexact solve only weakens it.
     """
-    solver, _, rows = _load_model(reduction, integer=False)
+    solver, _, rows = load_model(reduction, integer=False)
     # Presolve would hand back duals that only a crossover makes feasible.
     for option, value in {"solver": "ipm", "run_crossover": "off", "presolve": "off"}.items():
         solver.setOptionValue(option, value)
@@ -73,7 +71,7 @@ def branch_and_bound(
     on_bound: Callable[[int], None],
 ) -> None:
     """Solves to optimality from the square `start`, reporting each better square and bound."""
-    solver, colours, rows = _load_model(reduction, integer=True)
+    solver, colours, rows = load_model(reduction, integer=True)
     instance = reduction.instance
     solver.setOptionValue("mip_rel_gap", 0.0)
     warm = highspy.HighsSolution()

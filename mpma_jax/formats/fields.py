@@ -27,6 +27,17 @@ def is_numeric(token: str) -> bool:
     return is_blank(token) or whole_number(token) is not None
 
 
+def are_labels(fields: list[str]) -> bool:
+    """Whether fields could name rows or columns: a count from 0 or 1, or distinct words."""
+    fields = list(fields)
+    while fields and not fields[-1]:
+        fields.pop()
+    numbers = [whole_number(field.rstrip(":.)")) for field in fields]
+    if fields and numbers[0] in (0, 1):
+        return numbers == list(range(numbers[0], numbers[0] + len(fields)))
+    return bool(fields) and len(set(fields)) == len(fields) and not any(map(is_numeric, fields))
+
+
 def commonest(values: list[int]) -> int:
     """The most frequent value; the largest among equals."""
     return max(collections.Counter(values).items(), key=lambda item: item[::-1])[0]

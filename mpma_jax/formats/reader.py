@@ -20,6 +20,7 @@ MAX_FILE_BYTES = 256 << 20  # DIMACS at the largest order
 MAX_OTHER_CHARACTERS = 8 << 20
 _MAX_LINES = 2 * MAX_ORDER**2
 _MAX_LINE_LENGTH = 1 << 15
+_MARKDOWN_FENCE = re.compile(r"^```\w* *$", re.M)
 _LEADING_COMMENTS = re.compile(r"(?:\s*+(?://|#).*+)*+\s*+")
 
 
@@ -84,6 +85,7 @@ def _read_text(text: str, source: str, hints: Hints) -> Table:
         raise InputError(
             f"{source}: larger than {MAX_OTHER_CHARACTERS >> 20} MiB, the limit for all but DIMACS"
         )
+    text = _MARKDOWN_FENCE.sub("", text)
     if hints.format != "auto":
         return _read_rows(text, source, hints)
     start = _LEADING_COMMENTS.sub("", text, count=1)

@@ -166,7 +166,8 @@ def interpret(table: Table, hints: Hints) -> Instance:
     if count is None and rows != columns:
         raise InputError(
             f"{table.source}: {rows} rows and {columns} columns is not a square. If the file is "
-            "whole, pass --symbols=K for a rectangle on K symbols, or --labels if it has labels"
+            "whole and has no spacer rows, pass --symbols=K for a rectangle on K symbols, or "
+            "--labels if it has labels"
         )
     empty = table.declared.empty if hints.empty is None else hints.empty
     names, notes = _name_symbols(table, hints, count or rows, empty)

@@ -13,8 +13,31 @@ LABELS = ("auto", "none", "rows", "columns", "both")
 FORMATS = ("auto", "grid", "triples")
 # These never name a symbol, unless `--symbols` lists them. Whether 0 does depends on the grid.
 BLANKS = frozenset(
-    ["", ".", "-", "_", "?", "*", "-1", "..", "--", "__", "<>", "\u2013", "\u2014", "\u00b7"]
-    + ["null", "NULL", "None", "nan", "NaN", "NA", "N/A", "n/a", "#N/A"]
+    [
+        "",
+        ".",
+        "-",
+        "_",
+        "?",
+        "*",
+        "-1",
+        "..",
+        "--",
+        "__",
+        "<>",
+        "\u2013",
+        "\u2014",
+        "\u00b7",
+        "null",
+        "NULL",
+        "None",
+        "nan",
+        "NaN",
+        "NA",
+        "N/A",
+        "n/a",
+        "#N/A",
+    ]
 )
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}([.,][0-9]{0,30})?([eE][+-]?[0-9]{1,2})?")
 
@@ -65,6 +88,11 @@ class Hints:
     @property
     def names(self) -> tuple[str, ...]:
         return self.symbols if isinstance(self.symbols, tuple) else ()
+
+    @property
+    def is_square(self) -> bool:
+        """Whether the grid has to be a square."""
+        return self.shape[0] == self.shape[1] if self.shape else self.symbols is None
 
     @property
     def num_symbols(self) -> int | None:

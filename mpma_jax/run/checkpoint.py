@@ -62,7 +62,7 @@ def _check_identity(header: dict, reduction: Reduction, layout: Layout, source: 
     check_version(header, VERSION, source)
     if header["instance"] != reduction.instance.fingerprint:
         raise InputError(f"{source}: this checkpoint is for another instance")
-    for name, value in dataclasses.asdict(layout.settings).items():
+    for name, value in json.loads(json.dumps(dataclasses.asdict(layout.settings))).items():
         if header["parameters"][name] != value:
             raise InputError(
                 f"{source}: this checkpoint was made with {name}={header['parameters'][name]}, "

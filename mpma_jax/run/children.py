@@ -8,6 +8,7 @@ import numpy as np
 from mpma_jax.run import schedule
 from mpma_jax.run.devices import Devices
 from mpma_jax.run.layout import Layout
+from mpma_jax.run.presets import BeliefRecipe
 from mpma_jax.run.stopwatch import Stopwatch
 from mpma_jax.search import generation as stages
 from mpma_jax.search.belief import Recipe
@@ -39,20 +40,8 @@ class Nursery:
         )
         self._phases = schedule.phases(settings, layout.num_open)
         self._seed, self._tables = devices.copy_to_all((np.uint32(settings.seed), tables))
-        recipe: list = [np.float32(getattr(settings, name)) for name in Recipe._fields]
-        numbers: list = [
-            np.float32(settings.beta),
-            np.int32(settings.walk_tries),
-            np.int32(settings.sweeps),
-        ]
-        numbers += [Recipe(*recipe), np.float32(settings.spread)]
-        self._breeding = devices.copy_to_all(Breeding(*numbers))
-        self._messages = devices.copy_to_all(np.zeros(0, np.float32))
-        if settings.crossover == "belief":
-            neutral = (np.float32(settings.neutral_cavity), np.int32(settings.neutral_sweeps))
-            self._messages = devices.program(stages.neutral_messages)(
-                (self._tables, recipe[0], *neutral)
-            )
+        self._neutral_messages = devices.program(stages.neutral_messages)
+        self._breedings: dict[BeliefRecipe, tuple] = {}
         self._breed = devices.program(
             stages.breed,
             crossover=settings.crossover,
@@ -65,6 +54,19 @@ class Nursery:
             for step in stages.STEPS
         }
         self._chunk_steps = [_FIRST_CHUNK_STEPS] * len(self._phases)
+
+    def _breeding(self, recipe: BeliefRecipe) -> tuple:
+        """The numbers of the operators, and the starting messages, on the devices."""
+        if recipe not in self._breedings:
+            settings, messages = self._settings, np.zeros(0, np.float32)
+            weights = Recipe._make((recipe.reward, recipe.noise, recipe.bias))
+            numbers = Breeding._make(
+                (settings.beta, settings.walk_tries, recipe.sweeps, weights, settings.spread)
+            )
+            if settings.crossover == "belief":
+                messages = self._neutral_messages((self._tables, np.float32(recipe.reward)))
+            self._breedings[recipe] = self._devices.copy_to_all((numbers, messages))
+        return self._breedings[recipe]
 
     def make(
         self,
@@ -81,30 +83,32 @@ class Nursery:
         indices = np.arange(first, first + self._block, dtype=np.int32)
         rows = [np.full_like(indices, generation), indices, partners.take(indices, mode="clip")]
         with self._stopwatch.timing("crossover"):
-            shared = (self._seed, self._tables, self._breeding, self._messages, population)
+            breeding = self._breeding(schedule.recipe(self._settings, generation))
+            shared = (self._seed, self._tables, *breeding, population)
             children = self._devices.fetch(self._breed(shared, np.stack(rows, 1)))
         if initial is not None and first == 0:
             children = np.vstack([initial, children[1:]])
         moves = np.zeros(self._block, np.int64)
         for number in range(len(self._phases)):
-            children, made = self._search(number, generation, indices, children)
+            children, made = self.search(number, generation, indices, children)
             moves += made
         count = min(self._block, self._settings.pop - first)
         return children[:count], moves[:count]
 
-    def _search(
+    def search(
         self, number: int, generation: int, indices: np.ndarray, children: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
+        """Runs phase `number` on a whole block: the best of each search, and its moves."""
         phase, devices = self._phases[number], self._devices
-        values: list = [np.int32(phase.empty_cost), np.int32(phase.conflict_cost)]
-        values += [np.float32(self._settings.alpha), np.int32(phase.iterations)]
+        numbers = (phase.empty_cost, phase.conflict_cost, self._settings.alpha, phase.iterations)
+        params = devices.copy_to_all(TabuParams._make(numbers))
         where = np.array([generation, number, self._settings.pop], np.int32)
         self._pause()
         with self._stopwatch.timing("local_search"):
             states, keys = self._start((self._seed, self._tables, *where), (indices, children))
             while True:
                 began, steps = time.perf_counter(), self._chunk_steps[number]
-                shared = (self._tables, TabuParams(*values), np.int32(steps))
+                shared = (self._tables, params, np.int32(steps))
                 states, progress, best = self._advance[phase.step](shared, (states, keys))
                 running, moves = devices.fetch(progress).T
                 if not running.any():

@@ -55,7 +55,7 @@ def _start_jax(options: Options) -> None:
     if jax.config.jax_compilation_cache_dir is None and (folder := machine.cache_folder()):
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    # A native loop runs on one thread, so each core becomes a device. Once JAX runs, it is too late.
+    # A native loop runs on one thread, so each core becomes a device. Too late once JAX runs.
     with contextlib.suppress(RuntimeError):
         if options.devices or jax.config.jax_num_cpu_devices < 0:
             jax.config.update(
@@ -122,7 +122,8 @@ class Devices:
         def put(leaf: Any) -> jax.Array:
             if isinstance(leaf, jax.Array):
                 return leaf
-            leaf = np.asarray(leaf)
+            # 32 bits, whatever the user's JAX is set to.
+            leaf = np.asarray(leaf, {int: np.int32, float: np.float32}.get(type(leaf)))
             return jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__)
 
         return jax.tree.map(put, tree)
@@ -169,7 +170,7 @@ class Devices:
         return jax.jit(sharded, compiler_options=exact)
 
     def program(self, function: Callable, **statics: Any) -> Callable:
-        """A callable for `jitted` that compiles at its first call. Later calls need equal shapes."""
+        """`jitted`, compiled at its first call. Later calls need the same shapes."""
         executable = None
 
         def call(*arguments: Any) -> Any:

@@ -18,6 +18,7 @@ _BATCHED_BLOCK_BYTES = 2 << 30
 # A CPU block holds about this much work for each core, so that news of a good child comes soon.
 _CPU_BLOCK_CANDIDATES = 1 << 20
 _CPU_BLOCK_MOVES = 1 << 19
+_TRIES_PER_MOVE = 16
 _BELIEF_LANES = 64
 _RUNTIME_BYTES = 500 << 20
 
@@ -55,6 +56,7 @@ class Layout:
             most = _BATCHED_BLOCK_BYTES // (self._individual_bytes + self._belief_bytes)
         else:
             moves = (settings.phase1_moves + settings.phase2_moves) * self.num_open
+            moves += settings.walk_tries / _TRIES_PER_MOVE
             most = min(_CPU_BLOCK_CANDIDATES // self.capacity, int(_CPU_BLOCK_MOVES / (moves + 1)))
             if settings.crossover == "belief":
                 most = max(_BELIEF_LANES // 2, most // _BELIEF_LANES * _BELIEF_LANES)
@@ -75,7 +77,7 @@ class Layout:
         return -(-self.settings.pop // 8) if self.settings.matching == "nearest" else 0
 
     def memory(self) -> int:
-        """An upper estimate of the bytes that the run needs on this machine, or on one accelerator."""
+        """A generous estimate of the bytes needed on this machine, or on one accelerator."""
         copies = 1 if self.batched else self.devices
         tables = 13 * self.capacity + 4 * self.width * self.side + self.side**3
         per_device = self.block // self.devices

@@ -93,7 +93,9 @@ class Options:
         """The time limit in force, which may be infinite."""
         if self.time_limit is not None:
             return self.time_limit
-        return DEFAULT_SECONDS if self.generations is None and self.moves is None else math.inf
+        # The fast preset may never make a tabu move, so a count of moves alone cannot end it.
+        counted = self.generations is not None or (self.moves is not None and self.preset != "fast")
+        return math.inf if counted else DEFAULT_SECONDS
 
     @property
     def is_leader(self) -> bool:

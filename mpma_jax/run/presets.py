@@ -1,10 +1,23 @@
 """A preset is a choice of operators and numbers for the one generation loop."""
 
 import dataclasses
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
+
+_MOST_CHOICES_FOR_BELIEFS = 22  # beyond this a walk alone completes the square sooner
+_TIGHT_CHOICES, _TIGHT_TRIES, _TRIES_POWER = 5.5, 800, 3.5
+_MOST_TRIES_PER_CELL = 150
+
+
+class BeliefRecipe(NamedTuple):
+    """See `search.belief.Recipe`."""
+
+    reward: float
+    noise: float
+    bias: float
+    sweeps: int
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,34 +40,36 @@ class Settings:
     children_win_ties: bool = False
     walk_tries: int = 0
 
-    # The belief crossover; see `search.belief.Recipe`.
-    sweeps: int = 45
-    reward: float = 14.0
-    noise: float = 0.58
-    bias: float = 0.2
-    spread: float = 1.5
-    first_cavity: float = 0.962
-    last_cavity: float = 0.99
-    neutral_cavity: float = 0.47
-    neutral_sweeps: int = 300
+    # Each epoch takes the next of these for the belief crossover. Which is best varies between
+    # instances of one class, so they take turns.
+    recipes: tuple[BeliefRecipe, ...] = (
+        BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
+        BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
+        BeliefRecipe(reward=12.5, noise=0.25, bias=0.06, sweeps=150),
+    )
+    spread: float = 2.0  # each child's noise and bias are redrawn within this factor
 
-    # Epochs; see `run.schedule`.
-    first_epoch: int = 16
+    # Epochs, when there is no gamma; see `run.schedule`.
+    shortest_epoch: int = 32
     first_spacing: float = 0.26
     last_spacing: float = 0.01
 
 
 def _fast(reduction: Reduction) -> dict[str, Any]:
+    """Adapts to one property of the instance: how many symbols fit an open cell, on average."""
     choices = reduction.num_candidates / max(reduction.num_open, 1)
+    is_loose = choices > _MOST_CHOICES_FOR_BELIEFS
+    # The more choices, the further a walk gets, and the more it is worth.
+    tries = max(_TIGHT_TRIES, _TIGHT_TRIES * (choices / _TIGHT_CHOICES) ** _TRIES_POWER)
     return {
-        "pop": 64,
-        "crossover": "belief",
+        "pop": 8 if is_loose else 128,
+        "crossover": "aux" if is_loose else "belief",
         "matching": "random",
         "phase1_moves": 0.0,
         "phase2_moves": 0.0,
         "gamma": None,
         "children_win_ties": True,
-        "walk_tries": 800,
+        "walk_tries": round(min(tries, _MOST_TRIES_PER_CELL * max(reduction.num_open, 10))),
     }
 
 

@@ -76,6 +76,13 @@ class SearchThread:
             self.wake()
 
     def _search(self) -> None:
+        import jax
+
+        # The search is written for JAX's defaults. These settings hold in this thread alone.
+        with jax.enable_x64(False), jax.threefry_partitionable(True):
+            self._evolve()
+
+    def _evolve(self) -> None:
         from mpma_jax.run.devices import Devices
         from mpma_jax.run.evolution import Evolution
 

@@ -21,7 +21,7 @@ def pack(colours: jax.Array, planes: int) -> jax.Array:
     plane = jnp.arange(planes, dtype=jnp.uint32)[:, None]
 
     def add_cell(bit: jax.Array, words: jax.Array) -> jax.Array:
-        return words << 1 | (cells[bit] >> plane) & 1
+        return words << 1 | (read(cells, bit) >> plane) & 1
 
     empty = jnp.zeros((cells.shape[1], planes, len(colours)), jnp.uint32)
     return lax.fori_loop(0, 32, add_cell, empty)

@@ -29,7 +29,7 @@ def _keys(seed: jax.Array, generation: jax.Array, purpose: Any, indices: jax.Arr
 
 
 def neutral_messages(shared: tuple) -> jax.Array:
-    """(tables, reward, cavity, sweeps) -> the messages from which belief children start."""
+    """(tables, reward) -> the messages from which belief children start."""
     return belief.neutral_messages(*shared)
 
 

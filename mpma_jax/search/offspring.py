@@ -53,9 +53,10 @@ def _belief_children(
     group: tuple[jax.Array, ...],
 ) -> jax.Array:
     seeds, first, second = group
-    recipe = belief.Recipe(*(jnp.broadcast_to(each, seeds.shape) for each in params.recipe))
     noise, bias = (params.spread ** (2 * draws.centred(draws.draw(seeds, -i))) for i in (1, 2))
-    recipe = recipe._replace(noise=recipe.noise * noise, bias=recipe.bias * bias)
+    recipe = belief.Recipe(
+        params.recipe.reward, params.recipe.noise * noise, params.recipe.bias * bias
+    )
     return belief.belief_crossover(
         tables,
         seeds,

@@ -161,7 +161,7 @@ def _score(
 def _plan(
     tables: Tables, params: TabuParams, state: TabuState, key: jax.Array, lines: int
 ) -> tuple[TabuState, _Move]:
-    """Refreshes the agenda and picks a best admissible move: a random cell, then a random colour."""
+    """Refreshes the agenda and picks a best admissible move: a cell, then its colour."""
     score = functools.partial(_score, tables, params, state)
     agenda = refresh(
         state.agenda, state.changed[:lines], state.changed_colours, state.iteration, score

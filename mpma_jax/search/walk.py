@@ -203,7 +203,7 @@ def walk(tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array)
     def find_move(packing: _Packing, tried: jax.Array, hint: _Line, use_hint: jax.Array) -> _Move:
         def attempt(state: tuple[_Move, jax.Array]) -> tuple[_Move, jax.Array]:
             move, use_hint = state
-            bits = draws.draw(seed, move.tried)
+            bits = draws.draw(seed + read(packing.num_free, 0).astype(jnp.uint32), move.tried)
             axis = draws.below(bits << 16, 3)
             slot = axis * tables.width + draws.below(bits, read(packing.num_free, axis))
             drawn = _decode(axis, read(packing.free, slot))
@@ -230,7 +230,7 @@ def walk(tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array)
 
     def gain(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
         packing, move = state
-        return next_gain(_gain(tables, packing, move.line, move.place), move.tried)
+        return next_gain(_gain(tables, packing, move.line, move.place), move.tried - 1)
 
     state = next_gain(_list_free_lines(tables, _take_greedily(tables, proposal)), jnp.int32(0))
     holder = lax.while_loop(lambda state: state[1].place >= 0, gain, state)[0].holder

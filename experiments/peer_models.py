@@ -1,0 +1,53 @@
+"""CP-SAT and HiGHS on the reduced model: a Boolean for each candidate, a constraint for each line.
+
+With `completion` each line is an equation, which propagates far better but is all or nothing.
+Each solver is imported inside its function: OR-Tools bundles a HiGHS that clashes with `highspy`.
+"""
+
+import numpy as np
+
+from mpma_jax.problem.reduction import Reduction
+
+# Which candidates are taken, and whether that is proven to be optimal.
+Answer = tuple[np.ndarray, bool]
+
+
+def _lines(reduction: Reduction) -> list[list[int]]:
+    members = []
+    for family in reduction.candidates()[1]:
+        ends = np.cumsum(np.bincount(family))[:-1]
+        members += [line.tolist() for line in np.split(np.argsort(family, kind="stable"), ends)]
+    return members
+
+
+def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
+    from ortools.sat.python import cp_model
+
+    model, solver = cp_model.CpModel(), cp_model.CpSolver()
+    taken = [model.new_bool_var("") for _ in range(reduction.num_candidates)]
+    for line in _lines(reduction):
+        (model.add_exactly_one if completion else model.add_at_most_one)(taken[t] for t in line)
+    if not completion:
+        model.maximize(sum(taken))
+    solver.parameters.max_time_in_seconds = seconds
+    # Its portfolio needs eight workers to be whole, and they share whatever cores there are.
+    solver.parameters.num_workers = max(8, cores)
+    status = solver.solve(model)
+    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    return np.array([found and solver.boolean_value(x) for x in taken]), status == cp_model.OPTIMAL
+
+
+def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
+    import highspy
+
+    from mpma_jax.bounds.highs import load_model
+
+    solver, _, _ = load_model(reduction, integer=True)
+    for row in range(solver.getNumRow() if completion else 0):
+        solver.changeRowBounds(row, 1, 1)
+    for option, value in {"time_limit": seconds, "threads": cores, "mip_rel_gap": 0.0}.items():
+        solver.setOptionValue(option, value)
+    solver.run()
+    solution = solver.getSolution()
+    values = solution.col_value if solution.value_valid else np.zeros(reduction.num_candidates)
+    return np.array(values) > 0.5, solver.getModelStatus() == highspy.HighsModelStatus.kOptimal

@@ -1,0 +1,80 @@
+"""Tabu moves a second, beside Numba on the same cores.
+
+  python -m experiments.tabu_speed --instances=qc-50-70,qc-60-70,qc-70-70
+
+Both run phase one of the paper's search from the same random starts, in turns, and must end in
+the same squares. JAX goes through the solver's own chunks and transfers; Numba uses one thread for
+each device.
+"""
+
+import concurrent.futures
+import functools
+import statistics
+import time
+
+import jax
+import numpy as np
+from absl import flags
+
+from experiments import numba_tabu
+from experiments.runs import load_instances, name_of
+from experiments.tables import markdown
+from mpma_jax import Instance, cli
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.children import Nursery
+from mpma_jax.run.devices import Devices
+from mpma_jax.run.layout import Layout
+from mpma_jax.run.options import Options
+from mpma_jax.run.presets import resolve
+from mpma_jax.run.stopwatch import Stopwatch
+from mpma_jax.run.tables import build_tables
+from mpma_jax.search import crossovers, draws
+from mpma_jax.search.offspring import Purpose, individual_keys
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_list("instances", "qc-50-70,qc-60-70,qc-70-70", "Files or classes.", flag_values=FLAGS)
+flags.DEFINE_integer("rounds", 5, "The median of this many is printed.", 1, flag_values=FLAGS)
+
+
+def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
+    """Moves a second: JAX, Numba that keeps scores, and Numba that scans."""
+    reduction = reduce_instance(instance)
+    settings = resolve(Options(preset="paper"), reduction)
+    layout = Layout.of(settings, reduction, devices.count, devices.batched)
+    tables, indices = build_tables(reduction), np.arange(layout.block, dtype=np.int32)
+    nursery = Nursery(tables, layout, devices, Stopwatch(lambda: 0.0), lambda: None)
+    iterations = round(settings.phase1_moves * reduction.num_open)
+    rates: list[list[float]] = []
+    for number in range(rounds + 1):  # The first round compiles.
+        keys = individual_keys(jax.random.key(0), np.int32(number), Purpose.LOCAL_SEARCH, indices)
+        draw = jax.jit(jax.vmap(crossovers.random_colours, (None, 0)))
+        starts, seeds = np.array(draw(tables, keys)), draws.stream(keys).tolist()
+        began = time.perf_counter()
+        squares, moves = nursery.search(0, number, indices, starts)
+        rates.append([moves.sum() / (time.perf_counter() - began)])
+        for keep_scores in (True, False):
+            search = functools.partial(
+                numba_tabu.search, tables, iterations=iterations, keep_scores=keep_scores
+            )
+            began = time.perf_counter()
+            with concurrent.futures.ThreadPoolExecutor(devices.count) as threads:
+                peer_squares, peer_moves = zip(*threads.map(search, starts, seeds), strict=True)
+            rates[-1].append(sum(peer_moves) / (time.perf_counter() - began))
+            if not np.array_equal(squares, peer_squares):
+                raise RuntimeError("JAX and Numba did not make the same moves")
+    return [statistics.median(column) for column in zip(*rates[1:], strict=True)]
+
+
+def main(values: flags.FlagValues) -> int:
+    devices, rows = Devices.start(Options()), []
+    for instance in load_instances(values.instances):
+        ours, *peers = _rates(instance, devices, values.rounds)
+        compared = [f"{rate / 1e6:.2f} ({ours / rate:.2f})" for rate in peers]
+        rows.append([name_of(instance), f"{ours / 1e6:.2f}", *compared])
+    print(f"Million moves a second (and JAX / Numba); JAX {jax.__version__}, {devices.describe()}")
+    print(markdown(["instance", "JAX", "Numba, keeping scores", "Numba, scanning"], rows))
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run_app(main, FLAGS, __doc__)

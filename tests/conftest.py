@@ -1,0 +1,19 @@
+import os
+import shutil
+import tempfile
+
+import jax
+
+# One cache for the test processes and their children, and never the user's own.
+os.environ.setdefault("MPMA_TEST_CACHE", tempfile.mkdtemp(prefix="mpma-test-cache-"))
+os.environ["MPMA_CACHE_DIR"] = os.environ["MPMA_TEST_CACHE"]
+os.environ["JAX_PLATFORMS"] = "cpu"
+jax.config.update("jax_platforms", "cpu")
+jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_compilation_cache_dir", os.environ["MPMA_CACHE_DIR"])
+jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+
+
+def pytest_unconfigure(config):
+    if not hasattr(config, "workerinput"):
+        shutil.rmtree(os.environ["MPMA_TEST_CACHE"], ignore_errors=True)

@@ -1,0 +1,105 @@
+"""Plain, slow versions of what the solver computes. They share no code with it."""
+
+import itertools
+
+import numpy as np
+
+
+def domain(instance, row, column):
+    grid = instance.grid
+    return [
+        symbol
+        for symbol in range(1, len(instance.symbols) + 1)
+        if grid[row, column] == 0
+        and symbol not in grid[row]
+        and symbol not in grid[:, column]
+        and (instance.allowed is None or instance.allowed[row, column, symbol - 1])
+    ]
+
+
+def optimum(instance):
+    """The best score, by trying every way to leave 0, 1, 2, ... cells empty."""
+    cells = [(r, c, domain(instance, r, c)) for r, c in np.argwhere(instance.grid == 0).tolist()]
+    cells = [cell for cell in cells if cell[2]]
+    used = set()
+
+    def fill(index, holes):
+        if index == len(cells):
+            return True
+        row, column, symbols = cells[index]
+        for symbol in symbols:
+            lines = {("row", row, symbol), ("column", column, symbol)}
+            if not lines & used:
+                used.update(lines)
+                if fill(index + 1, holes):
+                    return True
+                used.difference_update(lines)
+        return holes > 0 and fill(index + 1, holes - 1)
+
+    return instance.given + len(cells) - next(h for h in itertools.count() if fill(0, h))
+
+
+class Graph:
+    """The paper's reduced Latin square graph."""
+
+    def __init__(self, instance):
+        cells = [tuple(cell) for cell in np.argwhere(instance.grid == 0)]
+        self.cells = [cell for cell in cells if domain(instance, *cell)]
+        self.domains = [domain(instance, *cell) for cell in self.cells]
+        self.neighbours = [
+            [u for u, other in enumerate(self.cells) if (other[0] == r) != (other[1] == c)]
+            for r, c in self.cells
+        ]
+        self.size = len(self.cells)
+
+    def rivals(self, colours, vertex, colour):
+        return [u for u in self.neighbours[vertex] if colour and colours[u] == colour]
+
+    def uncoloured(self, colours):
+        return list(colours[: self.size]).count(0)
+
+    def conflicts(self, colours):
+        return sum(len(self.rivals(colours, v, colours[v])) for v in range(self.size)) // 2
+
+    def movable(self, colours):
+        return [
+            v for v in range(self.size) if not colours[v] or self.rivals(colours, v, colours[v])
+        ]
+
+    def moves(self, colours, phi):
+        """Each (vertex, colour) of the neighbourhood, with its change in F."""
+
+        def burden(vertex, colour):
+            return phi * len(self.rivals(colours, vertex, colour)) if colour else 1
+
+        return {
+            (v, colour): burden(v, colour) - burden(v, colours[v])
+            for v in self.movable(colours)
+            for colour in [0, *self.domains[v]]
+            if colour != colours[v]
+        }
+
+
+def distances(individuals):
+    return (individuals[:, None] != individuals[None]).sum(2)
+
+
+def population_update(ranked, size, spacing):
+    """Algorithm 4 on individuals from best to worst: the positions of those that survive."""
+    kept, rejected = [], []
+    for position, individual in enumerate(ranked):
+        if len(kept) < size:
+            is_spaced = ((ranked[kept] != individual).sum(1) > spacing).all()
+            (kept if is_spaced else rejected).append(position)
+    return (kept + rejected)[:size]
+
+
+def marginals(lines, weights):
+    """The chance of each candidate, over all packings weighted by the product of their weights."""
+    total, mass = 0.0, np.zeros(len(weights))
+    for taken in itertools.product([False, True], repeat=len(weights)):
+        used = [(k, lines[k][t]) for t in np.flatnonzero(taken) for k in range(3)]
+        if len(used) == len(set(used)):
+            weight = np.prod(weights[list(taken)])
+            total, mass = total + weight, mass + weight * np.array(taken)
+    return mass / total

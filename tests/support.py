@@ -1,0 +1,64 @@
+"""Instances and processes for the tests."""
+
+import functools
+import pathlib
+import subprocess
+import sys
+import time
+
+import jax
+import numpy as np
+
+from mpma_jax import Instance, generate_instance
+from mpma_jax.problem.instance import numbered_symbols
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.tables import build_tables
+
+ROOT = pathlib.Path(__file__).parent.parent
+
+
+@functools.cache
+def hard_instance():
+    """Too large to be settled exactly, and its counting bound is out of reach."""
+    return generate_instance("qc", 36, 0.68, 3)
+
+
+def prepared(instance):
+    reduction = reduce_instance(instance)
+    return reduction, jax.device_put(build_tables(reduction))
+
+
+def random_instance(rng, rows, columns, symbols, density, restricted=False):
+    grid = np.zeros((rows, columns), int)
+    for cell in rng.permutation(rows * columns):
+        row, column = divmod(cell, columns)
+        symbol = rng.integers(1, symbols + 1)
+        if rng.random() < density and symbol not in grid[row] and symbol not in grid[:, column]:
+            grid[row, column] = symbol
+    allowed = rng.random((rows, columns, symbols)) < 0.7 if restricted else None
+    return Instance(grid, numbered_symbols(symbols), allowed=allowed)
+
+
+def command(module, *flags):
+    return [sys.executable, "-m", f"mpma_jax.{module}", *map(str, flags)]
+
+
+def run(module, *flags, **options):
+    done = subprocess.run(
+        command(module, *flags), capture_output=True, text=True, cwd=ROOT, timeout=200, **options
+    )
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def start(*flags):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    return subprocess.Popen(command("main", *flags), text=True, cwd=ROOT, **pipes)
+
+
+def wait_until(condition, process, seconds=150):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

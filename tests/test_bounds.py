@@ -1,0 +1,152 @@
+import copy
+
+import numpy as np
+import pytest
+
+from mpma_jax import Instance, generate_instance, read_instance, solve
+from mpma_jax.bounds import highs
+from mpma_jax.bounds.audit import audit_report
+from mpma_jax.bounds.certificate import proven_bound
+from mpma_jax.bounds.counting import counting_certificate, find_obstacle
+from mpma_jax.problem.legality import find_faults
+from mpma_jax.problem.reduction import reduce_instance
+from tests import reference, support
+
+
+def small_instances(count):
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        shape = (rng.integers(1, 6),) * 3 if seed % 2 else rng.integers(1, 5, 3)
+        yield support.random_instance(rng, *shape, rng.uniform(0.3, 1), restricted=seed % 3 == 0)
+
+
+def loose_lp_instance():
+    """Two rings of seven candidates, each on a line with the next: the LP takes 7, not 6."""
+    ring = [(0, 0, 0), (0, 1, 0), (0, 1, 1), (1, 1, 1), (1, 0, 1), (1, 0, 2), (0, 0, 2)]
+    allowed = np.zeros((6, 6, 6), bool)
+    for offset in (0, 3):
+        allowed[tuple(np.transpose(ring) + offset)] = True
+    return Instance(np.zeros((6, 6), int), tuple("abcdef"), allowed=allowed)
+
+
+def test_optimum_is_within_every_bound():
+    improved = 0
+    for instance in small_instances(200):
+        reduction, best = reduce_instance(instance), reference.optimum(instance)
+        counted = proven_bound(instance, counting_certificate(reduction))
+        assert best <= counted <= instance.given + reduction.num_open
+        assert not find_obstacle(reduction) or best < instance.cells
+        if reduction.num_open:
+            relaxed = proven_bound(instance, highs.lp_certificate(reduction))
+            assert best <= relaxed <= counted
+            improved += relaxed < counted
+            squares, bounds = [], [instance.cells]
+            highs.branch_and_bound(reduction, instance.grid, squares.append, bounds.append)
+            assert np.count_nonzero(squares[-1]) == min(bounds) == best
+            assert find_faults(instance, squares[-1]) == []
+    assert improved
+
+
+def test_small_problems_end_proven_and_truly_optimal():
+    for instance in small_instances(80):
+        result = solve(instance)
+        assert result.optimal
+        assert result.filled == reference.optimum(instance)
+        assert result.report["backend"] == "none"
+        assert audit_report(result.report, instance, result.filled)[0] == []
+
+
+def test_optimal_is_not_claimed_without_a_proof():
+    for instance in small_instances(80):
+        result = solve(instance, generations=0, highs=False)
+        assert result.filled <= reference.optimum(instance) <= result.upper_bound
+        assert result.optimal == (result.filled == result.upper_bound)
+
+
+def test_the_report_tells_the_two_kinds_of_proof_apart():
+    instance = loose_lp_instance()
+    report = solve(instance).report
+    assert (report["filled"], report["certificate"]["bound"]) == (6, 7)
+    assert report["proof"] == "branch_and_bound"
+    faults, summary = audit_report(report, instance, 6)
+    assert faults == []
+    assert "NOT checked" in summary
+    assert solve([[1, 0], [0, 2]]).report["proof"] == "certificate"
+
+
+def test_prove_closes_a_gap_and_keeps_the_better_square():
+    instance = generate_instance("qc", 40, 0.76, 1)
+    plain, proved = (solve(instance, generations=0, prove=prove) for prove in (False, True))
+    assert plain.report["bound_source"] == "lp"
+    assert not plain.optimal
+    assert proved.optimal
+    assert plain.filled < proved.filled <= plain.upper_bound
+    assert proved.report["found_by"] == "highs"
+
+
+@pytest.mark.parametrize(
+    ("rows", "symbols", "cause"),
+    [
+        (["1.", ".2"], 2, "no symbol fits row 1, column 2"),
+        (["12..", "..3.", "...3", "...."], 4, "symbol 3 has no place left in row 1"),
+        (["1...", "2...", ".3..", "..3."], 4, "symbol 3 has no place left in column 1"),
+        (["...", "..."], 2, "2 symbols cannot fill a line of 3 cells"),
+    ],
+)
+def test_the_verdict_names_a_simple_cause(rows, symbols, cause):
+    result = solve(rows, symbols=symbols)
+    assert result.verdict.startswith(
+        f"optimal, {result.filled} of {result.instance.cells}, cannot be"
+    )
+    assert cause in result.verdict
+
+
+def test_a_lone_hole_counts_only_outside_plain_squares():
+    rectangle = read_instance([[1, 0, 2], [0, 3, 0]], symbols=3)
+    assert solve(rectangle).upper_bound == reference.optimum(rectangle) == 5
+    square = read_instance(["12..", "..3.", "...3", "...."])
+    assert proven_bound(square, counting_certificate(reduce_instance(square))) == 14
+
+
+@pytest.fixture(scope="module")
+def audited():
+    instance = generate_instance("qc", 40, 0.76, 1)
+    return instance, solve(instance, generations=0).report
+
+
+def lower_a_weight(report):
+    weights = np.array(report["certificate"]["cell"])
+    weights.flat[weights.argmax()] = 0
+    report["certificate"]["cell"] = weights.tolist()
+
+
+@pytest.mark.parametrize(
+    ("tamper", "message"),
+    [
+        (lower_a_weight, "less than the scale"),
+        (lambda r: r["certificate"].update(scale=2 * r["certificate"]["scale"]), "less than"),
+        (lambda r: r["certificate"].update(scale=0), "scale"),
+        (lambda r: r["certificate"].update(bound=5), "claims 5"),
+        (lambda r: r["certificate"]["cell"][0].__setitem__(0, -(10**9)), "non-negative"),
+        (lambda r: r["certificate"]["cell"][0].__setitem__(0, 2**64), "non-negative"),
+        (lambda r: r["certificate"]["cell"][0].__setitem__(0, 0.5), "integer"),
+        (lambda r: r["certificate"]["row_symbol"].pop(), "shape"),
+        (lambda r: r.pop("certificate"), "invalid certificate"),
+        (lambda r: r.update(upper_bound=r["upper_bound"] - 1), "upper_bound"),
+        (lambda r: r.update(optimal=True), "optimal"),
+        (lambda r: r.update(filled=r["filled"] + 1), "filled"),
+        (lambda r: r.update(fingerprint="0"), "another instance"),
+    ],
+)
+def test_a_tampered_report_is_rejected(audited, tamper, message):
+    instance, genuine = audited
+    assert audit_report(genuine, instance, genuine["filled"])[0] == []
+    report = copy.deepcopy(genuine)
+    tamper(report)
+    assert message in audit_report(report, instance, genuine["filled"])[0][0]
+
+
+def test_a_certificate_fails_on_another_instance_even_with_its_fingerprint(audited):
+    other = generate_instance("qc", 40, 0.76, 2)
+    report = audited[1] | {"fingerprint": other.fingerprint}
+    assert "invalid certificate" in audit_report(report, other, report["filled"])[0][0]
