@@ -9,6 +9,7 @@ from mpma_jax.run.options import Options
 _MOST_CHOICES_FOR_BELIEFS = 22  # beyond this a walk alone completes the square sooner
 _TIGHT_CHOICES, _TIGHT_TRIES, _TRIES_POWER = 5.5, 800, 3.5
 _MOST_TRIES_PER_CELL = 150
+_RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
 
 
 class BeliefRecipe(NamedTuple):
@@ -18,6 +19,14 @@ class BeliefRecipe(NamedTuple):
     noise: float
     bias: float
     sweeps: int
+
+
+# Which is best varies between instances of one class, so they take turns.
+RECIPES = (
+    BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
+    BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
+    BeliefRecipe(reward=12.5, noise=0.25, bias=0.06, sweeps=150),
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,13 +49,7 @@ class Settings:
     children_win_ties: bool = False
     walk_tries: int = 0
 
-    # Each epoch takes the next of these for the belief crossover. Which is best varies between
-    # instances of one class, so they take turns.
-    recipes: tuple[BeliefRecipe, ...] = (
-        BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
-        BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
-        BeliefRecipe(reward=12.5, noise=0.25, bias=0.06, sweeps=150),
-    )
+    recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
     spread: float = 2.0  # each child's noise and bias are redrawn within this factor
 
     # Epochs, when there is no gamma; see `run.schedule`.
@@ -61,7 +64,14 @@ def _fast(reduction: Reduction) -> dict[str, Any]:
     is_loose = choices > _MOST_CHOICES_FOR_BELIEFS
     # The more choices, the further a walk gets, and the more it is worth.
     tries = max(_TIGHT_TRIES, _TIGHT_TRIES * (choices / _TIGHT_CHOICES) ** _TRIES_POWER)
+    # The fewer choices, the more noise it takes to make children differ.
+    shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, (_RECIPE_CHOICES / max(choices, 1)) ** 2))
+    recipes = (
+        each._replace(noise=round(each.noise * shake, 3), bias=round(each.bias * shake**0.5, 3))
+        for each in RECIPES
+    )
     return {
+        "recipes": tuple(recipes),
         "pop": 8 if is_loose else 128,
         "crossover": "aux" if is_loose else "belief",
         "matching": "random",
