@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import NoReturn
 
-from absl import app, flags
+from absl import app, flags, logging
 
 from mpma_jax import __version__
 from mpma_jax.errors import InputError
@@ -84,6 +84,7 @@ def run_app(
     """Runs an app on flags of its own, so that importing it touches no global flag."""
 
     def guarded(argv: Sequence[str]) -> NoReturn:
+        logging.set_verbosity(logging.WARNING)  # absl would show JAX's chatter.
         message = ""
         try:
             status = main(values) if _parse(values, argv, usage) else 0

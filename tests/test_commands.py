@@ -159,6 +159,7 @@ def test_a_terminal_gets_a_bar_and_an_unusable_cache_only_costs_time(hard, tmp_p
     termios.tcsetwinsize(attached, (24, 100))
     flags = (hard, "--pop=10", "--devices=1", "--nohighs", "--generations=1")
     environment = os.environ | {"MPMA_CACHE_DIR": str(tmp_path / "hard.txt" / "cache")}
+    del environment["JAX_PLATFORMS"]  # As for a user, JAX looks for accelerators.
     shown = b""
     with subprocess.Popen(
         support.command("main", *flags),
@@ -175,6 +176,7 @@ def test_a_terminal_gets_a_bar_and_an_unusable_cache_only_costs_time(hard, tmp_p
     assert process.returncode == 0
     assert shown.count(b"%\r") > 1
     assert b"arning" not in shown
+    assert b"xla_bridge" not in shown
 
 
 def cluster(start, *flags, own=((), ())):

@@ -19,6 +19,7 @@ def climb(reduction: Reduction, goal: int, seed: int) -> np.ndarray:
     lines_of = (lines.T + span * np.arange(3)).tolist()
     holder = [-1] * (3 * span)
     missing = goal - reduction.instance.given
+    at_last_gain = holder[: reduction.num_open]
     rng = random.Random(seed)
     for candidate in rng.choices(range(len(colours)), k=_STEPS_PER_CANDIDATE * len(colours)):
         cell, in_row, in_column = lines_of[candidate]
@@ -29,8 +30,9 @@ def climb(reduction: Reduction, goal: int, seed: int) -> np.ndarray:
             for line in lines_of[evicted]:
                 holder[line] = -1
         holder[cell] = holder[in_row] = holder[in_column] = candidate
-        missing -= evicted < 0
-        if missing == 0:
-            break
-    taken = np.array(holder[: reduction.num_open])
+        if evicted < 0:
+            missing, at_last_gain = missing - 1, holder[: reduction.num_open]
+            if missing == 0:
+                break
+    taken = np.array(at_last_gain)
     return reduction.to_grid(np.where(taken >= 0, colours[taken], 0))

@@ -67,9 +67,7 @@ class Evolution:
         if not len(state.children):
             state = self._match(state)
         parents = self._devices.copy_to_all(state.population)
-        initial = (
-            self._initial if schedule.restarts(self._layout.settings, state.generation) else None
-        )
+        initial = self._initial if state.generation == 0 else None
         children = np.empty_like(state.population)
         children[: len(state.children)] = state.children
         while (first := len(state.children)) < len(children) and not limits.reached(state):

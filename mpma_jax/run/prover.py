@@ -89,7 +89,8 @@ class Prover:
                 self.certificate, self.source = finding, "lp"
                 self.bound = self.certified_bound = bound
         elif isinstance(finding, np.ndarray):
-            if not find_faults(self._instance, finding):
+            known = 0 if self.square is None else np.count_nonzero(self.square)
+            if np.count_nonzero(finding) > known and not find_faults(self._instance, finding):
                 self.square = finding
                 self._proving_from = max(self._proving_from, np.count_nonzero(finding))
         elif isinstance(finding, int):

@@ -9,10 +9,11 @@ from typing import Any
 from mpma_jax import __version__
 from mpma_jax.bounds.counting import find_obstacle
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
+from mpma_jax.run.incumbent import Incumbent
 from mpma_jax.run.options import Options
 from mpma_jax.run.prover import Prover
 from mpma_jax.run.search_thread import SearchThread
-from mpma_jax.run.state import Improvement, SearchState
+from mpma_jax.run.state import SearchState
 
 _REASONS = {
     "counting": "counting the usable lines shows that no more fit (certificate in the report)",
@@ -67,19 +68,20 @@ def build_report(
     search: SearchThread,
     state: SearchState,
     prover: Prover,
+    best: Incumbent,
     *,
-    history: list[Improvement],
-    found_by: str,
     stop_reason: str,
     seconds: float,
 ) -> dict[str, Any]:
     """docs/formats.md describes each key."""
     instance, options, devices = search.reduction.instance, search.options, search.devices
-    filled, stages = history[-1].filled, search.stage_seconds
+    filled, stages = best.filled, search.stage_seconds
     complete, optimal = filled == instance.cells, filled == prover.bound
     obstacle = find_obstacle(search.reduction)
     proof = "branch_and_bound" if prover.source == "branch_and_bound" else "certificate"
     parameters = dataclasses.asdict(search.layout.settings)
+    # The walk is local search too, and runs in one program with its crossover.
+    walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
     for name in ("generations", "moves", "target", "prove", "highs"):
         parameters[name] = getattr(options, name)
@@ -100,23 +102,23 @@ def build_report(
         "obstacle": obstacle,
         "verdict": verdict(filled, instance.cells, prover, obstacle),
         "stop_reason": stop_reason,
-        "found_by": found_by,
+        "found_by": best.found_by,
         "generations": state.generation,
         "moves": state.moves,
         "seconds": seconds,
-        "seconds_to_best": history[-1].seconds,
-        "search_seconds": stages.get("local_search", 0.0),
+        "seconds_to_best": best.history[-1].seconds,
+        "search_seconds": stages.get("local_search", 0.0) + walking,
         "compile_seconds": devices.compile_seconds if devices else 0.0,
         "stage_seconds": stages,
         "seed": options.seed,
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": " ".join(_replay(options, state, filled, found_by)),
+        "replay": " ".join(_replay(options, state, filled, best.found_by)),
         "backend": devices.platform if devices else "none",
         "devices": devices.count if devices else 0,
         "processes": devices.processes if devices else 1,
         "versions": _versions(),
-        "history": [entry._asdict() for entry in history],
+        "history": [entry._asdict() for entry in best.history],
         "certificate": {"bound": prover.certified_bound, **prover.certificate.to_json()},
     }

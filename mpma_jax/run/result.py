@@ -65,7 +65,7 @@ class Result:
 
     @property
     def stop_reason(self) -> str:
-        """complete, optimal, target, generations, moves, time_limit, interrupted or failed."""
+        """Why the run ended, such as "complete", "optimal" or "time_limit"."""
         return self.report["stop_reason"]
 
     @property

@@ -16,6 +16,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance
 from mpma_jax.run import checkpoint, machine
+from mpma_jax.run.incumbent import Incumbent
 from mpma_jax.run.layout import Layout
 from mpma_jax.run.options import Options, Path
 from mpma_jax.run.outputs import Outputs
@@ -24,7 +25,7 @@ from mpma_jax.run.prover import Prover, is_small
 from mpma_jax.run.report import build_report
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.search_thread import SearchThread
-from mpma_jax.run.state import Improvement, Limits, SearchState
+from mpma_jax.run.state import Limits, SearchState
 
 _TICK_SECONDS = 0.1
 _SMALL_PROBLEM_SECONDS = 5.0  # HiGHS has this long alone; then the search joins in
@@ -73,7 +74,6 @@ class Supervisor:
 
         self._earlier_seconds = saved.seconds if saved else 0.0
         self._prover = Prover(reduction, options, self._wake.set)
-        self._history: list[Improvement] = []
         state = self._first_state(saved, initial)
         goal = min(self._prover.bound, math.inf if options.target is None else options.target)
         counts = (
@@ -89,11 +89,9 @@ class Supervisor:
             clock=self._total_seconds,
             wake=self._wake.set,
         )
-        self._take_news(state)
-        if saved:
-            self._offer(saved.square, "highs")
-        if initial is not None:
-            self._offer(initial, "initial")
+        self._best = Incumbent(reduction, state)
+        self._offer(saved.square if saved else None, "start")
+        self._offer(initial, "start")
 
     def _read_initial(self) -> np.ndarray:
         instance = self._reduction.instance
@@ -126,31 +124,17 @@ class Supervisor:
     def _total_seconds(self) -> float:
         return self._earlier_seconds + self._seconds()
 
-    @property
-    def _filled(self) -> int:
-        return self._history[-1].filled if self._history else -1
-
-    def _take_news(self, state: SearchState) -> None:
-        if state.filled > self._filled:
-            self._history += [entry for entry in state.history if entry.filled > self._filled]
-            self._best = self._reduction.to_grid(state.best)
-            self._found_by = "search" if state.history[-1].generation else "start"
-
     def _offer(self, square: np.ndarray | None, source: str) -> None:
-        if square is not None and (filled := int(np.count_nonzero(square))) > self._filled:
-            state = self._search.state
-            self._history.append(
-                Improvement(filled, state.generation, state.moves, self._total_seconds())
-            )
-            self._best, self._found_by = square, source
+        if square is not None:
+            self._best.offer(square, source, self._search.state, self._total_seconds())
 
     def _save(self, path: Path) -> None:
-        saved = checkpoint.Checkpoint(self._search.state, self._best, self._total_seconds())
+        saved = checkpoint.Checkpoint(self._search.state, self._best.square, self._total_seconds())
         checkpoint.save(path, saved, self._reduction, self._layout)
 
     def _stop_reason(self) -> str | None:
         """The reasons that end a run whatever the search is doing."""
-        options, filled = self._options, self._filled
+        options, filled = self._options, self._best.filled
         reasons = {
             "interrupted": self.signal is not None,
             "complete": filled == self._reduction.instance.cells,
@@ -163,14 +147,13 @@ class Supervisor:
     def _tick(self, hurry: bool) -> None:
         search, seconds = self._search, self._seconds()
         state, limits = search.state, search.limits
-        self._take_news(state)
-        self._offer(self._prover.square, "highs")
+        self._best.follow(state)
         if self._stop_reason() is None:
             searching = state.generation > 0 or len(state.children) > 0
-            quiet = (self._total_seconds() - self._history[-1].seconds) * searching
-            self._prover.update(self._best, seconds, quiet, hurry)
+            quiet = (self._total_seconds() - self._best.history[-1].seconds) * searching
+            self._prover.update(self._best.square, seconds, quiet, hurry)
             self._offer(self._prover.square, "highs")
-        self.outputs.refresh(self._best, seconds, self._save)
+        self.outputs.refresh(self._best.square, seconds, self._save)
         used = zip(
             (seconds, state.generation, state.moves),
             (self._options.seconds, limits.generations, limits.moves),
@@ -178,7 +161,7 @@ class Supervisor:
         )
         self._progress(
             Progress(
-                filled=self._filled,
+                filled=self._best.filled,
                 upper_bound=self._prover.bound,
                 cells=self._reduction.instance.cells,
                 generations=state.generation,
@@ -248,9 +231,9 @@ class Supervisor:
             reason = self._drive()
         finally:
             self._prover.close()
-            search.stop(
-                _CLUSTER_PATIENCE_SECONDS if self._options.coordinator else _PATIENCE_SECONDS
-            )
+            # Only Ctrl-C may leave peers that have yet to connect.
+            has_peers = self._options.coordinator and (search.devices or not self.signal)
+            search.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else _PATIENCE_SECONDS)
             if isinstance(search.error, InputError):
                 raise search.error
             result = self._finish(reason)
@@ -260,8 +243,8 @@ class Supervisor:
 
     def _finish(self, reason: str) -> Result:
         state, instance = self._search.state, self._reduction.instance
-        self._take_news(state)
-        require_legal(instance, self._best)
+        self._best.follow(state)
+        require_legal(instance, self._best.square)
         if self._prover.failed:
             self._warn("HiGHS failed, so the bound may be weaker than it could be")
         if reason == "time_limit":  # The last block may have got there.
@@ -270,12 +253,11 @@ class Supervisor:
             self._search,
             state,
             self._prover,
-            history=self._history,
-            found_by=self._found_by,
+            self._best,
             stop_reason=reason,
             seconds=self._total_seconds(),
         )
-        result = Result(instance, self._best, report)
+        result = Result(instance, self._best.square, report)
         self.outputs.finish(result, self._save)
         return result
 

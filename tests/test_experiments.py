@@ -1,0 +1,75 @@
+"""The experiments at a smoke size."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from experiments import runs, tables
+from mpma_jax import read_instance
+from mpma_jax.formats.solutions import read_solution
+from mpma_jax.formats.writer import write_square
+from tests import support
+
+
+def experiment(name, *flags):
+    command = [sys.executable, "-m", f"experiments.{name}", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=support.ROOT, timeout=200)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_runner_records_resumes_and_keeps_new_records(tmp_path):
+    folder, instance = tmp_path / "instances", support.hard_instance()
+    folder.mkdir()
+    write_square(folder / "one.csv", instance, instance.grid)
+    (tmp_path / "known.csv").write_text("instance,best_known\none,1200\n")
+    flags = [f"--instances={folder},qc-6-50x2", "--presets=paper,paper_partial", "--seeds=2"]
+    flags += ["--moves=9000"]
+    flags += [
+        "--options=pop=10,phase1_moves=3,devices=1",
+        "--generations=2",
+        f"--results={tmp_path / 'r'}",
+    ]
+    flags += [f"--best_known={tmp_path / 'known.csv'}", f"--new_records={tmp_path / 'new'}"]
+    first = experiment("run", *flags)
+    records = sorted((tmp_path / "r").iterdir())
+    assert len(records) == first.stderr.count("seed") == 12
+
+    records[-1].unlink()
+    second = experiment("run", *flags)
+    assert second.stderr.count("seed") == 1
+    assert first.stdout.splitlines()[:3] == second.stdout.splitlines()[:3]
+
+    record = json.loads((tmp_path / "new" / "one.json").read_text())
+    solution = read_solution(tmp_path / "new" / "one.json", instance)
+    assert solution.faults == []
+    assert len(record["added"]) == record["filled"] - instance.given
+    replay = support.run(
+        "main", f"--instance={folder / 'one.csv'}", "--devices=1", *record["replay"].split()[4:]
+    )
+    assert [
+        list(map(int, line.split())) for line in replay.stdout.splitlines()
+    ] == solution.grid.tolist()
+
+
+def test_table_has_the_papers_columns():
+    shared = {"name": "a", "variant": "v", "upper_bound": 12, "optimal": False, "seconds": 9}
+    records = [shared | {"filled": f, "seconds_to_best": s} for f, s in ((10, 1), (12, 4), (11, 1))]
+    assert "| a | v | 12* | 11.00 | 2/3 | 2.0 | 12 | +1 |" in tables.paper_table(records, {"a": 11})
+    assert "| 1/3 | 2.0 | 12 |  |" in tables.paper_table(records, {})
+
+
+def test_a_fresh_process_is_timed_from_outside():
+    record = runs.run_command(read_instance([[1, 0], [0, 2]]), {"seed": 1})
+    assert (record["filled"], record["seed"], record["square"]) == (2, 1, [[1, 0], [0, 2]])
+    assert record["seconds"] > 0.01
+    assert record["peak_bytes"] > 1 << 20
+
+
+def test_numba_makes_the_same_moves():
+    pytest.importorskip("numba")
+    assert (
+        "| qc-36-68-s1 |" in experiment("tabu_speed", "--instances=qc-36-68", "--rounds=1").stdout
+    )
