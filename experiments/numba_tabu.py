@@ -3,6 +3,9 @@
 It draws the same random numbers as `mpma_jax.search.tabu`, so it makes the very same moves.
 """
 
+# Numba unifies the types of a variable in ways that mypy cannot follow.
+# mypy: disable-error-code="assignment, arg-type"
+
 import numba
 import numpy as np
 

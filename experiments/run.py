@@ -5,7 +5,6 @@
 It keeps a record of each run as it goes. The same command again resumes.
 """
 
-import contextlib
 import json
 from typing import Any
 
@@ -34,11 +33,13 @@ flags.DEFINE_boolean("fresh_process", False, "Time each run as a new process.", 
 
 
 def _options(values: flags.FlagValues) -> dict[str, Any]:
-    options = {name: values[name].value for name in ("time_limit", "generations", "moves")}
+    options: dict[str, Any] = {x: values[x].value for x in ("time_limit", "generations", "moves")}
     for entry in values.options:
-        name, _, options[entry.partition("=")[0]] = entry.partition("=")
-        with contextlib.suppress(ValueError):
-            options[name] = json.loads(options[name])
+        name, _, text = entry.partition("=")
+        try:
+            options[name] = json.loads(text)
+        except ValueError:
+            options[name] = text
     return {name: value for name, value in options.items() if value is not None}
 
 

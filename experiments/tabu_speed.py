@@ -13,6 +13,7 @@ import statistics
 import time
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from absl import flags
 
@@ -46,7 +47,9 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     iterations = round(settings.phase1_moves * reduction.num_open)
     rates: list[list[float]] = []
     for number in range(rounds + 1):  # The first round compiles.
-        keys = individual_keys(jax.random.key(0), np.int32(number), Purpose.LOCAL_SEARCH, indices)
+        keys = individual_keys(
+            jax.random.key(0), jnp.int32(number), Purpose.LOCAL_SEARCH, jnp.asarray(indices)
+        )
         draw = jax.jit(jax.vmap(crossovers.random_colours, (None, 0)))
         starts, seeds = np.array(draw(tables, keys)), draws.stream(keys).tolist()
         began = time.perf_counter()

@@ -20,7 +20,11 @@ from mpma_jax.run.console import Console
 from mpma_jax.run.options import Options
 from mpma_jax.run.supervisor import SearchFailed
 
-_DEFINE = {int: flags.DEFINE_integer, float: flags.DEFINE_float, bool: flags.DEFINE_boolean}
+_DEFINE: dict[object, Callable] = {
+    int: flags.DEFINE_integer,
+    float: flags.DEFINE_float,
+    bool: flags.DEFINE_boolean,
+}
 
 
 def _define_flags() -> flags.FlagValues:
@@ -30,7 +34,7 @@ def _define_flags() -> flags.FlagValues:
         kind, text = field.metadata["kind"], field.metadata["help"]
         if isinstance(kind, tuple):
             text += f" ({', '.join(kind)})"
-        define: Callable = _DEFINE.get(kind, flags.DEFINE_string)
+        define = _DEFINE.get(kind, flags.DEFINE_string)
         define(field.name, field.default, text, flag_values=values)
     flags.DEFINE_boolean("quiet", False, "Print only the square and errors.", flag_values=values)
     return values

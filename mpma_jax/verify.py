@@ -6,7 +6,7 @@ Exits with 0 if all is well, with 1 after listing each fault, and with 2 for unr
 """
 
 import sys
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from absl import flags
@@ -21,7 +21,9 @@ from mpma_jax.formats.solutions import read_solution
 
 def _verify(values: flags.FlagValues) -> int:
     cli.require(values, "instance", "solution")
-    hints = {name: values[name].value for name in READING_OPTIONS if values[name].value is not None}
+    hints: dict[str, Any] = {
+        name: values[name].value for name in READING_OPTIONS if values[name].value is not None
+    }
     instance = read_instance(values.instance, **hints)
     print(
         f"read {instance.describe()}",

@@ -154,11 +154,15 @@ def test_a_complete_square_ends_the_first_generation_early():
 
 
 def test_the_lp_bound_stops_the_search_and_does_not_steer_it():
-    bounded = search(highs=True, generations=3000)
-    assert (bounded.stop_reason, bounded.report["bound_source"]) == ("optimal", "lp")
-    np.testing.assert_array_equal(
-        search(target=bounded.filled, generations=3000).grid, bounded.grid
+    instance, options = (
+        generate_instance("qc", 36, 0.64, 2),
+        {"pop": 10, "devices": 1, "generations": 3000},
     )
+    bounded = solve(instance, **options)
+    assert (bounded.stop_reason, bounded.report["bound_source"]) == ("optimal", "lp")
+    assert bounded.report["generations"] < 3000
+    alone = solve(instance, target=bounded.filled, highs=False, **options)
+    np.testing.assert_array_equal(alone.grid, bounded.grid)
 
 
 @pytest.mark.parametrize("preset", ["fast", "paper"])

@@ -29,14 +29,14 @@ def read_triples(rows: list[Row], source: str) -> Table:
         if len(numbers) != 3 or len(_numbers(row)) != 3:
             found = quote(" ".join(row.fields))
             raise InputError(f"{source}: line {row.line}: {found} is not `row column symbol`")
-        entries.append((f"line {row.line}", *numbers))
-    values = {value for entry in entries for value in entry[1:]}
+        entries.append((f"line {row.line}", numbers))
+    values = {value for _, numbers in entries for value in numbers}
     first = int(0 not in values and order in values)
-    for place, _, _, symbol in entries:
+    for place, (*_, symbol) in entries:
         if symbol >= order + first:
             raise InputError(
                 f"{source}: {place}: symbol {symbol} is out of range for order {order}"
             )
-    cells = [(place, row, column, str(symbol)) for place, row, column, symbol in entries]
+    cells = [(place, r, c, str(symbol)) for place, (r, c, symbol) in entries]
     table = rows_from_cells((order, order), cells, source, first)
     return Table(table, source, f"triples counted from {first}", declared=Hints(first_symbol=first))

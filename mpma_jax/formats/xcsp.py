@@ -14,8 +14,10 @@ _UNDERSTOOD = {
 }
 
 
-def _expand_cells(text: str, name: str, shape: tuple[int, int], source: str) -> list[tuple]:
-    cells: list[tuple] = []
+def _expand_cells(
+    text: str, name: str, shape: tuple[int, int], source: str
+) -> list[tuple[str, int, int]]:
+    cells: list[tuple[str, int, int]] = []
     for reference in text.split():
         match = re.fullmatch(re.escape(name) + _INDEX * 2, reference)
         if not match:

@@ -52,12 +52,14 @@ def _keep_collectives_on_loopback() -> None:
 
 
 def _start_jax(options: Options) -> None:
-    if jax.config.jax_compilation_cache_dir is None and (folder := machine.cache_folder()):
+    if jax.config.values["jax_compilation_cache_dir"] is None and (
+        folder := machine.cache_folder()
+    ):
         jax.config.update("jax_compilation_cache_dir", folder)
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     # A native loop runs on one thread, so each core becomes a device. Too late once JAX runs.
     with contextlib.suppress(RuntimeError):
-        if options.devices or jax.config.jax_num_cpu_devices < 0:
+        if options.devices or jax.config.values["jax_num_cpu_devices"] < 0:
             jax.config.update(
                 "jax_num_cpu_devices", max(options.devices or 1, machine.usable_cores())
             )

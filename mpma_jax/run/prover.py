@@ -65,7 +65,7 @@ class Prover:
         """
         for finding in self._worker.drain() if self._worker else []:
             self._accept(finding)
-        filled = np.count_nonzero(best)
+        filled = int(np.count_nonzero(best))
         if max(filled, 0 if self.square is None else np.count_nonzero(self.square)) >= self.bound:
             return
         settled = hurry or quiet_seconds >= self._settling
@@ -92,7 +92,7 @@ class Prover:
             known = 0 if self.square is None else np.count_nonzero(self.square)
             if np.count_nonzero(finding) > known and not find_faults(self._instance, finding):
                 self.square = finding
-                self._proving_from = max(self._proving_from, np.count_nonzero(finding))
+                self._proving_from = max(self._proving_from, int(np.count_nonzero(finding)))
         elif isinstance(finding, int):
             if (bound := tighten(self._instance, finding)) < self.bound:
                 self.bound, self.source = bound, "branch_and_bound"

@@ -25,9 +25,9 @@ class Selector:
             children_win_ties=settings.children_win_ties,
         )
         self._pack = devices.program(stages.pack, planes=planes, tile=self._match_tile)
-        self._crowd, self._admit, self._match = map(
-            devices.program, (stages.crowd, stages.admit, stages.match)
-        )
+        self._crowd = devices.program(stages.crowd)
+        self._admit = devices.program(stages.admit)
+        self._match = devices.program(stages.match)
 
     def _rows(self, tile: int) -> np.ndarray:
         """0, 1, ... over a tile, and on until the devices can share them evenly."""
@@ -45,7 +45,7 @@ class Selector:
         order, tiles = self._rank((self._seed, np.int32(generation), pool))
         order = fetch(order)
         # Absent parents are empty, so they rank last; they must not win a place by being far away.
-        order = order[(order >= size) | parents.any(1)[order % size]]
+        order = order[(order >= size) | (parents.max(1) > 0)[order % size]]
         kept = np.zeros((-(-2 * size // tile), tile), bool)
         for current in range(-(-len(order) // tile)):
             self._pause()

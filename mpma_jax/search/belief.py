@@ -44,7 +44,7 @@ def cpu_lanes(children: int) -> int:
     return 32 if children <= 32 else 64
 
 
-def neutral_messages(tables: Tables, reward: ArrayLike) -> jax.Array:
+def neutral_messages(tables: Tables, reward: jax.Array | float) -> jax.Array:
     """[3, T] soft messages without noise or parents, from which every child starts.
 
     They already know which lines are contested, which a child would need most of its sweeps for.

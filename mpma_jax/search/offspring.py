@@ -2,6 +2,7 @@
 
 import enum
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -73,7 +74,7 @@ def _cross(
     tables: Tables, beta: jax.Array, name: str, key: jax.Array, first: jax.Array, second: jax.Array
 ) -> jax.Array:
     """One child by one of the paper's crossovers; a random one if there are no parents yet."""
-    operators = {
+    operators: dict[str, Callable] = {
         "aux": functools.partial(crossovers.aux, tables, beta=beta),
         "ux": crossovers.ux,
         "gpx": functools.partial(crossovers.gpx, tables),

@@ -18,7 +18,6 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jax.typing import ArrayLike
 
 from mpma_jax.search.scalar import add, read, write
 from mpma_jax.search.tables import Tables
@@ -48,7 +47,7 @@ def init(tables: Tables, weights: jax.Array, messages: tuple[jax.Array, ...]) ->
 
 
 def _update_batched(
-    tables: Tables, weights: jax.Array, beliefs: Beliefs, family: int, cavity: ArrayLike
+    tables: Tables, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array | float
 ) -> tuple[jax.Array, jax.Array]:
     messages, totals = beliefs
     partial = weights * messages[family - 1]
@@ -59,7 +58,7 @@ def _update_batched(
 
 
 def _update_serial(
-    tables: Tables, weights: jax.Array, beliefs: Beliefs, family: int, cavity: ArrayLike
+    tables: Tables, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array | float
 ) -> tuple[jax.Array, jax.Array]:
     messages, totals = beliefs
 
@@ -76,7 +75,12 @@ def _update_serial(
 
 
 def sweep(
-    tables: Tables, weights: jax.Array, beliefs: Beliefs, cavity: ArrayLike, *, batched: bool
+    tables: Tables,
+    weights: jax.Array,
+    beliefs: Beliefs,
+    cavity: jax.Array | float,
+    *,
+    batched: bool,
 ) -> Beliefs:
     """Updates the three families in turn. Each pass also sums the next family's lines."""
     update = _update_batched if batched else _update_serial

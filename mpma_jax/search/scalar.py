@@ -54,7 +54,7 @@ def below_mask(left: ArrayLike, right: ArrayLike) -> jax.Array:
 
 def blend(mask: jax.Array, if_set: ArrayLike, if_clear: ArrayLike) -> jax.Array:
     """A select by a `below_mask`."""
-    return (mask & if_set) | (~mask & if_clear)
+    return jnp.bitwise_or(mask & if_set, ~mask & if_clear)
 
 
 def read_each(array: jax.Array, indices: jax.Array) -> jax.Array:

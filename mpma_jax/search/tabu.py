@@ -308,7 +308,9 @@ def advance(
     def run(shared: tuple, individual: tuple[TabuState, jax.Array]) -> TabuState:
         (tables, params, limit), (state, key) = shared, individual
         if batched:
-            scan = lax.scan(lambda s, _: (step(tables, params, s, key), None), state, length=steps)
+            scan = lax.scan(
+                lambda s, _: (step(tables, params, s, key), None), state, length=int(steps)
+            )
             return scan[0]
         end = state.iteration + limit
         return lax.while_loop(
