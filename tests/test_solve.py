@@ -121,6 +121,11 @@ def test_epochs_follow_the_luby_sequence_and_shrink_the_spacing():
     assert spacings[0] == spacings[-1] > spacings[1] > 10 * spacings[-2]
 
 
+def test_the_largest_order():
+    result = solve(np.zeros((255, 255), int), pop=1, devices=1, generations=1)
+    assert (result.complete, result.report["found_by"]) == (True, "search")
+
+
 def test_the_papers_defaults():
     report = solve([[1, 0], [0, 2]], preset="paper").report
     expected = {"pop": 12288, "phase1_moves": 100, "phase2_moves": 2, "phi": 0.5, "alpha": 0.6}

@@ -9,7 +9,7 @@ import numpy as np
 
 from mpma_jax.problem.reduction import Reduction
 
-_STEPS_PER_CANDIDATE = 300
+_STEPS_PER_CANDIDATE = 1000
 
 
 def climb(reduction: Reduction, goal: int, seed: int) -> np.ndarray:

@@ -16,9 +16,14 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from mpma_jax.errors import InputError
 from mpma_jax.run import machine
 from mpma_jax.run.options import Options
+from mpma_jax.search.scalar import NATIVE_OPTIONS
 
 _AXIS = "individuals"
 _HEARTBEAT_SECONDS = 20
+_COMPILER_OPTIONS: dict[str, dict[str, Any]] = {
+    "cpu": NATIVE_OPTIONS,
+    "gpu": {"xla_gpu_deterministic_ops": True},  # Atomic sums would make beliefs vary by run.
+}
 _COMPILED: dict[tuple, Any] = {}
 
 
@@ -167,9 +172,7 @@ class Devices:
             out_specs=part,
             check_vma=False,
         )
-        # Atomic sums would make a GPU's beliefs differ from run to run.
-        exact = {"xla_gpu_deterministic_ops": True} if self.platform == "gpu" else None
-        return jax.jit(sharded, compiler_options=exact)
+        return jax.jit(sharded, compiler_options=_COMPILER_OPTIONS.get(self.platform))
 
     def program(self, function: Callable, **statics: Any) -> Callable:
         """`jitted`, compiled at its first call. Later calls need the same shapes."""

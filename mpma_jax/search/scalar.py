@@ -17,6 +17,10 @@ from jax.typing import ArrayLike
 
 Tree = TypeVar("Tree")
 
+# Compile `native` loops with these. XLA would spread a large operation in one over threads, and
+# then fail to compile it. Each core is a device anyway.
+NATIVE_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+
 
 def _unsigned(index: ArrayLike) -> jax.Array:
     # XLA clamps every index; an unsigned one needs one comparison instead of two.
@@ -90,7 +94,7 @@ def choose(condition: jax.Array, if_true: ArrayLike, if_false: ArrayLike) -> jax
 
     LLVM turns a select between loaded values into a branch, which random data mispredicts.
     """
-    return if_false + condition * (jnp.asarray(if_true) - if_false)
+    return jnp.add(if_false, condition * (jnp.asarray(if_true) - if_false))
 
 
 @jax.jit
