@@ -60,6 +60,7 @@ SPELLINGS = {
     },
     "words": typed(WORDS, "", ","),
     "quoted": typed([f'"{x}"' for x in "1234"], '""', ","),
+    "colours": typed(["#00f", "#0f0", "#f00", "#fff"], "", ","),
     "no separators": typed("abcd", ".", ""),
     "digits without separators": typed("1234", "0", ""),
     "dashes without separators": typed("1234", "-", ""),
@@ -150,6 +151,7 @@ REFUSALS = {
     "[" * 10_000: "nested too deeply",
     '{"a":' * 10_000: "nested too deeply",
     ("0 " * 256 + "\n") * 256: "limit is 1 to 255",
+    "0 " * 9999: "line 1: 9999 columns",
     "": "empty",
     "# nothing": "no grid",
     "hello": "not a grid",
@@ -321,3 +323,8 @@ def test_a_solution_may_list_only_the_added_cells(saved):
     solution = read_solution(saved(json.dumps(good)), instance)
     assert (solution.grid[0].tolist(), solution.faults) == ([2, 1, 0, 4], [])
     assert "the given 2 became 3" in read_solution(saved(json.dumps(bad)), instance).faults[0]
+
+
+def test_a_faulty_list_of_triples_is_a_solution_with_faults(saved):
+    text = SPELLINGS["triples"] + "0 1 1\n"
+    assert "repeated in row 1" in read_solution(saved(text), read_instance(GRID)).faults[0]

@@ -29,10 +29,11 @@ def _innermost_lists(text: str, source: str) -> tuple[list[list[str]], list[int]
     rows: list[list[str]] = []
     lines: list[int] = []
     depth, line, in_row, row_depth, closed = 0, 1, False, None, False
+    has_bars = "|" in text
     for token in _TOKEN.findall(text):
         if token in "[]|":
             depth += (token == "[") - (token == "]")
-            closed |= depth == 0 and (row_depth == 2 or (len(rows) > 1 and text.count("|") > 0))
+            closed |= depth == 0 and (row_depth == 2 or has_bars)
             in_row = False
             if not 0 <= depth <= MAX_NESTING:
                 raise InputError(f"{source}: line {line}: brackets unmatched or nested too deeply")

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.table import is_blank, whole_number
+from mpma_jax.problem.instance import MAX_ORDER, check_size
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _COMMENT_LINE = re.compile(r"\s*(#|%|//)")
@@ -108,20 +109,24 @@ def split_rows(text: str, source: str, largest_symbol: int = 0) -> tuple[list[Ro
 
     def split(number: int, line: str) -> Row:
         try:
-            return Row(number, _split(line, separator))
+            fields = _split(line, separator)
         except csv.Error as error:
             raise InputError(f"{source}: line {number}: {error}") from None
+        if len(fields) > 2 * MAX_ORDER:  # More than labels and padding could explain.
+            check_size(len(fields), "columns", f"{source}: line {number}")
+        return Row(number, fields)
 
     rows = [row for item in lines.items() if (row := split(*item)).fields]
     if not rows:
         raise InputError(f"{source}: holds no grid, only separators")
     if separator:
-        # `#f00,#0f0` and `#,1,2` are rows, not comments.
+        # Where symbols start with #, as in `#f00,#0f0`, a line that does is a row.
         width = commonest([len(row.fields) for row in rows])
-        for row in (split(*item) for item in comments.items()):
-            names = sum(field.startswith("#") for each in rows for field in each.fields)
-            if len(row.fields) == width and names and " " not in row.fields[0]:
-                rows = sorted([*rows, row])
+        if any(field.startswith("#") for row in rows for field in row.fields):
+            extra = (split(*item) for item in comments.items())
+            rows = sorted(
+                rows + [x for x in extra if len(x.fields) == width and " " not in x.fields[0]]
+            )
         return rows, f"{_SEPARATORS[separator]}-separated grid"
     if '"' not in text and _is_unseparated(rows, largest_symbol):
         rows = [Row(n, list(x[0]) if len(x) == 1 else x) for n, x in rows]

@@ -44,16 +44,16 @@ def read_bytes(path: str | os.PathLike) -> tuple[bytes, str]:
 
 
 def _read_rows(text: str, source: str, hints: Hints) -> Table:
-    """A grid, or triples. Only at order 3 can a file be both."""
+    """A grid, or triples."""
     if text.count("\n") > _MAX_LINES or max(map(len, text.split("\n"))) > _MAX_LINE_LENGTH:
         raise InputError(
             f"{source}: more lines or columns than the limit of order {MAX_ORDER} needs"
         )
     rows, spelling = split_rows(text, source, hints.num_symbols or 0)
     is_listing = hints.format == "auto" and bool(rows) and triples.looks_like_triples(rows)
-    if rows and (
-        hints.format == "triples" or (is_listing and len(rows) != 4 and not hints.symbols)
-    ):
+    # A grid of three columns under a number looks the same.
+    may_be_grid = hints.shape[1] == 3 if hints.shape else len(rows) == 4 or bool(hints.symbols)
+    if rows and (hints.format == "triples" or (is_listing and not may_be_grid)):
         return triples.read_triples(rows, source)
     if not is_listing:
         return read_grid(rows, spelling, source, hints)

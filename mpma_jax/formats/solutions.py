@@ -40,16 +40,14 @@ def _reading(
     return Solution(grid, table.source, notes, faults + find_faults(instance, grid))
 
 
-def read_solution(
-    source: Any, instance: Instance, *, labels: str = "auto", encoding: str | None = None
-) -> Solution:
+def read_solution(source: Any, instance: Instance) -> Solution:
     """Reads a solution in any input format.
 
     One that is transposed, or counts from 0 where the instance counts from 1 or the reverse, is
     read that way if it then keeps every given, and the notes say so.
     """
-    hints = Hints(instance.symbols, labels=labels, shape=instance.grid.shape)
-    table = read_table(source, hints, encoding, name="initial")
+    hints = Hints(instance.symbols, shape=instance.grid.shape)
+    table = read_table(source, hints, name="initial")
     numberings = [numbered_symbols(len(instance.symbols), first) for first in (0, 1)]
     namings = [instance.symbols]
     if instance.symbols in numberings:

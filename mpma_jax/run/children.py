@@ -32,12 +32,8 @@ class Nursery:
         pause: Callable[[], None],
     ) -> None:
         self._settings = settings = layout.settings
-        self._block, self._devices, self._stopwatch, self._pause = (
-            layout.block,
-            devices,
-            stopwatch,
-            pause,
-        )
+        self._block, self._devices = layout.block, devices
+        self._stopwatch, self._pause = stopwatch, pause
         self._phases = schedule.phases(settings, layout.num_open)
         self._seed, self._tables = devices.copy_to_all((np.uint32(settings.seed), tables))
         self._neutral_messages = devices.program(stages.neutral_messages)

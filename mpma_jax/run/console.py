@@ -2,12 +2,20 @@
 
 import contextlib
 import sys
+import threading
 
 import tqdm
 
 from mpma_jax.run.result import Progress
 
 _IMPROVEMENT_SECONDS, _HEARTBEAT_SECONDS = 0.5, 5.0
+
+
+class _Bar(tqdm.tqdm):
+    """Without tqdm's monitor thread and its lock between processes, which outlive a run."""
+
+    monitor_interval = 0
+    _lock = threading.RLock()
 
 
 class Console:
@@ -39,10 +47,12 @@ class Console:
             f"{now.seconds:6.1f} s  best {now.filled}  bound {now.upper_bound}  "
             f"generation {now.generations}"
         )
+        if now.moves:
+            text += f"  {now.moves / 1e6:.1f}M moves"
         if sys.stderr.isatty():
             if self._bar is None:
                 layout = "{desc} |{bar}| {percentage:3.0f}%"
-                self._bar = tqdm.tqdm(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
+                self._bar = _Bar(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
             self._bar.n = now.fraction
             self._bar.set_description_str(text)
             return

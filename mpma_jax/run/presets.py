@@ -7,8 +7,10 @@ from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 
 _MOST_CHOICES_FOR_BELIEFS = 22  # beyond this a walk alone completes the square sooner
+# A walk has 800 tries up to 5.5 choices a cell, 12,000 at 12, and 50,000 at 18.
 _TIGHT_CHOICES, _TIGHT_TRIES, _TRIES_POWER = 5.5, 800, 3.5
 _MOST_TRIES_PER_CELL = 150
+# `RECIPES` are for 5 choices a cell. Their noise is scaled for others, within these factors.
 _RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
 
 

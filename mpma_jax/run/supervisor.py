@@ -34,8 +34,12 @@ _LP_WAIT_SECONDS = 30.0  # for a search that ends before the LP, with no time li
 _PATIENCE_SECONDS, _CLUSTER_PATIENCE_SECONDS = 0.3, 30.0
 
 
-def _ignore(_: object) -> None:
-    pass
+class SearchFailed(RuntimeError):
+    """The search broke off, as when a peer dies. `result` is the best square until then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the search failed; the best square so far is in this error's `result`")
+        self.result = result
 
 
 class Supervisor:
@@ -47,13 +51,13 @@ class Supervisor:
         options: Options,
         *,
         started: float,
-        progress: Callable[[Progress], object] | None = None,
-        say: Callable[[str], None] = _ignore,
-        warn: Callable[[str], None] = _ignore,
+        progress: Callable[[Progress], object],
+        say: Callable[[str], None],
+        warn: Callable[[str], None],
     ) -> None:
         """`started` is the `time.monotonic` from which the time limit counts."""
         self._options, self._started = options, started
-        self._progress, self._say, self._warn = progress or _ignore, say, warn
+        self._progress, self._say, self._warn = progress, say, warn
         self._wake = threading.Event()
         self.signal: int | None = None
         self.outputs = Outputs(instance, options, warn)
@@ -260,11 +264,3 @@ class Supervisor:
         result = Result(instance, self._best.square, report)
         self.outputs.finish(result, self._save)
         return result
-
-
-class SearchFailed(RuntimeError):
-    """The search broke off, as when a peer dies. `result` is the best square until then."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__("the search failed; the best square so far is in this error's `result`")
-        self.result = result

@@ -132,6 +132,8 @@ def map_individuals(function: Callable[..., Tree], shared: Any, block: Any, batc
     """
     if batched:
         return jax.vmap(function, (None, 0))(shared, block)
-    return native(lambda shared, block: lax.map(lambda one: function(shared, one), block))(
-        shared, block
-    )
+
+    def in_turn(shared: Any, block: Any) -> Tree:
+        return lax.map(functools.partial(function, shared), block)
+
+    return native(in_turn)(shared, block)

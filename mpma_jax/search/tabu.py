@@ -44,7 +44,7 @@ from mpma_jax.search.scalar import (
 )
 from mpma_jax.search.tables import OPTION_GROUP, Tables
 
-_BARRED = (1 << 31) - 1
+_BARRED = (1 << 31) - 1  # all ones, so that OR makes any cost or time the largest
 _TENURE_CHOICES = 10
 # Keeps a product such as 0.6 * 5 from rounding down to 2 in float32.
 _ROUNDING_GUARD = 1e-3
@@ -134,9 +134,8 @@ def _fold_options(
         colours = window(tables.option_colour, first, OPTION_GROUP)
         costs = params.conflict_cost * count_near(tables, colouring, cell, colours)
         costs += params.empty_cost & below_mask(colours, 1)
-        is_move = below_mask(jnp.arange(OPTION_GROUP), end - first) & below_mask(
-            0, colours ^ present
-        )
+        is_move = below_mask(jnp.arange(OPTION_GROUP), end - first)
+        is_move &= below_mask(0, colours ^ present)
         until = window(state.tabu_until, first, OPTION_GROUP)
         return first + OPTION_GROUP, fold(result, colours, costs | (_BARRED & ~is_move), until)
 
@@ -161,7 +160,10 @@ def _score(
 def _plan(
     tables: Tables, params: TabuParams, state: TabuState, key: jax.Array, lines: int
 ) -> tuple[TabuState, _Move]:
-    """Refreshes the agenda and picks a best admissible move: a cell, then its colour."""
+    """Refreshes the agenda and picks a best admissible move: a cell, then its colour.
+
+    `lines` says how many entries of `state.changed` this kind of step uses.
+    """
     score = functools.partial(_score, tables, params, state)
     agenda = refresh(
         state.agenda, state.changed[:lines], state.changed_colours, state.iteration, score
@@ -307,16 +309,13 @@ def advance(
 
     def run(shared: tuple, individual: tuple[TabuState, jax.Array]) -> TabuState:
         (tables, params, limit), (state, key) = shared, individual
+
+        def one(state: TabuState) -> TabuState:
+            return step(tables, params, state, key)
+
         if batched:
-            scan = lax.scan(
-                lambda s, _: (step(tables, params, s, key), None), state, length=int(steps)
-            )
-            return scan[0]
+            return lax.scan(lambda s, _: (one(s), None), state, length=int(steps))[0]
         end = state.iteration + limit
-        return lax.while_loop(
-            lambda s: is_running(params, s) & (s.iteration < end),
-            lambda s: step(tables, params, s, key),
-            state,
-        )
+        return lax.while_loop(lambda s: is_running(params, s) & (s.iteration < end), one, state)
 
     return map_individuals(run, (tables, params, steps), (states, keys), batched)
