@@ -12,7 +12,11 @@ def _numbers(row: Row) -> list[int | None]:
 def looks_like_triples(rows: list[Row]) -> bool:
     """Whether one number heads lines that mostly hold three."""
     header, entries = _numbers(rows[0]), [_numbers(row) for row in rows[1:]]
-    triples = sum(len(entry) == 3 and None not in entry for entry in entries)
+    # A sparse row of a wider CSV grid may hold three numbers too.
+    whole = ("" not in row.fields for row in rows[1:])
+    triples = sum(
+        len(x) == 3 and None not in x and full for x, full in zip(entries, whole, strict=True)
+    )
     return (
         len(header) == 1 and header[0] is not None and triples > 0 and 2 * triples >= len(entries)
     )
