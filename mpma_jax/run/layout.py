@@ -16,7 +16,7 @@ _CPU_TILE = 512  # its distances fit in a core's cache
 _BATCHED_TILE = 4096
 _BATCHED_BLOCK_BYTES = 2 << 30
 # A CPU block holds about this much work for each core, so that news of a good child comes soon.
-_CPU_BLOCK_CANDIDATES = 1 << 20
+_CPU_BLOCK_CANDIDATES = 1 << 22
 _CPU_BLOCK_MOVES = 1 << 19
 _TRIES_PER_MOVE = 16
 _BELIEF_LANES = 64
