@@ -34,10 +34,7 @@ def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float)
     reduction, began = reduce_instance(instance), time.monotonic()
     taken, proven = getattr(peer_models, solver)(reduction, completion, seconds, usable_cores())
     elapsed = time.monotonic() - began
-    colours, lines = reduction.candidates()
-    individual = np.zeros(reduction.num_open, np.uint8)
-    individual[lines[0, taken]] = colours[taken]
-    square = reduction.to_grid(individual)
+    square = reduction.square_of(taken)
     require_legal(instance, square)
     return _outcome(int(np.count_nonzero(square)), proven, elapsed) if taken.any() else "none"
 

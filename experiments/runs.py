@@ -17,6 +17,7 @@ from mpma_jax import InputError, Instance
 from mpma_jax.formats.documents import check_version, parse_json
 from mpma_jax.formats.files import check_writable, write_atomically
 from mpma_jax.formats.solutions import read_solution
+from mpma_jax.formats.writer import write_square
 
 RECORD_VERSION = 1
 Record = dict[str, Any]
@@ -61,7 +62,7 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         if os.path.isfile(instance.source):
             puzzle = instance.source
         else:
-            mpma_jax.Result(instance, instance.grid, {}).save(puzzle)
+            write_square(puzzle, instance, instance.grid)
         flags = {"instance": puzzle, "output": square, "report": report, "quiet": True, **options}
         began = time.monotonic()
         process = subprocess.Popen(

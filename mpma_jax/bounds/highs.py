@@ -80,10 +80,7 @@ def branch_and_bound(
     best_bound = instance.cells
 
     def report_square(values: np.ndarray) -> None:
-        taken = np.asarray(values) > 0.5
-        individual = np.zeros(reduction.num_open, np.uint8)
-        individual[rows[0, taken]] = colours[taken]
-        on_square(reduction.to_grid(individual))
+        on_square(reduction.square_of(np.asarray(values) > 0.5))
 
     def report_bound(added: float) -> None:
         nonlocal best_bound

@@ -35,4 +35,4 @@ def climb(reduction: Reduction, goal: int, seed: int) -> np.ndarray:
             if missing == 0:
                 break
     taken = np.array(at_last_gain)
-    return reduction.to_grid(np.where(taken >= 0, colours[taken], 0))
+    return reduction.square_of(taken[taken >= 0])

@@ -53,6 +53,13 @@ class Reduction:
         grid[self.rows, self.columns] = colours[: self.num_open]
         return grid
 
+    def square_of(self, taken: np.ndarray) -> np.ndarray:
+        """The whole square for some of `candidates`, given as a mask or as indices."""
+        colours, lines = self.candidates()
+        individual = np.zeros(self.num_open, np.uint8)
+        individual[lines[0, taken]] = colours[taken]
+        return self.to_grid(individual)
+
     def to_colours(self, grid: np.ndarray) -> np.ndarray:
         """The inverse of `to_grid`."""
         return grid[self.rows, self.columns].astype(np.uint8)

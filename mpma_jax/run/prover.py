@@ -54,6 +54,10 @@ class Prover:
         """Whether waiting could still improve the bound."""
         return self._worker is not None or self._wants_lp or self._wants_proof
 
+    @property
+    def _own_score(self) -> int:
+        return 0 if self.square is None else int(np.count_nonzero(self.square))
+
     def update(self, best: np.ndarray, seconds: float, quiet_seconds: float, hurry: bool) -> None:
         """Takes in HiGHS's findings, and starts its next job if one is due.
 
@@ -66,7 +70,7 @@ class Prover:
         for finding in self._worker.drain() if self._worker else []:
             self._accept(finding)
         filled = int(np.count_nonzero(best))
-        if max(filled, 0 if self.square is None else np.count_nonzero(self.square)) >= self.bound:
+        if max(filled, self._own_score) >= self.bound:
             return
         settled = hurry or quiet_seconds >= self._settling
         if filled > self._proving_from and settled:
@@ -89,10 +93,10 @@ class Prover:
                 self.certificate, self.source = finding, "lp"
                 self.bound = self.certified_bound = bound
         elif isinstance(finding, np.ndarray):
-            known = 0 if self.square is None else np.count_nonzero(self.square)
-            if np.count_nonzero(finding) > known and not find_faults(self._instance, finding):
+            is_better = np.count_nonzero(finding) > self._own_score
+            if is_better and not find_faults(self._instance, finding):
                 self.square = finding
-                self._proving_from = max(self._proving_from, int(np.count_nonzero(finding)))
+                self._proving_from = max(self._proving_from, self._own_score)
         elif isinstance(finding, int):
             if (bound := tighten(self._instance, finding)) < self.bound:
                 self.bound, self.source = bound, "branch_and_bound"
