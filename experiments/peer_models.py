@@ -40,7 +40,7 @@ def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -
 def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
     import highspy
 
-    from mpma_jax.bounds.highs import load_model
+    from mpma_jax.exact.highs import load_model
 
     solver, _, _ = load_model(reduction, integer=True)
     for row in range(solver.getNumRow() if completion else 0):

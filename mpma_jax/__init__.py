@@ -1,7 +1,5 @@
 """mpma-jax extends partial Latin squares. What is named here is the public interface."""
 
-__version__ = "0.1.0"
-
 from mpma_jax.api import solve
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reader import read_instance
@@ -9,6 +7,7 @@ from mpma_jax.problem.generators import generate_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.supervisor import SearchFailed
+from mpma_jax.version import __version__
 
 __all__ = [
     "InputError",
@@ -16,6 +15,7 @@ __all__ = [
     "Progress",
     "Result",
     "SearchFailed",
+    "__version__",
     "generate_instance",
     "read_instance",
     "solve",

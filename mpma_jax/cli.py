@@ -9,8 +9,8 @@ from typing import NoReturn
 
 from absl import app, flags, logging
 
-from mpma_jax import __version__
 from mpma_jax.errors import InputError
+from mpma_jax.version import __version__
 
 FAULT, BAD_INPUT, FAILED = 1, 2, 3
 

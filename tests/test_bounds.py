@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from mpma_jax import Instance, generate_instance, read_instance, solve
-from mpma_jax.bounds import highs
-from mpma_jax.bounds.audit import audit_report
-from mpma_jax.bounds.certificate import proven_bound
-from mpma_jax.bounds.counting import counting_certificate, find_obstacle
+from mpma_jax.exact import highs
+from mpma_jax.exact.audit import audit_report
+from mpma_jax.exact.certificate import proven_bound
+from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from tests import reference, support

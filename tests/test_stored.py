@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from mpma_jax import read_instance, solve
-from mpma_jax.bounds.audit import audit_report
+from mpma_jax.exact.audit import audit_report
 from mpma_jax.formats.reports import read_report
 from mpma_jax.formats.solutions import read_solution
 from tests import support

@@ -9,7 +9,7 @@ import numpy as np
 from mpma_jax.errors import InputError
 from mpma_jax.formats.table import Hints, Table, is_blank, quote, whole_number
 from mpma_jax.problem.instance import Instance, numbered_symbols
-from mpma_jax.problem.legality import find_repeats
+from mpma_jax.problem.repeats import find_repeats
 
 # Up to this order a grid from 1 often lacks its last symbol and has one 0 in each line by chance.
 _CHANCE_ORDER = 3

@@ -6,7 +6,7 @@ import hashlib
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.problem.legality import find_repeats
+from mpma_jax.problem.repeats import find_repeats
 
 # An individual keeps one byte for each cell, and 0 means empty.
 MAX_ORDER = 255

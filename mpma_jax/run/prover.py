@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpma_jax.bounds.certificate import Certificate, proven_bound, tighten
-from mpma_jax.bounds.counting import counting_certificate
-from mpma_jax.bounds.worker import Worker
+from mpma_jax.exact.certificate import Certificate, proven_bound, tighten
+from mpma_jax.exact.counting import counting_certificate
+from mpma_jax.exact.worker import Worker
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options

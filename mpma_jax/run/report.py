@@ -6,14 +6,14 @@ import math
 import platform
 from typing import Any
 
-from mpma_jax import __version__
-from mpma_jax.bounds.counting import find_obstacle
+from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.run.incumbent import Incumbent
 from mpma_jax.run.options import Options
 from mpma_jax.run.prover import Prover
 from mpma_jax.run.search_thread import SearchThread
 from mpma_jax.run.state import SearchState
+from mpma_jax.version import __version__
 
 _REASONS = {
     "counting": "counting the usable lines shows that no more fit (certificate in the report)",

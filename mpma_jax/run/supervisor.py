@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mpma_jax.bounds.warm_start import climb
 from mpma_jax.errors import InputError
+from mpma_jax.exact.warm_start import climb
 from mpma_jax.formats.solutions import read_solution
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal

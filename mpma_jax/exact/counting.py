@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpma_jax.bounds.certificate import Certificate
+from mpma_jax.exact.certificate import Certificate
 from mpma_jax.problem.reduction import Reduction
 
 # Each row, column or symbol meets two families: (family, the axis of its table that names it).

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpma_jax.bounds.certificate import Certificate, InvalidCertificate, proven_bound
+from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.problem.instance import Instance
 
 

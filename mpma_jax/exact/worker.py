@@ -18,7 +18,7 @@ import numpy as np
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import reduce_instance
 
-_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mpma_jax.bounds.worker import serve; serve()"
+_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mpma_jax.exact.worker import serve; serve()"
 
 
 class Worker:
@@ -71,7 +71,7 @@ class Worker:
 
 def serve() -> None:
     """The child's side."""
-    from mpma_jax.bounds import highs
+    from mpma_jax.exact import highs
 
     instance, start = pickle.load(sys.stdin.buffer)
     channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")

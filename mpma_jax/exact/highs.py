@@ -6,7 +6,7 @@ from collections.abc import Callable
 import highspy
 import numpy as np
 
-from mpma_jax.bounds.certificate import Certificate
+from mpma_jax.exact.certificate import Certificate
 from mpma_jax.problem.reduction import Reduction
 
 _SCALE = 10**9

@@ -1,1 +1,0 @@
-"""Upper bounds on the score, and the proofs behind them."""

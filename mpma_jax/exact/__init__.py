@@ -1,0 +1,1 @@
+"""Bounds, their certificates, and the exact solvers in their child process."""
