@@ -9,7 +9,7 @@ It draws the same random numbers as `mpma_jax.search.tabu`, so it makes the very
 import numba
 import numpy as np
 
-from mpma_jax.search.tables import Tables
+from mpma_jax.cpu.tables import Tables
 
 _NONE = 1 << 30
 _MASK = 0xFFFFFFFF

@@ -16,9 +16,9 @@ from experiments import peer_models
 from experiments.runs import load_instances, name_of, run_command
 from experiments.tables import markdown
 from mpma_jax import Instance, cli
+from mpma_jax.engine.machine import usable_cores
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.machine import usable_cores
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("extension", "qc-50-70,qc-50-80", "Instances to extend.", flag_values=FLAGS)

@@ -11,6 +11,7 @@ import concurrent.futures
 import functools
 import statistics
 import time
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,16 +22,20 @@ from experiments import numba_tabu
 from experiments.runs import load_instances, name_of
 from experiments.tables import markdown
 from mpma_jax import Instance, cli
+from mpma_jax.engine.children import Nursery
+from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.hooks import Hooks
+from mpma_jax.engine.implementations import load_operators
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.problems import build_config
+from mpma_jax.engine.startup import choose_devices
+from mpma_jax.engine.stopwatch import Stopwatch
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.children import Nursery
-from mpma_jax.run.devices import Devices
-from mpma_jax.run.layout import Layout
 from mpma_jax.run.options import Options
 from mpma_jax.run.presets import resolve
-from mpma_jax.run.stopwatch import Stopwatch
-from mpma_jax.run.tables import build_tables
 from mpma_jax.search import crossovers, draws
-from mpma_jax.search.offspring import Purpose, individual_keys
+from mpma_jax.search.schedule import Purpose
+from mpma_jax.search.stages import Turn
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("instances", "qc-50-70,qc-60-70,qc-70-70", "Files or classes.", flag_values=FLAGS)
@@ -41,19 +46,20 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     """Moves a second: JAX, Numba that keeps scores, and Numba that scans."""
     reduction = reduce_instance(instance)
     settings = resolve(Options(preset="paper"), reduction)
-    layout = Layout.of(settings, reduction, devices.count, devices.batched)
-    tables, indices = build_tables(reduction), np.arange(layout.block, dtype=np.int32)
-    nursery = Nursery(tables, layout, devices, Stopwatch(lambda: 0.0), lambda: None)
+    layout = Layout.of(settings, reduction, Backend(devices.count))
+    twins: Any = load_operators(reduction, layout, devices)
+    (problem, tables), indices = devices.fetch(twins), np.arange(layout.block, dtype=np.int32)
+    nursery = Nursery(twins, build_config(settings), layout, devices, Stopwatch(float), Hooks())
+    tables = tables._replace(num_open=tables.num_open[()])  # Numba wants a scalar.
     iterations = round(settings.phase1_moves * reduction.num_open)
     rates: list[list[float]] = []
     for number in range(rounds + 1):  # The first round compiles.
-        keys = individual_keys(
-            jax.random.key(0), jnp.int32(number), Purpose.LOCAL_SEARCH, jnp.asarray(indices)
-        )
-        draw = jax.jit(jax.vmap(crossovers.random_colours, (None, 0)))
-        starts, seeds = np.array(draw(tables, keys)), draws.stream(keys).tolist()
+        turn = Turn(jax.random.PRNGKey(0), np.int32(number))
+        keys = turn.keys(Purpose.LOCAL_SEARCH, jnp.asarray(indices))
+        draw = jax.jit(jax.vmap(crossovers.random_colours, (0, None)))
+        starts, seeds = np.array(draw(keys, problem)), draws.stream(keys).tolist()
         began = time.perf_counter()
-        squares, moves = nursery.search(0, number, indices, starts)
+        squares, moves = nursery.search(0, jax.tree.map(np.asarray, turn), indices, starts)
         rates.append([moves.sum() / (time.perf_counter() - began)])
         for keep_scores in (True, False):
             search = functools.partial(
@@ -69,7 +75,7 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
 
 
 def main(values: flags.FlagValues) -> int:
-    devices, rows = Devices.start(Options()), []
+    devices, rows = Devices(choose_devices(None, None, "cpu")), []
     for instance in load_instances(values.instances):
         ours, *peers = _rates(instance, devices, values.rounds)
         compared = [f"{rate / 1e6:.2f} ({ours / rate:.2f})" for rate in peers]

@@ -8,6 +8,7 @@ import jax
 os.environ.setdefault("MPMA_TEST_CACHE", tempfile.mkdtemp(prefix="mpma-test-cache-"))
 os.environ["MPMA_CACHE_DIR"] = os.environ["MPMA_TEST_CACHE"]
 os.environ["JAX_PLATFORMS"] = "cpu"
+os.environ["JAX_NUM_CPU_DEVICES"] = "4"  # The count is part of a cached program's key.
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_compilation_cache_dir", os.environ["MPMA_CACHE_DIR"])

@@ -10,9 +10,14 @@ import jax
 import numpy as np
 
 from mpma_jax import Instance, generate_instance
+from mpma_jax import functional as mf
+from mpma_jax.cpu.operators import Twins
+from mpma_jax.cpu.tables import build_tables
+from mpma_jax.engine.buckets import padded_sizes
+from mpma_jax.engine.problems import build_problem
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.tables import build_tables
+from mpma_jax.search.operators import ArrayOperators
 
 ROOT = pathlib.Path(__file__).parent.parent
 
@@ -23,9 +28,21 @@ def hard_instance():
     return generate_instance("qc", 36, 0.68, 3)
 
 
-def prepared(instance):
+def operators(instance, form="array"):
     reduction = reduce_instance(instance)
-    return reduction, jax.device_put(build_tables(reduction))
+    problem = build_problem(reduction, padded_sizes(reduction))
+    if form == "array":
+        return jax.device_put(ArrayOperators(problem))
+    return jax.device_put(Twins(problem, build_tables(problem, reduction.fits)))
+
+
+def evolve(key, problem, config):
+    """Three generations of the pure step."""
+
+    def generation(state, _):
+        return mf.step(key, problem, config, state)
+
+    return jax.lax.scan(generation, mf.init(key, problem, config), length=3)
 
 
 def random_instance(rng, rows, columns, symbols, density, restricted=False):

@@ -7,15 +7,17 @@ import numpy as np
 from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
+from mpma_jax import functional as mf
+from mpma_jax.cpu import belief as twins
+from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.instance import numbered_symbols
-from mpma_jax.problem.legality import find_faults
-from mpma_jax.run.presets import Settings
-from mpma_jax.search import belief, crossovers, propagation
-from mpma_jax.search.scalar import map_individuals
-from mpma_jax.search.walk import walk
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.search import belief, propagation
+from mpma_jax.search.config import Recipe
 from tests import reference, support
 
-SEEDS = np.random.default_rng(0).integers(0, 2**32, 64, dtype=np.uint32)
+KEYS = jax.random.split(jax.random.key(0), 128)
+FORMS = {"array": belief.Propagation(), "whole": twins.WHOLE, "serial": twins.SERIAL}
 
 
 def tree_instance(rng, size=11):
@@ -32,100 +34,72 @@ def tree_instance(rng, size=11):
 
 
 @jax.jit
-def cross(tables, seeds, first, second):
-    recipe = belief.Recipe(*Settings.recipes[1][:3])
-    start = belief.neutral_messages(tables, recipe.reward)
-    return belief.belief_crossover(
-        tables, seeds, first, second, recipe=recipe, start=start, sweeps=90, batched=False
+def cross(operators, keys, parents):
+    recipe = Recipe(*Settings.recipes[1][:3], Settings.spread)
+    neutral = operators.neutral_messages(recipe.reward)
+    return operators.belief_children(keys, parents, parents, recipe, neutral, 90)
+
+
+def propagate(using, problem, weights, cavity, sweeps):
+    start = using.init(problem, weights, (jnp.ones_like(weights),) * problem.families)
+    return jax.lax.fori_loop(
+        0, sweeps, lambda _, x: using.sweep(problem, weights, x, cavity), start
     )
 
 
 class BeliefTest(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
-    @parameterized.parameters(True, False)
-    def test_beliefs_are_exact_on_a_tree(self, batched):
-        rng = np.random.default_rng(3)
+    @parameterized.parameters(*FORMS)
+    def test_beliefs_are_exact_on_a_tree(self, form):
+        rng, run = np.random.default_rng(3), self.variant(functools.partial(propagate, FORMS[form]))
+        for _ in range(2):
+            instance = tree_instance(rng)
+            problem, lines = mf.make_problem(instance), reduce_instance(instance).candidates()[1]
+            count, weights = lines.shape[1], np.zeros(len(problem.colour_of), np.float32)
+            weights[:count] = np.exp(rng.normal(0.5, 1, count))
+            odds = propagation.odds(weights, run(problem, jnp.asarray(weights), 1.0, 15))
+            exact = reference.marginals(lines, weights[:count])
+            np.testing.assert_allclose((odds / (1 + odds))[:count], exact, rtol=1e-4)
 
-        @self.variant
-        def propagate(tables, weights):
-            start = propagation.init(tables, weights, (jnp.ones_like(weights),) * 3)
-            sweep = functools.partial(
-                propagation.sweep, tables, weights, cavity=1.0, batched=batched
-            )
-            return jax.lax.fori_loop(0, 15, lambda _, beliefs: sweep(beliefs), start)
-
-        for _ in range(3):
-            reduction, tables = support.prepared(tree_instance(rng))
-            count = reduction.num_candidates
-            weights = np.zeros((len(tables.colour_of), 2), np.float32)
-            weights[:count] = np.exp(rng.normal(0.5, 1, (count, 2)))
-            odds = propagation.odds(weights, propagate(tables, weights))
-            for lane in range(2):
-                exact = reference.marginals(reduction.candidates()[1], weights[:count, lane])
-                np.testing.assert_allclose((odds / (1 + odds))[:count, lane], exact, rtol=1e-4)
+    def test_the_forms_of_the_sweep_agree_within_rounding(self):
+        problem = mf.make_problem(support.hard_instance())
+        weights = jnp.exp(8 + jax.random.normal(KEYS[0], problem.colour_of.shape))
+        weights *= problem.colour_of > 0
+        results = []
+        for using in FORMS.values():
+            beliefs = jax.jit(functools.partial(propagate, using))(problem, weights, 0.9, 10)
+            results.append((beliefs, using.hardness(problem, weights, beliefs)))
+        chex.assert_trees_all_close(*results, rtol=1e-3)
 
     @parameterized.parameters(0.0, 0.7, 0.9)
     def test_no_nan_or_overflow_at_order_100(self, ratio):
-        reduction, tables = support.prepared(generate_instance("qc", 100, ratio, 0))
+        problem = mf.make_problem(generate_instance("qc", 100, ratio, 0))
         recipe = max(Settings.recipes)
         # The heaviest weight that a child can have, beside the lightest.
         extreme = Settings.spread * (recipe.noise / 2 + 2 * recipe.bias)
-        signs = np.random.default_rng(0).choice([-1, 1], (len(tables.colour_of), 1))
-        weights = jnp.exp(recipe.reward + extreme * signs) * (tables.colour_of > 0)[:, None]
+        signs = np.random.default_rng(0).choice([-1, 1], len(problem.colour_of))
+        weights = jnp.exp(recipe.reward + extreme * signs) * (problem.colour_of > 0)
 
         @jax.jit
-        def hardened(tables, weights):
-            messages = tuple(belief.neutral_messages(tables, recipe.reward)[:, :, None])
-            start = propagation.init(tables, weights, messages)
-            return belief.harden(tables, weights, start, recipe.sweeps, batched=True)
+        def hardened(problem, weights):
+            messages = list(belief.neutral_messages(problem, recipe.reward))
+            start = propagation.init(problem, weights, messages)
+            return belief.harden(problem, weights, start, recipe.sweeps)
 
-        beliefs = hardened(tables, weights)
-        odds = propagation.odds(weights, beliefs)[: reduction.num_candidates]
+        beliefs = hardened(problem, weights)
+        odds = propagation.odds(weights, beliefs)[: problem.first_candidate[-1]]
         chex.assert_tree_all_finite((beliefs, odds))
         assert (odds > 0).all()
 
-    def test_children_follow_their_parents_and_ignore_their_neighbours(self):
-        reduction, tables = support.prepared(support.hard_instance())
-        nobody = jnp.zeros((64, tables.width), jnp.uint8)
-        parents = cross(tables, SEEDS, nobody, nobody)
-        children = cross(tables, ~SEEDS, parents, parents)
+    @parameterized.parameters("array", "cpu")
+    def test_children_follow_their_parents_and_ignore_their_neighbours(self, form):
+        operators = support.operators(support.hard_instance(), form)
+        problem = operators.problem
+        parents = cross(operators, KEYS[:64], jnp.zeros((64, problem.width), jnp.uint8))
+        children = cross(operators, KEYS[64:], parents)
         near, far = ((children != other).sum(1).mean() for other in (parents, parents[::-1]))
         assert near < 0.8 * far
-        assert (parents > 0).sum(1).mean() > 0.8 * reduction.num_open
-        half = slice(16, 48)
-        alone = cross(tables, ~SEEDS[half], parents[half], parents[half])
-        np.testing.assert_array_equal(alone, children[half])
-
-
-class WalkTest(chex.TestCase):
-    @chex.variants(with_jit=True, without_jit=True)
-    def test_without_tries_it_only_drops_later_clashes(self):
-        instance = generate_instance("qc", 14, 0.62, 1)
-        graph, (_, tables) = reference.Graph(instance), support.prepared(instance)
-        proposal = crossovers.random_colours(tables, jax.random.key(0))
-        expected = [0] * tables.width
-        for v, colour in enumerate(proposal.tolist()[: graph.size]):
-            expected[v] = 0 if graph.rivals(expected, v, colour) else colour
-        assert self.variant(walk)(tables, proposal, SEEDS[0], jnp.int32(0)).tolist() == expected
-
-    @parameterized.parameters((14, 14, 14), (40, 5, 35), (3, 70, 66))
-    def test_a_longer_walk_is_legal_and_never_worse(self, rows, columns, symbols):
-        instance = support.random_instance(
-            np.random.default_rng(1), rows, columns, symbols, 0.9, True
+        assert (parents > 0).sum(1).mean() > 0.8 * problem.num_open
+        np.testing.assert_array_equal(
+            cross(operators, KEYS[80:112], parents[16:48]), children[16:48]
         )
-        reduction, tables = support.prepared(instance)
-        empty, scores = jnp.zeros(tables.width, jnp.uint8), []
-        for tries in (*range(0, 200, 7), 1000, 20_000):
-            grid = reduction.to_grid(jax.jit(walk)(tables, empty, SEEDS[0], jnp.int32(tries)))
-            assert find_faults(instance, grid) == []
-            scores.append(np.count_nonzero(grid))
-        assert scores == sorted(scores)
-        finished = Instance(grid, instance.symbols, allowed=instance.allowed)
-        assert reference.Graph(finished).size == 0
-
-    def test_cpu_and_accelerator_walk_alike(self):
-        _, tables = support.prepared(generate_instance("qc", 14, 0.62, 1))
-        block = jnp.zeros((3, tables.width), jnp.uint8), SEEDS[:3], jnp.array([300, 0, 100])
-        one = lambda tables, each: walk(tables, *each)  # noqa: E731
-        mapped = jax.jit(functools.partial(map_individuals, one), static_argnums=2)
-        np.testing.assert_array_equal(mapped(tables, block, True), mapped(tables, block, False))

@@ -43,9 +43,11 @@ def start():
         process.communicate()
 
 
-def unbroken(generations):
+def unbroken(generations, checkpoint=None):
     options = {"preset": "paper", "pop": 10, "phase1_moves": 3, "devices": 1, "highs": False}
-    return str(solve(support.hard_instance(), generations=generations, **options))
+    return str(
+        solve(support.hard_instance(), generations=generations, checkpoint=checkpoint, **options)
+    )
 
 
 def saved_generation(path):
@@ -199,19 +201,28 @@ def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp
     assert not (tmp_path / "b").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
-def test_losing_one_process_ends_the_other_and_loses_nothing(number, hard, start, tmp_path):
-    saved = tmp_path / "c"
-    leader, other = cluster(
-        start, hard, f"--checkpoint={saved}", "--checkpoint_seconds=0", "--time_limit=600"
-    )
-    support.wait_until(lambda: saved_generation(saved) >= 3, leader)
-    sockets = psutil.Process(leader.pid).net_connections()
+@pytest.mark.parametrize(
+    ("victim", "number", "status"),
+    [
+        (1, signal.SIGTERM, 0),
+        (1, signal.SIGKILL, 3),
+        (1, signal.SIGSTOP, -signal.SIGABRT),  # silent, like a machine that has lost power
+        (0, signal.SIGKILL, -signal.SIGABRT),
+    ],
+)
+def test_losing_one_process_ends_the_other(victim, number, status, hard, start, tmp_path):
+    saved, square, report = (tmp_path / name for name in ("c", "s.txt", "r.json"))
+    files = (f"--checkpoint={saved}", f"--output={square}", f"--report={report}")
+    processes = cluster(start, hard, *files, "--checkpoint_seconds=0", "--time_limit=600")
+    support.wait_until(lambda: saved_generation(saved) >= 3, processes[0])
+    sockets = psutil.Process(processes[0].pid).net_connections()
     assert {each.laddr.ip.removeprefix("::ffff:") for each in sockets} == {"127.0.0.1"}
     reached = saved_generation(saved)
-    other.send_signal(number)
-    assert (leader.wait(100) == 0) == (number == signal.SIGTERM)
+    processes[victim].send_signal(number)
+    processes[1 - victim].communicate(timeout=100)
+    assert processes[1 - victim].returncode == status
+    assert report.exists() == (status >= 0)
+    assert read_solution(square, support.hard_instance()).faults == []
     assert saved_generation(saved) >= reached
     total = saved_generation(saved) + 3
-    resumed = support.run("main", hard, *SEARCH, f"--checkpoint={saved}", f"--generations={total}")
-    assert resumed.stdout == unbroken(total)
+    assert unbroken(total, checkpoint=saved) == unbroken(total)

@@ -5,8 +5,8 @@ import jax
 import numpy as np
 from absl.testing import parameterized
 
+from mpma_jax import functional as mf
 from mpma_jax import generate_instance
-from mpma_jax.search import crossovers
 from tests import reference, support
 
 INSTANCE = generate_instance("qc", 14, 0.4, 2)
@@ -17,28 +17,26 @@ KEYS = jax.random.split(jax.random.key(0), 2000)
 class CrossoverTest(chex.TestCase):
     def setUp(self):
         super().setUp()
-        _, self.tables = support.prepared(INSTANCE)
+        self.problem = mf.make_problem(INSTANCE)
         self.first, self.second = (
-            np.array(crossovers.random_colours(self.tables, k)) for k in KEYS[:2]
+            np.array(mf.random_individual(k, self.problem)) for k in KEYS[:2]
         )
 
     def children(self, crossover, second, count=None):
-        mapped = self.variant(jax.vmap(crossover, (0, None, None)))
-        return np.asarray(mapped(KEYS[:count], self.first, second))
+        mapped = self.variant(jax.vmap(crossover, (0, None, None, None)))
+        return np.asarray(mapped(KEYS[:count], self.problem, self.first, second))
 
     @chex.variants(with_jit=True, without_jit=True)
     def test_random_colours_cover_each_domain(self):
-        draw = self.variant(jax.vmap(crossovers.random_colours, (None, 0)))
-        drawn = np.asarray(draw(self.tables, KEYS))
+        draw = self.variant(jax.vmap(mf.random_individual, (0, None)))
+        drawn = np.asarray(draw(KEYS, self.problem))
         assert [np.unique(column).tolist() for column in drawn.T[: GRAPH.size]] == GRAPH.domains
         assert not drawn[:, GRAPH.size :].any()
 
     @chex.variants(with_jit=True, without_jit=True)
     @parameterized.parameters(20.0, 5.0)
     def test_aux_lands_v_over_beta_from_its_first_parent(self, beta):
-        children = self.children(
-            functools.partial(crossovers.aux, self.tables, beta=beta), self.second
-        )
+        children = self.children(functools.partial(mf.aux_crossover, beta=beta), self.second)
         assert ((children == self.first) | (children == self.second)).all()
         np.testing.assert_allclose(
             (children != self.first).sum(1).mean(), GRAPH.size / beta, rtol=0.03
@@ -49,12 +47,12 @@ class CrossoverTest(chex.TestCase):
     def test_aux_of_close_parents_is_the_second(self, distance):
         second = self.first.copy()
         second[:distance] = 0
-        children = self.children(functools.partial(crossovers.aux, self.tables, beta=20.0), second)
+        children = self.children(functools.partial(mf.aux_crossover, beta=20.0), second)
         assert (children == second).all()
 
     @chex.variants(with_jit=True, without_jit=True)
     def test_ux_lands_halfway(self):
-        children = self.children(crossovers.ux, self.second)
+        children = self.children(mf.ux_crossover, self.second)
         assert ((children == self.first) | (children == self.second)).all()
         halfway = (self.first != self.second).sum() / 2
         np.testing.assert_allclose((children != self.first).sum(1).mean(), halfway, rtol=0.02)
@@ -75,15 +73,20 @@ class CrossoverTest(chex.TestCase):
                 )
 
     @chex.variants(with_jit=True, without_jit=True)
-    @parameterized.named_parameters(("gpx", crossovers.gpx, True), ("magx", crossovers.magx, False))
+    @parameterized.named_parameters(
+        ("gpx", mf.gpx_crossover, True), ("magx", mf.magx_crossover, False)
+    )
     def test_class_crossovers_equal_the_reference(self, crossover, alternate):
         instance = support.random_instance(np.random.default_rng(1), 4, 4, 4, 0.1)
-        graph, (_, tables) = reference.Graph(instance), support.prepared(instance)
-        draw = jax.vmap(crossovers.random_colours, (None, 0))
-        firsts, seconds = np.asarray(draw(tables, KEYS[:30])), np.asarray(draw(tables, KEYS[30:60]))
-        cross = self.variant(jax.vmap(crossover, (None, 0, 0, 0)))
+        graph, problem = reference.Graph(instance), mf.make_problem(instance)
+        draw = jax.vmap(mf.random_individual, (0, None))
+        firsts, seconds = (
+            np.asarray(draw(KEYS[:30], problem)),
+            np.asarray(draw(KEYS[30:60], problem)),
+        )
+        cross = self.variant(jax.vmap(crossover, (0, None, 0, 0)))
         for child, *parents in zip(
-            np.asarray(cross(tables, KEYS[60:90], firsts, seconds)), firsts, seconds, strict=True
+            np.asarray(cross(KEYS[60:90], problem, firsts, seconds)), firsts, seconds, strict=True
         ):
             agreed = parents[0] * (parents[0] == parents[1]) * (not alternate)
             fixed = (

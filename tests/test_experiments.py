@@ -4,9 +4,11 @@ import json
 import subprocess
 import sys
 
+import jax
+import numpy as np
 import pytest
 
-from experiments import runs, tables
+from experiments import hlo_loops, runs, tables
 from mpma_jax import read_instance
 from mpma_jax.formats.solutions import read_solution
 from mpma_jax.formats.writer import write_square
@@ -73,3 +75,14 @@ def test_numba_makes_the_same_moves():
     assert (
         "| qc-36-68-s1 |" in experiment("tabu_speed", "--instances=qc-36-68", "--rounds=1").stdout
     )
+
+
+def test_loops_are_counted_from_a_compiled_program():
+    def program(values, turns):
+        values = jax.lax.fori_loop(0, 7, lambda _, x: jax.numpy.sort(x), values)
+        return jax.lax.fori_loop(0, turns, lambda _, x: x * x + 1, values)
+
+    text = jax.jit(program).lower(np.zeros(250_000, np.float32), 3).compile().as_text()
+    fixed, open_ended = hlo_loops.loops_of(text).inner
+    assert (fixed.trips, open_ended.trips) == (7, None)
+    assert (open_ended.kernels, round(open_ended.megabytes)) == (2, 1)

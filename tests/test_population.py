@@ -2,15 +2,24 @@ import chex
 import jax
 import numpy as np
 import pytest
+from absl.testing import parameterized
 
-from mpma_jax.run import layout as layouts
-from mpma_jax.run.devices import Devices
-from mpma_jax.run.presets import Settings
-from mpma_jax.run.selection import Selector, forget_replaced
-from mpma_jax.search import distance, generation, matching, population
-from tests import reference
+from mpma_jax import generate_instance
+from mpma_jax.cpu import distance as twin_distance
+from mpma_jax.engine import layout as layouts
+from mpma_jax.engine.buckets import Sizes
+from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.selection import Selector
+from mpma_jax.engine.settings import Settings
+from mpma_jax.search import distance, matching, population, stages
+from tests import reference, support
 
 WIDTH = 64
+INSTANCE = generate_instance("qc", 39, 0.5, 0)  # Only its number of colours matters here.
+
+
+def turn(generation):
+    return stages.Turn(np.uint32([0, 0]), np.int32(generation))
 
 
 def clustered(rng, count):
@@ -20,15 +29,22 @@ def clustered(rng, count):
     return np.where(mutated, rng.integers(0, 3, (count, WIDTH)), individuals).astype(np.uint8)
 
 
-def selector(size, devices, children_win_ties=False):
+def selector(size, count, form="cpu", children_win_ties=False):
     settings = Settings("paper", 0, 0.5, 9, 0.6, 20, pop=size, children_win_ties=children_win_ties)
-    layout = layouts.Layout(settings, WIDTH, WIDTH, 64, 40, devices, False)
-    return Selector(layout, Devices(jax.devices()[:devices]), lambda: None)
+    layout = layouts.Layout(settings, WIDTH, Sizes(WIDTH, 64, 40, 4, 3), layouts.Backend(count))
+    devices = Devices(jax.devices()[:count])
+    operators = devices.copy_to_all(jax.device_get(support.operators(INSTANCE, form)))
+    return Selector(operators, layout, devices, lambda: None)
+
+
+def survivors(update, pool, spacing):
+    return update.survivors(turn(7), pool, np.zeros((len(pool) // 2, 0), np.uint8), spacing)[0]
 
 
 class OperatorTest(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
-    def test_packed_distances_are_hamming_distances(self):
+    @parameterized.named_parameters(("array", distance), ("cpu", twin_distance))
+    def test_packed_distances_are_hamming_distances(self, distance):
         individuals = np.random.default_rng(0).choice([0, 1, 128, 255], (9, WIDTH)).astype(np.uint8)
         packed = self.variant(lambda x: distance.pack(x, 8))(individuals)
         found = self.variant(distance.packed_distances)(packed[..., :4], packed)
@@ -36,7 +52,7 @@ class OperatorTest(chex.TestCase):
 
     @chex.variants(with_jit=True, without_jit=True)
     def test_a_rejected_individual_blocks_nobody(self):
-        chain = np.abs(np.arange(5)[:, None] - np.arange(5)) <= 1
+        chain = jax.numpy.abs(np.arange(5)[:, None] - np.arange(5)) <= 1
         admit = self.variant(population.admit)
         assert admit(np.zeros(5, bool), chain).tolist() == [True, False, True, False, True]
         assert admit(np.arange(5) == 0, chain).tolist() == [False, True, False, True, False]
@@ -52,44 +68,45 @@ class OperatorTest(chex.TestCase):
 
     @chex.variants(with_jit=True, without_jit=True)
     def test_random_partner_is_any_other(self):
-        seeds = np.random.default_rng(0).integers(0, 2**32, 200, dtype=np.uint32)
-        assert set(self.variant(lambda x: matching.random_partner(x, 2, 5))(seeds).tolist()) == {
+        keys = jax.random.split(jax.random.key(0), 200)
+        assert set(self.variant(lambda x: matching.random_partner(x, 2, 5))(keys).tolist()) == {
             0,
             1,
             3,
             4,
         }
-        assert not matching.random_partner(seeds, 0, 1).any()
+        assert not matching.random_partner(keys, 0, 1).any()
 
 
-@pytest.mark.parametrize(("size", "devices"), [(1, 1), (75, 3)])
-def test_update_equals_the_sequential_one(size, devices, monkeypatch):
+@pytest.mark.parametrize(
+    ("size", "devices", "form"), [(1, 1, "cpu"), (75, 3, "cpu"), (75, 1, "array")]
+)
+def test_update_equals_the_sequential_one(size, devices, form, monkeypatch):
     monkeypatch.setattr(layouts, "_CPU_TILE", 32)
-    rng, update = np.random.default_rng(size), selector(size, devices)
+    rng, update = np.random.default_rng(size), selector(size, devices, form)
+    key = turn(7).keys(stages.Purpose.RANKING, np.zeros(1, np.int32))[0]
     for spacing in (0, 6, 15, WIDTH):
         pool = clustered(rng, 2 * size)
-        shared = (np.uint32(0), np.int32(7), pool)
-        order = np.asarray(generation.rank(shared, planes=6, tile=32, children_win_ties=False)[0])
+        order = np.asarray(population.rank(key, (pool == 0).sum(1), 0))
         assert (np.diff((pool[order] == 0).sum(1)) >= 0).all()
-        places = update.survivors(7, pool[:size], pool[size:], spacing)
-        assert sorted(places) == sorted(
-            order[reference.population_update(pool[order], size, spacing)]
-        )
-        assert ((places == np.arange(size)) | (places >= size)).all()
+        chosen = order[reference.population_update(pool[order], size, spacing)]
+        found = survivors(update, pool, spacing)
+        assert sorted(found.tolist()) == sorted(pool[chosen].tolist())
+        np.testing.assert_array_equal(found[chosen[chosen < size]], pool[chosen[chosen < size]])
 
 
 def test_survivors_are_spaced_when_enough_are():
     pool = clustered(np.random.default_rng(0), 40)
     pool[20:30] = pool[:10]
-    places = selector(20, 1, children_win_ties=True).survivors(1, pool[:20], pool[20:], 4)
-    assert (reference.distances(pool[places]) + 99 * np.eye(20)).min() > 4
-    assert not set(places) & set(range(10))
+    update = selector(20, 1, children_win_ties=True)
+    found, tested = update.survivors(turn(1), pool, np.full((20, 3), 255, np.uint8), 4)
+    assert (reference.distances(found) + 99 * np.eye(20)).min() > 4
+    assert not tested[:10].any()  # A child has taken each of these places.
 
 
 def test_absent_parents_never_survive():
-    children = np.ones((20, WIDTH), np.uint8)
-    places = selector(20, 1, children_win_ties=True).survivors(0, 0 * children, children, 4)
-    assert sorted(places) == list(range(20, 40))
+    pool = np.repeat(np.uint8([[0], [1]]), 20, 0).repeat(WIDTH, 1)
+    assert survivors(selector(20, 1, children_win_ties=True), pool, 4).all()
 
 
 def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypatch):
@@ -98,7 +115,7 @@ def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypa
     individuals, match = clustered(np.random.default_rng(0), size), selector(size, 3)
     tested, rounds = np.zeros((size, 5), np.uint8), []
     for number in range(size + 1):
-        partners, tested = match.nearest(number, individuals, tested)
+        partners, tested = match.nearest(turn(number), individuals, tested)
         rounds.append(partners)
     for index, (row, tried) in enumerate(
         zip(reference.distances(individuals), np.transpose(rounds), strict=True)
@@ -110,5 +127,7 @@ def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypa
 def test_memory_of_pairs_follows_the_survivors():
     replaced = np.arange(10) % 3 == 0
     everything = np.packbits(np.ones((10, 10), bool), 1, bitorder="little")
-    left = np.unpackbits(forget_replaced(everything, replaced), 1, 10, bitorder="little")
+    left = np.unpackbits(
+        np.asarray(matching.forget_replaced(everything, replaced)), 1, 10, bitorder="little"
+    )
     np.testing.assert_array_equal(left, np.outer(~replaced, ~replaced))

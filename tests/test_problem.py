@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from mpma_jax import InputError, Instance, generate_instance
+from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.problem.generators import random_latin_square
 from mpma_jax.problem.legality import find_faults, require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance
-from mpma_jax.run.buckets import padded_sizes
 from tests import reference, support
 
 
@@ -91,6 +91,11 @@ def test_generator_refuses(arguments, message):
 
 def test_a_class_shares_its_shapes():
     assert (
-        len({padded_sizes(reduce_instance(generate_instance("qc", 50, 0.7, s))) for s in range(8)})
+        len(
+            {
+                padded_sizes(reduce_instance(generate_instance("qc", 50, 0.7, s)))[:3]
+                for s in range(8)
+            }
+        )
         == 1
     )

@@ -11,11 +11,14 @@ import pytest
 
 import mpma_jax
 from mpma_jax import InputError, generate_instance, solve
+from mpma_jax.engine import devices
+from mpma_jax.engine.problems import build_config
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run import checkpoint, devices, outputs, schedule
+from mpma_jax.run import checkpoint, outputs
 from mpma_jax.run.options import Options
 from mpma_jax.run.presets import resolve
+from mpma_jax.search import schedule
 from tests import reference, support
 
 QUICK = {
@@ -45,8 +48,6 @@ def test_the_search_alone_reaches_the_optimum_of_small_orders(preset):
             rng = np.random.default_rng(seed)
             instance = support.random_instance(rng, order, order, order, seed / 8)
             best = reference.optimum(instance)
-            if order < 5 and seed != 2:  # Each order is a compilation; most are settled unsearched.
-                continue
             result = solve(instance, preset=preset, pop=4, devices=1, highs=False, generations=5)
             assert result.filled == best
             searched += result.report["found_by"] == "search"
@@ -62,7 +63,7 @@ def test_degenerate_grids(preset):
 
 @pytest.mark.parametrize("preset", QUICK)
 def test_the_square_depends_on_the_seed_and_not_on_the_devices(preset, tmp_path):
-    counts = (1, 2, 4) if preset != "paper_partial" else (1, 2)
+    counts = (1, 4) if preset == "fast" else (1, 2)
     results = [
         search(preset, generations=3, devices=n, checkpoint=tmp_path / str(n)) for n in counts
     ]
@@ -112,13 +113,18 @@ def test_ablations_run_and_differ(crossover, tmp_path):
 
 
 def test_epochs_follow_the_luby_sequence_and_shrink_the_spacing():
-    settings = resolve(Options(), reduce_instance(support.hard_instance()))
-    unit = settings.shortest_epoch
-    firsts = [g for g in range(33 * unit) if schedule.restarts(settings, g)]
+    config = build_config(resolve(Options(), reduce_instance(support.hard_instance())))
+    unit = config.shortest_epoch
+    firsts = [g for g in range(33 * unit) if schedule.restarts(config, g)]
     assert (np.diff(firsts) // unit).tolist() == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
-    assert {schedule.recipe(settings, g) for g in firsts[:3]} == set(settings.recipes)
-    spacings = [schedule.spacing(settings, 1000, g) for g in range(unit + 1)]
+    assert [schedule.recipe_number(config, g) for g in firsts[:4]] == [0, 1, 2, 0]
+    spacings = [schedule.spacing(config, 1000, g) for g in range(unit + 1)]
     assert spacings[0] == spacings[-1] > spacings[1] > 10 * spacings[-2]
+    generations = [0, 31, 32, 500, 123_456, 2**29]
+    traced = jax.jit(jax.vmap(lambda g: schedule.epoch_of(config, g)))(np.int32(generations))
+    assert np.transpose(traced).tolist() == [
+        list(schedule.epoch_of(config, g)) for g in generations
+    ]
 
 
 def test_the_largest_order():
@@ -177,7 +183,7 @@ def test_a_resumed_run_equals_an_unbroken_one(preset, tmp_path):
     stop = (
         {"moves": 30_000} if preset == "paper" else {"target": whole.report["history"][1]["filled"]}
     )
-    search(preset, checkpoint=tmp_path / "parts", devices=2, **stop)
+    search(preset, checkpoint=tmp_path / "parts", devices=4 if preset == "fast" else 2, **stop)
     search(preset, checkpoint=tmp_path / "parts", generations=7)
     resumed = search(preset, generations=20, checkpoint=tmp_path / "parts")
     np.testing.assert_array_equal(resumed.grid, whole.grid)

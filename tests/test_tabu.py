@@ -1,5 +1,4 @@
 import fractions
-import functools
 import re
 
 import chex
@@ -8,30 +7,32 @@ import jax.numpy as jnp
 import numpy as np
 from absl.testing import parameterized
 
+from mpma_jax import functional as mf
 from mpma_jax import generate_instance
-from mpma_jax.search import crossovers, fitness, tabu
-from mpma_jax.search.generation import STEPS
+from mpma_jax.search import fitness, tabu
+from mpma_jax.search.config import Rules
 from tests import reference, support
 
 INSTANCE = generate_instance("qc", 14, 0.62, 1)
+WIDE = support.random_instance(np.random.default_rng(0), 40, 3, 37, 0.1, restricted=True)
 GRAPH = reference.Graph(INSTANCE)
 KEY = jax.random.key(5)
 
 
-def params_for(phi, alpha=0.6, iterations=10_000):
-    phi = fractions.Fraction(phi)
-    return tabu.TabuParams(*map(jnp.asarray, (phi.denominator, phi.numerator, alpha, iterations)))
+def terms_for(phi, alpha=0.6, iterations=10_000):
+    return tabu.in_integers(Rules(iterations, float(fractions.Fraction(phi)), alpha))
 
 
 def colours_of(state):
-    return state.colouring.colours.tolist()
+    return state.colours.tolist()
 
 
 class Referee:
     """Follows a search, and checks each step against the paper's rules."""
 
-    def __init__(self, tables, graph, state, phi, alpha, evicts=False):
-        self.option_of, self.graph = np.asarray(tables.option_of), graph
+    def __init__(self, problem, graph, state, phi, alpha, evicts=False):
+        self.option_of, self.graph = np.array(problem.candidate_of), graph
+        self.option_of[:, 0] = len(problem.colour_of) + np.arange(problem.width)
         self.phi, self.alpha, self.evicts = (
             fractions.Fraction(phi),
             fractions.Fraction(str(alpha)),
@@ -70,21 +71,21 @@ class Referee:
             )
         self.colours = after
         self.best = min(self.best, after, key=self.score)
-        assert state.colouring.uncoloured == graph.uncoloured(after)
-        assert state.colouring.conflicts == graph.conflicts(after)
-        assert tabu.best_colours(state).tolist() == self.best
+        assert state.more_empty == graph.uncoloured(after) - graph.uncoloured(self.best)
+        assert state.more_conflicts == graph.conflicts(after) - graph.conflicts(self.best)
+        assert state.best.tolist() == self.best
         assert state.moves == self.iteration - self.passes
 
 
 def follow(step, instance, phi, steps, alpha=0.6, evicts=False):
-    _, tables = support.prepared(instance)
-    start = crossovers.random_colours(tables, KEY) * (not evicts)
-    state, params = tabu.init(tables, start), params_for(phi, alpha)
-    referee = Referee(tables, reference.Graph(instance), state, phi, alpha, evicts)
+    problem = mf.make_problem(instance)
+    start = mf.random_individual(KEY, problem) * (not evicts)
+    state, terms = tabu.init(problem, start), terms_for(phi, alpha)
+    referee = Referee(problem, reference.Graph(instance), state, phi, alpha, evicts)
     for _ in range(steps):
-        if not tabu.is_running(params, state):
+        if not referee.graph.movable(referee.colours):
             break
-        state = step(tables, params, state, KEY)
+        state = step(KEY, problem, state, terms)
         referee.check(state)
     return referee
 
@@ -92,11 +93,11 @@ def follow(step, instance, phi, steps, alpha=0.6, evicts=False):
 class StepTest(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
     def test_fitness_equals_a_recount(self):
-        _, tables = support.prepared(INSTANCE)
+        problem = mf.make_problem(INSTANCE)
         for seed in range(3):
-            colours = crossovers.random_colours(tables, jax.random.key(seed)).at[:seed].set(0)
+            colours = mf.random_individual(jax.random.key(seed), problem).at[:seed].set(0)
             expected = seed + 0.5 * GRAPH.conflicts(colours.tolist())
-            assert self.variant(fitness.fitness)(tables, colours, 0.5) == expected
+            assert self.variant(mf.fitness)(problem, colours, phi=0.5) == expected
 
     @chex.variants(with_jit=True, without_jit=True)
     @parameterized.named_parameters(
@@ -118,56 +119,68 @@ class StepTest(chex.TestCase):
         assert follow(jax.jit(tabu.tabu_step), INSTANCE, 50, 300, alpha=100).passes > 0
 
     def test_long_domains_and_many_conflicts(self):
-        wide = support.random_instance(np.random.default_rng(0), 40, 3, 37, 0.1, restricted=True)
-        assert follow(jax.jit(tabu.tabu_step), wide, "1/2", 150).iteration == 150
+        assert follow(jax.jit(tabu.tabu_step), WIDE, "1/2", 150).iteration == 150
 
     def test_partialcol_keeps_the_rules(self):
         referee = follow(jax.jit(tabu.partial_step), INSTANCE, 1, 400, evicts=True)
         assert referee.tenure_draws == set(range(10))
 
-    @chex.variants(with_jit=True, without_jit=True)
+    def test_the_public_step_takes_a_traced_phi(self):
+        def step(key, problem, search, terms):
+            phi = terms.conflict_cost / terms.empty_cost
+            return mf.tabu_step(key, problem, search, phi=phi, alpha=terms.alpha)
+
+        assert follow(jax.jit(step), INSTANCE, "7/3", 100).iteration == 100
+
+    @parameterized.parameters("1/2", "1/3", "37/100", "1/100", "999/1000", "750", "100000")
+    def test_phi_becomes_its_own_fraction(self, phi):
+        terms, phi = terms_for(phi), fractions.Fraction(phi)
+        assert (terms.conflict_cost, terms.empty_cost) == (phi.numerator, phi.denominator)
+
     def test_repair_empties_a_most_conflicting_cell(self):
-        _, tables = support.prepared(INSTANCE)
-        state, params = tabu.init(tables, crossovers.random_colours(tables, KEY)), params_for(1)
-        is_jitted = self.variant.type == chex.ChexVariantType.WITH_JIT
-        step = self.variant(tabu.repair_step)
-        for _ in range(GRAPH.size if is_jitted else 2):
-            before, state = colours_of(state), step(tables, params, state, KEY)
+        problem, terms = mf.make_problem(INSTANCE), terms_for(1)
+        state, step = (
+            tabu.init(problem, mf.random_individual(KEY, problem)),
+            jax.jit(tabu.repair_step),
+        )
+        for _ in range(GRAPH.size):
+            before, state = colours_of(state), step(KEY, problem, state, terms)
             clashes = [len(GRAPH.rivals(before, v, before[v])) for v in range(GRAPH.size)]
             emptied = np.flatnonzero(np.array(before) != colours_of(state))
             assert [clashes[v] for v in emptied] == [max(clashes)] * (max(clashes) > 0)
-        assert not is_jitted or (
-            state.colouring.conflicts == 0 and not tabu.is_running(params, state)
+        assert fitness.conflicts(problem, state.colours) == 0
+        assert not tabu.is_running(problem, state, terms)
+
+
+class TwinTest(chex.TestCase):
+    keys = jax.random.split(KEY, 3)
+
+    def searches(self, operators, kind):
+        starts = jax.vmap(mf.random_individual, (0, None))(self.keys, operators.problem)
+        start = jax.jit(type(operators).start, static_argnums=1)
+        return start(operators, kind, starts * (kind != "partial"), jnp.zeros(3, jnp.int32))
+
+    @parameterized.parameters(
+        ("tabu", INSTANCE), ("tabu", WIDE), ("partial", INSTANCE), ("repair", INSTANCE)
+    )
+    def test_the_twin_makes_the_same_moves_wherever_it_is_cut(self, kind, instance):
+        rules, outcomes = Rules(330, 1.0 if kind == "partial" else 0.5), []
+        for form, chunks in (("array", [350]), ("cpu", [1, 49, 300])):
+            operators = support.operators(instance, form)
+            advance = jax.jit(type(operators).advance, static_argnums=1)
+            searches = self.searches(operators, kind)
+            for steps in chunks:
+                searches, outcome = advance(operators, kind, self.keys, searches, rules, steps)
+            outcomes.append(outcome)
+        chex.assert_trees_all_equal(*outcomes)
+        assert not np.array_equal(*outcome.best[:2])
+
+    def test_the_twins_loop_copies_no_array(self):
+        twins = support.operators(INSTANCE, "cpu")
+        advance = jax.jit(type(twins).advance, static_argnums=1)
+        lowered = advance.lower(
+            twins, "tabu", self.keys, self.searches(twins, "tabu"), Rules(99), 9
         )
-
-
-class MappingTest(chex.TestCase):
-    def block(self, legal=False):
-        _, tables = support.prepared(INSTANCE)
-        keys = jax.random.split(KEY, 3)
-        starts = jax.vmap(crossovers.random_colours, (None, 0))(tables, keys) * (not legal)
-        return tables, jax.vmap(tabu.init, (None, 0))(tables, starts), keys
-
-    @parameterized.named_parameters(*STEPS.items())
-    def test_cpu_and_accelerator_make_the_same_moves(self, step):
-        tables, states, keys = self.block(legal=step is tabu.partial_step)
-        params = params_for(1 if step is tabu.partial_step else "1/2", iterations=130)
-        advance = functools.partial(tabu.advance, step, tables, params)
-        batched = jax.jit(functools.partial(advance, steps=150, batched=True))(states, keys)
-        serial = jax.jit(functools.partial(advance, batched=False))
-        chunked = states
-        for steps in (1, 49, 100):
-            chunked = serial(chunked, keys, steps=steps)
-        chex.assert_trees_all_equal(batched.colouring, chunked.colouring)
-        chex.assert_trees_all_equal(batched.moves, chunked.moves)
-        chex.assert_trees_all_equal(*map(jax.vmap(tabu.best_colours), (batched, chunked)))
-        chex.assert_trees_all_equal_shapes_and_dtypes(states, batched, chunked)
-        assert not np.array_equal(*batched.colouring.colours[:2])
-
-    def test_cpu_loop_copies_no_array(self):
-        tables, states, keys = self.block()
-        advance = functools.partial(tabu.advance, tabu.tabu_step, batched=False)
-        lowered = jax.jit(advance).lower(tables, params_for("1/2"), states, keys, steps=9)
         text = lowered.compile().as_text()
         # The block's arrays have two dimensions. One individual's, in the loop, have one.
         assert re.search(r"s32\[\d{3,}\]\S* dynamic-update-slice\(", text)

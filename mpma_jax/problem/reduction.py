@@ -28,9 +28,14 @@ class Reduction:
         return len(self.rows)
 
     @functools.cached_property
+    def line_sizes(self) -> tuple[np.ndarray, ...]:
+        """For each family, how many candidates each line holds: [R, C], [R, K] and [C, K]."""
+        return tuple(self.fits.sum(axis, dtype=np.uint8) for axis in (2, 1, 0))
+
+    @functools.cached_property
     def usable_lines(self) -> tuple[np.ndarray, ...]:
-        """For each family, which lines hold a candidate: [R, C], [R, K] and [C, K] booleans."""
-        return tuple(np.asarray(self.fits.any(axis)) for axis in (2, 1, 0))
+        """For each family, which lines hold a candidate."""
+        return tuple(sizes > 0 for sizes in self.line_sizes)
 
     def candidates(self) -> tuple[np.ndarray, np.ndarray]:
         """Lists the candidates, cell by cell.

@@ -1,1 +1,1 @@
-"""The host side of a run: options, devices, the generation loop, stopping and checkpoints."""
+"""One run: options, clock, signals, outputs and report. Only the search thread imports JAX."""

@@ -7,14 +7,14 @@ import os
 
 import numpy as np
 
+from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.formats.documents import check_version
 from mpma_jax.formats.files import write_atomically
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.layout import Layout
 from mpma_jax.run.options import Path
-from mpma_jax.run.state import Improvement, SearchState
 
 VERSION = 1
 _FORMAT = "mpma-checkpoint"

@@ -9,9 +9,15 @@ from typing import Any
 
 from mpma_jax.errors import InputError
 
+# The options that decide the search's path.
+SEARCH_OPTIONS = (
+    *("preset", "seed", "pop", "crossover", "matching", "phase1_moves", "phase2_moves"),
+    *("phi", "phi2", "alpha", "gamma", "beta"),
+)
 PRESETS = ("fast", "paper", "paper_partial")
 CROSSOVERS = ("belief", "aux", "ux", "gpx", "magx", "none")
 MATCHINGS = ("nearest", "random")
+IMPLEMENTATIONS = ("auto", "array", "cpu")
 DEFAULT_SECONDS = 60.0
 Path = str | os.PathLike
 
@@ -58,6 +64,7 @@ class Options:
     checkpoint: Path | None = _option(str, "Save the search here, and resume if the file exists.")
     checkpoint_seconds: float = _option(float, "Seconds between checkpoints.", 10.0)
 
+    implementation: str = _option(IMPLEMENTATIONS, "The form of the operators.", "auto")
     devices: int | None = _option(int, "Local devices (all GPUs, or usable cores).", None, 1, 1024)
     coordinator: str | None = _option(str, "HOST:PORT of process 0, to run across machines.")
     num_processes: int | None = _option(int, "How many processes take part.", low=1, high=2**16)

@@ -1,8 +1,9 @@
 """A preset is a choice of operators and numbers for the one generation loop."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any
 
+from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 
@@ -12,52 +13,6 @@ _TIGHT_CHOICES, _TIGHT_TRIES, _TRIES_POWER = 5.5, 800, 3.5
 _MOST_TRIES_PER_CELL = 150
 # `RECIPES` are for 5 choices a cell. Their noise is scaled for others, within these factors.
 _RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
-
-
-class BeliefRecipe(NamedTuple):
-    """See `search.belief.Recipe`."""
-
-    reward: float
-    noise: float
-    bias: float
-    sweeps: int
-
-
-# Which is best varies between instances of one class, so they take turns.
-RECIPES = (
-    BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
-    BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
-    BeliefRecipe(reward=12.5, noise=0.25, bias=0.06, sweeps=150),
-)
-
-
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """Everything that decides the search's path. The defaults are the paper's."""
-
-    preset: str
-    seed: int
-    phi: float
-    phi2: float
-    alpha: float
-    beta: float
-    pop: int = 12288
-    crossover: str = "aux"
-    matching: str = "nearest"
-    local_search: str = "plits"
-    phase1_moves: float = 100.0
-    phase2_moves: float = 2.0
-    gamma: float | None = 10.0  # None: the spacing shrinks over each epoch
-    children_win_ties: bool = False
-    walk_tries: int = 0
-
-    recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
-    spread: float = 2.0  # each child's noise and bias are redrawn within this factor
-
-    # Epochs, when there is no gamma; see `run.schedule`.
-    shortest_epoch: int = 32
-    first_spacing: float = 0.26
-    last_spacing: float = 0.01
 
 
 def _fast(reduction: Reduction) -> dict[str, Any]:

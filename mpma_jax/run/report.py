@@ -6,13 +6,13 @@ import math
 import platform
 from typing import Any
 
+from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.run.incumbent import Incumbent
-from mpma_jax.run.options import Options
+from mpma_jax.run.options import SEARCH_OPTIONS, Options
 from mpma_jax.run.prover import Prover
 from mpma_jax.run.search_thread import SearchThread
-from mpma_jax.run.state import SearchState
 from mpma_jax.version import __version__
 
 _REASONS = {
@@ -20,10 +20,6 @@ _REASONS = {
     "lp": "the LP bound shows that no more fit (certificate in the report)",
     "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
 }
-_PATH_OPTIONS = (
-    *("preset", "seed", "pop", "crossover", "matching", "phase1_moves", "phase2_moves"),
-    *("phi", "phi2", "alpha", "gamma", "beta"),
-)
 
 
 def verdict(filled: int, cells: int, prover: Prover, obstacle: str | None) -> str:
@@ -51,7 +47,7 @@ def _replay(options: Options, state: SearchState, filled: int, found_by: str) ->
     """Flags that reach the same square without a clock, given the same input."""
     chosen = [
         f"--{name}={getattr(options, name)}"
-        for name in _PATH_OPTIONS
+        for name in (*SEARCH_OPTIONS, "implementation")
         if name in ("preset", "seed") or getattr(options, name) != getattr(Options(), name)
     ]
     if isinstance(options.initial, str) or hasattr(options.initial, "__fspath__"):
@@ -80,7 +76,7 @@ def build_report(
     obstacle = find_obstacle(search.reduction)
     proof = "branch_and_bound" if prover.source == "branch_and_bound" else "certificate"
     parameters = dataclasses.asdict(search.layout.settings)
-    # The walk is local search too, and runs in one program with its crossover.
+    # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
     for name in ("generations", "moves", "target", "prove", "highs"):
@@ -114,8 +110,9 @@ def build_report(
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": " ".join(_replay(options, state, filled, best.found_by)),
+        "replay": " ".join(_replay(options, state, best.settled, best.found_by)),
         "backend": devices.platform if devices else "none",
+        "implementation": search.implementation,
         "devices": devices.count if devices else 0,
         "processes": devices.processes if devices else 1,
         "versions": _versions(),

@@ -12,16 +12,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mpma_jax.engine.hooks import Hooks
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
-from mpma_jax.run.layout import Layout
 from mpma_jax.run.options import Options
-from mpma_jax.run.state import Limits, SearchState
 
 if TYPE_CHECKING:
-    from mpma_jax.run.devices import Devices
-    from mpma_jax.run.evolution import Evolution
+    from mpma_jax.engine.devices import Devices
+    from mpma_jax.engine.evolution import Evolution
 
 
 class _Stop(Exception):
@@ -30,7 +31,7 @@ class _Stop(Exception):
 
 @dataclasses.dataclass(eq=False)
 class SearchThread:
-    """Other threads may read `state`, `devices`, `finished` and `error`, and set `stopping`."""
+    """Other threads may read the fields that have a default, and `state`, and set `stopping`."""
 
     reduction: Reduction
     layout: Layout
@@ -43,6 +44,8 @@ class SearchThread:
 
     devices: "Devices | None" = None
     evolution: "Evolution | None" = None
+    glimpse: np.ndarray | None = None  # the best individual seen in an unfinished block
+    warnings: list[str] = dataclasses.field(default_factory=list)
     stopping: bool = False
     finished: bool = False
     error: BaseException | None = None
@@ -66,31 +69,42 @@ class SearchThread:
     def stage_seconds(self) -> dict[str, float]:
         return dict(self.evolution.stopwatch.seconds) if self.evolution else {}
 
+    @property
+    def implementation(self) -> str:
+        if self.evolution is None:
+            return "none"
+        return "cpu" if self.evolution.layout.backend.twins else "array"
+
     def _run(self) -> None:
         try:
-            self._search()
+            from mpma_jax.engine.startup import default_settings
+
+            with default_settings():
+                self._evolve()
         except BaseException as error:
             self.error = error
         finally:
             self.finished = True
             self.wake()
 
-    def _search(self) -> None:
-        import jax
-
-        # The search is written for JAX's defaults. These settings hold in this thread alone.
-        with jax.enable_x64(False), jax.threefry_partitionable(True):
-            self._evolve()
+    def _keep_glimpse(self, individual: np.ndarray) -> None:
+        if self.glimpse is None or np.count_nonzero(individual) > np.count_nonzero(self.glimpse):
+            self.glimpse = individual
 
     def _evolve(self) -> None:
-        from mpma_jax.run.devices import Devices
-        from mpma_jax.run.evolution import Evolution
+        from mpma_jax.engine.devices import Devices
+        from mpma_jax.engine.evolution import Evolution
+        from mpma_jax.engine.startup import Cluster, choose_devices
 
-        self.devices = devices = Devices.start(self.options)
+        options, cluster = self.options, None
+        if options.coordinator:
+            cluster = Cluster(str(options.coordinator), options.num_processes, options.process_id)
+        platform = "cpu" if options.implementation == "cpu" else None
+        self.devices = devices = Devices(choose_devices(options.devices, cluster, platform))
         self.wake()
-        layout = dataclasses.replace(self.layout, devices=devices.count, batched=devices.batched)
-        if devices.batched and (room := devices.free_bytes()):
-            layout.require_memory(room)
+        twins = devices.platform == "cpu" and options.implementation != "array"
+        backend = Backend(devices.count, devices.accelerator_bytes(), twins)
+        layout = dataclasses.replace(self.layout, backend=backend)
         if devices.processes > 1:
             self._follow_leader(devices, layout)
 
@@ -100,9 +114,8 @@ class SearchThread:
 
         try:
             pause()
-            self.evolution = Evolution(
-                self.reduction, layout, devices, initial=self.initial, clock=self.clock, pause=pause
-            )
+            hooks = Hooks(self.clock, pause, self._keep_glimpse, self.warnings.append)
+            self.evolution = Evolution(self.reduction, layout, devices, hooks, self.initial)
             for state in self.evolution.run(self.state, self.limits):
                 improved, self.state = state.filled > self.state.filled, state
                 if improved:

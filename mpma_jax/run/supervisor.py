@@ -9,15 +9,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mpma_jax.engine import machine
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.exact.warm_start import climb
 from mpma_jax.formats.solutions import read_solution
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance
-from mpma_jax.run import checkpoint, machine
+from mpma_jax.run import checkpoint
 from mpma_jax.run.incumbent import Incumbent
-from mpma_jax.run.layout import Layout
 from mpma_jax.run.options import Options, Path
 from mpma_jax.run.outputs import Outputs
 from mpma_jax.run.presets import describe_settings, resolve
@@ -25,9 +27,9 @@ from mpma_jax.run.prover import Prover, is_small
 from mpma_jax.run.report import build_report
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.search_thread import SearchThread
-from mpma_jax.run.state import Limits, SearchState
 
 _TICK_SECONDS = 0.1
+_CUT_SHORT = ("time_limit", "interrupted", "other_process", "failed")
 _SMALL_PROBLEM_SECONDS = 5.0  # HiGHS has this long alone; then the search joins in
 _LP_WAIT_SECONDS = 30.0  # for a search that ends before the LP, with no time limit
 # Processes must stop together, so a cluster waits for a whole chunk.
@@ -37,9 +39,15 @@ _PATIENCE_SECONDS, _CLUSTER_PATIENCE_SECONDS = 0.3, 30.0
 class SearchFailed(RuntimeError):
     """The search broke off, as when a peer dies. `result` is the best square until then."""
 
-    def __init__(self, result: Result) -> None:
-        super().__init__("the search failed; the best square so far is in this error's `result`")
-        self.result = result
+    def __init__(self, result: Result, cause: str = "") -> None:
+        reason = f" ({cause})" if cause else ""
+        super().__init__(
+            f"the search failed{reason}; the best square so far is in this error's `result`"
+        )
+        self.result, self._cause = result, cause
+
+    def __reduce__(self) -> tuple:  # So that it can leave a worker process.
+        return type(self), (self.result, self._cause)
 
 
 class Supervisor:
@@ -65,11 +73,13 @@ class Supervisor:
         self._reduction = reduction = reduce_instance(instance)
         settings = resolve(options, reduction)
         self._layout = layout = Layout.of(
-            settings, reduction, options.devices or machine.usable_cores(), False
+            settings, reduction, Backend(options.devices or machine.usable_cores())
         )
         if options.target is not None and options.target > instance.cells:
             raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
-        layout.require_memory(machine.usable_memory())
+        # What fits no backend is refused here; the engine checks the backend that it gets.
+        if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
+            layout.require_memory(room)
         initial = None if options.initial is None else self._read_initial()
         saved = None
         if options.checkpoint is not None and options.is_leader:
@@ -148,16 +158,21 @@ class Supervisor:
         }
         return next((name for name, holds in reasons.items() if holds), None)
 
+    def _follow(self, state: SearchState) -> None:
+        self._best.follow(state, self._search.glimpse)
+        while self._search.warnings:
+            self._warn(self._search.warnings.pop(0))
+
     def _tick(self, hurry: bool) -> None:
         search, seconds = self._search, self._seconds()
         state, limits = search.state, search.limits
-        self._best.follow(state)
+        self._follow(state)
         if self._stop_reason() is None:
             searching = state.generation > 0 or len(state.children) > 0
             quiet = (self._total_seconds() - self._best.history[-1].seconds) * searching
             self._prover.update(self._best.square, seconds, quiet, hurry)
             self._offer(self._prover.square, "highs")
-        self.outputs.refresh(self._best.square, seconds, self._save)
+        self.outputs.refresh(self._best.latest, seconds, self._save)
         used = zip(
             (seconds, state.generation, state.moves),
             (self._options.seconds, limits.generations, limits.moves),
@@ -165,7 +180,7 @@ class Supervisor:
         )
         self._progress(
             Progress(
-                filled=self._best.filled,
+                filled=int(np.count_nonzero(self._best.latest)),
                 upper_bound=self._prover.bound,
                 cells=self._reduction.instance.cells,
                 generations=state.generation,
@@ -242,12 +257,14 @@ class Supervisor:
                 raise search.error
             result = self._finish(reason)
         if search.error and reason == "failed":
-            raise SearchFailed(result) from search.error
+            raise SearchFailed(result, str(search.error).partition("\n")[0]) from search.error
         return result
 
     def _finish(self, reason: str) -> Result:
         state, instance = self._search.state, self._reduction.instance
-        self._best.follow(state)
+        self._follow(state)
+        if reason in _CUT_SHORT:
+            self._offer(self._best.latest, "interim")
         require_legal(instance, self._best.square)
         if self._prover.failed:
             self._warn("HiGHS failed, so the bound may be weaker than it could be")

@@ -2,10 +2,10 @@
 
 Children are best when the beliefs harden slowly. Left alone they either stay soft or collapse in a
 few sweeps, at a cavity that differs from instance to instance. So each child steers its own cavity
-by feedback, to make its hardness follow a set curve. That is why nothing here needs tuning.
+by feedback, to make its hardness follow a set curve.
 """
 
-import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -14,9 +14,9 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.search import draws, propagation
+from mpma_jax.search.config import Recipe
+from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import Beliefs
-from mpma_jax.search.scalar import native
-from mpma_jax.search.tables import Tables
 
 # The numbers below were tuned together, for the score of a first child on six generated classes.
 _NEUTRAL_CAVITY, _NEUTRAL_SWEEPS = 0.78, 300
@@ -31,98 +31,108 @@ _LEAST_HARDNESS = 1 / 256  # keeps the error finite where the sample holds no be
 _COLOUR_BITS = 255
 
 
-class Recipe(NamedTuple):
-    """What makes a candidate's log weight. Each field is a scalar, or [B]."""
+class Propagation(NamedTuple):
+    """The functions of `search.propagation`, or their twins."""
 
-    reward: jax.Array  # what any candidate has
-    noise: jax.Array  # the width of the uniform noise
-    bias: jax.Array  # what each parent that holds the candidate adds
-
-
-def cpu_lanes(children: int) -> int:
-    """How many children a core makes side by side. LLVM vectorises no fewer than 32."""
-    return 32 if children <= 32 else 64
+    init: Callable[..., Beliefs] = propagation.init
+    sweep: Callable[..., Beliefs] = propagation.sweep
+    hardness: Callable[..., jax.Array] = propagation.hardness
 
 
-def neutral_messages(tables: Tables, reward: jax.Array | float) -> jax.Array:
-    """[3, T] soft messages without noise or parents, from which every child starts.
+_PLAIN = Propagation()
+
+
+class _Controller(NamedTuple):
+    integral: jax.Array
+    initial: jax.Array  # the hardness from which the curve starts
+
+
+def neutral_messages(problem: Problem, reward: ArrayLike, using: Propagation = _PLAIN) -> jax.Array:
+    """[F, T] soft messages without noise or parents, from which every child starts.
 
     They already know which lines are contested, which a child would need most of its sweeps for.
     """
-    weights = jnp.where(tables.colour_of > 0, jnp.exp(reward), 0)[:, None]
-    flat = propagation.init(tables, weights, (jnp.full_like(weights, jnp.exp(-reward / 3)),) * 3)
+    weights = jnp.where(problem.colour_of > 0, jnp.exp(reward), 0)
+    even = jnp.full_like(weights, jnp.exp(-jnp.asarray(reward) / problem.families))
 
     def settle(_: jax.Array, beliefs: Beliefs) -> Beliefs:
-        return propagation.sweep(tables, weights, beliefs, _NEUTRAL_CAVITY, batched=True)
+        return using.sweep(problem, weights, beliefs, _NEUTRAL_CAVITY)
 
     sweeps = max(10, min(_NEUTRAL_SWEEPS, _NEUTRAL_WORK // len(weights)))
-    return jnp.stack(lax.fori_loop(0, sweeps, settle, flat).messages)[:, :, 0]
+    start = using.init(problem, weights, (even,) * problem.families)
+    return jnp.stack(lax.fori_loop(0, sweeps, settle, start).messages)
+
+
+def child_weights(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, recipe: Recipe
+) -> jax.Array:
+    """[T] exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold the candidate)."""
+    seed, cells, colours = (
+        draws.stream(key, draws.Use.BELIEFS),
+        problem.lines_of[0],
+        problem.colour_of,
+    )
+    noise, bias = (
+        value * recipe.spread ** (2 * draws.centred(draws.draw(seed, counter)))
+        for value, counter in ((recipe.noise, -1), (recipe.bias, -2))
+    )
+    parents = sum((parent[cells] == colours).astype(jnp.float32) for parent in (first, second))
+    luck = draws.centred(draws.draw(seed, jnp.arange(len(cells))))
+    return jnp.where(colours > 0, jnp.exp(recipe.reward + noise * luck + bias * parents), 0)
+
+
+def _steer(
+    controller: _Controller, hardness: jax.Array, index: jax.Array, sweeps: ArrayLike
+) -> tuple[_Controller, jax.Array]:
+    """The cavity for sweep `index`, from a proportional-integral controller."""
+    hardness = jnp.fmax(hardness, _LEAST_HARDNESS)
+    initial = jnp.where(index <= _FREE_SWEEPS, hardness, controller.initial)
+    elapsed = jnp.maximum(index + 1 - _FREE_SWEEPS, 0) / (sweeps - _FREE_SWEEPS)
+    goal = initial + (_FINAL_HARDNESS - initial) * elapsed**_CURVE_POWER
+    # Soft beliefs answer the cavity weakly and hard ones violently, so the error is rescaled.
+    error = (goal - hardness) / hardness**2
+    integral = controller.integral + _INTEGRAL_GAIN * error
+    cavity = _FIRST_CAVITY + _PROPORTIONAL_GAIN * error + integral
+    return _Controller(integral, initial), jnp.clip(cavity, _LEAST_CAVITY, _GREATEST_CAVITY)
 
 
 def harden(
-    tables: Tables, weights: jax.Array, beliefs: Beliefs, sweeps: ArrayLike, *, batched: bool
+    problem: Problem,
+    weights: jax.Array,
+    beliefs: Beliefs,
+    sweeps: ArrayLike,
+    using: Propagation = _PLAIN,
 ) -> Beliefs:
-    """Sweeps while a proportional-integral controller steers each child's cavity."""
+    """Sweeps, each with the cavity that the controller gives."""
 
-    def steer(index: jax.Array, state: tuple) -> tuple:
-        beliefs, integral, initial = state
-        hardness = propagation.hardness(tables, weights, beliefs, batched=batched)
-        hardness = jnp.fmax(hardness, _LEAST_HARDNESS)
-        initial = jnp.where(index <= _FREE_SWEEPS, hardness, initial)
-        elapsed = jnp.maximum(index + 1 - _FREE_SWEEPS, 0) / (sweeps - _FREE_SWEEPS)
-        goal = initial + (_FINAL_HARDNESS - initial) * elapsed**_CURVE_POWER
-        # Soft beliefs answer the cavity weakly and hard ones violently, so the error is rescaled.
-        error = (goal - hardness) / hardness**2
-        integral += _INTEGRAL_GAIN * error
-        cavity = _FIRST_CAVITY + _PROPORTIONAL_GAIN * error + integral
-        cavity = jnp.clip(cavity, _LEAST_CAVITY, _GREATEST_CAVITY)
-        return (
-            propagation.sweep(tables, weights, beliefs, cavity, batched=batched),
-            integral,
-            initial,
-        )
+    def turn(index: jax.Array, state: tuple[Beliefs, _Controller]) -> tuple[Beliefs, _Controller]:
+        beliefs, controller = state
+        hardness = using.hardness(problem, weights, beliefs)
+        controller, cavity = _steer(controller, hardness, index, sweeps)
+        return using.sweep(problem, weights, beliefs, cavity), controller
 
-    zeros = jnp.zeros(weights.shape[1])
-    return lax.fori_loop(0, sweeps, steer, (beliefs, zeros, zeros))[0]
+    zero = jnp.zeros(weights.shape[1:], jnp.float32)
+    return lax.fori_loop(0, sweeps, turn, (beliefs, _Controller(zero, zero)))[0]
+
+
+def decide(problem: Problem, odds: jax.Array) -> jax.Array:
+    """[V] in each cell, the colour that is more likely than not."""
+    # Positive floats sort like their bits, so one maximum finds the odds and their colour.
+    tagged = lax.bitcast_convert_type(odds, jnp.int32) & ~_COLOUR_BITS | problem.colour_of
+    best = jnp.zeros(problem.width, jnp.int32).at[problem.lines_of[0]].max(tagged * (odds > 1))
+    return (best & _COLOUR_BITS).astype(jnp.uint8)
 
 
 def belief_crossover(
-    tables: Tables,
-    seeds: jax.Array,
+    key: jax.Array,
+    problem: Problem,
     first: jax.Array,
     second: jax.Array,
-    *,
     recipe: Recipe,
-    start: jax.Array,
+    neutral: jax.Array,
     sweeps: ArrayLike,
-    batched: bool,
 ) -> jax.Array:
-    """One child for each pair of parents: in each cell, the colour that is more likely than not.
-
-    Args:
-        tables: The instance.
-        seeds: [B] `draws.stream` of each child's key.
-        first: [B, V] parents. Empty ones give a child that owes nothing to a parent.
-        second: [B, V] parents.
-        recipe: The weights.
-        start: `neutral_messages`.
-        sweeps: How many sweeps to make.
-        batched: True for the accelerator's form of the sweep.
-
-    Returns:
-        [B, V] colours, which may have a few conflicts.
-    """
-    cells, colours = tables.lines_of[0], tables.colour_of[:, None]
-    parents = sum((parent.T[cells] == colours).astype(jnp.float32) for parent in (first, second))
-    noise = draws.centred(draws.draw(seeds, jnp.arange(len(cells))[:, None]))
-    log_weights = recipe.reward + recipe.noise * noise + recipe.bias * parents
-    weights = jnp.where(colours > 0, jnp.exp(log_weights), 0)
-    messages = tuple(jnp.broadcast_to(family[:, None], weights.shape) for family in start)
-    run = functools.partial(harden, batched=batched)
-    beliefs = propagation.init(tables, weights, messages)
-    beliefs = (run if batched else native(run))(tables, weights, beliefs, sweeps)
-    # Positive floats sort like their bits, so one maximum finds the odds and their colour.
-    odds = propagation.odds(weights, beliefs)
-    tagged = lax.bitcast_convert_type(odds, jnp.int32) & ~_COLOUR_BITS | colours
-    best = jnp.zeros(first.T.shape, jnp.int32).at[cells].max(jnp.where(odds > 1, tagged, 0))
-    return (best.T & _COLOUR_BITS).astype(jnp.uint8)
+    """[V] a child, which may have a few conflicts. It owes nothing to a parent that is empty."""
+    weights = child_weights(key, problem, first, second, recipe)
+    beliefs = harden(problem, weights, propagation.init(problem, weights, list(neutral)), sweeps)
+    return decide(problem, propagation.odds(weights, beliefs))

@@ -1,22 +1,43 @@
-"""Cheap counter-based random numbers from a PRNG key, for the inner loops.
+"""Random numbers that depend on a key and a counter alone.
 
-A Threefry call costs as much as a whole step of a walk, so a loop takes one word from its key and
-hashes it with a counter. A draw depends on the key and the counter alone, never on the order in
-which a loop asks.
+So neither padding nor the order in which a loop asks can change a draw. A Threefry call costs as
+much as a whole step of a walk, so the inner loops take one word from their key and hash it.
 """
+
+import enum
 
 import jax
 import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 _GOLDEN = 0x9E3779B9
-NOBODY = 0xFFFFFFFF
+LAST_TICKET = 0xFFFFFFFF
 
 
-def stream(key: jax.Array) -> jax.Array:
+class Use(enum.IntEnum):
+    """The streams that one key gives while a child is made."""
+
+    PARTNER = 0
+    BELIEFS = 1
+    WALK = 2
+
+
+def bits(key: jax.Array, counters: jax.Array) -> jax.Array:
+    """32 bits for each counter: JAX's default `random.bits`, whatever JAX is set to."""
+    words = jax.random.key_data(jax.vmap(jax.random.fold_in, (None, 0))(key, counters.ravel()))
+    return (words[:, 0] ^ words[:, 1]).reshape(counters.shape)
+
+
+def uniform(key: jax.Array, counters: jax.Array) -> jax.Array:
+    """A float in [0, 1) for each counter."""
+    return (bits(key, counters) >> 9).astype(jnp.float32) * 2.0**-23
+
+
+def stream(key: jax.Array, use: Use | None = None) -> jax.Array:
     """The word from which a loop derives its draws."""
     words = jax.random.key_data(key)
-    return draw(words[..., 0], words[..., 1])
+    seed = draw(words[..., 0], words[..., 1])
+    return seed if use is None else draw(seed, int(use))
 
 
 def draw(seed: jax.Array, counter: ArrayLike) -> jax.Array:

@@ -1,92 +1,160 @@
-"""The stages of one generation, as the programs that the host loop runs.
+"""One whole generation as one pure function: Algorithm 2 of the paper."""
 
-Each takes `shared` arrays, which every device holds whole, and most take a `block` with one row
-for each individual, which the devices split. A generation is, in order:
-
-    match           each individual's second parent (nearest matching only)
-    breed           crossover, and the plateau walk
-    start, advance  each phase of local search, in short chunks
-    rank, crowd, admit    the population update
-"""
-
-from typing import Any
+import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax import lax
 
-from mpma_jax.search import belief, draws, matching, offspring, population, tabu
-from mpma_jax.search.distance import pack_tiles
-from mpma_jax.search.offspring import Purpose, individual_keys
+from mpma_jax.search import crossovers, fitness, population, schedule, stages
+from mpma_jax.search.config import Config
+from mpma_jax.search.operators import ArrayOperators
+from mpma_jax.search.problem import Problem
+from mpma_jax.search.stages import Turn
 
-STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.repair_step}
-# An accelerator's chunk is a scan, whose length is fixed when it is compiled.
-BATCHED_STEPS = 256
-
-
-def _keys(seed: jax.Array, generation: jax.Array, purpose: Any, indices: jax.Array) -> jax.Array:
-    root = jax.random.key(seed, impl="threefry2x32")
-    return individual_keys(root, generation, purpose, indices)
+_TILE = 4096  # individuals that are compared at once
 
 
-def neutral_messages(shared: tuple) -> jax.Array:
-    """(tables, reward) -> the messages from which belief children start."""
-    return belief.neutral_messages(*shared)
+class State(NamedTuple):
+    """All that one generation hands to the next."""
+
+    generation: jax.Array  # [] how many are finished
+    population: jax.Array  # [P, V] legal individuals; empty ones stand for none
+    best: jax.Array  # [V] the first individual to reach the best score
+    tested: jax.Array  # [P, P / 8] a bit for each pair that nearest matching has tried
+    neutral: jax.Array  # [recipes, F, T] where the belief crossover starts
 
 
-def pack(shared: jax.Array, *, planes: int, tile: int) -> jax.Array:
-    """[P, V] individuals -> tiles."""
-    return pack_tiles(shared, planes, tile)
+class Info(NamedTuple):
+    """How a generation went."""
+
+    filled: jax.Array  # [] the best score so far
+    mean_filled: jax.Array  # [] the mean score of the new population
 
 
-def match(shared: tuple, block: tuple) -> tuple[jax.Array, jax.Array]:
-    """(indices, tested) -> (partners, tested)."""
-    (seed, generation, tiles, size), (indices, tested) = shared, block
-    seeds = draws.stream(_keys(seed, generation, Purpose.MATCHING, indices))
-    return matching.nearest_partners(tiles, size, indices, tested, seeds)
+def init(key: jax.Array, problem: Problem, config: Config) -> State:
+    """The state before the first generation, which makes its children from nothing."""
+    rewards = config.recipes.reward
+    neutral = jnp.zeros((len(rewards), 0), jnp.float32)
+    if config.crossover == "belief":
+        neutral = jax.vmap(ArrayOperators(problem).neutral_messages)(rewards)
+    tested_bytes = -(-config.pop // 8) if config.matching == "nearest" else 0
+    return State(
+        generation=jnp.int32(0),
+        population=jnp.zeros((config.pop, problem.width), jnp.uint8),
+        best=fitness.drop_clashes(problem, crossovers.random_colours(key, problem)),
+        tested=jnp.zeros((config.pop, tested_bytes), jnp.uint8),
+        neutral=neutral,
+    )
 
 
-def breed(shared: tuple, block: jax.Array, **operators: Any) -> jax.Array:
-    """[B, 3] rows of (generation, first parent, second parent) -> [B, V] children."""
-    seed, tables, params, start, parents = shared
-    keys = _keys(seed, block[0, 0], Purpose.BREEDING, block[:, 1])
-    return offspring.breed(tables, params, start, parents, keys, *block.T[1:], **operators)
+def _match(
+    operators: ArrayOperators, turn: Turn, config: Config, parents: jax.Array, tested: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    indices = jnp.arange(config.pop)
+    if config.matching == "random":
+        return jnp.full_like(indices, stages.RANDOM_PARTNER), tested
+    tile = min(_TILE, -(-config.pop // 32) * 32)
+    tiles = stages.pack(operators=operators, individuals=parents, tile=tile)
+    return stages.match(
+        operators=operators, turn=turn, tiles=tiles, size=config.pop, indices=indices, tested=tested
+    )
 
 
-def start(shared: tuple, block: tuple) -> tuple[tabu.TabuState, jax.Array]:
-    """(indices, children) -> a local search for each, and its key. Padding starts finished."""
-    (seed, tables, generation, phase, size), (indices, children) = shared, block
-    states = jax.vmap(tabu.init, (None, 0))(tables, children)
-    states = states._replace(iteration=jnp.where(indices < size, 0, 1 << 30))
-    return states, _keys(seed, generation, Purpose.LOCAL_SEARCH + phase, indices)
+def _breed(
+    operators: ArrayOperators, turn: Turn, config: Config, state: State, partners: jax.Array
+) -> jax.Array:
+    number = schedule.recipe_number(config, turn.generation)
+    breed = functools.partial(
+        stages.breed,
+        operators=operators,
+        turn=turn,
+        parents=state.population,
+        indices=jnp.arange(config.pop),
+        partners=partners,
+        crossover=config.crossover,
+        beta=config.beta,
+        recipe=jax.tree.map(lambda each: each[number], config.recipes),
+        neutral=state.neutral[number],
+    )
+    if config.crossover != "belief":
+        return breed(sweeps=0)
+    # A branch for each number of sweeps, so that every loop has a fixed length.
+    counts = sorted(set(config.sweeps))
+    branch = jnp.array([counts.index(each) for each in config.sweeps])[number]
+    return lax.switch(branch, [functools.partial(breed, sweeps=each) for each in counts])
 
 
-def advance(shared: tuple, block: tuple, *, step: str, batched: bool) -> tuple:
-    """(states, keys) -> (states, (which still run, moves so far), best children so far)."""
-    (tables, params, steps), (states, keys) = shared, block
-    steps = BATCHED_STEPS if batched else steps
-    states = tabu.advance(STEPS[step], tables, params, states, keys, steps=steps, batched=batched)
-    if step == "repair":
-        best = states.colouring.colours.astype(jnp.uint8)
-    else:
-        best = jax.vmap(tabu.best_colours)(states)
-    return states, jnp.stack([tabu.is_running(params, states), states.moves], 1), best
+def _improve(
+    operators: ArrayOperators, turn: Turn, config: Config, children: jax.Array
+) -> jax.Array:
+    problem, indices = operators.problem, jnp.arange(config.pop)
+    # Each loop is as long as the padded problem could need, and idles after this problem's count.
+    own, padded = (schedule.phases(config, cells) for cells in (problem.num_open, problem.width))
+    for (kind, purpose, rules), longest in zip(own, padded, strict=True):
+        searches = stages.start(
+            operators=operators,
+            turn=turn,
+            kind=kind,
+            purpose=purpose,
+            size=config.pop,
+            indices=indices,
+            children=children,
+        )
+        children = stages.advance(
+            operators=operators,
+            kind=kind,
+            rules=rules,
+            steps=longest.rules.iterations,
+            searches=searches,
+        )[1].best
+    return children
 
 
-def rank(shared: tuple, *, planes: int, tile: int, children_win_ties: bool) -> tuple:
-    """[2 P, V] parents then children -> their order from best to worst, and tiles in that order."""
-    seed, generation, pool = shared
-    key = _keys(seed, generation, Purpose.RANKING, jnp.zeros(1, jnp.int32))[0]
-    is_parent = jnp.arange(len(pool)) < len(pool) // 2
-    order = population.rank(key, (pool == 0).sum(1), is_parent & children_win_ties)
-    return order, pack_tiles(pool[order], planes, tile)
+def _select(
+    operators: ArrayOperators, turn: Turn, config: Config, pool: jax.Array, tested: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    tile = min(_TILE, len(pool))
+    order, tiles = stages.rank(
+        operators=operators,
+        turn=turn,
+        pool=pool,
+        children_win_ties=config.children_win_ties,
+        tile=tile,
+    )
+    spacing = schedule.spacing(config, operators.problem.num_open, turn.generation)
+
+    def decide(current: jax.Array, kept: jax.Array) -> jax.Array:
+        crowding = stages.crowd(
+            operators=operators,
+            tiles=tiles,
+            kept=kept,
+            current=current,
+            rows=jnp.arange(tile),
+            spacing=spacing,
+            num_earlier=len(tiles) - 1,
+        )
+        return kept.at[current].set(population.admit(*crowding))
+
+    kept = lax.fori_loop(0, len(tiles), decide, jnp.zeros((len(tiles), tile), bool))
+    return stages.renew(pool=pool, order=order, kept=kept, tested=tested)
 
 
-def crowd(shared: tuple, block: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """[B] members of the current tile -> `population.crowding`."""
-    tiles, kept, current, spacing = shared
-    return population.crowding(tiles, kept, current, block, spacing)
+def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
+    """Matching, crossover, local search and the population update."""
+    operators, turn = ArrayOperators(problem), Turn(key, state.generation)
+    parents = jnp.where(schedule.restarts(config, state.generation), 0, state.population)
+    partners, tested = _match(operators, turn, config, parents, state.tested)
+    children = _breed(operators, turn, config, state._replace(population=parents), partners)
+    children = _improve(operators, turn, config, children)
+    pool = jnp.concatenate([parents, children])
+    survivors, tested = _select(operators, turn, config, pool, tested)
 
-
-def admit(shared: tuple) -> jax.Array:
-    """`population.crowding` of a whole tile -> who is kept."""
-    return population.admit(*shared)
+    contenders = jnp.concatenate([state.best[None], children])
+    added = jnp.count_nonzero(contenders, axis=1)
+    state = State(
+        state.generation + 1, survivors, contenders[added.argmax()], tested, state.neutral
+    )
+    mean_added = jnp.count_nonzero(survivors, axis=1).mean()
+    return state, Info(problem.given + added.max(), problem.given + mean_added)

@@ -1,11 +1,12 @@
-"""Choosing each individual's second parent."""
+"""Choosing each individual's second parent (section 3.5)."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from mpma_jax.search import draws
-from mpma_jax.search.distance import packed_distances
 
 # A score is (tested, distance, random tie) packed into 1, 16 and 15 bits.
 _TESTED = 1 << 31
@@ -13,24 +14,31 @@ _TIE_BITS = 15
 _EXCLUDED = (1 << 32) - 1
 
 
-def random_partner(seed: jax.Array, index: jax.Array, size: int) -> jax.Array:
-    """Any other individual, uniformly, from `draws.stream`; itself in a population of one."""
+def random_partner(key: jax.Array, index: jax.Array, size: int) -> jax.Array:
+    """Any other individual, uniformly; itself in a population of one."""
+    seed = draws.stream(key, draws.Use.PARTNER)
     return (index + 1 + (seed % max(size - 1, 1)).astype(jnp.int32)) % size
 
 
 def nearest_partners(
-    tiles: jax.Array, size: jax.Array, indices: jax.Array, tested: jax.Array, seeds: jax.Array
+    distances: Callable[[jax.Array, jax.Array], jax.Array],
+    keys: jax.Array,
+    tiles: jax.Array,
+    size: jax.Array | int,
+    indices: jax.Array,
+    tested: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """The nearest other individual with which each has not been first parent yet.
 
     One that has tried every other forgets them all, and starts again from its nearest.
 
     Args:
-        tiles: The population, from `distance.pack_tiles`.
+        distances: `distance.packed_distances`, or its twin.
+        keys: [B] to break ties.
+        tiles: The population, in packed tiles.
         size: P.
         indices: [B] the first parents.
         tested: [B, P / 8] a bit for each earlier partner, lowest bit first.
-        seeds: [B] `draws.stream` of each individual's key, to break ties.
 
     Returns:
         [B] partners, and `tested` with them marked.
@@ -43,8 +51,8 @@ def nearest_partners(
     def scan_tile(number: jax.Array, best: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         others = number * tile + jnp.arange(tile)
         was_tested = jnp.unpackbits(tested_tiles[:, number], axis=1, bitorder="little")
-        scores = packed_distances(members, tiles[number]).astype(jnp.uint32) << _TIE_BITS
-        scores |= draws.draw(seeds[:, None], others) >> (32 - _TIE_BITS)
+        scores = distances(members, tiles[number]).astype(jnp.uint32) << _TIE_BITS
+        scores |= draws.draw(draws.stream(keys)[:, None], others) >> (32 - _TIE_BITS)
         scores |= was_tested * jnp.uint32(_TESTED)
         excluded = (others == indices[:, None]) | (others >= size)
         scores = jnp.where(excluded, jnp.uint32(_EXCLUDED), scores)
@@ -57,3 +65,9 @@ def nearest_partners(
     remembered = jnp.where(scores[:, None] >= jnp.uint32(_TESTED), 0, tested)
     marks = (jnp.arange(tested.shape[1]) == partners[:, None] // 8) << (partners[:, None] % 8)
     return partners, remembered | marks.astype(jnp.uint8)
+
+
+def forget_replaced(tested: jax.Array, replaced: jax.Array) -> jax.Array:
+    """Clears every pair with an individual whose place has been taken."""
+    staying = jnp.packbits(~replaced, bitorder="little")[: tested.shape[1]]
+    return jnp.where(replaced[:, None], 0, tested & staying)

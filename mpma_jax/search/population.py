@@ -1,35 +1,44 @@
-"""The paper's population update, one tile of individuals at a time.
+"""The paper's population update (section 3.4), one tile of individuals at a time.
 
-Parents and children are ranked. In that order each is kept unless it lies within `spacing` of one
-kept before. A tile needs only its distances to itself and to earlier tiles, so the 2P x 2P matrix
-never exists.
+Parents and children are pooled and ranked. In that order each is kept unless it lies within
+`spacing` of one kept before. A tile needs only its distances to itself and to earlier tiles, so the
+2P x 2P matrix never exists.
 """
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import ArrayLike
 
-from mpma_jax.search.distance import packed_distances
-from mpma_jax.search.scalar import read
+from mpma_jax.search import draws
 
 
 def rank(key: jax.Array, holes: jax.Array, seniority: jax.Array) -> jax.Array:
     """The pool's indices from best to worst: fewest holes, then least seniority, then at random."""
-    ties = jax.random.bits(key, holes.shape, jnp.uint32)
-    return jnp.lexsort((ties, 2 * holes + seniority))
+    return jnp.lexsort((draws.bits(key, jnp.arange(len(holes))), 2 * holes + seniority))
 
 
 def crowding(
-    tiles: jax.Array, kept: jax.Array, current: jax.Array, rows: jax.Array, spacing: jax.Array
+    distances: Callable[[jax.Array, jax.Array], jax.Array],
+    tiles: jax.Array,
+    kept: jax.Array,
+    current: jax.Array,
+    rows: jax.Array,
+    spacing: jax.Array,
+    num_earlier: ArrayLike,
 ) -> tuple[jax.Array, jax.Array]:
     """Who stands too close to some members of the current tile.
 
     Args:
-        tiles: The ranked pool, from `distance.pack_tiles`.
+        distances: `distance.packed_distances`, or its twin.
+        tiles: The ranked pool, in packed tiles.
         kept: [tiles, tile] who has been kept so far.
         current: The tile to decide.
         rows: [B] the members to look at.
         spacing: The largest distance that is too close.
+        num_earlier: How many tiles to compare with: `current` or more.
 
     Returns:
         [B] whether a kept individual of an earlier tile is too close, and [B, tile] which members
@@ -38,23 +47,38 @@ def crowding(
     members = tiles[current][:, :, rows]
 
     def close_to(tile: jax.Array) -> jax.Array:
-        return packed_distances(members, tiles[tile]) <= spacing
+        return distances(members, tiles[tile]) <= spacing.astype(jnp.int32)
 
     def check(tile: jax.Array, blocked: jax.Array) -> jax.Array:
         return blocked | (close_to(tile) & kept[tile]).any(1)
 
-    return lax.fori_loop(0, current, check, jnp.zeros(len(rows), bool)), close_to(current)
+    return lax.fori_loop(0, num_earlier, check, jnp.zeros(len(rows), bool)), close_to(current)
 
 
 def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
     """[tile] who is kept, deciding in rank order from `crowding` of the whole tile."""
-    later = jnp.arange(len(blocked))
+    members = jnp.arange(len(blocked))
 
-    def decide(
-        member: jax.Array, state: tuple[jax.Array, jax.Array]
-    ) -> tuple[jax.Array, jax.Array]:
-        blocked, is_kept = state
-        blocked |= is_kept & read(close, member) & (later > member)
-        return blocked, ~read(blocked, member + 1)
+    def decide(member: jax.Array, blocked: jax.Array) -> jax.Array:
+        return blocked | (~blocked[member] & close[member] & (members > member))
 
-    return ~lax.fori_loop(0, len(blocked), decide, (blocked, ~blocked[0]))[0]
+    return ~lax.fori_loop(0, len(blocked), decide, blocked)
+
+
+def succession(order: jax.Array, is_kept: jax.Array, is_absent: jax.Array) -> jax.Array:
+    """[P] who takes each place, as an index into the pool of parents and then children.
+
+    The best P of those kept survive; if they are too few, the best of the rest fill up. A surviving
+    parent keeps its place, so the memory of tested pairs need not move.
+
+    Args:
+        order: [2 P] from `rank`.
+        is_kept: [2 P] in that order.
+        is_absent: [2 P] the parents that stand for none, as at the start.
+    """
+    size = len(order) // 2
+    standing = jnp.where(is_absent[order], 2, 1 - is_kept)
+    chosen = order[jnp.argsort(standing, stable=True)[:size]]
+    stays = jnp.zeros(2 * size, bool).at[chosen].set(True)[:size]
+    newcomers = chosen[jnp.argsort(chosen < size, stable=True)]
+    return jnp.where(stays, jnp.arange(size), newcomers[jnp.cumsum(~stays) - 1])

@@ -1,57 +1,30 @@
-"""The paper's local searches as single steps: PLITS, PartialCol and greedy conflict removal.
+"""The paper's local searches, one iteration at a time: PLITS, PartialCol and conflict removal.
 
-The same step runs on a CPU and on an accelerator; only `advance` maps it differently.
+A step draws from its key and its iteration, so one key can serve a whole search. A search that has
+finished stays as it is.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import ArrayLike
 
-from mpma_jax.search import draws
-from mpma_jax.search.agenda import (
-    NO_MOVE,
-    Agenda,
-    Score,
-    cheapest,
-    enlist,
-    entry_of,
-    new_agenda,
-    refresh,
-)
-from mpma_jax.search.colouring import (
-    Colouring,
-    clashes,
-    count_near,
-    holders,
-    index_colouring,
-    is_movable,
-    recolour,
-    units_of,
-)
-from mpma_jax.search.scalar import (
-    below_mask,
-    choose,
-    fence,
-    least,
-    map_individuals,
-    read,
-    window,
-    write,
-)
-from mpma_jax.search.tables import OPTION_GROUP, Tables
+from mpma_jax.search import draws, fitness
+from mpma_jax.search.config import Rules
+from mpma_jax.search.problem import Problem, lines_at
 
-_BARRED = (1 << 31) - 1  # all ones, so that OR makes any cost or time the largest
+NO_MOVE = 1 << 30  # costlier than any move
 _TENURE_CHOICES = 10
-# Keeps a product such as 0.6 * 5 from rounding down to 2 in float32.
-_ROUNDING_GUARD = 1e-3
+_TIE_BITS = 20
+_ROUNDING_GUARD = 1e-3  # keeps a product such as 0.6 * 5 from rounding down to 2 in float32
+_LARGEST_DENOMINATOR, _LARGEST_COST = 1000, 100_000  # keep the cost of a move within 32 bits
 
 
-class TabuParams(NamedTuple):
-    """One phase of a search. The paper's phi is `conflict_cost / empty_cost`, so F is exact."""
+class Terms(NamedTuple):
+    """`Rules` with phi as `conflict_cost / empty_cost`. In integers, equal F is an exact tie."""
 
     empty_cost: jax.Array
     conflict_cost: jax.Array
@@ -59,263 +32,195 @@ class TabuParams(NamedTuple):
     iterations: jax.Array
 
 
-class TabuState(NamedTuple):
+class Search(NamedTuple):
     """One search under way."""
 
-    colouring: Colouring
-    agenda: Agenda
-    tabu_until: jax.Array  # by option, the first iteration at which it is free again
-    # The best colouring is not copied. A cell that changes saves its colour at the best, once.
-    saved: jax.Array  # [V]
-    changed_at: jax.Array  # [V] iterations done when the cell last changed
-    best_at: jax.Array  # [] iterations done when the best was reached
-    excess: jax.Array  # [] the present F less the best, times `empty_cost`
+    colours: jax.Array  # [V] the present individual
+    best: jax.Array  # [V] the first individual with the least F so far
+    more_empty: jax.Array  # [] f of `colours`, less that of `best`
+    more_conflicts: jax.Array  # [] the same for c
+    counts: jax.Array  # [F V] `fitness.line_counts` of `colours`
+    tabu_until: jax.Array  # [T + V] the first iteration at which each option is free again
     iteration: jax.Array  # []
     moves: jax.Array  # [] iterations in which a move was made
-    changed: tuple[jax.Array, ...]  # two agenda entries whose rows and columns cover the last move
-    changed_colours: jax.Array  # [] the colours that it lifted and placed, as `Tables.domain_bits`
 
 
 class _Move(NamedTuple):
-    cost: jax.Array  # `NO_MOVE` if the step passes; the cell then gets the colour that it has
-    cell: jax.Array
+    is_running: jax.Array
+    is_made: jax.Array  # False if the search has finished, or every move is tabu
+    cost: jax.Array
+    cell: jax.Array  # the spare one, if no move is made
     colour: jax.Array
     tabu_until: jax.Array
 
 
-Step = Callable[[Tables, TabuParams, TabuState, jax.Array], TabuState]
-
-
-def init(tables: Tables, colours: jax.Array) -> TabuState:
+def init(problem: Problem, colours: jax.Array) -> Search:
     """Starts a search from [V] colours, with nothing tabu."""
-    zero, zeros = jnp.int32(0), jnp.zeros(tables.width, jnp.int32)
-    colouring = index_colouring(tables, colours)
-    agenda = new_agenda(tables, is_movable(tables, colouring))
-    tabu_until = jnp.zeros_like(tables.option_colour)
-    return TabuState(colouring, agenda, tabu_until, zeros, zeros, *(zero,) * 4, (zero, zero), zero)
+    counts, zero = fitness.line_counts(problem, colours), jnp.int32(0)
+    nothing_tabu = jnp.zeros_like(problem.options.cell, jnp.int32)
+    return Search(colours, colours, zero, zero, counts, nothing_tabu, zero, zero)
 
 
-def best_colours(state: TabuState) -> jax.Array:
-    """[V] the best colouring that the search has seen."""
-    changed = state.changed_at > state.best_at
-    return jnp.where(changed, state.saved, state.colouring.colours).astype(jnp.uint8)
+def in_integers(rules: Rules) -> Terms:
+    """Takes the simplest of the fractions that are nearest to phi."""
+    empty = jnp.arange(1, _LARGEST_DENOMINATOR + 1, dtype=jnp.float32)
+    conflict = jnp.round(rules.phi * empty)
+    error = jnp.maximum(jnp.abs(conflict / empty - rules.phi), rules.phi * 2.0**-22)
+    denominator = 1 + jnp.argmin(jnp.where(conflict <= _LARGEST_COST, error, jnp.inf))
+    numerator = jnp.round(rules.phi * denominator).astype(jnp.int32)
+    return Terms(denominator, numerator, rules.alpha, rules.iterations)
 
 
-def is_running(params: TabuParams, state: TabuState) -> jax.Array:
+def tenure(salt: jax.Array, alpha: jax.Array, movable: jax.Array) -> jax.Array:
+    """L + alpha * (empty and conflicting cells), with L drawn from 0 to 9."""
+    return draws.below(salt, _TENURE_CHOICES) + (alpha * movable + _ROUNDING_GUARD).astype(
+        jnp.int32
+    )
+
+
+def removal_rank(salt: jax.Array, cells: jax.Array, clashes: jax.Array) -> jax.Array:
+    """Greatest for the cell with the most conflicts; ties fall at random."""
+    ties = draws.draw(salt, cells) >> (32 - _TIE_BITS)
+    return clashes.astype(jnp.int32) << _TIE_BITS | ties.astype(jnp.int32)
+
+
+def _clashes(problem: Problem, search: Search) -> jax.Array:
+    """[V] how many conflicts each cell is in."""
+    held = lines_at(problem, problem.cells, search.colours)
+    return sum((jnp.maximum(search.counts[lines] - 1, 0) for lines in held), jnp.int16(0))
+
+
+def _num_movable(problem: Problem, search: Search) -> jax.Array:
+    """How many open cells are empty or in conflict."""
+    is_settled = (search.colours > 0) & (_clashes(problem, search) == 0)
+    return problem.num_open - jnp.count_nonzero(is_settled)
+
+
+def is_running(problem: Problem, search: Search, terms: Terms) -> jax.Array:
     """False once the iterations are spent or every cell is legally filled."""
-    flaws = state.colouring.uncoloured + state.colouring.conflicts
-    return (state.iteration < params.iterations) & (flaws > 0)
+    return (search.iteration < terms.iterations) & (_num_movable(problem, search) > 0)
 
 
-def _burden(tables: Tables, params: TabuParams, colouring: Colouring, cell: jax.Array) -> jax.Array:
-    """What a cell adds to F as it stands."""
-    is_empty = below_mask(read(colouring.colours, cell), 1)
-    return params.conflict_cost * clashes(tables, colouring, cell) + (params.empty_cost & is_empty)
+def _least(*keys: jax.Array) -> tuple[jax.Array, ...]:
+    """The keys of the element that is first in their dictionary order."""
+
+    def earlier(left: tuple[jax.Array, ...], right: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        wins = jnp.bool_(False)
+        for ours, theirs in zip(left[::-1], right[::-1], strict=True):
+            wins = (ours < theirs) | ((ours == theirs) & wins)
+        return jax.tree.map(functools.partial(jnp.where, wins), left, right)
+
+    return lax.reduce(keys, tuple(x.dtype.type(jnp.iinfo(x.dtype).max) for x in keys), earlier, [0])
 
 
-def _fold_options(
-    tables: Tables,
-    params: TabuParams,
-    state: TabuState,
-    cell: jax.Array,
-    fold: Callable,
-    start: Any,
-) -> Any:
-    """Calls `fold(result, colours, burdens, tabu_until)` on a cell's options, a group at a time.
-
-    `burdens` is what the cell would add to F with each colour, or `_BARRED` if that is no move.
-    """
-    colouring = state.colouring
-    present = read(colouring.colours, cell)
-    end = read(tables.option_start, cell + 1)
-
-    def visit(carry: tuple[jax.Array, Any]) -> tuple[jax.Array, Any]:
-        first, result = carry
-        colours = window(tables.option_colour, first, OPTION_GROUP)
-        costs = params.conflict_cost * count_near(tables, colouring, cell, colours)
-        costs += params.empty_cost & below_mask(colours, 1)
-        is_move = below_mask(jnp.arange(OPTION_GROUP), end - first)
-        is_move &= below_mask(0, colours ^ present)
-        until = window(state.tabu_until, first, OPTION_GROUP)
-        return first + OPTION_GROUP, fold(result, colours, costs | (_BARRED & ~is_move), until)
-
-    carry = read(tables.option_start, cell), start
-    return lax.while_loop(lambda carry: carry[0] < end, visit, carry)[1]
+def _excess(search: Search, terms: Terms) -> jax.Array:
+    """The present F less the best."""
+    return terms.empty_cost * search.more_empty + terms.conflict_cost * search.more_conflicts
 
 
-def _score(
-    tables: Tables, params: TabuParams, state: TabuState, cell: jax.Array
-) -> tuple[Score, jax.Array]:
-    def fold(score: Score, colours: jax.Array, costs: jax.Array, until: jax.Array) -> Score:
-        is_tabu = below_mask(state.iteration, until)
-        return least(Score(costs | (_BARRED & is_tabu), costs, until | (_BARRED & ~is_tabu)), score)
+def _best_move(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> _Move:
+    """Scores every option. Among the best admissible ones it draws a cell, and then a colour."""
+    cell, colour, clashes = problem.options.cell, problem.options.colour, _clashes(problem, search)
+    present, leaves = search.colours[cell], clashes[cell]
+    meets = sum(search.counts[lines] for lines in problem.options.lines)
+    emptied = (colour == 0) * 1 - (present == 0)
+    cost = terms.empty_cost * emptied + terms.conflict_cost * (meets - leaves)
 
-    nothing = Score(*(jnp.int32(_BARRED),) * 3)
-    free, any_cost, until = _fold_options(tables, params, state, cell, fold, nothing)
-    burden = _burden(tables, params, state.colouring, cell)
-    free, any_cost = (jnp.minimum(cost - burden, NO_MOVE) for cost in (free, any_cost))
-    return Score(free, any_cost, until), burden
-
-
-def _plan(
-    tables: Tables, params: TabuParams, state: TabuState, key: jax.Array, lines: int
-) -> tuple[TabuState, _Move]:
-    """Refreshes the agenda and picks a best admissible move: a cell, then its colour.
-
-    `lines` says how many entries of `state.changed` this kind of step uses.
-    """
-    score = functools.partial(_score, tables, params, state)
-    agenda = refresh(
-        state.agenda, state.changed[:lines], state.changed_colours, state.iteration, score
+    is_move = ((present == 0) | (leaves > 0)) & (colour != present)
+    is_admissible = (search.tabu_until <= search.iteration) | (_excess(search, terms) + cost < 0)
+    salt = draws.draw(draws.stream(key), search.iteration)
+    cost, cell_ticket, colour_ticket = _least(
+        jnp.where(is_move & is_admissible, cost, NO_MOVE),
+        draws.tickets(salt, cell),
+        draws.tickets(~salt, colour),
     )
-    salt = draws.draw(draws.stream(key), state.iteration)
-    cost, cell = cheapest(agenda, state.excess, salt)
-    moves = (cost < NO_MOVE) & is_running(params, state)
-    cell *= moves
-
-    target = cost + _burden(tables, params, state.colouring, cell)
-    horizon = choose(state.excess + cost < 0, _BARRED, state.iteration)
-
-    def fold(
-        ticket: jax.Array, colours: jax.Array, costs: jax.Array, until: jax.Array
-    ) -> jax.Array:
-        barred = below_mask(horizon, until) | below_mask(0, costs ^ target)
-        return least(draws.tickets(~salt, colours) | barred.astype(jnp.uint32), ticket)
-
-    ticket = _fold_options(tables, params, state, cell, fold, jnp.uint32(draws.NOBODY))
-    present = read(state.colouring.colours, cell)
-    colour = choose(moves, draws.winner(ticket), present)
-    tenure = (params.alpha * agenda.size + _ROUNDING_GUARD).astype(jnp.int32)
-    until = state.iteration + 1 + tenure + draws.below(salt, _TENURE_CHOICES)
-    move = _Move(choose(moves, cost, NO_MOVE), cell, colour, until)
-    move, present = fence((move, present))
-    colours = 1 << (present & 31) | 1 << (move.colour & 31)
-    return state._replace(agenda=agenda, changed_colours=colours), move
-
-
-def _change(
-    tables: Tables, state: TabuState, cell: jax.Array, colour: jax.Array, until: jax.Array
-) -> TabuState:
-    """Recolours a cell and forbids its old colour. Its present colour changes nothing."""
-    old = read(state.colouring.colours, cell)
-    cell, old, changed_at = fence((cell, old, read(state.changed_at, cell)))
-    forbidden = choose(old != colour, read(tables.option_of, cell, old), len(state.tabu_until) - 1)
-    saving = choose(changed_at <= state.best_at, cell, tables.width - 1)
-    return state._replace(
-        colouring=recolour(tables, state.colouring, cell, old, colour),
-        tabu_until=write(state.tabu_until, forbidden, until),
-        saved=write(state.saved, saving, old),
-        changed_at=write(state.changed_at, cell, state.iteration + 1),
+    running, movable = is_running(problem, search, terms), _num_movable(problem, search)
+    is_made = running & (cost < NO_MOVE)
+    return _Move(
+        is_running=running,
+        is_made=is_made,
+        cost=cost,
+        cell=jnp.where(is_made, draws.winner(cell_ticket), problem.spare),
+        colour=is_made * draws.winner(colour_ticket),
+        tabu_until=search.iteration + 1 + tenure(salt, terms.alpha, movable),
     )
 
 
-def _lone_holders(tables: Tables, state: TabuState, move: _Move) -> list[jax.Array]:
-    """In the move's row and column, the one cell with its new colour; else the move's own cell."""
-    found = [holders(tables, state.colouring, x, move.colour) for x in units_of(tables, move.cell)]
-    return [choose((count == 1) & (move.cost < NO_MOVE), cell, move.cell) for count, cell in found]
-
-
-def _close_iteration(
-    tables: Tables, state: TabuState, move: _Move, affected: list[jax.Array], running: jax.Array
-) -> TabuState:
-    moved = move.cost < NO_MOVE
-    agenda = state.agenda
-    for cell in affected:
-        agenda = enlist(tables, agenda, cell)
-    excess = state.excess + moved * move.cost
-    iteration = state.iteration + running
-    return state._replace(
-        agenda=agenda,
-        best_at=jnp.where(excess < 0, iteration, state.best_at),
-        excess=jnp.maximum(excess, 0),
-        iteration=iteration,
-        moves=state.moves + moved,
+def _recolour(
+    problem: Problem, search: Search, cells: jax.Array, colours: jax.Array, tabu_until: jax.Array
+) -> Search:
+    """Gives a few cells new colours, and makes their old ones tabu."""
+    old = search.colours[cells]
+    lines = jnp.concatenate(lines_at(problem, cells, old) + lines_at(problem, cells, colours))
+    change = jnp.repeat(jnp.int16([-1, 1]), len(lines) // 2) * (lines != problem.spare)
+    option = jnp.where(old > 0, problem.candidate_of[cells, old], len(problem.colour_of) + cells)
+    return search._replace(
+        colours=search.colours.at[cells].set(colours.astype(jnp.uint8)),
+        counts=search.counts.at[lines].add(change),
+        tabu_until=search.tabu_until.at[option].set(tabu_until),
     )
 
 
-def tabu_step(tables: Tables, params: TabuParams, state: TabuState, key: jax.Array) -> TabuState:
-    """One iteration of PLITS: the best admissible recolouring of an empty or conflicting cell.
-
-    A tabu move is admissible if it beats the best F of this search. The old colour is then tabu for
-    L + alpha * (empty and conflicting cells) iterations, with L from 0 to 9. The draws come from
-    the key and the iteration, so one key can serve a whole search. A finished search stays put.
-    """
-    running = is_running(params, state)
-    state, move = _plan(tables, params, state, key, lines=1)
-    cell, rivals = fence((move.cell, _lone_holders(tables, state, move)))
-    state = _change(tables, state, cell, move.colour, move.tabu_until)
-    state = state._replace(changed=(entry_of(tables, cell), state.changed[1]))
-    return _close_iteration(tables, state, move, rivals, running)
-
-
-def partial_step(tables: Tables, params: TabuParams, state: TabuState, key: jax.Array) -> TabuState:
-    """One iteration of PartialCol: fill an empty cell, and empty the cells in its way.
-
-    The colouring must be legal, and the two costs equal. The emptied cells' colours become tabu.
-    """
-    running = is_running(params, state)
-    state, move = _plan(tables, params, state, key, lines=2)
-    evicted = fence(_lone_holders(tables, state, move))
-    cleared = (move.cost == NO_MOVE) * move.colour
-    changes = jnp.array([[*evicted, move.cell], [cleared, cleared, move.colour]])
-
-    def apply(index: jax.Array, state: TabuState) -> TabuState:
-        cell, colour = read(changes, 0, index), read(changes, 1, index)
-        return _change(tables, state, cell, colour, move.tabu_until)
-
-    state = lax.fori_loop(0, 3, apply, state)
-    state = state._replace(changed=tuple(entry_of(tables, cell) for cell in evicted))
-    return _close_iteration(tables, state, move, evicted, running)
-
-
-def repair_step(tables: Tables, params: TabuParams, state: TabuState, key: jax.Array) -> TabuState:
-    """One step of greedy conflict removal: empty a cell with the most conflicts.
-
-    It counts no move, and ends the search when no conflict is left. The result is the present
-    colouring, not the best.
-    """
-    colouring, agenda = state.colouring, state.agenda
-    salt = draws.draw(draws.stream(key), state.iteration)
-
-    def visit(slot: jax.Array, worst: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
-        cell = agenda.cell_at(slot)
-        tie = (draws.draw(salt, cell) >> 12).astype(jnp.int32)
-        rank = clashes(tables, colouring, cell) << 20 | tie
-        return jnp.maximum(rank, worst[0]), choose(rank > worst[0], cell, worst[1])
-
-    active = is_running(params, state) & (colouring.conflicts > 0)
-    _, cell = lax.fori_loop(0, agenda.size * active, visit, (jnp.int32(-1), jnp.int32(0)))
-    cell, old = fence((cell, read(colouring.colours, cell)))
-    return state._replace(
-        colouring=recolour(tables, colouring, cell, old, ~active * old),
-        iteration=jnp.where(active, state.iteration + 1, params.iterations),
+def _close(
+    search: Search, terms: Terms, move: _Move, more_empty: ArrayLike, more_conflicts: ArrayLike
+) -> Search:
+    """Ends an iteration, and keeps the best."""
+    search = search._replace(
+        more_empty=search.more_empty + move.is_made * more_empty,
+        more_conflicts=search.more_conflicts + move.is_made * more_conflicts,
+        iteration=search.iteration + move.is_running,
+        moves=search.moves + move.is_made,
+    )
+    is_better = _excess(search, terms) < 0
+    return search._replace(
+        best=jnp.where(is_better, search.colours, search.best),
+        more_empty=search.more_empty * ~is_better,
+        more_conflicts=search.more_conflicts * ~is_better,
     )
 
 
-def advance(
-    step: Step,
-    tables: Tables,
-    params: TabuParams,
-    states: TabuState,
-    keys: jax.Array,
-    *,
-    steps: jax.Array | int,
-    batched: bool,
-) -> TabuState:
-    """Takes a block of searches up to `steps` iterations further.
+def tabu_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+    """PLITS (section 3.3): the best admissible recolouring of an empty or conflicting cell.
 
-    When `batched`, this is `vmap(scan(step))`, and `steps` must be a Python integer.
+    A tabu move is admissible if it beats the best F of this search. The cell's old colour is then
+    tabu for a `tenure`.
     """
+    move = _best_move(key, problem, search, terms)
+    more_empty = (move.colour == 0) * 1 - (search.colours[move.cell] == 0)
+    more_conflicts = (move.cost - terms.empty_cost * more_empty) // terms.conflict_cost
+    search = _recolour(problem, search, move.cell[None], move.colour[None], move.tabu_until)
+    return _close(search, terms, move, more_empty, more_conflicts)
 
-    def run(shared: tuple, individual: tuple[TabuState, jax.Array]) -> TabuState:
-        (tables, params, limit), (state, key) = shared, individual
 
-        def one(state: TabuState) -> TabuState:
-            return step(tables, params, state, key)
+def partial_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+    """PartialCol (section 3.7): fills an empty cell, and empties the cells in its way.
 
-        if batched:
-            return lax.scan(lambda s, _: (one(s), None), state, length=int(steps))[0]
-        end = state.iteration + limit
-        return lax.while_loop(lambda s: is_running(params, s) & (s.iteration < end), one, state)
+    The individual must be legal, and phi 1. The emptied cells' colours become tabu.
+    """
+    move, cells = _best_move(key, problem, search, terms), problem.cells
+    evicted: list[jax.Array] = []
+    wanted, held = (
+        lines_at(problem, move.cell, move.colour),
+        lines_at(problem, cells, search.colours),
+    )
+    for line, lines in zip(wanted, held, strict=True):
+        holds = (lines == line) & (line != problem.spare)
+        holder = jnp.where(holds, cells, problem.spare).min().astype(jnp.int32)
+        is_new = functools.reduce(jnp.logical_and, (holder != x for x in evicted), jnp.bool_(True))
+        evicted.append(jnp.where(is_new, holder, problem.spare))
+    colours = jnp.pad(move.colour[None], (len(evicted), 0))
+    search = _recolour(problem, search, jnp.stack([*evicted, move.cell]), colours, move.tabu_until)
+    return _close(search, terms, move, sum((x != problem.spare) * 1 for x in evicted) - 1, 0)
 
-    return map_individuals(run, (tables, params, steps), (states, keys), batched)
+
+def repair_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+    """Greedy conflict removal (section 3.7): empties a cell with the most conflicts.
+
+    It counts no move, and ends the search when no conflict is left. The result is `colours`.
+    """
+    salt, cells = draws.draw(draws.stream(key), search.iteration), problem.cells
+    rank, cell = _least(-removal_rank(salt, cells, _clashes(problem, search)), cells)
+    is_made = (search.iteration < terms.iterations) & (-rank >> _TIE_BITS > 0)
+    cell = jnp.where(is_made, cell, problem.spare)
+    search = _recolour(problem, search, cell[None], jnp.zeros(1, jnp.int32), search.iteration)
+    return search._replace(iteration=jnp.where(is_made, search.iteration + 1, terms.iterations))

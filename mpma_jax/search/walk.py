@@ -1,239 +1,79 @@
-"""The plateau walk: legal squares only, and never fewer cells.
+"""The plateau walk: legal individuals only, and never fewer cells.
 
-A try picks a free line at random. It takes a candidate on that line whose two other lines are free
-as well (a gain), or else one with a single held line, whose holder it evicts. Bit masks of the
-free lines find all such candidates in a few operations.
+A try picks a free line at random, and takes its least blocked candidate if that evicts one holder
+at most. With none to evict, it gains a cell.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import lax
 
-from mpma_jax.search import draws
-from mpma_jax.search.scalar import add, choose, fence, read, write
-from mpma_jax.search.tables import Tables
+from mpma_jax.search import draws, fitness
+from mpma_jax.search.config import Rules
+from mpma_jax.search.problem import Problem, candidates_of, on_lines
 
-_NEXT_AXIS = 0b00_10_01  # two bits for each axis; cheaper than a remainder
-_NOTHING = 32 << 3  # the rank that `_pick` gives to an empty mask
+_TIE_BITS = 30  # a rank has the number of blockers above them
 
 
-class _Line(NamedTuple):
-    axis: jax.Array
-    first: jax.Array
-    second: jax.Array
+class Walk(NamedTuple):
+    """One walk under way."""
+
+    holder: jax.Array  # [F, V] the candidate that holds each line, or nobody
+    uncoloured: jax.Array  # [] f
+    iteration: jax.Array  # [] tries so far
 
 
-class _Packing(NamedTuple):
-    """A set of candidates, no two on a line."""
-
-    holder: jax.Array  # [3 N N + 1] where a line is held, or ~(its slot in `free`); then scratch
-    free: jax.Array  # [3 V] for each axis, its free lines, coded as in `Tables.usable`
-    num_free: jax.Array  # [3]
-    masks: jax.Array  # [3 2 N W] free lines by first coordinate (over the second), and vice versa
+def _hold(problem: Problem, holder: jax.Array, candidates: jax.Array, by: jax.Array) -> jax.Array:
+    """Gives the lines of some candidates a new holder. The spare lines stay free."""
+    lines = problem.lines_of[:, candidates]
+    return holder.at[on_lines(lines)].set(jnp.where(lines == problem.spare, problem.nobody, by))
 
 
-def _next(axis: jax.Array) -> jax.Array:
-    return (_NEXT_AXIS >> (2 * axis)) & 3
-
-
-def _decode(axis: jax.Array, code: jax.Array) -> _Line:
-    return _Line(axis, code >> 8, code & 255)
-
-
-def _address(tables: Tables, line: _Line) -> jax.Array:
-    return (line.axis * tables.side + line.first) * tables.side + line.second
-
-
-def _lines_through(line: _Line, place: jax.Array) -> list[tuple[_Line, jax.Array]]:
-    """The three lines of the candidate at `place` on `line`, each with its place there."""
-    second_axis = _next(line.axis)
-    return [
-        (line, place),
-        (_Line(second_axis, line.second, place), line.first),
-        (_Line(_next(second_axis), place, line.first), line.second),
-    ]
-
-
-def _mask_start(tables: Tables, axis: jax.Array, by: int, coordinate: jax.Array) -> jax.Array:
-    return ((2 * axis + by) * tables.side + coordinate) * tables.words
-
-
-def _mark(tables: Tables, masks: jax.Array, line: _Line, sign: jax.Array | int) -> jax.Array:
-    """Sets (sign 1) or clears (sign -1) the two bits that say that a line is free."""
-    for by, (fixed, bit) in enumerate(((line.first, line.second), (line.second, line.first))):
-        word = _mask_start(tables, line.axis, by, fixed) + (bit >> 5)
-        masks = add(masks, word, (sign << (bit & 31)).astype(jnp.uint32))
-    return masks
-
-
-def _take_greedily(tables: Tables, proposal: jax.Array) -> jax.Array:
-    """The holders after taking each cell's proposed colour in turn, if its lines are free."""
-    scratch = 3 * tables.side**2
-
-    def take(cell: jax.Array, holder: jax.Array) -> jax.Array:
-        colour = read(proposal, cell).astype(jnp.int32)
-        lines = _lines_through(_decode(jnp.int32(2), read(tables.usable, 2, cell)), colour)
-        in_column, in_row = (read(holder, _address(tables, line)) for line, _ in lines[1:])
-        taken = fence(((in_column & in_row) < 0) & (colour > 0))
-        for line, place in lines:
-            holder = write(holder, choose(taken, _address(tables, line), scratch), place)
-        return holder
-
-    return lax.fori_loop(0, tables.num_open, take, jnp.full(scratch + 1, -1))
-
-
-def _list_free_lines(tables: Tables, holder: jax.Array) -> _Packing:
-    def list_axis(axis: jax.Array, packing: _Packing) -> _Packing:
-        def collect(index: jax.Array, listing: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-            free, slot = listing
-            code = read(tables.usable, axis, index)
-            is_free = read(packing.holder, _address(tables, _decode(axis, code))) < 0
-            return write(free, slot, code), slot + is_free
-
-        def register(slot: jax.Array, arrays: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
-            line = _decode(axis, read(free, slot))
-            return write(arrays[0], _address(tables, line), ~slot), _mark(
-                tables, arrays[1], line, 1
-            )
-
-        start = axis * tables.width
-        free, end = lax.fori_loop(0, read(tables.num_usable, axis), collect, (packing.free, start))
-        holder, masks = lax.fori_loop(start, end, register, (packing.holder, packing.masks))
-        return _Packing(holder, free, write(packing.num_free, axis, end - start), masks)
-
-    masks = jnp.zeros(6 * tables.side * tables.words, jnp.uint32)
-    empty = _Packing(holder, jnp.zeros(3 * tables.width, jnp.int32), jnp.zeros(3, jnp.int32), masks)
-    return lax.fori_loop(0, 3, list_axis, empty)
-
-
-def _options(tables: Tables, packing: _Packing, line: _Line) -> tuple[list[jax.Array], jax.Array]:
-    """A mask of the best candidates to take on a free line, and whether those are gains."""
-    second_axis = _next(line.axis)
-    starts = (
-        _mask_start(tables, second_axis, 0, line.second),
-        _mask_start(tables, _next(second_axis), 1, line.first),
+def init(problem: Problem, colours: jax.Array) -> Walk:
+    """Starts from [V] colours, less those that clash with an earlier cell."""
+    colours = fitness.drop_clashes(problem, colours)
+    held = candidates_of(problem, colours)
+    free = jnp.full((problem.families, problem.width), problem.nobody, jnp.int32)
+    return Walk(
+        _hold(problem, free, held, held), fitness.uncoloured(problem, colours), jnp.int32(0)
     )
-    both, either = [], []
-    for word in range(tables.words):
-        fits = read(tables.fits.ravel(), _address(tables, line) * tables.words + word)
-        one, other = (read(packing.masks, start + word) for start in starts)
-        both.append(fits & one & other)
-        either.append(fits & (one | other))
-    gains = functools.reduce(jnp.bitwise_or, both) != 0
-    return [choose(gains, *pair) for pair in zip(both, either, strict=True)], gains
 
 
-def _pick(mask: list[jax.Array], bits: jax.Array) -> jax.Array:
-    """The place of a set bit, found from a random start; -1 if there is none."""
-    turn, shuffle = bits & 31, (bits >> 5) & 7
-    rotated = ((word << turn) | (word >> (-turn & 31)) for word in mask)
-    ranks = (lax.clz(word) << 3 | (shuffle ^ index) for index, word in enumerate(rotated))
-    rank = functools.reduce(jnp.minimum, ranks)
-    place = ((rank ^ shuffle) & 7) << 5 | (31 - (rank >> 3) - turn) & 31
-    return place.astype(jnp.int32) | -(rank >= _NOTHING).astype(jnp.int32)
+def colours_of(problem: Problem, walk: Walk) -> jax.Array:
+    return problem.colour_of[walk.holder[0]]
 
 
-def _swap(
-    tables: Tables, packing: _Packing, line: _Line, place: jax.Array
-) -> tuple[_Packing, list[_Line]]:
-    """Takes a candidate with one held line. Also returns the two lines that this frees."""
-    holder, free, num_free, masks = packing
-    _, (forward, _), (backward, _) = _lines_through(line, place)
-    slot, ahead, behind = fence(
-        [read(holder, _address(tables, x)) for x in (line, forward, backward)]
+def is_running(walk: Walk, rules: Rules) -> jax.Array:
+    return (walk.iteration < rules.iterations) & (walk.uncoloured > 0)
+
+
+def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:
+    """[D] the candidates of a random free line."""
+    is_free = (walk.holder == problem.nobody) & (problem.members[:, :, 0] != problem.nobody)
+    names = jnp.arange(problem.families)[:, None] << 16 | jnp.arange(problem.width)
+    line = jnp.argmax(jnp.where(is_free, draws.draw(salt, names) | 1, 0))
+    return problem.members.reshape(-1, problem.members.shape[-1])[line]
+
+
+def try_step(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
+    """One try."""
+    salt = draws.draw(draws.stream(key, draws.Use.WALK), walk.iteration)
+    candidates = _free_line(salt, problem, walk)
+    holders = walk.holder[on_lines(problem.lines_of[:, candidates])]
+    first = holders.min(0)
+    has_second = ((holders != first) & (holders != problem.nobody)).any(0)
+    blockers = (first != problem.nobody).astype(jnp.uint32) + has_second
+    blockers = jnp.where(candidates == problem.nobody, 3, blockers)
+    ranks = blockers << _TIE_BITS | draws.draw(~salt, candidates) >> (32 - _TIE_BITS)
+
+    running = is_running(walk, rules)
+    is_made = running & (ranks.min() >> _TIE_BITS <= 1)
+    taken = jnp.where(is_made, candidates[ranks.argmin()], problem.nobody)
+    evicted = walk.holder[on_lines(problem.lines_of[:, taken])].min()
+    holder = _hold(problem, walk.holder, evicted, jnp.int32(problem.nobody))
+    return Walk(
+        holder=_hold(problem, holder, taken, taken),
+        uncoloured=walk.uncoloured - (is_made & (evicted == problem.nobody)),
+        iteration=walk.iteration + running,
     )
-    # Name the candidate from its held line, on which the holder only moves along.
-    is_ahead = ahead >= 0
-    held = _Line(*(choose(is_ahead, *pair) for pair in zip(forward, backward, strict=True)))
-    taken = _lines_through(held, choose(is_ahead, line.first, line.second))
-    evicted = _lines_through(held, jnp.maximum(ahead, behind))
-    slots = choose(is_ahead, behind, slot), choose(is_ahead, slot, ahead)
-    taken, evicted, slots = fence((taken, evicted, slots))
-    for each, there in taken:
-        holder = write(holder, _address(tables, each), there)
-    for (old, _), (new, _), slot in zip(taken[1:], evicted[1:], slots, strict=True):
-        holder = write(holder, _address(tables, new), slot)
-        free = write(free, ~slot, new.first << 8 | new.second)
-        masks = _mark(tables, _mark(tables, masks, old, -1), new, 1)
-    return _Packing(holder, free, num_free, masks), [new for new, _ in evicted[1:]]
-
-
-def _gain(tables: Tables, packing: _Packing, line: _Line, place: jax.Array) -> _Packing:
-    """Takes a candidate whose lines are all free."""
-
-    def occupy(_: jax.Array, state: tuple) -> tuple:
-        (holder, free, num_free, masks), line, place = state
-        end = line.axis * tables.width + read(num_free, line.axis) - 1
-        line, slot, last = fence((line, read(holder, _address(tables, line)), read(free, end)))
-        holder = write(holder, _address(tables, _decode(line.axis, last)), slot)
-        packing = _Packing(
-            write(holder, _address(tables, line), place),
-            write(free, ~slot, last),
-            add(num_free, line.axis, -1),
-            _mark(tables, masks, line, -1),
-        )
-        return packing, *_lines_through(line, place)[1]
-
-    return lax.fori_loop(0, 3, occupy, (packing, line, place))[0]
-
-
-class _Move(NamedTuple):
-    line: _Line
-    place: jax.Array  # -1 for no move
-    gains: jax.Array
-    tried: jax.Array
-
-
-def walk(tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array) -> jax.Array:
-    """Makes an individual legal by emptying cells that clash with earlier ones, then walks.
-
-    Args:
-        tables: The instance.
-        proposal: [V] colours, which may conflict.
-        seed: `draws.stream` of the individual's key.
-        tries: How many lines to try. A try that gains a cell is not counted.
-
-    Returns:
-        [V] colours without a conflict.
-    """
-
-    def find_move(packing: _Packing, tried: jax.Array, hint: _Line, use_hint: jax.Array) -> _Move:
-        def attempt(state: tuple[_Move, jax.Array]) -> tuple[_Move, jax.Array]:
-            move, use_hint = state
-            bits = draws.draw(seed + read(packing.num_free, 0).astype(jnp.uint32), move.tried)
-            axis = draws.below(bits << 16, 3)
-            slot = axis * tables.width + draws.below(bits, read(packing.num_free, axis))
-            drawn = _decode(axis, read(packing.free, slot))
-            line = _Line(*(choose(use_hint, *pair) for pair in zip(hint, drawn, strict=True)))
-            mask, gains = _options(tables, packing, line)
-            return _Move(line, _pick(mask, bits), gains, move.tried + 1), jnp.bool_(False)
-
-        start = _Move(hint, jnp.int32(-1), jnp.bool_(False), tried), use_hint
-        return lax.while_loop(lambda s: (s[0].place < 0) & (s[0].tried < tries), attempt, start)[0]
-
-    def swap(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
-        packing, move = state
-        packing, freed = _swap(tables, packing, move.line, move.place)
-        # A new gain can only lie on a line that was just freed.
-        first, second = (_options(tables, packing, line)[1] for line in freed)
-        hint = _Line(*(choose(first, *pair) for pair in zip(*freed, strict=True)))
-        return packing, find_move(packing, move.tried, hint, first | second)
-
-    def next_gain(packing: _Packing, tried: jax.Array) -> tuple[_Packing, _Move]:
-        # Once an axis has no free line, nothing more can be filled.
-        tried = jnp.where(packing.num_free.min() > 0, tried, tries)
-        move = find_move(packing, tried, _Line(*jnp.zeros(3, jnp.int32)), jnp.bool_(False))
-        return lax.while_loop(lambda s: (s[1].place >= 0) & ~s[1].gains, swap, (packing, move))
-
-    def gain(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
-        packing, move = state
-        return next_gain(_gain(tables, packing, move.line, move.place), move.tried - 1)
-
-    state = next_gain(_list_free_lines(tables, _take_greedily(tables, proposal)), jnp.int32(0))
-    holder = lax.while_loop(lambda state: state[1].place >= 0, gain, state)[0].holder
-    cells = _address(tables, _decode(jnp.int32(2), tables.usable[2]))
-    colours = jnp.maximum(holder.at[cells].get(mode="promise_in_bounds"), 0)
-    return jnp.where(jnp.arange(tables.width) < tables.num_open, colours, 0).astype(jnp.uint8)

@@ -1,7 +1,7 @@
 """Scalar loops at compiled speed on a CPU. All use of unofficial XLA behaviour is here.
 
-Only speed depends on `fence` and `native`: without their metadata they compute the same values.
-BUILD_NOTES.md explains the behaviour.
+The values never depend on `fence` and `native`, but speed does, and so can whether a program
+compiles. BUILD_NOTES.md explains the behaviour.
 """
 
 import functools
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import jax
-import jax.custom_batching
 import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -74,21 +73,6 @@ def least(vectors: Tree, start: Tree) -> Tree:
     return minimum(lax.reduce(vectors, tops, minimum, [0]), start)
 
 
-@jax.custom_batching.custom_vmap
-def in_step(value: jax.Array) -> jax.Array:
-    """The value itself; under `vmap`, its maximum over the batch.
-
-    A loop bounded by it runs as long for every individual, so `vmap` need not guard each array
-    that the loop carries with a select. The body must do nothing past an individual's own bound.
-    """
-    return value
-
-
-@in_step.def_vmap
-def _largest_in_batch(size: int, batched: list[bool], value: jax.Array) -> tuple[jax.Array, bool]:
-    return value.max(0), False
-
-
 def choose(condition: jax.Array, if_true: ArrayLike, if_false: ArrayLike) -> jax.Array:
     """`jnp.where` on integer scalars, as arithmetic.
 
@@ -125,13 +109,8 @@ def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
     return marked
 
 
-def map_individuals(function: Callable[..., Tree], shared: Any, block: Any, batched: bool) -> Tree:
-    """Applies `function(shared, individual)` to each individual of a block.
-
-    An accelerator runs them all in step (`batched`). A CPU core runs one at a time, natively.
-    """
-    if batched:
-        return jax.vmap(function, (None, 0))(shared, block)
+def map_individuals(function: Callable[..., Tree], shared: Any, block: Any) -> Tree:
+    """Applies `function(shared, individual)` to one individual of a block at a time, natively."""
 
     def in_turn(shared: Any, block: Any) -> Tree:
         return lax.map(functools.partial(function, shared), block)

@@ -6,9 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mpma_jax.search import fitness
-from mpma_jax.search.scalar import add, read, read_each, write
-from mpma_jax.search.tables import Tables
+from mpma_jax.cpu.scalar import add, read, read_each, write
+from mpma_jax.cpu.tables import Tables
 
 # A tally has the number of cells in its low byte, and the sum of their indices above that. When
 # one cell is left the sum names it, so nothing ever scans a row.
@@ -29,17 +28,24 @@ def _mark(cell: jax.Array) -> jax.Array:
     return (cell << _COUNT_BITS) + 1
 
 
+def _slots(tables: Tables, colours: jax.Array) -> jax.Array:
+    """[V, 2] the tallies in which each cell counts."""
+    return tables.units * tables.side + colours[:, None]
+
+
 def index_colouring(tables: Tables, colours: jax.Array) -> Colouring:
     """Counts from scratch."""
     colours = colours.astype(jnp.int32)
-    tallies = fitness.tally(tables, colours, _mark(jnp.arange(tables.width)))
-    scores = fitness.uncoloured(tables, colours), fitness.conflicts(tables, colours)
-    return Colouring(colours, tallies, *scores)
+    marks = jnp.where(colours > 0, _mark(jnp.arange(tables.width)), 0)[:, None]
+    tallies = jnp.zeros(2 * tables.side**2, jnp.int32).at[_slots(tables, colours)].add(marks)
+    counts = tallies & _COUNT_MASK
+    uncoloured = tables.num_open - jnp.count_nonzero(colours)
+    return Colouring(colours, tallies, uncoloured, jnp.sum(counts * (counts - 1) // 2))
 
 
 def is_movable(tables: Tables, colouring: Colouring) -> jax.Array:
     """[V] which open cells are empty or in conflict."""
-    counts = colouring.tallies[fitness.tally_slots(tables, colouring.colours)] & _COUNT_MASK
+    counts = colouring.tallies[_slots(tables, colouring.colours)] & _COUNT_MASK
     return (counts.sum(1) != 2) & (jnp.arange(tables.width) < tables.num_open)
 
 

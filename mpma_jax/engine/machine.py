@@ -1,14 +1,17 @@
-"""What this process may really use: cores, memory and a cache folder. It does not import JAX."""
+"""What this process may really use: cores, memory, a cache folder, JAX. It imports no JAX."""
 
 import contextlib
 import math
 import os
 import pathlib
+import sys
 import tempfile
+import threading
 
 import psutil
 
 _CGROUP = pathlib.Path("/sys/fs/cgroup")
+_forked_with_jax = False
 
 
 def _cgroup_numbers(*names: str) -> list[list[int]]:
@@ -50,3 +53,29 @@ def cache_folder() -> str | None:
     except OSError:
         return None
     return folder
+
+
+def _jax_has_started() -> bool:
+    return bool(getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", None))
+
+
+def _note_fork() -> None:
+    global _forked_with_jax
+    _forked_with_jax = _jax_has_started()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_note_fork)
+
+
+def require_unforked_jax() -> None:
+    """A fork leaves JAX's threads behind, and a computation would wait for them for ever."""
+    # Their absence also shows a fork from before this package was imported.
+    lacks_threads = (
+        _jax_has_started() and psutil.Process().num_threads() <= threading.active_count()
+    )
+    if _forked_with_jax or lacks_threads:
+        raise RuntimeError(
+            "this process was forked after JAX had started, and JAX cannot run in it; "
+            'start workers with multiprocessing.get_context("spawn")'
+        )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.run.layout import Layout
+from mpma_jax.engine.layout import Layout
 
 
 class Improvement(NamedTuple):
@@ -35,7 +35,7 @@ class SearchState:
     def start(cls, layout: Layout, best: np.ndarray, given: int) -> "SearchState":
         """The state before the first generation, with the colours of a known square as its best."""
         pop = layout.settings.pop
-        population = np.zeros((pop, layout.width), np.uint8)
+        population = np.zeros((pop, layout.sizes.width), np.uint8)
         return cls(
             generation=0,
             population=population,

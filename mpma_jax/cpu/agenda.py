@@ -13,12 +13,12 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from mpma_jax.cpu.colouring import units_of
+from mpma_jax.cpu.scalar import below_mask, blend, fence, read, window, write
+from mpma_jax.cpu.tables import Tables
 from mpma_jax.search import draws
-from mpma_jax.search.colouring import units_of
-from mpma_jax.search.scalar import below_mask, blend, fence, in_step, read, window, write
-from mpma_jax.search.tables import Tables
+from mpma_jax.search.tabu import NO_MOVE
 
-NO_MOVE = 1 << 30  # costlier than any move
 _CHUNK = 32
 _CELL_BITS = 0xFFFF
 
@@ -39,7 +39,7 @@ class Agenda(NamedTuple):
     """All empty or conflicting cells, and until the next `refresh` a few that no longer are.
 
     The columns share one array, because a loop pays at each turn for each array that it carries.
-    `_LISTED` goes by cell and the others by slot. The last of each column is scratch.
+    `_LISTED` goes by cell and the others by slot.
     """
 
     table: jax.Array  # [6 V]
@@ -91,7 +91,7 @@ def enlist(tables: Tables, agenda: Agenda, cell: jax.Array) -> Agenda:
 
 
 def _num_chunks(agenda: Agenda) -> jax.Array:
-    return in_step((agenda.size + _CHUNK - 1) >> 5)
+    return (agenda.size + _CHUNK - 1) >> 5
 
 
 def refresh(
@@ -110,7 +110,6 @@ def refresh(
         iteration: The present iteration.
         score: Gives a cell's score, and what it adds to F.
     """
-    scratch = agenda.width - 1
     lanes = jnp.arange(_CHUNK)
     chunks = _num_chunks(agenda)
 
@@ -127,12 +126,11 @@ def refresh(
 
         def rescore(state: tuple[Agenda, jax.Array]) -> tuple[Agenda, jax.Array]:
             agenda, pending = state
-            lane = (_CHUNK - 1 - lax.clz(pending)) & (_CHUNK - 1)
-            active = (pending | -pending) >> 31
-            slot = blend(active, first + lane, scratch)
-            cell = blend(active, agenda.cell_at(slot), scratch)
+            lane = _CHUNK - 1 - lax.clz(pending)
+            slot = first + lane
+            cell = agenda.cell_at(slot)
             fresh, burden = score(cell)
-            stays = below_mask(0, burden)
+            stays = fence(below_mask(0, burden))
             source = blend(stays, slot, agenda.size - 1)
             values = [agenda.get(column, source) for column in range(_LISTED)]
             values[_FREE_COST:] = map(functools.partial(blend, stays), fresh, values[_FREE_COST:])
@@ -140,10 +138,10 @@ def refresh(
             for column, value in enumerate(values):
                 agenda = agenda.put(column, slot, value)
             agenda = agenda.put(_LISTED, cell, -stays)
-            return agenda._replace(size=agenda.size + (active & ~stays)), pending & ~(1 << lane)
+            return agenda._replace(size=agenda.size + ~stays), pending & ~(1 << lane)
 
         pending = jnp.sum(stale << lanes, dtype=jnp.int32)
-        return lax.while_loop(lambda state: in_step(state[1] != 0), rescore, (agenda, pending))[0]
+        return lax.while_loop(lambda state: state[1] != 0, rescore, (agenda, pending))[0]
 
     return lax.fori_loop(0, chunks, refresh_chunk, agenda)
 
@@ -164,7 +162,7 @@ def cheapest(agenda: Agenda, excess: jax.Array, salt: jax.Array) -> tuple[jax.Ar
         return jnp.minimum(costs, best[0]), jnp.where(wins, tickets, best[1])
 
     # Each lane keeps its own best: XLA vectorises that, but not a reduction to the minimum.
-    start = jnp.full(_CHUNK, NO_MOVE), jnp.full(_CHUNK, draws.NOBODY, jnp.uint32)
+    start = jnp.full(_CHUNK, NO_MOVE), jnp.full(_CHUNK, draws.LAST_TICKET, jnp.uint32)
     costs, tickets = lax.fori_loop(0, _num_chunks(agenda), scan_chunk, start)
     cost = costs.min()
     return cost, draws.winner((tickets | below_mask(cost, costs).astype(jnp.uint32)).min())

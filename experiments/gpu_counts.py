@@ -1,0 +1,160 @@
+"""Compiles the search for an A100, without one, and counts what one turn of each loop does.
+
+  pip install ".[cuda12]" && python -m experiments.gpu_counts --instance=qc-50-70 --pop=12288
+
+These are counts, not times. It exits with 1 if a loop is over its limit.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from absl import flags
+from jax.experimental import topologies
+
+from experiments.hlo_loops import Loop, loops_of
+from experiments.runs import load_instances
+from experiments.tables import markdown
+from mpma_jax import InputError, Instance, cli
+from mpma_jax import functional as mf
+from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.evolution import Evolution
+from mpma_jax.engine.hooks import Hooks
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.state import Limits, SearchState
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.options import PRESETS, Options
+from mpma_jax.run.presets import resolve
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("instance", "qc-50-70", "A file or a generated class.", flag_values=FLAGS)
+flags.DEFINE_integer("pop", 12288, "Individuals.", 1, flag_values=FLAGS)
+
+# Kernels and megabytes for one turn, at 50-70 and p = 12288.
+_LIMITS = {"tabu": (16, 40), "sweep": (20, 1500), "walk": (16, 5)}
+_KINDS = {"partial": "tabu", "repair": "tabu"}
+_MEMORY = 80 << 30
+_A100 = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.41,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 1024,
+    "threads_per_core_limit": 2048,
+    "registers_per_block_limit": 1 << 16,
+    "registers_per_core_limit": 1 << 16,
+    "shared_memory_per_block": 48 << 10,
+    "shared_memory_per_block_optin": 163 << 10,
+    "shared_memory_per_core": 164 << 10,
+    "l2_cache_size": 40 << 20,
+    "device_memory_size": _MEMORY,
+    "memory_bandwidth": 2039 * 10**9,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "cuda_compute_capability": "{major: 8}",
+}
+_Row = tuple[str, str, Any]  # what is counted, its kind, and its compiled program
+
+
+def _absent_a100() -> Any:
+    os.environ.setdefault("JAX_SKIP_CUDA_CONSTRAINTS_CHECK", "1")
+    jax.config.update("jax_platforms", "cpu")
+    facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
+    target = f'gpu_device_info {{{facts}}} platform_name: "CUDA" device_description_str: "A100" '
+    target += "dnn_version_info {major: 9 minor: 7} runtime_version {major: 12 minor: 9}"
+    try:
+        topology = topologies.get_topology_desc("", "cuda", target_config=target, topology="1x1x1")
+    except Exception as error:
+        raise InputError(f'no CUDA compiler ({error}); pip install ".[cuda12]"') from None
+    return topology.devices[0]
+
+
+def _shapes(tree: Any, sharding: Any) -> Any:
+    abstract = jax.eval_shape(lambda same: same, tree)
+    return jax.tree.map(
+        lambda x: jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=sharding), abstract
+    )
+
+
+class _DryDevices(Devices):
+    """Compiles whatever the engine asks for, and answers each call with zeros."""
+
+    def __init__(self, device: Any) -> None:
+        super().__init__([device])
+        self.compiled: dict[tuple[str, str], Any] = {}
+
+    def _put(self, tree: Any, sharding: Any) -> Any:
+        return tree
+
+    def _compile(self, function: Callable, statics: dict, shared: dict, block: dict) -> Any:
+        arguments = _shapes(shared, self._copied), _shapes(block, self._split)
+        lowered = self.jitted(function, bool(block), statics).lower(*arguments)
+        self.compiled[function.__name__, statics.get("kind", "sweep")] = lowered.compile()
+
+        def blank(x: Any) -> Any:
+            is_key = jax.dtypes.issubdtype(x.dtype, jax.dtypes.prng_key)
+            return jax.ShapeDtypeStruct(x.shape, x.dtype) if is_key else np.zeros(x.shape, x.dtype)
+
+        return lambda *_: jax.tree.map(blank, lowered.out_info)
+
+
+def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
+    reduction = reduce_instance(instance)
+    for preset in PRESETS:
+        settings, devices = resolve(Options(preset=preset, pop=pop), reduction), _DryDevices(device)
+        layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, twins=False))
+        start = SearchState.start(layout, np.zeros(reduction.num_open, np.uint8), instance.given)
+        for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
+            pass
+        for (stage, kind), compiled in devices.compiled.items():
+            if stage == "advance" or (stage, settings.crossover) == ("breed", "belief"):
+                yield f"`--preset={preset}`, block of {layout.block}: {kind}", kind, compiled
+
+
+def _public_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
+    problem, keys = mf.make_problem(instance), jax.random.split(jax.random.key(0), pop)
+    individuals = np.zeros((pop, problem.width), np.uint8)
+
+    def search(key: jax.Array, problem: mf.Problem, individual: jax.Array) -> jax.Array:
+        def move(now: mf.Search, _: None) -> tuple[mf.Search, None]:
+            return mf.tabu_step(key, problem, now), None
+
+        return jax.lax.scan(move, mf.tabu_init(problem, individual), length=1000)[0].best
+
+    def cross(key: jax.Array, problem: mf.Problem, individual: jax.Array) -> jax.Array:
+        return mf.belief_crossover(key, problem, individual, individual)
+
+    operators: dict[str, tuple[str, Callable]] = {
+        "tabu_step": ("tabu", search),
+        "belief_crossover": ("sweep", cross),
+        "walk": ("walk", mf.walk),
+    }
+    shapes = _shapes((keys, problem, individuals), jax.sharding.SingleDeviceSharding(device))
+    for name, (kind, operator) in operators.items():
+        yield (
+            f"`mf.{name}`",
+            kind,
+            jax.jit(jax.vmap(operator, (0, None, 0))).lower(*shapes).compile(),
+        )
+
+
+def main(values: flags.FlagValues) -> int:
+    device, instance = _absent_a100(), next(load_instances([values.instance]))
+    rows, within = [], True
+    for programs in (_public_programs, _engine_programs):
+        for name, kind, compiled in programs(instance, values.pop, device):
+            loops: list[Loop] = list(loops_of(compiled.as_text()).walk())
+            turn = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
+            waits = sum(loop.trips is None for loop in loops)
+            kernels, megabytes = _LIMITS[_KINDS.get(kind, kind)]
+            within &= turn.kernels <= kernels and turn.megabytes <= megabytes and not waits
+            rows.append([name, turn.kernels, f"{turn.megabytes:.1f}", waits])
+    print(markdown(["One turn of", "Kernels", "MB written", "Loops that wait for the host"], rows))
+    return 0 if within else cli.FAULT
+
+
+if __name__ == "__main__":
+    cli.run_app(main, FLAGS, __doc__)

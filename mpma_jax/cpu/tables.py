@@ -1,0 +1,85 @@
+"""The instance as the twins see it."""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from mpma_jax.search.problem import Problem
+
+# A tabu search scores this many of a cell's options at once.
+OPTION_GROUP = 8
+
+
+class Tables(NamedTuple):
+    """What the scalar loops need beside the `Problem`. W counts the words in a mask of N bits.
+
+    The walk treats (row, column, colour) alike, as axes 0, 1 and 2. A line along axis k is named
+    by its coordinates on the axes k + 1 and k + 2, modulo 3.
+    """
+
+    num_open: jax.Array  # [] the paper's |V|
+    units: jax.Array  # [V, 2] each cell's row, and N + its column
+    option_start: jax.Array  # [V + 1] where each cell's options begin
+    option_colour: jax.Array  # [T + V + OPTION_GROUP] for each cell, 0 and then its domain
+    option_of: jax.Array  # [V, N] the option of a cell and a colour
+    domain_bits: jax.Array  # [V] bit `colour % 32` for each colour of the domain
+    fits: jax.Array  # [3, N, N, W] masks of the candidates on each line along each axis
+    usable: jax.Array  # [3, V] the lines with a candidate, as `first << 8 | second`
+    num_usable: jax.Array  # [3]
+
+    @property
+    def width(self) -> int:
+        """V."""
+        return self.units.shape[0]
+
+    @property
+    def side(self) -> int:
+        """N."""
+        return self.fits.shape[1]
+
+    @property
+    def words(self) -> int:
+        """W."""
+        return self.fits.shape[3]
+
+
+def _fit_masks(cube: np.ndarray) -> np.ndarray:
+    """[3, N, N, W] the lines of an [N, N, N] cube along each axis, as bit masks."""
+    spare = ((0, 0), (0, 0), (0, -len(cube) % 32))
+    views = (cube.transpose((axis + 1) % 3, (axis + 2) % 3, axis) for axis in range(3))
+    masks = [np.packbits(np.pad(view, spare), axis=2, bitorder="little") for view in views]
+    return np.ascontiguousarray(masks).view("<u4")
+
+
+def build_tables(problem: Problem, fitting: np.ndarray) -> Tables:
+    """NumPy tables, from a NumPy problem and its [rows, columns, symbols] mask of candidates."""
+    width, side, count = problem.width, problem.side, int(problem.first_candidate[-1])
+    cube = np.zeros((side,) * 3, bool)
+    cube[: fitting.shape[0], : fitting.shape[1], 1 : fitting.shape[2] + 1] = fitting
+    fits = _fit_masks(cube)
+    usable = [np.argwhere(masks.any(2)) @ (256, 1) for masks in fits]
+    rows, columns = np.divmod(usable[2], 256)
+
+    cells, colours = problem.lines_of[0, :count], problem.colour_of[:count]
+    option_start = problem.first_candidate + np.arange(width + 1, dtype=np.int32)
+    options = np.arange(count) + cells + 1
+    option_colour = np.zeros(len(problem.colour_of) + width + OPTION_GROUP, np.int32)
+    option_colour[options] = colours
+    option_of = np.repeat(option_start[:-1, None], side, axis=1)
+    option_of[cells, colours] = options
+    spare = (0, width - len(rows))
+    arrays: dict = {
+        "num_open": problem.num_open,
+        "units": np.pad(np.stack([rows, side + columns], 1, dtype=np.int32), (spare, (0, 0))),
+        "option_start": option_start,
+        "option_colour": option_colour,
+        "option_of": option_of,
+        "domain_bits": np.pad(
+            np.bitwise_or.reduce(fits[2, rows, columns], 1).view(np.int32), spare
+        ),
+        "fits": fits,
+        "usable": np.array([np.pad(each, (0, width - len(each))) for each in usable], np.int32),
+        "num_usable": np.array([len(each) for each in usable], np.int32),
+    }
+    return Tables(**arrays)

@@ -1,0 +1,37 @@
+"""The padded sizes of an instance. Similar instances get equal ones, and share a compilation."""
+
+from typing import NamedTuple
+
+from mpma_jax.problem.reduction import Reduction
+
+_SMALLEST_STEP = 64
+_SIDE_STEP, _DEPTH_STEP = 8, 4
+
+
+def bucket(size: int, steps_per_doubling: int) -> int:
+    """Rounds a size up to one of a few values."""
+    step = max(_SMALLEST_STEP, (1 << max(size.bit_length() - 1, 0)) // steps_per_doubling)
+    return max(1, -(-size // step)) * step
+
+
+class Sizes(NamedTuple):
+    """V and T have room for a padding entry."""
+
+    width: int  # V
+    capacity: int  # T
+    side: int  # N
+    depth: int  # D
+    families: int  # F
+
+
+def padded_sizes(reduction: Reduction) -> Sizes:
+    rows, columns, symbols = reduction.fits.shape
+    lines = max(int(usable.sum()) for usable in reduction.usable_lines)
+    longest = max(int(sizes.max()) for sizes in reduction.line_sizes)
+    return Sizes(
+        width=bucket(lines + 1, 4),
+        capacity=bucket(reduction.num_candidates + 1, 2),
+        side=-(-max(rows, columns, symbols + 1) // _SIDE_STEP) * _SIDE_STEP,
+        depth=max(1, -(-longest // _DEPTH_STEP)) * _DEPTH_STEP,
+        families=len(reduction.usable_lines),
+    )

@@ -1,0 +1,130 @@
+"""Makes a block of children on the devices: crossover, then each phase of local search."""
+
+import functools
+import itertools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.hooks import Hooks
+from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.stopwatch import Stopwatch
+from mpma_jax.search import schedule, stages
+from mpma_jax.search.config import Config
+from mpma_jax.search.operators import Operators
+from mpma_jax.search.stages import Turn
+
+_CHUNK_SECONDS = 0.2
+_CHUNK_STEPS = 256  # for the array form; the twins start here, and follow the clock
+_CHUNKS_PER_GLIMPSE = 4
+
+
+class Nursery:
+    """The array form gets its counts as constants, so that no loop waits for the host."""
+
+    def __init__(
+        self,
+        operators: Operators,
+        config: Config,
+        layout: Layout,
+        devices: Devices,
+        stopwatch: Stopwatch,
+        hooks: Hooks,
+    ) -> None:
+        self._operators, self._config, self._devices = operators, config, devices
+        self._block, self._twins = layout.block, layout.backend.twins
+        self._stopwatch, self._hooks = stopwatch, hooks
+        self.phases = schedule.phases(config, layout.num_open)
+        self._rules = [devices.copy_to_all(phase.rules) for phase in self.phases]
+        self._chunk_steps = [_CHUNK_STEPS] * len(self.phases)
+        self._program = functools.cache(devices.program)
+        self._breeding = functools.lru_cache(8)(self._prepare_breeding)
+
+    def _counted(self, stage: Callable, split: tuple, counts: dict, **statics: Any) -> Callable:
+        if not self._twins:
+            return self._program(stage, split, **statics, **counts)
+        traced = {name: np.int32(count) for name, count in counts.items()}
+        return functools.partial(self._program(stage, split, **statics), **traced)
+
+    def _prepare_breeding(self, number: int) -> Callable:
+        """`stages.breed` with a recipe's numbers and starting messages on the devices."""
+        config, neutral, sweeps = self._config, np.zeros(0, np.float32), 0
+        recipe = jax.tree.map(lambda each: each[number], config.recipes)
+        if config.crossover == "belief":
+            settle = self._program(stages.neutral_messages)
+            neutral = settle(operators=self._operators, reward=recipe.reward)
+            sweeps = config.sweeps[number]
+        numbers = {"recipe": recipe, "neutral": neutral, "beta": config.beta}
+        breed = self._counted(
+            stages.breed, ("indices", "partners"), {"sweeps": sweeps}, crossover=config.crossover
+        )
+        return functools.partial(
+            breed, operators=self._operators, **self._devices.copy_to_all(numbers)
+        )
+
+    def make(
+        self,
+        turn: Turn,
+        parents: jax.Array,
+        partners: np.ndarray,
+        first: int,
+        initial: np.ndarray | None,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The legal children of the block of parents from `first`, and the tabu moves of each.
+
+        `initial`, if given, takes the place of child 0 before its local search.
+        """
+        indices = np.arange(first, first + self._block, dtype=np.int32)
+        with self._stopwatch.timing("crossover"):
+            breed = self._breeding(schedule.recipe_number(self._config, int(turn.generation)))
+            partners = partners.take(indices, mode="clip")
+            children = breed(turn=turn, parents=parents, indices=indices, partners=partners)
+            if initial is not None and first == 0:
+                children = np.vstack([initial, self._devices.fetch(children)[1:]])
+        moves = np.zeros(self._block, np.int64)
+        for number in range(len(self.phases)):
+            children, made = self.search(number, turn, indices, children)
+            moves += made
+        count = min(self._block, self._config.pop - first)
+        return self._devices.fetch(children)[:count], moves[:count]
+
+    def search(
+        self, number: int, turn: Turn, indices: np.ndarray, children: Any
+    ) -> tuple[jax.Array, np.ndarray]:
+        """Runs phase `number` on a whole block: the best of each search, and its moves."""
+        (kind, purpose, rules), operators = self.phases[number], self._operators
+        self._hooks.pause()
+        with self._stopwatch.timing("crossover" if kind == "walk" else "local_search"):
+            searches = self._program(stages.start, ("indices", "children"), kind=kind)(
+                operators=operators,
+                turn=turn,
+                purpose=np.int32(purpose),
+                size=np.int32(self._config.pop),
+                indices=indices,
+                children=children,
+            )
+            for chunk in itertools.count(1):
+                began, steps = time.perf_counter(), self._chunk_steps[number]
+                advance = self._counted(stages.advance, ("searches",), {"steps": steps}, kind=kind)
+                searches, outcome = advance(
+                    operators=operators, rules=self._rules[number], searches=searches
+                )
+                running, moves = self._devices.fetch((outcome.running, outcome.moves))
+                if not running.any():
+                    break
+                if self._twins:  # The clock sizes the chunks; a search is the same wherever cut.
+                    growth = min(8.0, _CHUNK_SECONDS / (time.perf_counter() - began))
+                    self._chunk_steps[number] = min(max(16, int(steps * growth)), rules.iterations)
+                if chunk % _CHUNKS_PER_GLIMPSE == 0:
+                    self._glimpse(outcome.best)
+                self._hooks.pause()
+        return outcome.best, moves
+
+    def _glimpse(self, unfinished: jax.Array) -> None:
+        legalise = self._program(stages.legalise, ("children",))
+        legal = self._devices.fetch(legalise(operators=self._operators, children=unfinished))
+        self._hooks.glimpse(legal[np.count_nonzero(legal, axis=1).argmax()])

@@ -1,0 +1,140 @@
+"""The devices of a run, on one machine or many, and compiled programs that span them."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from mpma_jax.engine.startup import has_cuda_plugin
+
+_AXIS = "individuals"
+_UNREPORTED_BYTES = 4 << 30  # what an accelerator that reports no memory is taken to have
+_COMPILED: dict[tuple, Any] = {}
+
+
+class CompileError(RuntimeError):
+    """A program could not be traced or compiled."""
+
+
+class Devices:
+    """A mesh, and the ways to put arrays on it and to run programs over it."""
+
+    def __init__(self, devices: list[Any]) -> None:
+        self.count = len(devices)
+        self.platform: str = devices[0].platform
+        self.processes = len({device.process_index for device in devices})
+        self.compiler_options: dict[str, Any] = {}
+        self.compile_seconds = 0.0
+        self._mesh = Mesh(np.array(devices), (_AXIS,))
+        self._copied = NamedSharding(self._mesh, PartitionSpec())
+        self._split = NamedSharding(self._mesh, PartitionSpec(_AXIS))
+
+    def describe(self) -> str:
+        text = f"{self.platform}, {self.count} device{'s' * (self.count > 1)}"
+        if self.processes > 1:
+            text += f" in {self.processes} processes"
+        if self.platform == "cpu" and has_cuda_plugin():
+            text += " (CUDA support is installed, but no GPU was found: running on the CPU)"
+        return text
+
+    def accelerator_bytes(self) -> int | None:
+        """The memory of one device, or None on a CPU."""
+        if self.platform == "cpu":
+            return None
+        reported = (self._mesh.local_devices[0].memory_stats() or {}).get("bytes_limit")
+        least = np.int32((reported or _UNREPORTED_BYTES) >> 20)
+        if self.processes > 1:  # All must cut their blocks alike.
+            least = multihost_utils.process_allgather(least).min()
+        return int(least) << 20
+
+    def _put(self, tree: Any, sharding: NamedSharding) -> Any:
+        def put(leaf: Any) -> jax.Array:
+            if isinstance(leaf, jax.Array):
+                return leaf
+            # 32 bits, whatever the user's JAX is set to.
+            leaf = np.asarray(leaf, {int: np.int32, float: np.float32}.get(type(leaf)))
+            return jax.make_array_from_callback(leaf.shape, sharding, leaf.__getitem__)
+
+        return jax.tree.map(put, tree)
+
+    def copy_to_all(self, tree: Any) -> Any:
+        """Puts NumPy arrays on every device, for programs to share."""
+        return self._put(tree, self._copied)
+
+    def fetch(self, tree: Any) -> Any:
+        """A program's results as NumPy arrays, whole in every process."""
+        if self.processes > 1:
+            return multihost_utils.process_allgather(tree, tiled=True)
+        return jax.tree.map(np.asarray, tree)
+
+    def any_process(self, flag: bool) -> bool:
+        """Whether any process raises the flag. All of them must ask together."""
+        return bool(multihost_utils.process_allgather(flag).any()) if self.processes > 1 else flag
+
+    def from_leader(self, data: bytes) -> bytes:
+        """The bytes that process 0 passes, in every process."""
+        if self.processes == 1:
+            return data
+        size = int(multihost_utils.broadcast_one_to_all(np.int32(len(data))))
+        padded = np.frombuffer(data[:size].ljust(size + 1), np.uint8)
+        return multihost_utils.broadcast_one_to_all(padded).astype(np.uint8).tobytes()[:size]
+
+    def leave_cluster(self) -> None:
+        """Waits for the other processes, so that none takes the coordinator's exit for a crash."""
+        if self.processes > 1:
+            jax.distributed.shutdown()
+
+    def jitted(self, function: Callable, has_block: bool, statics: dict[str, Any]) -> Any:
+        """A function of two dictionaries of keywords: those shared, and those of the block."""
+        part = (self._split if has_block else self._copied).spec
+
+        def on_a_device(shared: dict[str, Any], block: dict[str, Any]) -> Any:
+            return function(**shared, **block, **statics)
+
+        sharded = jax.shard_map(
+            on_a_device,
+            mesh=self._mesh,
+            in_specs=(self._copied.spec, part),
+            out_specs=part,
+            check_vma=False,
+        )
+        return jax.jit(sharded, compiler_options=self.compiler_options)
+
+    def program(self, function: Callable, split: tuple[str, ...] = (), **statics: Any) -> Callable:
+        """A function of keywords, compiled at its first call. Later calls need the same shapes.
+
+        The devices share out the rows of the arguments named in `split`, and then of the results.
+        Each gets the other arguments whole.
+        """
+        executable = None
+
+        def call(**shared: Any) -> Any:
+            nonlocal executable
+            block = {name: shared.pop(name) for name in split}
+            if executable is None or self.processes > 1:
+                shared, block = self._put(shared, self._copied), self._put(block, self._split)
+            if executable is None:
+                executable = self._compile(function, statics, shared, block)
+            return executable(shared, block)
+
+        return call
+
+    def _compile(self, function: Callable, statics: dict, shared: dict, block: dict) -> Any:
+        leaves, structure = jax.tree.flatten((shared, block))
+        shapes = tuple((leaf.shape, leaf.dtype) for leaf in leaves)
+        options = tuple(self.compiler_options.items())
+        key = (function, tuple(statics.items()), options, self._mesh, structure, shapes)
+        if key not in _COMPILED:
+            started = time.perf_counter()
+            try:
+                lowered = self.jitted(function, bool(block), statics).lower(shared, block)
+                _COMPILED[key] = lowered.compile()
+            except Exception as error:
+                raise CompileError(f"{type(error).__name__}: {error}") from error
+            finally:
+                self.compile_seconds += time.perf_counter() - started
+        return _COMPILED[key]

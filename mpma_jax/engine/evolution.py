@@ -1,0 +1,135 @@
+"""The generation loop on the host: `search.generation.step`, a block at a time."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from mpma_jax.engine import machine
+from mpma_jax.engine.children import Nursery
+from mpma_jax.engine.devices import CompileError, Devices
+from mpma_jax.engine.hooks import Hooks
+from mpma_jax.engine.implementations import load_operators
+from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.problems import build_config
+from mpma_jax.engine.selection import Selector
+from mpma_jax.engine.state import Improvement, Limits, SearchState
+from mpma_jax.engine.stopwatch import Stopwatch
+from mpma_jax.problem.reduction import Reduction
+from mpma_jax.search import schedule
+from mpma_jax.search.stages import RANDOM_PARTNER, Turn
+
+
+class Evolution:
+    """Advances a `SearchState`.
+
+    Children count in the order of their parents, one at a time. So the best square, and the child
+    at which a limit is met, are the same for any blocks and any devices.
+    """
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        layout: Layout,
+        devices: Devices,
+        hooks: Hooks,
+        initial: np.ndarray | None = None,
+    ) -> None:
+        self.layout, self.stopwatch = layout, Stopwatch(lambda: devices.compile_seconds)
+        self._reduction, self._devices = reduction, devices
+        self._hooks, self._initial = hooks, initial
+        self._config = build_config(layout.settings)
+        # The words of `jax.random.key(seed)`.
+        self._key = devices.copy_to_all(np.array([0, layout.settings.seed], np.uint32))
+
+    def run(self, state: SearchState, limits: Limits) -> Iterator[SearchState]:
+        """Yields the state after each block and each population update, until a limit is met."""
+        try:
+            self._load()
+            while not limits.reached(state):
+                if len(state.children) < len(state.population):
+                    for state in self._breed(state, limits):  # noqa: B020
+                        yield state
+                else:
+                    state = self._select(state)
+                    yield state
+        except CompileError as error:
+            if not self.layout.backend.twins:
+                raise
+            cause = str(error).partition("\n")[0][:200]
+            self._hooks.warn(
+                f"the CPU's tuned operators do not work with this JAX ({cause}); "
+                "going on with the array form, which is slower on a CPU"
+            )
+            backend = self.layout.backend._replace(twins=False)
+            self.layout = dataclasses.replace(self.layout, backend=backend)
+            yield from self.run(state, limits)
+
+    def _load(self) -> None:
+        layout, devices, hooks = self.layout, self._devices, self._hooks
+        layout.require_memory(machine.usable_memory())
+        operators = load_operators(self._reduction, layout, devices)
+        self._nursery = Nursery(operators, self._config, layout, devices, self.stopwatch, hooks)
+        self._selector = Selector(operators, layout, devices, hooks.pause)
+
+    def _turn(self, state: SearchState) -> Turn:
+        return Turn(self._key, np.int32(state.generation))
+
+    def _match(self, state: SearchState) -> SearchState:
+        config = self._config
+        partners, tested = np.full(config.pop, RANDOM_PARTNER, np.int32), state.tested
+        if schedule.restarts(config, state.generation):
+            state = dataclasses.replace(state, population=np.zeros_like(state.population))
+        elif config.matching == "nearest":
+            with self.stopwatch.timing("matching"):
+                partners, tested = self._selector.nearest(
+                    self._turn(state), state.population, tested
+                )
+        return dataclasses.replace(state, partners=partners, tested=tested)
+
+    def _breed(self, state: SearchState, limits: Limits) -> Iterator[SearchState]:
+        if not len(state.children):
+            state = self._match(state)
+        parents = self._devices.copy_to_all(state.population)
+        initial = self._initial if state.generation == 0 else None
+        children = np.empty_like(state.population)
+        children[: len(state.children)] = state.children
+        while (first := len(state.children)) < len(children) and not limits.reached(state):
+            self._hooks.pause()
+            block, moves = self._nursery.make(
+                self._turn(state), parents, state.partners, first, initial
+            )
+            scores = self._reduction.instance.given + np.count_nonzero(block, axis=1)
+            totals = state.moves + np.cumsum(moves)
+            count = min([len(block), *(np.flatnonzero(limits.met_by(scores, totals)) + 1)])
+            children[first : first + count] = block[:count]
+            state = dataclasses.replace(
+                state, children=children[: first + count], moves=int(totals[count - 1])
+            )
+            winner = int(scores[:count].argmax())
+            if scores[winner] > state.filled:
+                news = Improvement(
+                    int(scores[winner]),
+                    state.generation + 1,
+                    int(totals[winner]),
+                    self._hooks.clock(),
+                )
+                state = dataclasses.replace(
+                    state, best=block[winner], history=(*state.history, news)
+                )
+            yield state
+
+    def _select(self, state: SearchState) -> SearchState:
+        spacing = schedule.spacing(self._config, self.layout.num_open, state.generation)
+        pool = np.concatenate([state.population, state.children])
+        with self.stopwatch.timing("update"):
+            population, tested = self._selector.survivors(
+                self._turn(state), pool, state.tested, spacing
+            )
+        return dataclasses.replace(
+            state,
+            generation=state.generation + 1,
+            population=population,
+            tested=tested,
+            children=population[:0],
+        )

@@ -1,0 +1,14 @@
+"""How the engine reaches whoever runs it."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Hooks(NamedTuple):
+    clock: Callable[[], float] = lambda: 0.0  # dates the improvements
+    pause: Callable[[], None] = lambda: None  # runs between chunks, and may raise to stop
+    # Gets the best legal individual of a block whose local search is under way.
+    glimpse: Callable[[np.ndarray], None] = lambda individual: None
+    warn: Callable[[str], None] = lambda message: None

@@ -1,0 +1,142 @@
+"""How a population is cut into blocks and tiles, and how much memory that takes.
+
+No choice here changes a result.
+"""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.settings import Settings
+from mpma_jax.errors import InputError
+from mpma_jax.problem.reduction import Reduction
+
+_CPU_TILE = 512  # its distances fit in a core's cache
+_ACCELERATOR_TILE = 4096
+_BLOCK_SHARE = 0.5  # of an accelerator's memory
+# A CPU block holds about this much work for each core, so that news of a good child comes soon.
+_CPU_BLOCK_CANDIDATES = 1 << 22
+_CPU_BLOCK_MOVES = 1 << 19
+_TRIES_PER_MOVE = 16
+_BELIEF_LANES = 64
+_RUNTIME_BYTES = 500 << 20
+
+
+class Backend(NamedTuple):
+    """What a layout is for."""
+
+    devices: int = 1
+    accelerator_bytes: int | None = None  # the memory of one device; None on a CPU
+    twins: bool = True
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """The sizes of a run on some backend."""
+
+    settings: Settings
+    num_open: int
+    sizes: Sizes
+    backend: Backend
+
+    @classmethod
+    def of(cls, settings: Settings, reduction: Reduction, backend: Backend) -> "Layout":
+        return cls(settings, reduction.num_open, padded_sizes(reduction), backend)
+
+    @property
+    def _search_bytes(self) -> int:
+        """One individual's local search, going in and coming out."""
+        width, capacity, side, _, families = self.sizes
+        if self.backend.twins:
+            return 4 * (3 * capacity + 24 * width + 12 * side**2)
+        return 4 * (3 * capacity + 4 * families * width)
+
+    @property
+    def _belief_bytes(self) -> int:
+        """One child's beliefs."""
+        arrays = 2 * self.sizes.families + 2 if self.settings.crossover == "belief" else 0
+        return 4 * arrays * self.sizes.capacity
+
+    def _most_on_a_core(self) -> int:
+        settings = self.settings
+        moves = (settings.phase1_moves + settings.phase2_moves) * self.num_open
+        moves += settings.walk_tries / _TRIES_PER_MOVE
+        most = min(
+            _CPU_BLOCK_CANDIDATES // self.sizes.capacity, int(_CPU_BLOCK_MOVES / (moves + 1))
+        )
+        if settings.crossover == "belief" and self.backend.twins:
+            return max(_BELIEF_LANES // 2, most // _BELIEF_LANES * _BELIEF_LANES)
+        return max(1, most)
+
+    @property
+    def block(self) -> int:
+        """How many children are made at once, on all devices together."""
+        devices, room, _ = self.backend
+        share = -(-self.settings.pop // devices)
+        if room is None:
+            return devices * min(share, self._most_on_a_core())
+        most = max(1, int(_BLOCK_SHARE * room) // (self._search_bytes + self._belief_bytes))
+        blocks = -(-share // most)  # They are equal, so that the last is not mostly padding.
+        return devices * -(-share // blocks)
+
+    def pad(self, colours: np.ndarray) -> np.ndarray:
+        """Individuals with one colour for each open cell, padded to V."""
+        spare = (0, self.sizes.width - self.num_open)
+        return np.pad(colours, [(0, 0)] * (colours.ndim - 1) + [spare])
+
+    def tile(self, count: int) -> int:
+        """How many of `count` individuals are compared at once."""
+        most = _CPU_TILE if self.backend.accelerator_bytes is None else _ACCELERATOR_TILE
+        return min(most, -(-count // 32) * 32)
+
+    @property
+    def tested_bytes(self) -> int:
+        """The length of one individual's row of tested partners."""
+        return -(-self.settings.pop // 8) if self.settings.matching == "nearest" else 0
+
+    def _memory(self) -> tuple[int, int]:
+        """Generous estimates of the bytes needed on the host, and on each device."""
+        (width, capacity, side, depth, families), (devices, _, twins) = self.sizes, self.backend
+        tables = (1 + 4 * families) * capacity + 4 * width * side
+        tables += (
+            side**3 + 4 * width * side
+            if twins
+            else 4 * families * (width * (depth + side) + capacity)
+        )
+        # Parents, children and their pool; on a device, also ranked and packed.
+        individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
+        at_once = self.block // devices
+        lanes = min(_BELIEF_LANES, max(at_once, _BELIEF_LANES // 2)) if twins else at_once
+        working = at_once * self._search_bytes + lanes * self._belief_bytes
+        return _RUNTIME_BYTES + 3 * tables + individuals, tables + individuals + working
+
+    def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
+        """The bytes needed and available, and where, in the place that is shortest of them."""
+        (host, device), (devices, room, _) = self._memory(), self.backend
+        if room is None:
+            return host + devices * device, host_bytes, ""
+        places = (host, host_bytes, ""), (device, room, " on the accelerator")
+        return max(places, key=lambda place: place[0] / place[1])
+
+    def fits(self, host_bytes: int, share: float = 1.0) -> bool:
+        needed, available, _ = self._worst_need(host_bytes)
+        return needed <= share * available
+
+    def require_memory(self, host_bytes: int) -> None:
+        """Refuses a population that cannot fit, and names one that can."""
+        if self.fits(host_bytes):
+            return
+        fitting = pop = self.settings.pop
+        while fitting and not self._with_pop(fitting).fits(host_bytes, 0.9):
+            fitting = fitting * 3 // 4
+        advice = f"--pop={fitting} fits" if fitting else "no population fits; try fewer --devices"
+        needed, available, place = self._worst_need(host_bytes)
+        raise InputError(
+            f"--pop={pop}: needs about {needed / 2**30:.1f} GiB{place}, but "
+            f"{available / 2**30:.1f} GiB is available; {advice}"
+        )
+
+    def _with_pop(self, pop: int) -> "Layout":
+        return dataclasses.replace(self, settings=dataclasses.replace(self.settings, pop=pop))

@@ -1,0 +1,70 @@
+"""Lays a reduction and some settings out as the search's pytrees, in NumPy."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from mpma_jax.engine.buckets import Sizes
+from mpma_jax.engine.settings import Settings
+from mpma_jax.problem.reduction import Reduction
+from mpma_jax.search.config import Config, Recipe
+from mpma_jax.search.problem import Options, Problem
+
+
+def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
+    """[V, D] the candidates on each line of one family, from the line of each candidate."""
+    members = np.full((sizes.width, sizes.depth), sizes.capacity - 1, np.int32)
+    bound = np.flatnonzero(lines < sizes.width - 1)
+    by_line = bound[np.argsort(lines[bound].astype(np.uint16), kind="stable")]
+    counts = np.bincount(lines[bound], minlength=sizes.width)
+    members[np.arange(sizes.depth) < counts[:, None]] = by_line
+    return members
+
+
+def _options(problem: Any) -> Options:
+    width, spare = problem.width, problem.spare
+    lines = [
+        np.where(each == spare, spare, family * width + each).astype(np.uint32)
+        for family, each in enumerate(problem.lines_of[1:], 1)
+    ]
+    arrays: dict = {
+        "cell": np.append(problem.lines_of[0], np.arange(width)).astype(np.uint32),
+        "colour": np.pad(problem.colour_of, (0, width)).astype(np.uint32),
+        "lines": tuple(np.pad(each, (0, width), constant_values=spare) for each in lines),
+        "lines_at": tuple(each[problem.candidate_of.T.ravel()] for each in lines),
+    }
+    return Options(**arrays)
+
+
+def build_problem(reduction: Reduction, sizes: Sizes, *, bare: bool = False) -> Problem:
+    """A `bare` problem has no `members` and no `options`. The twins have tables of their own."""
+    colours, lines = reduction.candidates()
+    count, (rows, columns, symbols) = len(colours), reduction.fits.shape
+    lines_of = np.full((sizes.families, sizes.capacity), sizes.width - 1, np.int32)
+    lines_of[: len(lines), :count] = lines
+    candidate_of = np.full((sizes.width, sizes.side), sizes.capacity - 1, np.int32)
+    candidate_of[lines[0], colours] = np.arange(count, dtype=np.int32)
+    domain_sizes = np.bincount(lines[0], minlength=sizes.width)
+    arrays: dict = {
+        "given": np.int32(reduction.instance.given),
+        "num_open": np.int32(reduction.num_open),
+        "num_colours": np.int32(max(rows, columns, symbols + 1)),
+        "first_candidate": np.cumsum([0, *domain_sizes], dtype=np.int32),
+        "candidate_of": candidate_of,
+        "colour_of": np.pad(colours, (0, sizes.capacity - count)),
+        "lines_of": lines_of,
+        "members": None if bare else np.stack([_members(family, sizes) for family in lines_of]),
+        "options": None,
+    }
+    problem = Problem(**arrays)
+    return problem if bare else problem._replace(options=_options(problem))
+
+
+def build_config(settings: Settings) -> Config:
+    rewards, noises, biases, sweeps = zip(*settings.recipes, strict=True)
+    spreads = [settings.spread] * len(sweeps)
+    recipes = Recipe(*np.array([rewards, noises, biases, spreads], np.float32))
+    own: dict[str, Any] = {"recipes": recipes, "sweeps": sweeps}
+    names = (field.name for field in dataclasses.fields(Config) if field.name not in own)
+    return Config(**own, **{name: getattr(settings, name) for name in names})

@@ -1,0 +1,78 @@
+"""Runs the population update and the matching over the devices, one tile at a time."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.layout import Layout
+from mpma_jax.search import population, stages
+from mpma_jax.search.operators import Operators
+from mpma_jax.search.stages import Turn
+
+
+class Selector:
+    """`pause` is called between tiles, and may raise in order to end the search."""
+
+    def __init__(
+        self, operators: Operators, layout: Layout, devices: Devices, pause: Callable[[], None]
+    ) -> None:
+        def program(stage: Callable, *split: str, **statics: object) -> Callable:
+            return functools.partial(devices.program(stage, split, **statics), operators=operators)
+
+        settings = layout.settings
+        self._devices, self._pause, self._size = devices, pause, settings.pop
+        self._pool_tile, self._match_tile = layout.tile(2 * settings.pop), layout.tile(settings.pop)
+        self._rank = program(
+            stages.rank, tile=self._pool_tile, children_win_ties=settings.children_win_ties
+        )
+        self._pack = program(stages.pack, tile=self._match_tile)
+        self._crowd = program(stages.crowd, "rows")
+        self._match = program(stages.match, "indices", "tested")
+        self._admit = devices.program(population.admit)
+        self._renew = devices.program(stages.renew)
+
+    def _rows(self, tile: int) -> np.ndarray:
+        """0, 1, ... over a tile, and on until the devices can share them evenly."""
+        return np.arange(tile + -tile % self._devices.count, dtype=np.int32)
+
+    def survivors(
+        self, turn: Turn, pool: np.ndarray, tested: np.ndarray, spacing: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """From parents and then children: the next population, and its memory of tested pairs."""
+        tile, fetch = self._pool_tile, self._devices.fetch
+        shared_pool = self._devices.copy_to_all(pool)
+        order, tiles = self._rank(turn=turn, pool=shared_pool)
+        kept = np.zeros((len(tiles), tile), bool)
+        for current in np.arange(len(tiles), dtype=np.int32):
+            self._pause()
+            crowding = self._crowd(
+                tiles=tiles,
+                kept=kept,
+                current=current,
+                num_earlier=current,
+                spacing=np.float32(spacing),
+                rows=self._rows(tile),
+            )
+            blocked, close = fetch(crowding)
+            kept[current] = fetch(self._admit(blocked=blocked[:tile], close=close[:tile]))
+            if kept.sum() >= self._size:
+                break
+        return fetch(self._renew(pool=shared_pool, order=order, kept=kept, tested=tested))
+
+    def nearest(
+        self, turn: Turn, individuals: np.ndarray, tested: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each individual's nearest untested partner, and the memory with those pairs added."""
+        size, tile, tiles = self._size, self._match_tile, self._pack(individuals=individuals)
+        parts = []
+        for first in range(0, size, tile):
+            self._pause()
+            indices = np.minimum(first + self._rows(tile), size - 1)
+            found = self._match(
+                turn=turn, tiles=tiles, size=np.int32(size), indices=indices, tested=tested[indices]
+            )
+            parts.append([each[: min(tile, size - first)] for each in self._devices.fetch(found)])
+        partners, tested = map(np.concatenate, zip(*parts, strict=True))
+        return partners, tested

@@ -1,0 +1,50 @@
+"""Everything that decides a search's path, as plain numbers that a checkpoint can record."""
+
+import dataclasses
+from typing import NamedTuple
+
+
+class BeliefRecipe(NamedTuple):
+    """See `search.config.Recipe`."""
+
+    reward: float
+    noise: float
+    bias: float
+    sweeps: int
+
+
+# Which is best varies between instances of one class, so they take turns.
+RECIPES = (
+    BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
+    BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
+    BeliefRecipe(reward=12.5, noise=0.25, bias=0.06, sweeps=150),
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """The defaults are the paper's."""
+
+    preset: str
+    seed: int
+    phi: float
+    phi2: float
+    alpha: float
+    beta: float
+    pop: int = 12288
+    crossover: str = "aux"
+    matching: str = "nearest"
+    local_search: str = "plits"
+    phase1_moves: float = 100.0
+    phase2_moves: float = 2.0
+    gamma: float | None = 10.0  # None: the spacing shrinks over each epoch
+    children_win_ties: bool = False
+    walk_tries: int = 0
+
+    recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
+    spread: float = 2.0  # each child's noise and bias are redrawn within this factor
+
+    # Epochs, when there is no gamma; see `search.schedule`.
+    shortest_epoch: int = 32
+    first_spacing: float = 0.26
+    last_spacing: float = 0.01

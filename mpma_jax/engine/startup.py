@@ -1,0 +1,117 @@
+"""Starts JAX for a run: its settings, its devices, and its place in a cluster."""
+
+import contextlib
+import functools
+import importlib.util
+import logging
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import jax
+
+from mpma_jax.engine import machine
+from mpma_jax.errors import InputError
+
+_HEARTBEAT_SECONDS = 20
+
+
+class Cluster(NamedTuple):
+    coordinator: str
+    num_processes: int | None
+    process_id: int | None
+
+
+@contextlib.contextmanager
+def default_arithmetic() -> Iterator[None]:
+    """The search is traced under JAX's default types, whatever the user has set."""
+    with (
+        jax.enable_x64(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_key_reuse(False),
+    ):
+        yield
+
+
+@contextlib.contextmanager
+def default_settings() -> Iterator[None]:
+    """All that could change or break a run. The settings hold in this thread alone."""
+    with (
+        default_arithmetic(),
+        jax.default_prng_impl("threefry2x32"),
+        jax.legacy_prng_key("allow"),
+        jax.disable_jit(False),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.transfer_guard("allow"),
+    ):
+        yield
+
+
+def _join(cluster: Cluster) -> None:
+    address = cluster.coordinator
+    is_loopback = address.startswith(("127.", "localhost:", "[::1]:"))
+    # The preemption service would take SIGTERM away from the run.
+    jax.config.update("jax_enable_preemption_service", False)
+    jax.distributed.initialize(
+        address,
+        cluster.num_processes,
+        cluster.process_id,
+        cluster_detection_method="deactivate",
+        coordinator_bind_address=address if is_loopback else None,
+        heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+    )
+    if is_loopback:
+        _keep_collectives_on_loopback()
+
+
+def _keep_collectives_on_loopback() -> None:
+    """By default they listen on the host name's address. JAX has no public setting for it."""
+    with contextlib.suppress(ImportError, AttributeError, TypeError):
+        from jax._src import distributed, xla_bridge
+        from jax._src.lib import _jax
+
+        client: Any = distributed.global_state.client
+        collectives = _jax.make_gloo_tcp_collectives(client, hostname="127.0.0.1")
+        factory = functools.partial(xla_bridge.make_cpu_client, collectives=collectives)
+        xla_bridge.register_backend_factory("cpu", factory, priority=0, fail_quietly=False)
+
+
+def _start_jax(count: int | None, cluster: Cluster | None) -> None:
+    if jax.config.values["jax_compilation_cache_dir"] is None and (
+        folder := machine.cache_folder()
+    ):
+        jax.config.update("jax_compilation_cache_dir", folder)
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    # A native loop runs on one thread, so each core becomes a device. Too late once JAX runs.
+    with contextlib.suppress(RuntimeError):
+        if jax.config.values["jax_num_cpu_devices"] < (count or 0):
+            jax.config.update("jax_num_cpu_devices", max(count or 1, machine.usable_cores()))
+    if cluster and not jax.distributed.is_initialized():
+        _join(cluster)
+    # A CUDA plugin without a GPU logs a traceback. The backend line says the same in a few words.
+    log = logging.getLogger("jax._src.xla_bridge")
+    was_disabled, log.disabled = log.disabled, log.disabled or has_cuda_plugin()
+    try:
+        jax.devices()
+    finally:
+        log.disabled = was_disabled
+
+
+def has_cuda_plugin() -> bool:
+    return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
+
+
+def choose_devices(count: int | None, cluster: Cluster | None, platform: str | None) -> list[Any]:
+    """Starts JAX if nothing has yet, and takes `count` devices, or all, from each process."""
+    machine.require_unforked_jax()
+    _start_jax(count, cluster)
+    everywhere, own = jax.devices(platform), jax.local_devices(backend=platform)
+    if count and count > len(own):
+        raise InputError(
+            f"--devices={count}: JAX has {len(own)} {own[0].platform} device(s) in this process"
+        )
+    chosen: list[Any] = []
+    for process in range(jax.process_count()) if cluster else [jax.process_index()]:
+        chosen += [each for each in everywhere if each.process_index == process][:count]
+    return chosen

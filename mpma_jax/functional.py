@@ -1,0 +1,282 @@
+"""The search as pure JAX functions, for your own `jit`, `vmap` and `lax.scan`.
+
+An *individual* is a [V] array of `uint8`: for each open cell its symbol, from 1, or 0 for empty,
+and then padding of zeros. Operators take one individual, and a PRNG key first. Counts such as
+`tries` are static, and rates such as `phi` may be traced. docs/functional.md has examples.
+"""
+
+import dataclasses
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, ParamSpec, TypeVar
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.typing import ArrayLike
+
+from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.problems import build_config, build_problem
+from mpma_jax.engine.settings import RECIPES, Settings
+from mpma_jax.engine.startup import default_arithmetic
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reader import read_instance
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.legality import find_faults
+from mpma_jax.problem.reduction import Reduction, reduce_instance
+from mpma_jax.run.options import SEARCH_OPTIONS, Options
+from mpma_jax.run.presets import resolve
+from mpma_jax.search import belief, crossovers, generation, tabu
+from mpma_jax.search import fitness as scores
+from mpma_jax.search import walk as walks
+from mpma_jax.search.config import Config, Crossover, Recipe, Rules
+from mpma_jax.search.generation import Info, State
+from mpma_jax.search.problem import Problem
+from mpma_jax.search.tabu import Search
+
+__all__ = [
+    "Config",
+    "Info",
+    "Problem",
+    "Search",
+    "State",
+    "aux_crossover",
+    "belief_crossover",
+    "fitness",
+    "gpx_crossover",
+    "init",
+    "magx_crossover",
+    "make_config",
+    "make_problem",
+    "random_individual",
+    "stack_problems",
+    "step",
+    "tabu_init",
+    "tabu_step",
+    "to_grid",
+    "ux_crossover",
+    "walk",
+]
+
+_Arguments = ParamSpec("_Arguments")
+_Value = TypeVar("_Value")
+_UNLIMITED = 2**31 - 1
+_RECIPE = RECIPES[0]
+
+
+def _narrow(leaf: Any) -> Any:
+    """Under `jax_enable_x64`, the caller's numbers arrive with 64 bits."""
+    dtype = getattr(leaf, "dtype", None)
+    if isinstance(dtype, np.dtype) and dtype.itemsize == 8:
+        return leaf.astype(f"{dtype.kind}4")
+    return leaf
+
+
+def _operator(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+    """Jits a function, with its `int` keywords static, under JAX's default types."""
+    counts = [name for name, kind in function.__annotations__.items() if kind is int]
+    jitted = jax.jit(function, static_argnames=counts)
+
+    @functools.wraps(function)
+    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+        positional, named = jax.tree.map(_narrow, (arguments, keywords))
+        with default_arithmetic():
+            return jitted(*positional, **named)
+
+    return call
+
+
+def _single(problem: Problem) -> Problem:
+    chex.assert_rank(problem.lines_of, 2, custom_message="map stacked problems with jax.vmap")
+    return problem
+
+
+def _individual(problem: Problem, colours: jax.Array) -> jax.Array:
+    chex.assert_shape(colours, (_single(problem).width,))
+    chex.assert_type(colours, jnp.integer)
+    return colours.astype(jnp.uint8)
+
+
+def _parents(problem: Problem, first: jax.Array, second: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return _individual(problem, first), _individual(problem, second)
+
+
+def _reduce(instance: Any) -> Reduction:
+    return reduce_instance(instance if isinstance(instance, Instance) else read_instance(instance))
+
+
+def make_problem(instance: Instance) -> Problem:
+    """The instance as a pytree of arrays. Similar instances get equal shapes."""
+    reduction = _reduce(instance)
+    return jax.device_put(build_problem(reduction, padded_sizes(reduction)))
+
+
+def stack_problems(instances: Sequence[Instance]) -> Problem:
+    """Several instances, padded alike, with a leading axis to `vmap` over."""
+    if not (reductions := [_reduce(instance) for instance in instances]):
+        raise InputError("stack_problems needs at least one instance")
+    sizes = Sizes(*map(max, zip(*map(padded_sizes, reductions), strict=True)))
+    problems = [build_problem(reduction, sizes) for reduction in reductions]
+    return jax.device_put(jax.tree.map(lambda *leaves: np.stack(leaves), *problems))
+
+
+def make_config(
+    instance: Instance, *, crossover: str | Crossover | None = None, **flags: Any
+) -> Config:
+    """The numbers of a search, as a pytree.
+
+    Args:
+        instance: What the `fast` preset adapts to. The paper's presets suit any instance.
+        crossover: A name, or your own `(key, problem, first, second) -> child`.
+        **flags: The other search flags: `preset`, `pop`, `matching`, `phase1_moves`,
+            `phase2_moves`, `phi`, `phi2`, `alpha`, `gamma` and `beta`.
+    """
+    for name in sorted(flags.keys() - set(SEARCH_OPTIONS)):
+        raise TypeError(f"make_config() has no option {name!r}")
+    options = Options(crossover=None if callable(crossover) else crossover, **flags)
+    config = build_config(resolve(options, _reduce(instance)))
+    config = dataclasses.replace(config, phi2=options.phi2, crossover=crossover or config.crossover)
+    return jax.tree.map(lambda rate: jnp.asarray(rate, jnp.float32), config)
+
+
+def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) -> np.ndarray:
+    """The whole square, numbered like `Result.codes`. It runs on the host.
+
+    The solver's legality check runs on it, and warns of a fault. Pass `check=False` to look at an
+    individual that may have conflicts.
+    """
+    reduction, colours = _reduce(instance), np.asarray(individual)
+    chex.assert_rank(colours, 1)
+    if len(colours) < reduction.num_open or colours[reduction.num_open :].any():
+        raise InputError(f"{reduction.instance.source}: the individual is for another instance")
+    grid = reduction.to_grid(colours)
+    if check and (faults := find_faults(reduction.instance, grid)):
+        warnings.warn(f"the square is not legal: {faults[0]}", RuntimeWarning, stacklevel=2)
+    return grid
+
+
+@_operator
+def init(key: jax.Array, problem: Problem, config: Config) -> State:
+    """The state before the first generation: no population yet, and a random legal `best`."""
+    return generation.init(key, _single(problem), config)
+
+
+@_operator
+def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
+    """One generation: matching, crossover, local search and the population update.
+
+    The generation's number is folded into the key, so one key may serve every step. With
+    `jax.random.key(seed)` throughout, it follows `--seed` under `--implementation=array`.
+    """
+    chex.assert_shape(state.population, (config.pop, _single(problem).width))
+    return generation.step(key, problem, config, state)
+
+
+@_operator
+def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
+    """In each open cell a symbol drawn uniformly from those that fit. It has conflicts."""
+    return crossovers.random_colours(key, _single(problem))
+
+
+@_operator
+def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) -> jax.Array:
+    """F = f + phi c, for f empty open cells and c pairs of cells in conflict. Lower is better."""
+    return scores.fitness(problem, _individual(problem, individual), phi)
+
+
+@_operator
+def tabu_init(problem: Problem, individual: jax.Array) -> Search:
+    """A tabu search that starts from an individual, with nothing tabu."""
+    return tabu.init(problem, _individual(problem, individual))
+
+
+@_operator
+def tabu_step(
+    key: jax.Array,
+    problem: Problem,
+    search: Search,
+    *,
+    phi: ArrayLike = 0.5,
+    alpha: ArrayLike = 0.6,
+) -> Search:
+    """One move of PLITS: the recolouring of an empty or conflicting cell that gives the least F.
+
+    The cell's old colour is then tabu for L + alpha * (empty and conflicting cells) steps, with L
+    drawn from 0 to 9. A tabu move is allowed if it beats `search.best`, the individual with the
+    least F so far. One key may serve every step.
+    """
+    _individual(problem, search.colours)
+    chex.assert_rank([phi, alpha], 0)
+    return tabu.tabu_step(key, problem, search, tabu.in_integers(Rules(_UNLIMITED, phi, alpha)))
+
+
+@_operator
+def aux_crossover(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, *, beta: ArrayLike = 20.0
+) -> jax.Array:
+    """Each cell follows `second` with chance |V| / (beta * the parents' Hamming distance).
+
+    So the child lies about |V| / beta from `first`. Parents closer than that give `second`.
+    """
+    return crossovers.aux(key, problem, *_parents(problem, first, second), beta)
+
+
+@_operator
+def ux_crossover(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
+) -> jax.Array:
+    """Each cell follows either parent with chance 1/2."""
+    return crossovers.ux(key, problem, *_parents(problem, first, second))
+
+
+@_operator
+def gpx_crossover(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
+) -> jax.Array:
+    """In turns, each parent passes on its largest remaining colour class; the rest is random."""
+    return crossovers.gpx(key, problem, *_parents(problem, first, second))
+
+
+@_operator
+def magx_crossover(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
+) -> jax.Array:
+    """The largest remaining class of either parent, in turn; then where they agree; then random."""
+    return crossovers.magx(key, problem, *_parents(problem, first, second))
+
+
+@_operator
+def belief_crossover(
+    key: jax.Array,
+    problem: Problem,
+    first: jax.Array,
+    second: jax.Array,
+    *,
+    reward: ArrayLike = _RECIPE.reward,
+    noise: ArrayLike = _RECIPE.noise,
+    bias: ArrayLike = _RECIPE.bias,
+    sweeps: int = _RECIPE.sweeps,
+) -> jax.Array:
+    """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
+
+    A symbol's weight in a cell is exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold it).
+    Each child redraws noise and bias within a factor of 2. Empty parents give a fresh child.
+    """
+    recipe = Recipe(reward, noise, bias, Settings.spread)
+    neutral = belief.neutral_messages(problem, jnp.float32(reward))
+    parents = _parents(problem, first, second)
+    return belief.belief_crossover(key, problem, *parents, recipe, neutral, sweeps)
+
+
+@_operator
+def walk(key: jax.Array, problem: Problem, individual: jax.Array, *, tries: int = 800) -> jax.Array:
+    """A legal individual: empties the cells that clash with earlier ones, then walks the plateau.
+
+    Each try draws a free line, and fills a cell on it if that evicts one other cell at most.
+    """
+    start, rules = walks.init(problem, _individual(problem, individual)), Rules(tries)
+    end = lax.fori_loop(0, tries, lambda _, now: walks.try_step(key, problem, now, rules), start)
+    return walks.colours_of(problem, end)

@@ -1,0 +1,118 @@
+"""The costly operators, applied to a block of individuals. `cpu/` has a twin of this class."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.typing import ArrayLike
+
+from mpma_jax.search import belief, distance, tabu, walk
+from mpma_jax.search.config import Recipe, Rules
+from mpma_jax.search.problem import Problem
+
+STEPS: dict[str, Callable] = {
+    "walk": walk.try_step,
+    "tabu": tabu.tabu_step,
+    "partial": tabu.partial_step,
+    "repair": tabu.repair_step,
+}
+
+
+class Outcome(NamedTuple):
+    """A block of local searches, so far."""
+
+    running: jax.Array  # [B]
+    moves: jax.Array  # [B] tabu moves
+    best: jax.Array  # [B, V]
+
+
+class Operators(Protocol):
+    """A pytree that holds the problem, and whatever else its implementation needs."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def neutral_messages(self, reward: ArrayLike) -> jax.Array:
+        """`belief.neutral_messages`."""
+
+    def belief_children(
+        self,
+        keys: jax.Array,
+        first: jax.Array,
+        second: jax.Array,
+        recipe: Recipe,
+        neutral: jax.Array,
+        sweeps: ArrayLike,
+    ) -> jax.Array:
+        """`belief.belief_crossover` for [B] keys and [B, V] parents."""
+
+    def start(self, kind: str, children: jax.Array, spent: jax.Array) -> Any:
+        """A local search from each child, with [B] iterations counted as spent already."""
+
+    def advance(
+        self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
+    ) -> tuple[Any, Outcome]:
+        """Takes each search at least `steps` iterations further, or to its end."""
+
+    def pack(self, individuals: jax.Array) -> jax.Array:
+        """`distance.pack`."""
+
+    def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
+        """`distance.packed_distances`."""
+
+
+def planes_of(problem: Problem) -> int:
+    """The bits of a colour."""
+    return (problem.side - 1).bit_length()
+
+
+class ArrayOperators(NamedTuple):
+    """Each operator of `search/` under `vmap`. With Python integers for counts, loops are scans."""
+
+    problem: Problem
+
+    def neutral_messages(self, reward: ArrayLike) -> jax.Array:
+        return belief.neutral_messages(self.problem, reward)
+
+    def belief_children(
+        self,
+        keys: jax.Array,
+        first: jax.Array,
+        second: jax.Array,
+        recipe: Recipe,
+        neutral: jax.Array,
+        sweeps: ArrayLike,
+    ) -> jax.Array:
+        def cross(key: jax.Array, one: jax.Array, other: jax.Array) -> jax.Array:
+            return belief.belief_crossover(key, self.problem, one, other, recipe, neutral, sweeps)
+
+        return jax.vmap(cross)(keys, first, second)
+
+    def start(self, kind: str, children: jax.Array, spent: jax.Array) -> Any:
+        init: Callable = walk.init if kind == "walk" else tabu.init
+        return jax.vmap(init, (None, 0))(self.problem, children)._replace(iteration=spent)
+
+    def advance(
+        self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
+    ) -> tuple[Any, Outcome]:
+        terms: Any = rules if kind == "walk" else tabu.in_integers(rules)
+
+        def run(key: jax.Array, search: Any) -> tuple[Any, Outcome]:
+            search = lax.fori_loop(
+                0, steps, lambda _, search: STEPS[kind](key, self.problem, search, terms), search
+            )
+            if kind == "walk":
+                best = walk.colours_of(self.problem, search)
+                return search, Outcome(walk.is_running(search, rules), jnp.int32(0), best)
+            best = search.colours if kind == "repair" else search.best
+            return search, Outcome(tabu.is_running(self.problem, search, terms), search.moves, best)
+
+        return jax.vmap(run)(keys, searches)
+
+    def pack(self, individuals: jax.Array) -> jax.Array:
+        return distance.pack(individuals, planes_of(self.problem))
+
+    def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
+        return distance.packed_distances(rows, columns)

@@ -1,0 +1,82 @@
+"""The instance as the search sees it: candidates, and families of lines."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+
+class Options(NamedTuple):
+    """What a tabu move may do: take a candidate, or else empty a cell.
+
+    Here lines are numbered through all families, as `family * V + line`, and every spare line is
+    that of family 0. The tuples have an array for each family after the cells.
+    """
+
+    cell: jax.Array  # [T + V]
+    colour: jax.Array  # [T + V]
+    lines: tuple[jax.Array, ...]  # [T + V]
+    lines_at: tuple[jax.Array, ...]  # [N V] the same, by colour and cell
+
+
+class Problem(NamedTuple):
+    """A candidate is a cell with a colour that fits it, and lies on one line of each family.
+
+    A legal individual has at most one candidate on each line. The lines of family 0 are the cells.
+    The last line of each family is *spare*: it has no members and binds nobody. The last candidate
+    is *nobody*: like all padding it has colour 0 and lies on the spare lines.
+    """
+
+    given: jax.Array  # [] cells filled from the start
+    num_open: jax.Array  # [] the paper's |V|
+    num_colours: jax.Array  # [] N before any padding
+    first_candidate: jax.Array  # [V + 1] where each cell's candidates begin
+    candidate_of: jax.Array  # [V, N] for a cell and a colour; nobody if it is 0 or does not fit
+    colour_of: jax.Array  # [T] uint8
+    lines_of: jax.Array  # [F, T]
+    members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
+    options: Options
+
+    @property
+    def families(self) -> int:
+        """F."""
+        return self.lines_of.shape[-2]
+
+    @property
+    def width(self) -> int:
+        """V."""
+        return self.candidate_of.shape[-2]
+
+    @property
+    def side(self) -> int:
+        """N."""
+        return self.candidate_of.shape[-1]
+
+    @property
+    def cells(self) -> jax.Array:
+        """[V] unsigned, because JAX spends a kernel on mending negative indices."""
+        return jnp.arange(self.width, dtype=jnp.uint32)
+
+    @property
+    def spare(self) -> int:
+        return self.width - 1
+
+    @property
+    def nobody(self) -> int:
+        return self.colour_of.shape[-1] - 1
+
+
+def candidates_of(problem: Problem, colours: jax.Array) -> jax.Array:
+    """[V] the candidate that each cell holds."""
+    return problem.candidate_of[problem.cells, colours]
+
+
+def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
+    """For each family after the cells, the lines of `Options` that some coloured cells are on."""
+    places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)
+    return [table[places] for table in problem.options.lines_at]
+
+
+def on_lines(lines: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Indexes an [F, V] table at [F, ...] lines, each in its own family."""
+    return jnp.arange(len(lines)).reshape(-1, *(1,) * (lines.ndim - 1)), lines

@@ -1,0 +1,91 @@
+"""What each generation does. It depends on the generation's number, never on the clock.
+
+The functions use arithmetic alone, so the number may be a Python integer or a traced one.
+"""
+
+import enum
+from typing import NamedTuple
+
+from mpma_jax.search.config import Config, Number, Rules
+
+_DOUBLINGS = 21  # of an epoch's length, within 2^29 generations
+_ROUNDING_GUARD = 1e-3  # keeps a whole quotient from falling just short in float32
+
+
+class Purpose(enum.IntEnum):
+    """Each use of randomness in a generation has a key of its own."""
+
+    BREEDING = 0
+    RANKING = 1
+    MATCHING = 2
+    LOCAL_SEARCH = 3  # and the numbers after it, one for each phase
+
+
+class Phase(NamedTuple):
+    """One local search, applied to every child."""
+
+    kind: str  # "walk", "tabu", "partial" or "repair"
+    purpose: int
+    rules: Rules
+
+
+def phases(config: Config, num_open: Number) -> list[Phase]:
+    """The local searches that follow the crossover. They end with a legal child."""
+    first, second = (round(x * num_open) for x in (config.phase1_moves, config.phase2_moves))
+    phi2 = 1.0 * num_open + (num_open == 0) if config.phi2 is None else config.phi2
+    repair = ("repair", Rules(num_open))
+    if config.local_search == "partialcol":
+        searches = [repair, ("partial", Rules(first + second, 1.0, config.alpha))]
+    else:
+        searches = [("tabu", Rules(first, config.phi, config.alpha))] * (config.phase1_moves > 0)
+        searches += [("tabu", Rules(second, phi2, config.alpha))] * (config.phase2_moves > 0)
+        searches += [repair] * (bool(searches) or not config.walk_tries)
+    walk = [Phase("walk", Purpose.BREEDING, Rules(config.walk_tries))] * (config.walk_tries > 0)
+    return walk + [
+        Phase(kind, Purpose.LOCAL_SEARCH + number, rules)
+        for number, (kind, rules) in enumerate(searches)
+    ]
+
+
+class Epoch(NamedTuple):
+    """A stretch of generations that starts from an empty population."""
+
+    number: Number
+    first: Number
+    length: Number
+
+
+def epoch_of(config: Config, generation: Number) -> Epoch:
+    """Epochs last 1, 1, 2, 1, 1, 2, 4, ... times the shortest: the sequence of Luby et al. (1993).
+
+    It gives short and long epochs equal shares of any run, so no length has to be right. The
+    sequence up to its first 2^k is twice that up to its first 2^(k - 1), and then 2^k.
+    """
+    unit = generation // config.shortest_epoch
+    number = first = length = 0 * unit
+    for k in reversed(range(_DOUBLINGS)):
+        half_epochs, half_units = 2**k - 1, k * 2**k // 2
+        in_last, in_second = (unit - first >= each * half_units for each in (2, 1))
+        halves_before = (length == 0) * (1 * in_last + in_second)
+        number, first = number + halves_before * half_epochs, first + halves_before * half_units
+        length += (halves_before == 2) * 2**k
+    return Epoch(number, first * config.shortest_epoch, length * config.shortest_epoch)
+
+
+def recipe_number(config: Config, generation: Number) -> Number:
+    """Each epoch takes the next recipe."""
+    return epoch_of(config, generation).number % len(config.sweeps)
+
+
+def spacing(config: Config, num_open: Number, generation: Number) -> Number:
+    """The largest distance at which two individuals are too close. It shrinks over an epoch."""
+    if config.gamma is not None:
+        return num_open / config.gamma + _ROUNDING_GUARD
+    epoch = epoch_of(config, generation)
+    shrinkage = (config.first_spacing - config.last_spacing) * (generation - epoch.first)
+    return num_open * (config.first_spacing - shrinkage / epoch.length)
+
+
+def restarts(config: Config, generation: Number) -> Number:
+    """Whether a generation starts from an empty population."""
+    return generation == (0 if config.gamma is not None else epoch_of(config, generation).first)

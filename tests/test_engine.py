@@ -1,0 +1,136 @@
+"""The two implementations, their fall-back, and the sizes for an accelerator."""
+
+import hashlib
+import os
+import subprocess
+import sys
+
+import chex
+import jax
+import numpy as np
+import pytest
+
+from mpma_jax import InputError, generate_instance, solve
+from mpma_jax import functional as mf
+from mpma_jax.cpu import scalar
+from mpma_jax.engine import children
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.options import Options
+from mpma_jax.run.presets import resolve
+from tests import support
+
+QUICK = {"pop": 10, "phase1_moves": 3}
+ALONE = {"devices": 1, "highs": False, "generations": 3}
+# The squares of commit 310469a.
+RELEASED = {"paper": "ec695953c52a0aa3", "paper_partial": "fcd5202830396367"}
+
+
+def digest(grid):
+    return hashlib.sha256(grid.astype(np.uint8).tobytes()).hexdigest()[:16]
+
+
+@pytest.mark.parametrize("preset", RELEASED)
+def test_both_forms_and_the_pure_step_agree_with_the_release(preset, tmp_path):
+    instance = support.hard_instance()
+    problem, config = mf.make_problem(instance), mf.make_config(instance, preset=preset, **QUICK)
+    state, info = jax.jit(support.evolve)(jax.random.key(0), problem, config)
+    assert digest(mf.to_grid(instance, state.best)) == RELEASED[preset]
+    for form in ("array", "cpu"):
+        path = tmp_path / form
+        result = solve(
+            instance, preset=preset, implementation=form, checkpoint=path, **QUICK, **ALONE
+        )
+        assert (result.report["implementation"], result.filled) == (form, info.filled[-1])
+        assert digest(result.codes) == RELEASED[preset]
+        with np.load(path) as saved:
+            chex.assert_trees_all_equal(
+                (saved["population"], saved["tested"]),
+                (state.population[:, : problem.num_open], state.tested),
+            )
+
+
+def test_a_twin_that_cannot_be_imported_gives_way(monkeypatch):
+    monkeypatch.delattr("mpma_jax.cpu.operators")
+    monkeypatch.setitem(sys.modules, "mpma_jax.cpu.operators", None)
+    with pytest.warns(RuntimeWarning, match="array form"):
+        result = solve(support.hard_instance(), preset="paper", **QUICK, **ALONE)
+    assert (result.report["implementation"], digest(result.codes)) == ("array", RELEASED["paper"])
+
+
+def test_a_twin_that_cannot_be_compiled_gives_way(monkeypatch):
+    monkeypatch.setattr(scalar, "NATIVE_OPTIONS", {"an_option_that_is_gone": True})
+    with pytest.warns(RuntimeWarning, match="an_option_that_is_gone"):
+        result = solve(support.hard_instance(), preset="paper", **QUICK, **ALONE)
+    assert (result.report["implementation"], digest(result.codes)) == ("array", RELEASED["paper"])
+
+
+def test_a_run_cut_short_in_its_first_block_keeps_what_it_has(monkeypatch, tmp_path):
+    instance, glimpse = support.hard_instance(), children.Nursery._glimpse
+    greedy = solve(instance, generations=0, highs=False).filled
+
+    def then_fail(*arguments):
+        glimpse(*arguments)
+        raise MemoryError
+
+    monkeypatch.setattr(children.Nursery, "_glimpse", then_fail)
+    with pytest.raises(RuntimeError) as failure:
+        solve(instance, preset="paper", pop=10, implementation="array", **ALONE)
+    report = failure.value.result.report
+    assert (report["found_by"], report["moves"]) == ("interim", 0)
+    assert report["filled"] > greedy + 20
+
+
+def test_an_accelerator_gets_equal_blocks_that_suit_its_memory():
+    reduction = reduce_instance(generate_instance("qc", 50, 0.7, 1))
+    settings = resolve(Options(pop=12288), reduction)
+
+    def layout(gibibytes):
+        return Layout.of(settings, reduction, Backend(1, int(gibibytes * 2**30), twins=False))
+
+    assert [layout(size).block for size in (30, 4, 2)] == [12288, 6144, 4096]
+    layout(30).require_memory(2 << 30)
+    assert not Layout.of(settings, reduction, Backend(64)).fits(2 << 30)
+    with pytest.raises(InputError, match="on the accelerator"):
+        layout(0.1).require_memory(64 << 30)
+
+
+def python(program, **environment):
+    command, streams = [sys.executable, "-c", program], {"capture_output": True, "text": True}
+    done = subprocess.run(
+        command, cwd=support.ROOT, env=os.environ | environment, timeout=200, **streams
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_the_users_jax_settings_change_nothing():
+    program = f"""
+import mpma_jax
+print(mpma_jax.solve(mpma_jax.generate_instance("qc", 36, 0.68, 3), pop=10, **{ALONE}), end="")
+"""
+    settings = {"NUMPY_RANK_PROMOTION": "raise", "NUMPY_DTYPE_PROMOTION": "strict"}
+    settings |= {"ENABLE_X64": "1", "DEFAULT_PRNG_IMPL": "rbg", "THREEFRY_PARTITIONABLE": "0"}
+    settings |= {"LEGACY_PRNG_KEY": "error", "TRANSFER_GUARD": "disallow", "DISABLE_JIT": "1"}
+    printed = python(program, **{f"JAX_{name}": value for name, value in settings.items()})
+    assert printed == str(solve(support.hard_instance(), pop=10, **ALONE))
+
+
+@pytest.mark.parametrize("early", ["import mpma_jax", ""])
+def test_a_fork_after_jax_has_started_fails_at_once_with_the_cause(early):
+    program = f"""
+import multiprocessing, jax
+{early}
+def job():
+    import mpma_jax
+    mpma_jax.solve(mpma_jax.generate_instance("qc", 36, 0.68, 3), time_limit=1000)
+jax.numpy.zeros(1).block_until_ready()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    try:
+        pool.apply(job)
+    except RuntimeError as error:
+        print(error, error.result.stop_reason)
+"""
+    printed = python(program)
+    assert "forked" in printed
+    assert printed.endswith("failed\n")

@@ -1,0 +1,134 @@
+"""The public pure functions, under a user's own transformations and settings."""
+
+import chex
+import jax
+import jax.extend
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from mpma_jax import InputError, generate_instance
+from mpma_jax import functional as mf
+from tests import support
+
+KEY = jax.random.key(3)
+INSTANCE = generate_instance("qc", 14, 0.62, 1)
+FLAGS = {
+    "fast": {"pop": 4},
+    "paper": {"preset": "paper", "pop": 4, "phase1_moves": 2, "crossover": "gpx"},
+    "paper_partial": {"preset": "paper_partial", "pop": 4, "phase1_moves": 2},
+}
+
+
+def primitives(jaxpr):
+    for equation in jaxpr.eqns:
+        yield equation.primitive.name
+        for inner in jax.extend.core.jaxprs_in_params(equation.params):
+            yield from primitives(inner)
+
+
+def operate(key, problem, phi):
+    """Every operator for one individual."""
+    first, second = (mf.random_individual(x, problem) for x in jax.random.split(key))
+    crossovers = (mf.aux_crossover, mf.ux_crossover, mf.gpx_crossover, mf.magx_crossover)
+    children = [cross(key, problem, first, second) for cross in crossovers]
+    children.append(mf.belief_crossover(key, problem, first, second, noise=phi, sweeps=5))
+
+    def move(search, _):
+        return mf.tabu_step(key, problem, search, phi=phi), None
+
+    search = jax.lax.scan(move, mf.tabu_init(problem, first), length=20)[0]
+    return children, search, mf.walk(key, problem, first), mf.fitness(problem, first, phi=phi)
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_no_loop_depends_on_data(name):
+    problem, config = mf.make_problem(INSTANCE), mf.make_config(INSTANCE, **FLAGS[name])
+    used = set(primitives(jax.make_jaxpr(support.evolve)(KEY, problem, config).jaxpr))
+    assert "scan" in used
+    assert "while" not in used
+    assert not [each for each in used if "callback" in each]
+
+
+def test_no_operator_loops_on_data_branches_or_sorts():
+    used = set(primitives(jax.make_jaxpr(operate)(KEY, mf.make_problem(INSTANCE), 0.5).jaxpr))
+    assert "scan" in used
+    assert not used & {"while", "cond", "sort"}
+
+
+@pytest.mark.parametrize("name", ["paper", "fast"])
+def test_a_stacked_instance_gets_what_it_gets_alone(name):
+    instances = [INSTANCE, generate_instance("qc", 17, 0.55, 2)]
+    config, keys = mf.make_config(INSTANCE, **FLAGS[name]), jax.random.split(KEY)
+    together = jax.jit(jax.vmap(support.evolve, (0, 0, None)))(
+        keys, mf.stack_problems(instances), config
+    )
+    state, info = jax.jit(support.evolve)(keys[0], mf.make_problem(INSTANCE), config)
+    width = len(state.best)
+    assert together[0].best.shape[1] > width
+    np.testing.assert_array_equal(together[0].population[0, :, :width], state.population)
+    np.testing.assert_array_equal(together[1].filled[0], info.filled)
+    for instance, best, filled in zip(instances, together[0].best, together[1].filled, strict=True):
+        assert np.count_nonzero(mf.to_grid(instance, best)) == filled[-1]
+
+
+def test_new_rates_keys_and_similar_instances_trace_nothing():
+    chex.clear_trace_counter()
+    step = jax.jit(chex.assert_max_traces(mf.step, n=1))
+    populations = []
+    for seed, alpha in ((1, 0.6), (3, 0.6), (3, 5.0)):
+        instance = generate_instance("qc", 14, 0.62, seed)
+        config = mf.make_config(instance, **FLAGS["paper_partial"], alpha=alpha)
+        problem = mf.stack_problems([instance, generate_instance("qc", 14, 0.5, 0)])
+        problem = jax.tree.map(lambda leaf: leaf[0], problem)
+        state = mf.init(KEY, problem, config)
+        for key in jax.random.split(KEY):
+            state, _ = step(key, problem, config, state)
+        populations.append(state.population)
+    assert not np.array_equal(*populations[1:])
+
+
+def test_a_users_crossover_cannot_make_an_illegal_square():
+    config = mf.make_config(INSTANCE, pop=4, crossover=lambda key, problem, a, b: a * 0 + 1)
+    state, info = jax.jit(support.evolve)(KEY, mf.make_problem(INSTANCE), config)
+    assert np.count_nonzero(mf.to_grid(INSTANCE, state.best)) == info.filled[-1] > INSTANCE.given
+
+
+def test_the_users_jax_settings_change_nothing():
+    problem, keys = mf.make_problem(INSTANCE), jax.random.split(KEY)
+    config = mf.make_config(INSTANCE, pop=2, preset="paper", phase1_moves=1, phase2_moves=0)
+
+    def run():
+        def everything(key, phi):
+            search = mf.tabu_init(problem, mf.random_individual(key, problem))
+            search = jax.lax.fori_loop(
+                0, 9, lambda _, x: mf.tabu_step(key, problem, x, phi=phi), search
+            )
+            return search, mf.step(key, problem, config, mf.init(key, problem, config))
+
+        return jax.device_get(jax.jit(jax.vmap(everything, (0, None)))(keys, 0.5))
+
+    expected = run()
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("raise"),
+        jax.numpy_dtype_promotion("strict"),
+    ):
+        chex.assert_trees_all_equal(run(), expected, strict=True)
+
+
+def test_wrong_shapes_and_options_are_refused():
+    problem = mf.make_problem(INSTANCE)
+    individual = mf.random_individual(KEY, problem)
+    with pytest.raises(AssertionError, match="shape"):
+        mf.fitness(problem, jnp.stack([individual] * 2))
+    with pytest.raises(AssertionError, match="vmap"):
+        mf.random_individual(KEY, mf.stack_problems([INSTANCE] * 2))
+    with pytest.raises(TypeError, match="time_limit"):
+        mf.make_config(INSTANCE, time_limit=3)
+    with pytest.raises(InputError, match="--pop"):
+        mf.make_config(INSTANCE, pop=0)
+    with pytest.raises(InputError, match="another instance"):
+        mf.to_grid(support.hard_instance(), individual)
+    with pytest.warns(RuntimeWarning, match="not legal"):
+        mf.to_grid(INSTANCE, individual)
