@@ -15,7 +15,6 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.engine.buckets import Sizes, padded_sizes
@@ -76,8 +75,8 @@ def _narrow(leaf: Any) -> Any:
 
 
 def _operator(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """Jits a function, with its `int` keywords static, under JAX's default types."""
-    counts = [name for name, kind in function.__annotations__.items() if kind is int]
+    """Jits a function, with its `int` and `bool` keywords static, under JAX's default types."""
+    counts = [name for name, kind in function.__annotations__.items() if kind in (int, bool)]
     jitted = jax.jit(function, static_argnames=counts)
 
     @functools.wraps(function)
@@ -259,24 +258,34 @@ def belief_crossover(
     noise: ArrayLike = _RECIPE.noise,
     bias: ArrayLike = _RECIPE.bias,
     sweeps: int = _RECIPE.sweeps,
+    patient: bool = False,
 ) -> jax.Array:
     """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
 
     A symbol's weight in a cell is exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold it).
     Each child redraws noise and bias within a factor of 2. Empty parents give a fresh child.
+    `patient` steering is for large or loose squares, with about 1000 sweeps and a noise of 0.05.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
     neutral = belief.neutral_messages(problem, jnp.float32(reward))
     parents = _parents(problem, first, second)
-    return belief.belief_crossover(key, problem, *parents, recipe, neutral, sweeps)
+    steering = belief.PATIENT if patient else belief.QUICK
+    return belief.belief_crossover(key, problem, *parents, recipe, neutral, sweeps, steering)
 
 
 @_operator
-def walk(key: jax.Array, problem: Problem, individual: jax.Array, *, tries: int = 800) -> jax.Array:
-    """A legal individual: empties the cells that clash with earlier ones, then walks the plateau.
+def walk(
+    key: jax.Array,
+    problem: Problem,
+    individual: jax.Array,
+    *,
+    tries: int = 800,
+    uphill: ArrayLike = 0.0,
+) -> jax.Array:
+    """A legal individual: empties the cells that clash with earlier ones, then walks.
 
-    Each try draws a free line, and fills a cell on it if that evicts one other cell at most.
+    Each try draws a free line, and fills a cell on it if that evicts one other cell at most. A
+    share `uphill` of the tries, up to 1/32, may evict more. It returns the best that it saw.
     """
-    start, rules = walks.init(problem, _individual(problem, individual)), Rules(tries)
-    end = lax.fori_loop(0, tries, lambda _, now: walks.try_step(key, problem, now, rules), start)
-    return walks.colours_of(problem, end)
+    start = walks.init(problem, _individual(problem, individual))
+    return walks.advance(key, problem, start, Rules(tries, uphill=uphill), tries).best

@@ -3,8 +3,11 @@
 python -m mpma_jax.generate --kind=qc|qwh --order=N --ratio=R [--seed=N] [--output=FILE]
 """
 
+import sys
+from collections.abc import Iterator
 from typing import NoReturn
 
+import tqdm
 from absl import flags
 
 from mpma_jax import cli
@@ -13,12 +16,27 @@ from mpma_jax.formats.writer import to_text, write_square
 from mpma_jax.problem.generators import generate_instance
 from mpma_jax.problem.legality import require_legal
 
+_QUIET_SECONDS, _LOG_SECONDS = 1.0, 2.0
+
+
+def _watch(steps: range) -> Iterator[int]:
+    """After a second, shows progress: live on a terminal, and less often in a log."""
+    interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
+    yield from tqdm.tqdm(
+        steps,
+        "mixing the square",
+        delay=_QUIET_SECONDS,
+        mininterval=interval,
+        leave=False,
+        unit=" squares",
+    )
+
 
 def _generate(values: flags.FlagValues) -> int:
     cli.require(values, "order", "ratio")
     if values.output is not None:
         check_writable(values.output, "output")
-    instance = generate_instance(values.kind, values.order, values.ratio, values.seed)
+    instance = generate_instance(values.kind, values.order, values.ratio, values.seed, watch=_watch)
     if values.output is None:
         require_legal(instance, instance.grid)
         cli.print_square(to_text(instance, instance.grid))

@@ -12,7 +12,7 @@ from mpma_jax.cpu import belief as twins
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.search import belief, propagation
+from mpma_jax.search import belief, fitness, propagation
 from mpma_jax.search.config import Recipe
 from tests import reference, support
 
@@ -33,11 +33,11 @@ def tree_instance(rng, size=11):
     return Instance(np.zeros((6, 6), int), numbered_symbols(6), allowed=allowed)
 
 
-@jax.jit
-def cross(operators, keys, parents):
+@functools.partial(jax.jit, static_argnums=3)
+def cross(operators, keys, parents, steering=belief.QUICK):
     recipe = Recipe(*Settings.recipes[1][:3], Settings.spread)
     neutral = operators.neutral_messages(recipe.reward)
-    return operators.belief_children(keys, parents, parents, recipe, neutral, 90)
+    return operators.belief_children(keys, parents, parents, recipe, neutral, 90, steering)
 
 
 def propagate(using, problem, weights, cavity, sweeps):
@@ -68,11 +68,14 @@ class BeliefTest(chex.TestCase):
         results = []
         for using in FORMS.values():
             beliefs = jax.jit(functools.partial(propagate, using))(problem, weights, 0.9, 10)
-            results.append((beliefs, using.hardness(problem, weights, beliefs)))
+            hardness = using.hardness(problem, weights, beliefs)
+            results.append(
+                (beliefs, hardness, using.reinforce(problem, weights, beliefs, 0.1, hardness))
+            )
         chex.assert_trees_all_close(*results, rtol=1e-3)
 
-    @parameterized.parameters(0.0, 0.7, 0.9)
-    def test_no_nan_or_overflow_at_order_100(self, ratio):
+    @parameterized.parameters((0.3, belief.PATIENT), (0.7, belief.QUICK), (0.9, belief.PATIENT))
+    def test_no_nan_or_overflow_at_order_100(self, ratio, steering):
         problem = mf.make_problem(generate_instance("qc", 100, ratio, 0))
         recipe = max(Settings.recipes)
         # The heaviest weight that a child can have, beside the lightest.
@@ -84,11 +87,10 @@ class BeliefTest(chex.TestCase):
         def hardened(problem, weights):
             messages = list(belief.neutral_messages(problem, recipe.reward))
             start = propagation.init(problem, weights, messages)
-            return belief.harden(problem, weights, start, recipe.sweeps)
+            return belief.harden(problem, weights, start, recipe.sweeps, steering)
 
-        beliefs = hardened(problem, weights)
-        odds = propagation.odds(weights, beliefs)[: problem.first_candidate[-1]]
-        chex.assert_tree_all_finite((beliefs, odds))
+        odds = hardened(problem, weights)[: problem.first_candidate[-1]]
+        chex.assert_tree_all_finite(odds)
         assert (odds > 0).all()
 
     @parameterized.parameters("array", "cpu")
@@ -103,3 +105,22 @@ class BeliefTest(chex.TestCase):
         np.testing.assert_array_equal(
             cross(operators, KEYS[80:112], parents[16:48]), children[16:48]
         )
+
+    def test_patient_steering_holds_on_long_lines(self):
+        instance = generate_instance("qc", 100, 0.62, 0)  # 15 choices a cell
+        problem, recipe = mf.make_problem(instance), Recipe(15.0, 0.06, 0.0, 1.0)
+
+        @functools.partial(jax.jit, static_argnums=(1, 2))
+        def holes(problem, steering, form):
+            using, nobody = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
+            weights = belief.child_weights(KEYS[0], problem, nobody, nobody, recipe)
+            start = using.init(
+                problem, weights, list(belief.neutral_messages(problem, 15.0, using))
+            )
+            child = belief.decide(
+                problem, belief.harden(problem, weights, start, 300, steering, using)
+            )
+            return fitness.uncoloured(problem, fitness.drop_clashes(problem, child))
+
+        patient = max(holes(problem, belief.PATIENT, form) for form in ("array", "whole"))
+        assert patient < 40 < holes(problem, belief.QUICK, "whole")

@@ -16,6 +16,7 @@ from mpma_jax.cpu import scalar
 from mpma_jax.engine import children
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run import presets
 from mpma_jax.run.options import Options
 from mpma_jax.run.presets import resolve
 from tests import support
@@ -134,3 +135,33 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     printed = python(program)
     assert "forked" in printed
     assert printed.endswith("failed\n")
+
+
+@pytest.mark.parametrize("shape", [(50, 0.7), (50, 0.5), (50, 0.3), (100, 0.78)])
+def test_default_flags_waste_no_lane_on_any_number_of_devices(shape):
+    reduction = reduce_instance(generate_instance("qc", *shape, 1))
+    for backend in [*map(Backend, range(1, 130)), Backend(3, 30 << 30, twins=False)]:
+        layout = Layout.of(resolve(Options(), reduction, backend), reduction, backend)
+        share = -(-layout.block // backend.devices // layout.lanes) * layout.lanes
+        made = -(-layout.settings.pop // layout.block) * share * backend.devices
+        assert made < 1.1 * layout.settings.pop
+    assert layout.settings.pop >= 3 * 512
+
+
+def test_a_default_that_follows_the_devices_replays_and_resumes_on_any(tmp_path):
+    instance, options = generate_instance("qwh", 40, 0.6, 1), {"highs": False, "generations": 3}
+    first = solve(instance, devices=3, checkpoint=tmp_path / "c", **options)
+    assert (first.report["pop"], first.report["parameters"]["patient"]) == (3, True)
+    assert "--pop=3" in first.report["replay"].split()
+    np.testing.assert_array_equal(solve(instance, devices=1, pop=3, **options).grid, first.grid)
+    assert solve(instance, devices=1, checkpoint=tmp_path / "c", **options).report["pop"] == 3
+
+
+def test_a_later_epoch_starts_from_the_best_so_far(monkeypatch, tmp_path):
+    adapt = presets.adapt
+    monkeypatch.setattr(presets, "adapt", lambda x: adapt(x) | {"shortest_epoch": 1})
+    options = ALONE | {"pop": 10, "generations": 13}  # The eighth epoch is generation 12.
+    result = solve(support.hard_instance(), checkpoint=tmp_path / "c", **options)
+    with np.load(tmp_path / "c") as saved:
+        assert result.report["history"][-1]["generation"] < 13
+        assert (saved["population"] == saved["best"]).all(1).any()

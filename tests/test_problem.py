@@ -99,3 +99,10 @@ def test_a_class_shares_its_shapes():
         )
         == 1
     )
+
+
+def test_a_seed_keeps_its_square_while_its_progress_is_watched():
+    seen = []
+    watched = generate_instance("qwh", 12, 0.5, 3, watch=lambda x: (seen.append(i) or i for i in x))
+    assert len(seen) == 12 * 12 + 50
+    assert watched.fingerprint.startswith("8d26de262606")  # as at commit 310469a

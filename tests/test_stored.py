@@ -1,9 +1,12 @@
 """Files that a release wrote must open in every later one. Never regenerate those in `stored`."""
 
+import json
 import shutil
 
+import numpy as np
 import pytest
 
+from experiments.runs import run_grid
 from mpma_jax import read_instance, solve
 from mpma_jax.exact.audit import audit_report
 from mpma_jax.formats.reports import read_report
@@ -23,9 +26,27 @@ def test_square_and_report_version_1():
     assert audit_report(report, instance, int((solution.grid > 0).sum()))[0] == []
 
 
-@pytest.mark.parametrize("preset", ["fast", "paper"])
-def test_checkpoint_version_1(preset, tmp_path):
-    path = shutil.copy(STORED / f"{preset}-v1.ckpt", tmp_path)
-    options = {"preset": preset, "pop": 4, "devices": 1, "highs": False, "checkpoint": path}
+@pytest.mark.parametrize("name", ["fast-v1", "paper-v1", "fast-v2"])
+def test_a_checkpoint_goes_on_with_the_settings_that_it_recorded(name, tmp_path):
+    path = shutil.copy(STORED / f"{name}.ckpt", tmp_path)
+    with np.load(path) as archive:
+        recorded = json.loads(archive["header"].tobytes())["parameters"]
+    options = {"preset": recorded["preset"], "devices": 1, "highs": False, "checkpoint": path}
     report = solve(STORED / "instance.txt", generations=0, **options).report
     assert (report["generations"], report["found_by"]) == (2, "search")
+    report = solve(STORED / "instance.txt", generations=3, **options).report
+    assert recorded.items() <= json.loads(json.dumps(report["parameters"])).items()
+    assert (report["generations"], bool(report["parameters"]["later_recipes"])) == (3, "v2" in name)
+
+
+def test_added_cells_version_1():
+    solution = read_solution(STORED / "cells-v1.json", read_instance(STORED / "instance.txt"))
+    assert (solution.faults, np.count_nonzero(solution.grid)) == ([], 186)
+
+
+def test_runner_record_version_1(tmp_path):
+    shutil.copytree(STORED / "runs-v1", tmp_path / "runs")
+    variants = {"fast": {"pop": 4, "generations": 2, "highs": False}}
+    instance = read_instance(STORED / "instance.txt")
+    (record,) = run_grid([instance], variants, [0], str(tmp_path / "runs"))
+    assert record.items() >= json.loads(next(STORED.glob("runs-v1/*")).read_text()).items()

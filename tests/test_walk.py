@@ -53,3 +53,17 @@ class WalkTest(chex.TestCase):
             empty = jnp.zeros((64, operators.problem.width), jnp.uint8)
             means.append(np.count_nonzero(walked(operators, KEYS, empty, Rules(3000))) / 64)
         np.testing.assert_allclose(*means, atol=0.7)
+
+    @parameterized.parameters("array", "cpu")
+    def test_uphill_moves_get_past_a_dead_end_and_the_best_is_kept(self, form):
+        instance = generate_instance("qwh", 14, 0.55, 1)
+        operators = support.operators(instance, form)
+        empty = jnp.zeros((64, operators.problem.width), jnp.uint8)
+        level = walked(operators, KEYS, empty, Rules(3000))
+        again, uphill = (walked(operators, KEYS, level, Rules(3000, uphill=x)) for x in (0.0, 0.03))
+        level_cells, again_cells, cells = (
+            np.count_nonzero(x, axis=1) for x in (level, again, uphill)
+        )
+        assert (cells >= level_cells).all()
+        assert cells.mean() > again_cells.mean() + 1
+        assert not [x for each in uphill for x in find_faults(instance, mf.to_grid(instance, each))]

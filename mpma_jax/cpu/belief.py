@@ -1,8 +1,8 @@
 """The twin of `search.propagation`, and the belief crossover on top of it.
 
-Arrays are [T, B]. With the individuals last, every operation is a vector instruction, and no
-individual affects another. A pass visits one candidate at a time, and sums the next family's lines
-as it goes.
+Each pass also sums the next family's lines. `WHOLE` is for one child, with scatters that a CPU does
+well. `SERIAL` visits one candidate at a time, on [T, B] arrays: with the children last, every
+operation is a vector instruction, and no child affects another.
 """
 
 import functools
@@ -14,11 +14,11 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.cpu.scalar import add, native, read, write
-from mpma_jax.search import belief, propagation
+from mpma_jax.cpu.scalar import add, native, read, read_each, write
+from mpma_jax.search import belief
 from mpma_jax.search.config import Recipe
 from mpma_jax.search.problem import Problem
-from mpma_jax.search.propagation import SAMPLING, Beliefs, message
+from mpma_jax.search.propagation import SAMPLING, Beliefs, message, reinforced
 
 _FEW_LANES, _MANY_LANES = 32, 64  # LLVM vectorises no loop of fewer than 32 floats
 
@@ -27,20 +27,23 @@ def _ones(problem: Problem, weights: jax.Array) -> jax.Array:
     return jnp.ones((problem.width, *weights.shape[1:]))
 
 
+def _totals(problem: Problem, family: int, shares: jax.Array) -> jax.Array:
+    lines = problem.lines_of[family % problem.families].astype(jnp.uint32)
+    return _ones(problem, shares).at[lines].add(shares, mode="promise_in_bounds")
+
+
 def _init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -> Beliefs:
-    own = math.prod(messages[1:], start=weights)
-    return Beliefs(tuple(messages), _ones(problem, weights).at[problem.lines_of[0]].add(own))
+    return Beliefs(tuple(messages), _totals(problem, 0, math.prod(messages[1:], start=weights)))
 
 
 def _pass_whole(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """For one individual, which has no lanes to fill. `messages` start with this family's."""
+    """Here and in `_pass_serial`, the messages start with this family's."""
     (_, following, *others), lines = beliefs.messages, problem.lines_of
     partial = math.prod(others, start=weights)
-    updated = message(beliefs.totals[lines[family]], cavity * (partial * following))
-    next_lines = lines[(family + 1) % problem.families]
-    return updated, _ones(problem, weights).at[next_lines].add(partial * updated)
+    updated = message(read_each(beliefs.totals, lines[family]), cavity * (partial * following))
+    return updated, _totals(problem, family + 1, partial * updated)
 
 
 def _pass_serial(
@@ -69,7 +72,7 @@ def _sweep(
     return beliefs
 
 
-def _hardness(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Array:
+def _hardness_serial(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Array:
     def visit(number: jax.Array, sums: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         candidate = number * SAMPLING
         messages = (read(each, candidate) for each in beliefs.messages[1:])
@@ -82,8 +85,22 @@ def _hardness(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Arr
     return squares / total
 
 
-WHOLE = belief.Propagation(_init, functools.partial(_sweep, _pass_whole), _hardness)
-SERIAL = belief.Propagation(_init, functools.partial(_sweep, _pass_serial), _hardness)
+def _reinforce(
+    problem: Problem, weights: jax.Array, beliefs: Beliefs, rate: jax.Array, hardness: jax.Array
+) -> tuple[jax.Array, Beliefs]:
+    def update(weights: jax.Array, _: jax.Array) -> tuple[jax.Array, jax.Array]:
+        shares = math.prod(beliefs.messages[1:], start=weights)
+        chances = shares / read_each(beliefs.totals, problem.lines_of[0])
+        weights = reinforced(weights, chances, rate, hardness)
+        return weights, _init(problem, weights, beliefs.messages).totals
+
+    # About every other sweep is ahead of the curve, and has nothing to reinforce.
+    weights, totals = lax.cond(rate > 0, update, lambda *same: same, weights, beliefs.totals)
+    return weights, beliefs._replace(totals=totals)
+
+
+WHOLE = belief.Propagation(_init, functools.partial(_sweep, _pass_whole), reinforce=_reinforce)
+SERIAL = belief.Propagation(_init, functools.partial(_sweep, _pass_serial), _hardness_serial)
 
 
 def belief_children(
@@ -94,19 +111,31 @@ def belief_children(
     recipe: Recipe,
     neutral: jax.Array,
     sweeps: ArrayLike,
+    steering: belief.Steering,
 ) -> jax.Array:
-    """[B, V] children, made a group of lanes at a time."""
-    count = len(keys)
-    lanes = _FEW_LANES if count <= _FEW_LANES else _MANY_LANES
+    """[B, V] children. Quick ones are made side by side, and patient ones one at a time.
 
-    def make(members: jax.Array) -> jax.Array:
+    Patient children are few and large: lanes would be mostly padding, and outgrow the cache.
+    """
+
+    def alone(member: jax.Array) -> jax.Array:
+        weights = belief.child_weights(keys[member], problem, first[member], second[member], recipe)
+        beliefs = _init(problem, weights, list(neutral))
+        return belief.decide(
+            problem, belief.harden(problem, weights, beliefs, sweeps, steering, WHOLE)
+        )
+
+    def side_by_side(members: jax.Array) -> jax.Array:
         weigh = jax.vmap(belief.child_weights, (0, None, 1, 1, None), out_axes=1)
         weights = weigh(keys[members], problem, first[members].T, second[members].T, recipe)
         start = [jnp.broadcast_to(family[:, None], weights.shape) for family in neutral]
-        harden = native(functools.partial(belief.harden, using=SERIAL))
-        beliefs = harden(problem, weights, _init(problem, weights, start), sweeps)
-        odds = propagation.odds(weights, beliefs)
+        harden = native(functools.partial(belief.harden, steering=steering, using=SERIAL))
+        odds = harden(problem, weights, _init(problem, weights, start), sweeps)
         return jax.vmap(belief.decide, (None, 1), out_axes=1)(problem, odds).T
 
+    count = len(keys)
+    if steering != belief.QUICK:
+        return lax.map(alone, jnp.arange(count))
+    lanes = _FEW_LANES if count <= _FEW_LANES or count % _MANY_LANES == _FEW_LANES else _MANY_LANES
     groups = jnp.minimum(jnp.arange(count + -count % lanes), count - 1).reshape(-1, lanes)
-    return lax.map(make, groups).reshape(-1, problem.width)[:count]
+    return lax.map(side_by_side, groups).reshape(-1, problem.width)[:count]

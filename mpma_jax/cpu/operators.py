@@ -11,13 +11,15 @@ from mpma_jax.cpu.scalar import map_individuals
 from mpma_jax.cpu.tables import Tables
 from mpma_jax.cpu.walk import walk
 from mpma_jax.search import draws
-from mpma_jax.search.belief import neutral_messages
+from mpma_jax.search.belief import Steering, neutral_messages
 from mpma_jax.search.config import Recipe, Rules
+from mpma_jax.search.fitness import uncoloured
 from mpma_jax.search.operators import Outcome, planes_of
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.tabu import in_integers
 
 STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.repair_step}
+_LEG_TRIES = 1 << 21  # about half a second
 
 
 class Twins(NamedTuple):
@@ -37,8 +39,11 @@ class Twins(NamedTuple):
         recipe: Recipe,
         neutral: jax.Array,
         sweeps: ArrayLike,
+        steering: Steering,
     ) -> jax.Array:
-        return belief.belief_children(self.problem, keys, first, second, recipe, neutral, sweeps)
+        return belief.belief_children(
+            self.problem, keys, first, second, recipe, neutral, sweeps, steering
+        )
 
     def start(self, kind: str, children: jax.Array, spent: jax.Array) -> Any:
         if kind == "walk":
@@ -59,13 +64,17 @@ class Twins(NamedTuple):
         return states, Outcome(tabu.is_running(terms, states), states.moves, best)
 
     def _walk(self, keys: jax.Array, walks: Any, rules: Rules) -> tuple[Any, Outcome]:
-        """Walks to the end at once: that is short, and so no walk's tables outlive it."""
+        """Walks one leg from each child's best, so that no walk's tables outlive a program."""
         children, spent = walks
-        tries = jnp.maximum(rules.iterations - spent, 0)
-        block = children, draws.stream(keys, draws.Use.WALK), tries
-        children = map_individuals(lambda tables, each: walk(tables, *each), self.tables, block)
-        none = jnp.zeros_like(tries)
-        return (children, spent + tries), Outcome(none > 0, none, children)
+        tries = jnp.clip(rules.iterations - spent, 0, _LEG_TRIES)
+        block = children, draws.stream(keys, draws.Use.WALK) ^ spent.astype(jnp.uint32), tries
+        children = map_individuals(
+            lambda shared, each: walk(shared[0], *each, shared[1]),
+            (self.tables, rules.uphill),
+            block,
+        )
+        running = (spent + tries < rules.iterations) & (uncoloured(self.problem, children) > 0)
+        return (children, spent + tries), Outcome(running, jnp.zeros_like(tries), children)
 
     def pack(self, individuals: jax.Array) -> jax.Array:
         return distance.pack(individuals, planes_of(self.problem))

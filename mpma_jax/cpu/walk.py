@@ -10,12 +10,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import lax
+from jax.typing import ArrayLike
 
 from mpma_jax.cpu.scalar import add, choose, fence, read, write
 from mpma_jax.cpu.tables import Tables
 from mpma_jax.search import draws
 
 _NEXT_AXIS = 0b00_10_01  # two bits for each axis; cheaper than a remainder
+_LONGEST_PERIOD = 1 << 29
 _NOTHING = 32 << 3  # the rank that `_pick` gives to an empty mask
 
 
@@ -160,8 +162,10 @@ def _swap(
     return _Packing(holder, free, num_free, masks), [new for new, _ in evicted[1:]]
 
 
-def _gain(tables: Tables, packing: _Packing, line: _Line, place: jax.Array) -> _Packing:
-    """Takes a candidate whose lines are all free."""
+def _gain(
+    tables: Tables, packing: _Packing, line: _Line, place: jax.Array, wanted: ArrayLike = True
+) -> _Packing:
+    """Takes a candidate whose lines are all free, if that is `wanted`."""
 
     def occupy(_: jax.Array, state: tuple) -> tuple:
         (holder, free, num_free, masks), line, place = state
@@ -176,7 +180,41 @@ def _gain(tables: Tables, packing: _Packing, line: _Line, place: jax.Array) -> _
         )
         return packing, *_lines_through(line, place)[1]
 
-    return lax.fori_loop(0, 3, occupy, (packing, line, place))[0]
+    return lax.fori_loop(0, 3 * wanted, occupy, (packing, line, place))[0]
+
+
+def _evict(tables: Tables, packing: _Packing, line: _Line) -> _Packing:
+    """Frees the three lines of the candidate that holds a line, if one does."""
+
+    def release(_: jax.Array, state: tuple) -> tuple:
+        (holder, free, num_free, masks), line, place = state
+        line, slot = fence((line, line.axis * tables.width + read(num_free, line.axis)))
+        packing = _Packing(
+            write(holder, _address(tables, line), ~slot),
+            write(free, slot, line.first << 8 | line.second),
+            add(num_free, line.axis, 1),
+            _mark(tables, masks, line, 1),
+        )
+        return packing, *_lines_through(line, place)[1]
+
+    place = fence(read(packing.holder, _address(tables, line)))
+    return lax.fori_loop(0, 3 * (place >= 0), release, (packing, line, place))[0]
+
+
+def _free_line(tables: Tables, packing: _Packing, bits: jax.Array) -> _Line:
+    axis = draws.below(bits << 16, 3)
+    slot = axis * tables.width + draws.below(bits, read(packing.num_free, axis))
+    return _decode(axis, read(packing.free, slot))
+
+
+def _go_uphill(tables: Tables, packing: _Packing, bits: jax.Array) -> _Packing:
+    """Takes any candidate of a random free line."""
+    line = fence(_free_line(tables, packing, bits))
+    start = _address(tables, line) * tables.words
+    place = _pick([read(tables.fits.ravel(), start + word) for word in range(tables.words)], bits)
+    for crossing, _ in _lines_through(line, place)[1:]:
+        packing = _evict(tables, packing, crossing)
+    return _gain(tables, packing, line, place)
 
 
 class _Move(NamedTuple):
@@ -186,26 +224,16 @@ class _Move(NamedTuple):
     tried: jax.Array
 
 
-def walk(tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array) -> jax.Array:
-    """Makes an individual legal by emptying cells that clash with earlier ones, then walks.
-
-    Args:
-        tables: The instance.
-        proposal: [V] colours, which may conflict.
-        seed: `draws.stream` of the individual's key.
-        tries: How many lines to try. A try that gains a cell is not counted.
-
-    Returns:
-        [V] colours without a conflict.
-    """
+def _level_walk(
+    tables: Tables, packing: _Packing, seed: jax.Array, tried: jax.Array, tries: jax.Array
+) -> _Packing:
+    """Never loses a cell. It counts from `tried` to `tries`, leaving out the tries that gain."""
 
     def find_move(packing: _Packing, tried: jax.Array, hint: _Line, use_hint: jax.Array) -> _Move:
         def attempt(state: tuple[_Move, jax.Array]) -> tuple[_Move, jax.Array]:
             move, use_hint = state
             bits = draws.draw(seed + read(packing.num_free, 0).astype(jnp.uint32), move.tried)
-            axis = draws.below(bits << 16, 3)
-            slot = axis * tables.width + draws.below(bits, read(packing.num_free, axis))
-            drawn = _decode(axis, read(packing.free, slot))
+            drawn = _free_line(tables, packing, bits)
             line = _Line(*(choose(use_hint, *pair) for pair in zip(hint, drawn, strict=True)))
             mask, gains = _options(tables, packing, line)
             return _Move(line, _pick(mask, bits), gains, move.tried + 1), jnp.bool_(False)
@@ -216,23 +244,69 @@ def walk(tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array)
     def swap(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
         packing, move = state
         packing, freed = _swap(tables, packing, move.line, move.place)
-        # A new gain can only lie on a line that was just freed.
         first, second = (_options(tables, packing, line)[1] for line in freed)
         hint = _Line(*(choose(first, *pair) for pair in zip(*freed, strict=True)))
         return packing, find_move(packing, move.tried, hint, first | second)
 
-    def next_gain(packing: _Packing, tried: jax.Array) -> tuple[_Packing, _Move]:
-        # Once an axis has no free line, nothing more can be filled.
-        tried = jnp.where(packing.num_free.min() > 0, tried, tries)
+    def to_next_gain(state: tuple[_Packing, jax.Array]) -> tuple[_Packing, jax.Array]:
+        packing, tried = state
         move = find_move(packing, tried, _Line(*jnp.zeros(3, jnp.int32)), jnp.bool_(False))
-        return lax.while_loop(lambda s: (s[1].place >= 0) & ~s[1].gains, swap, (packing, move))
+        packing, move = lax.while_loop(
+            lambda s: (s[1].place >= 0) & ~s[1].gains, swap, (packing, move)
+        )
+        gains = move.place >= 0
+        return _gain(tables, packing, move.line, move.place, gains), move.tried - gains
 
-    def gain(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
-        packing, move = state
-        return next_gain(_gain(tables, packing, move.line, move.place), move.tried - 1)
+    return lax.while_loop(
+        lambda state: (state[1] < tries) & _has_room(state[0]), to_next_gain, (packing, tried)
+    )[0]
 
-    state = next_gain(_list_free_lines(tables, _take_greedily(tables, proposal)), jnp.int32(0))
-    holder = lax.while_loop(lambda state: state[1].place >= 0, gain, state)[0].holder
-    cells = _address(tables, _decode(jnp.int32(2), tables.usable[2]))
-    colours = jnp.maximum(holder.at[cells].get(mode="promise_in_bounds"), 0)
-    return jnp.where(jnp.arange(tables.width) < tables.num_open, colours, 0).astype(jnp.uint8)
+
+def _has_room(packing: _Packing) -> jax.Array:
+    """Once an axis has no free line, nothing more can be filled."""
+    return packing.num_free.min() > 0
+
+
+def walk(
+    tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array, uphill: jax.Array
+) -> jax.Array:
+    """Makes an individual legal by emptying cells that clash with earlier ones, then walks.
+
+    Args:
+        tables: The instance.
+        proposal: [V] colours, which may conflict.
+        seed: `draws.stream` of the individual's key.
+        tries: How many lines to try.
+        uphill: The share of tries that go uphill. They come at even intervals.
+
+    Returns:
+        [V] the first colours with the most cells.
+    """
+    period = jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
+
+    def keep(packing: _Packing, best: jax.Array, count: jax.Array) -> jax.Array:
+        def copy(cell: jax.Array, best: jax.Array) -> jax.Array:
+            line = _decode(jnp.int32(2), read(tables.usable, 2, cell))
+            return write(best, cell, jnp.maximum(read(packing.holder, _address(tables, line)), 0))
+
+        return lax.fori_loop(0, count, copy, best)
+
+    def stretch(state: tuple) -> tuple:
+        packing, tried, best, fewest = state
+        bits = draws.draw(~seed, tried)
+        packing = lax.fori_loop(
+            0, 1 * (tried > 0), lambda _, x: _go_uphill(tables, x, bits), packing
+        )
+        end = jnp.minimum(tried + period, tries)
+        packing = _level_walk(tables, packing, seed, tried, end)
+        holes = fence(read(packing.num_free, 2))
+        best = keep(packing, best, tables.num_open * (holes < fewest))
+        return packing, jnp.maximum(end, 1), best, jnp.minimum(holes, fewest)
+
+    def goes_on(state: tuple) -> jax.Array:
+        packing, tried, *_ = state
+        return (tried == 0) | ((tried < tries) & _has_room(packing))
+
+    packing = _list_free_lines(tables, _take_greedily(tables, proposal))
+    start = packing, jnp.int32(0), jnp.zeros(tables.width, jnp.uint8), jnp.int32(tables.width)
+    return lax.while_loop(goes_on, stretch, start)[2]

@@ -50,17 +50,22 @@ class Nursery:
         traced = {name: np.int32(count) for name, count in counts.items()}
         return functools.partial(self._program(stage, split, **statics), **traced)
 
-    def _prepare_breeding(self, number: int) -> Callable:
+    def _prepare_breeding(self, number: int, crosses: bool) -> Callable:
         """`stages.breed` with a recipe's numbers and starting messages on the devices."""
         config, neutral, sweeps = self._config, np.zeros(0, np.float32), 0
         recipe = jax.tree.map(lambda each: each[number], config.recipes)
-        if config.crossover == "belief":
+        crossover = config.crossover if crosses else "none"
+        if crossover == "belief":
             settle = self._program(stages.neutral_messages)
             neutral = settle(operators=self._operators, reward=recipe.reward)
             sweeps = config.sweeps[number]
         numbers = {"recipe": recipe, "neutral": neutral, "beta": config.beta}
         breed = self._counted(
-            stages.breed, ("indices", "partners"), {"sweeps": sweeps}, crossover=config.crossover
+            stages.breed,
+            ("indices", "partners"),
+            {"sweeps": sweeps},
+            crossover=crossover,
+            patient=config.patient,
         )
         return functools.partial(
             breed, operators=self._operators, **self._devices.copy_to_all(numbers)
@@ -80,7 +85,8 @@ class Nursery:
         """
         indices = np.arange(first, first + self._block, dtype=np.int32)
         with self._stopwatch.timing("crossover"):
-            breed = self._breeding(schedule.recipe_number(self._config, int(turn.generation)))
+            when = self._config, int(turn.generation)
+            breed = self._breeding(schedule.recipe_number(*when), schedule.crosses(*when))
             partners = partners.take(indices, mode="clip")
             children = breed(turn=turn, parents=parents, indices=indices, partners=partners)
             if initial is not None and first == 0:

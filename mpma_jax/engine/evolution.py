@@ -79,7 +79,9 @@ class Evolution:
         config = self._config
         partners, tested = np.full(config.pop, RANDOM_PARTNER, np.int32), state.tested
         if schedule.restarts(config, state.generation):
-            state = dataclasses.replace(state, population=np.zeros_like(state.population))
+            founders = np.zeros_like(state.population)
+            founders[0] = state.best * schedule.inherits(config, state.generation)
+            state, tested = dataclasses.replace(state, population=founders), np.zeros_like(tested)
         elif config.matching == "nearest":
             with self.stopwatch.timing("matching"):
                 partners, tested = self._selector.nearest(

@@ -20,7 +20,8 @@ _BLOCK_SHARE = 0.5  # of an accelerator's memory
 _CPU_BLOCK_CANDIDATES = 1 << 22
 _CPU_BLOCK_MOVES = 1 << 19
 _TRIES_PER_MOVE = 16
-_BELIEF_LANES = 64
+_PATIENT_COST = 32  # of a child, against a quick one
+LANES = 32
 _RUNTIME_BYTES = 500 << 20
 
 
@@ -59,16 +60,20 @@ class Layout:
         arrays = 2 * self.sizes.families + 2 if self.settings.crossover == "belief" else 0
         return 4 * arrays * self.sizes.capacity
 
+    @property
+    def lanes(self) -> int:
+        """A core makes children in multiples of this, and throws away any beyond its share."""
+        settings = self.settings
+        is_wide = settings.crossover == "belief" and self.backend.twins and not settings.patient
+        return LANES if is_wide else 1
+
     def _most_on_a_core(self) -> int:
         settings = self.settings
         moves = (settings.phase1_moves + settings.phase2_moves) * self.num_open
         moves += settings.walk_tries / _TRIES_PER_MOVE
-        most = min(
-            _CPU_BLOCK_CANDIDATES // self.sizes.capacity, int(_CPU_BLOCK_MOVES / (moves + 1))
-        )
-        if settings.crossover == "belief" and self.backend.twins:
-            return max(_BELIEF_LANES // 2, most // _BELIEF_LANES * _BELIEF_LANES)
-        return max(1, most)
+        candidates = self.sizes.capacity * (_PATIENT_COST if settings.patient else 1)
+        most = min(_CPU_BLOCK_CANDIDATES // candidates, int(_CPU_BLOCK_MOVES / (moves + 1)))
+        return max(self.lanes, most - most % (2 * LANES if self.lanes > 1 else 1))
 
     @property
     def block(self) -> int:
@@ -76,10 +81,13 @@ class Layout:
         devices, room, _ = self.backend
         share = -(-self.settings.pop // devices)
         if room is None:
-            return devices * min(share, self._most_on_a_core())
-        most = max(1, int(_BLOCK_SHARE * room) // (self._search_bytes + self._belief_bytes))
+            most = self._most_on_a_core()
+        else:
+            most = max(1, int(_BLOCK_SHARE * room) // (self._search_bytes + self._belief_bytes))
         blocks = -(-share // most)  # They are equal, so that the last is not mostly padding.
-        return devices * -(-share // blocks)
+        if self.settings.patient and room is None:  # With so few, a size that divides is best.
+            blocks = next(each for each in range(blocks, share + 1) if share % each == 0)
+        return devices * min(share, -(-share // (blocks * self.lanes)) * self.lanes)
 
     def pad(self, colours: np.ndarray) -> np.ndarray:
         """Individuals with one colour for each open cell, padded to V."""
@@ -108,7 +116,7 @@ class Layout:
         # Parents, children and their pool; on a device, also ranked and packed.
         individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
         at_once = self.block // devices
-        lanes = min(_BELIEF_LANES, max(at_once, _BELIEF_LANES // 2)) if twins else at_once
+        lanes = 2 * self.lanes if twins else at_once
         working = at_once * self._search_bytes + lanes * self._belief_bytes
         return _RUNTIME_BYTES + 3 * tables + individuals, tables + individuals + working
 

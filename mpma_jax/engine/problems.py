@@ -62,9 +62,13 @@ def build_problem(reduction: Reduction, sizes: Sizes, *, bare: bool = False) -> 
 
 
 def build_config(settings: Settings) -> Config:
-    rewards, noises, biases, sweeps = zip(*settings.recipes, strict=True)
+    rewards, noises, biases, sweeps = zip(*settings.recipes, *settings.later_recipes, strict=True)
     spreads = [settings.spread] * len(sweeps)
     recipes = Recipe(*np.array([rewards, noises, biases, spreads], np.float32))
-    own: dict[str, Any] = {"recipes": recipes, "sweeps": sweeps}
+    own: dict[str, Any] = {
+        "recipes": recipes,
+        "sweeps": sweeps,
+        "early_recipes": len(settings.recipes),
+    }
     names = (field.name for field in dataclasses.fields(Config) if field.name not in own)
     return Config(**own, **{name: getattr(settings, name) for name in names})

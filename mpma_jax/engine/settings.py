@@ -1,7 +1,7 @@
 """Everything that decides a search's path, as plain numbers that a checkpoint can record."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class BeliefRecipe(NamedTuple):
@@ -23,7 +23,7 @@ RECIPES = (
 
 @dataclasses.dataclass(frozen=True)
 class Settings:
-    """The defaults are the paper's."""
+    """The defaults are the paper's. A new field's default must not change an older search."""
 
     preset: str
     seed: int
@@ -40,11 +40,25 @@ class Settings:
     gamma: float | None = 10.0  # None: the spacing shrinks over each epoch
     children_win_ties: bool = False
     walk_tries: int = 0
+    uphill: float = 0.0  # the share of those tries
+    crossing: float = 1.0  # the share of an epoch that uses the crossover; the rest walks on
+    patient: bool = False  # which steering the belief crossover has
 
     recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
+    later_recipes: tuple[BeliefRecipe, ...] = ()  # the same, after `early_epochs`
+    early_epochs: int = 0
     spread: float = 2.0  # each child's noise and bias are redrawn within this factor
 
     # Epochs, when there is no gamma; see `search.schedule`.
     shortest_epoch: int = 32
     first_spacing: float = 0.26
     last_spacing: float = 0.01
+
+    @classmethod
+    def from_json(cls, recorded: dict[str, Any]) -> "Settings":
+        """The inverse of `dataclasses.asdict`, also for what an earlier release recorded."""
+        recipes: dict[str, Any] = {
+            name: tuple(BeliefRecipe(*each) for each in recorded.get(name, ()))
+            for name in ("recipes", "later_recipes")
+        }
+        return cls(**(recorded | recipes))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.settings import Settings
 
 
 class Improvement(NamedTuple):
@@ -22,6 +23,7 @@ class Improvement(NamedTuple):
 class SearchState:
     """Arrays here never change once they are in a state, so any thread may read one at any time."""
 
+    settings: Settings
     generation: int  # how many are finished
     population: np.ndarray  # [P, V]; empty individuals stand for none
     tested: np.ndarray  # [P, bytes] a bit for each ordered pair of parents that has been tried
@@ -37,6 +39,7 @@ class SearchState:
         pop = layout.settings.pop
         population = np.zeros((pop, layout.sizes.width), np.uint8)
         return cls(
+            settings=layout.settings,
             generation=0,
             population=population,
             tested=np.zeros((pop, layout.tested_bytes), np.uint8),
@@ -45,6 +48,10 @@ class SearchState:
             best=layout.pad(best),
             history=(Improvement(given + int(np.count_nonzero(best)), 0, 0, 0.0),),
         )
+
+    @property
+    def has_begun(self) -> bool:
+        return self.generation > 0 or len(self.children) > 0
 
     @property
     def filled(self) -> int:

@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -13,7 +14,12 @@ _QC_ATTEMPTS = 20
 _MIXING_MOVES_PER_CELL = 40
 
 
-def generate_instance(kind: str, order: int, ratio: float, seed: int = 0) -> Instance:
+Watch = Callable[[range], Iterable[int]]
+
+
+def generate_instance(
+    kind: str, order: int, ratio: float, seed: int = 0, *, watch: Watch = iter
+) -> Instance:
     """Makes an instance with `round(ratio * order**2)` givens.
 
     Args:
@@ -22,6 +28,7 @@ def generate_instance(kind: str, order: int, ratio: float, seed: int = 0) -> Ins
         order: Rows, columns and symbols.
         ratio: The share of cells given, 0 to 1.
         seed: Equal seeds give equal instances.
+        watch: Wraps the long loop of "qwh" to show its progress, as `tqdm.tqdm` does.
     """
     if kind not in ("qc", "qwh"):
         raise InputError(f"--kind={kind}: choose qc or qwh")
@@ -30,8 +37,12 @@ def generate_instance(kind: str, order: int, ratio: float, seed: int = 0) -> Ins
         raise InputError(f"--ratio={ratio}: must be from 0 to 1")
     if seed < 0:
         raise InputError(f"--seed={seed}: must be at least 0")
-    build = _random_givens if kind == "qc" else _square_with_holes
-    grid = build(order, round(ratio * order * order), random.Random(seed))
+    given, rng = round(ratio * order * order), random.Random(seed)
+    if kind == "qc":
+        grid = _random_givens(order, given, rng)
+    else:
+        grid = random_latin_square(order, rng, watch)
+        grid.flat[rng.sample(range(grid.size), grid.size - given)] = 0
     name = f"{kind}-{order}-{ratio * 100:g}-s{seed}"
     return Instance(grid, numbered_symbols(order), source=name, format="generated")
 
@@ -58,13 +69,7 @@ def _random_givens(order: int, given: int, rng: random.Random) -> np.ndarray:
     )
 
 
-def _square_with_holes(order: int, given: int, rng: random.Random) -> np.ndarray:
-    grid = random_latin_square(order, rng)
-    grid.flat[rng.sample(range(grid.size), grid.size - given)] = 0
-    return grid
-
-
-def random_latin_square(order: int, rng: random.Random) -> np.ndarray:
+def random_latin_square(order: int, rng: random.Random, watch: Watch = iter) -> np.ndarray:
     """A random square on symbols from 1, by the Markov chain of Jacobson and Matthews (1996)."""
     span = range(order)
     rows, columns = rng.sample(span, order), rng.sample(span, order)
@@ -88,7 +93,7 @@ def random_latin_square(order: int, rng: random.Random) -> np.ndarray:
         put(r, c, (rows[r] + columns[c]) % order)
     # Count proper squares, not moves: stopping at the first proper square after a fixed number of
     # moves would favour some squares. About `order` moves lie between two proper ones.
-    for _ in range(order * min(order, _MIXING_MOVES_PER_CELL) + 50):
+    for _ in watch(range(order * min(order, _MIXING_MOVES_PER_CELL) + 50)):
         r, c, s = (rng.randrange(order) for _ in range(3))
         if s in symbols_at[r][c]:
             continue

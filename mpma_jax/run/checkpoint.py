@@ -7,16 +7,17 @@ import os
 
 import numpy as np
 
-from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.formats.documents import check_version
 from mpma_jax.formats.files import write_atomically
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.options import Path
+from mpma_jax.run.options import SEARCH_OPTIONS, Options, Path
 
-VERSION = 1
+VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
 _FORMAT = "mpma-checkpoint"
 
 
@@ -29,14 +30,14 @@ class Checkpoint:
     seconds: float
 
 
-def encode(checkpoint: Checkpoint, reduction: Reduction, layout: Layout) -> bytes:
+def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
     """The file's content. It has no padding, so it does not depend on devices or buckets."""
     state, cells = checkpoint.state, reduction.num_open
     header = {
         "format": _FORMAT,
         "version": VERSION,
         "instance": reduction.instance.fingerprint,
-        "parameters": dataclasses.asdict(layout.settings),
+        "parameters": dataclasses.asdict(state.settings),
         "generation": state.generation,
         "moves": state.moves,
         "history": state.history,
@@ -56,14 +57,14 @@ def encode(checkpoint: Checkpoint, reduction: Reduction, layout: Layout) -> byte
     return stream.getvalue()
 
 
-def _check_identity(header: dict, reduction: Reduction, layout: Layout, source: str) -> None:
+def _check_identity(header: dict, reduction: Reduction, options: Options, source: str) -> None:
     if header["format"] != _FORMAT:
         raise ValueError("it is some other kind of file")
     check_version(header, VERSION, source)
     if header["instance"] != reduction.instance.fingerprint:
         raise InputError(f"{source}: this checkpoint is for another instance")
-    for name, value in json.loads(json.dumps(dataclasses.asdict(layout.settings))).items():
-        if header["parameters"][name] != value:
+    for name in SEARCH_OPTIONS:
+        if (value := getattr(options, name)) not in (None, header["parameters"][name]):
             raise InputError(
                 f"{source}: this checkpoint was made with {name}={header['parameters'][name]}, "
                 f"and this run has {name}={value}"
@@ -82,16 +83,20 @@ def _individuals(stored: np.ndarray, reduction: Reduction, layout: Layout) -> np
     return layout.pad(stored)
 
 
-def decode(data: bytes, reduction: Reduction, layout: Layout, source: str) -> Checkpoint:
-    """The inverse of `encode`. Refuses a damaged file, or one from another search."""
-    pop = layout.settings.pop
+def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> Checkpoint:
+    """The inverse of `encode`. Refuses a damaged file, or one from another search.
+
+    What `options` leave to the preset is taken from the file, whatever the default is now.
+    """
     try:
         if not data.startswith(b"PK"):
             raise ValueError("it is not a ZIP archive")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            _check_identity(header, reduction, layout, source)
+            _check_identity(header, reduction, options, source)
             arrays = dict(archive)  # Reading a member checks its CRC.
+        layout = Layout.of(Settings.from_json(header["parameters"]), reduction, Backend())
+        pop = layout.settings.pop
         population, children, (best,) = (
             _individuals(arrays[name], reduction, layout)
             for name in ("population", "children", "best")
@@ -103,6 +108,7 @@ def decode(data: bytes, reduction: Reduction, layout: Layout, source: str) -> Ch
             for fault in find_faults(reduction.instance, square)[:1]:
                 raise ValueError(fault)
         state = SearchState(
+            settings=layout.settings,
             generation=int(header["generation"]),
             population=population,
             tested=tested.reshape(pop, layout.tested_bytes),
@@ -121,16 +127,16 @@ def decode(data: bytes, reduction: Reduction, layout: Layout, source: str) -> Ch
         raise InputError(f"{source}: damaged, or not a checkpoint: {error}") from None
 
 
-def load(path: Path, reduction: Reduction, layout: Layout) -> Checkpoint | None:
+def load(path: Path, reduction: Reduction, options: Options) -> Checkpoint | None:
     """The checkpoint in a file, or None if there is no such file."""
     try:
         with open(path, "rb") as file:
-            return decode(file.read(), reduction, layout, os.fspath(path))
+            return decode(file.read(), reduction, options, os.fspath(path))
     except FileNotFoundError:
         return None
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: cannot be read: {error.strerror}") from None
 
 
-def save(path: Path, checkpoint: Checkpoint, reduction: Reduction, layout: Layout) -> None:
-    write_atomically(path, encode(checkpoint, reduction, layout))
+def save(path: Path, checkpoint: Checkpoint, reduction: Reduction) -> None:
+    write_atomically(path, encode(checkpoint, reduction))

@@ -19,6 +19,7 @@ _SMALL_ORDER = 12
 _SMALL_CANDIDATES = 500
 # Above this the LP would take a core for minutes, and such loose instances get completed anyway.
 _LP_CANDIDATES = 40_000
+_LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 _LP_DELAY_SECONDS = 3.0  # an easy instance is done by then
 _SETTLING_SECONDS = 3.0  # how long the best must stand before it is worth a warm start
 
@@ -42,7 +43,8 @@ class Prover:
         self.failed = False
 
         enabled = options.highs and options.is_leader
-        self._wants_lp = enabled and (options.prove or reduction.num_candidates <= _LP_CANDIDATES)
+        most = _LP_CANDIDATES if self.bound < self._instance.cells else _LP_CANDIDATES_IF_NO_GAP
+        self._wants_lp = enabled and (options.prove or reduction.num_candidates <= most)
         self._wants_proof = enabled and (options.prove or is_small(reduction))
         self._lp_at = min(_LP_DELAY_SECONDS, options.seconds / 5)
         self._settling = min(_SETTLING_SECONDS, options.seconds / 10)

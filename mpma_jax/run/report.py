@@ -6,15 +6,19 @@ import math
 import platform
 from typing import Any
 
+from mpma_jax.engine.layout import Backend
 from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
+from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.incumbent import Incumbent
 from mpma_jax.run.options import SEARCH_OPTIONS, Options
+from mpma_jax.run.presets import resolve
 from mpma_jax.run.prover import Prover
 from mpma_jax.run.search_thread import SearchThread
 from mpma_jax.version import __version__
 
+_ALWAYS_REPLAYED = ("preset", "seed", "pop")
 _REASONS = {
     "counting": "counting the usable lines shows that no more fit (certificate in the report)",
     "lp": "the LP bound shows that no more fit (certificate in the report)",
@@ -43,13 +47,18 @@ def _versions() -> dict[str, str]:
     return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
 
 
-def _replay(options: Options, state: SearchState, filled: int, found_by: str) -> list[str]:
+def _replay(
+    options: Options, reduction: Reduction, state: SearchState, filled: int, found_by: str
+) -> list[str]:
     """Flags that reach the same square without a clock, given the same input."""
+    # A resumed run may have settings that no flag gave, and the default population varies.
+    settings, usual = state.settings, resolve(Options(preset=options.preset), reduction, Backend())
     chosen = [
-        f"--{name}={getattr(options, name)}"
-        for name in (*SEARCH_OPTIONS, "implementation")
-        if name in ("preset", "seed") or getattr(options, name) != getattr(Options(), name)
+        f"--{name}={value}"
+        for name in SEARCH_OPTIONS
+        if (value := getattr(settings, name)) != getattr(usual, name) or name in _ALWAYS_REPLAYED
     ]
+    chosen += [f"--implementation={options.implementation}"] * (options.implementation != "auto")
     if isinstance(options.initial, str) or hasattr(options.initial, "__fspath__"):
         chosen.append(f"--initial={options.initial}")
     chosen += [f"--generations={state.history[-1].generation}", f"--target={filled}"]
@@ -75,7 +84,7 @@ def build_report(
     complete, optimal = filled == instance.cells, filled == prover.bound
     obstacle = find_obstacle(search.reduction)
     proof = "branch_and_bound" if prover.source == "branch_and_bound" else "certificate"
-    parameters = dataclasses.asdict(search.layout.settings)
+    parameters = dataclasses.asdict(state.settings)
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
@@ -110,7 +119,7 @@ def build_report(
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": " ".join(_replay(options, state, best.settled, best.found_by)),
+        "replay": " ".join(_replay(options, search.reduction, state, best.settled, best.found_by)),
         "backend": devices.platform if devices else "none",
         "implementation": search.implementation,
         "devices": devices.count if devices else 0,

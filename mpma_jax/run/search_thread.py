@@ -19,6 +19,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
+from mpma_jax.run.presets import resolve
 
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
@@ -34,7 +35,6 @@ class SearchThread:
     """Other threads may read the fields that have a default, and `state`, and set `stopping`."""
 
     reduction: Reduction
-    layout: Layout
     options: Options
     state: SearchState
     limits: Limits
@@ -100,13 +100,15 @@ class SearchThread:
         if options.coordinator:
             cluster = Cluster(str(options.coordinator), options.num_processes, options.process_id)
         platform = "cpu" if options.implementation == "cpu" else None
-        self.devices = devices = Devices(choose_devices(options.devices, cluster, platform))
-        self.wake()
+        devices = Devices(choose_devices(options.devices, cluster, platform))
         twins = devices.platform == "cpu" and options.implementation != "array"
         backend = Backend(devices.count, devices.accelerator_bytes(), twins)
-        layout = dataclasses.replace(self.layout, backend=backend)
+        if not self.state.has_begun:
+            self._suit(backend)
         if devices.processes > 1:
-            self._follow_leader(devices, layout)
+            self._follow_leader(devices, backend)
+        self.devices, layout = devices, Layout.of(self.state.settings, self.reduction, backend)
+        self.wake()
 
         def pause() -> None:
             if devices.any_process(self.stopping):
@@ -124,14 +126,21 @@ class SearchThread:
             pass
         devices.leave_cluster()
 
-    def _follow_leader(self, devices: "Devices", layout: Layout) -> None:
+    def _suit(self, backend: Backend) -> None:
+        """Gives a search that has yet to begin the defaults for this backend."""
+        reduction, best = self.reduction, self.state.best[: self.reduction.num_open]
+        layout = Layout.of(resolve(self.options, reduction, backend), reduction, backend)
+        self.state = SearchState.start(layout, best, reduction.instance.given)
+
+    def _follow_leader(self, devices: "Devices", backend: Backend) -> None:
         """Takes process 0's state, so that the processes need share no file system."""
         initial = b"" if self.initial is None else self.initial.tobytes()
-        facts = (self.reduction.instance.fingerprint, layout, self.limits, initial)
+        chosen = resolve(self.options, self.reduction, backend)
+        facts = (self.reduction.instance.fingerprint, chosen, backend, self.limits, initial)
         digest = hashlib.sha256(repr(facts).encode()).digest()
         if devices.any_process(devices.from_leader(digest) != digest):
             devices.leave_cluster()
             raise InputError("the processes were given different instances or search options")
         own = checkpoint.Checkpoint(self.state, self.reduction.to_grid(self.state.best), 0.0)
-        data = devices.from_leader(checkpoint.encode(own, self.reduction, layout))
-        self.state = checkpoint.decode(data, self.reduction, layout, "process 0").state
+        data = devices.from_leader(checkpoint.encode(own, self.reduction))
+        self.state = checkpoint.decode(data, self.reduction, self.options, "process 0").state

@@ -71,19 +71,18 @@ class Supervisor:
         self.outputs = Outputs(instance, options, warn)
 
         self._reduction = reduction = reduce_instance(instance)
-        settings = resolve(options, reduction)
-        self._layout = layout = Layout.of(
-            settings, reduction, Backend(options.devices or machine.usable_cores())
-        )
         if options.target is not None and options.target > instance.cells:
             raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
-        # What fits no backend is refused here; the engine checks the backend that it gets.
-        if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
-            layout.require_memory(room)
         initial = None if options.initial is None else self._read_initial()
         saved = None
         if options.checkpoint is not None and options.is_leader:
-            saved = checkpoint.load(options.checkpoint, reduction, layout)
+            saved = checkpoint.load(options.checkpoint, reduction, options)
+        # The backend is a guess until JAX has started; the search thread then thinks again.
+        backend = Backend(options.devices or machine.usable_cores())
+        settings = saved.state.settings if saved else resolve(options, reduction, backend)
+        self._layout = layout = Layout.of(settings, reduction, backend)
+        if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
+            layout.require_memory(room)
         say(describe_settings(settings))
 
         self._earlier_seconds = saved.seconds if saved else 0.0
@@ -95,7 +94,6 @@ class Supervisor:
         )
         self._search = SearchThread(
             reduction,
-            layout,
             options,
             state,
             Limits(goal, *counts),
@@ -144,7 +142,7 @@ class Supervisor:
 
     def _save(self, path: Path) -> None:
         saved = checkpoint.Checkpoint(self._search.state, self._best.square, self._total_seconds())
-        checkpoint.save(path, saved, self._reduction, self._layout)
+        checkpoint.save(path, saved, self._reduction)
 
     def _stop_reason(self) -> str | None:
         """The reasons that end a run whatever the search is doing."""
@@ -168,8 +166,7 @@ class Supervisor:
         state, limits = search.state, search.limits
         self._follow(state)
         if self._stop_reason() is None:
-            searching = state.generation > 0 or len(state.children) > 0
-            quiet = (self._total_seconds() - self._best.history[-1].seconds) * searching
+            quiet = (self._total_seconds() - self._best.history[-1].seconds) * state.has_begun
             self._prover.update(self._best.square, seconds, quiet, hurry)
             self._offer(self._prover.square, "highs")
         self.outputs.refresh(self._best.latest, seconds, self._save)
@@ -216,7 +213,9 @@ class Supervisor:
             search.start()
             self._watch(lambda: search.devices is not None or search.finished)
             if search.devices:
-                self._say(f"backend: {search.devices.describe()}")
+                pop = search.state.settings.pop
+                resized = f"; population {pop}, to suit it" * (pop != self._layout.settings.pop)
+                self._say(f"backend: {search.devices.describe()}{resized}")
             self._watch(lambda: search.finished)
         if search.error:
             return "failed"

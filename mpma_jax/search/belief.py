@@ -3,6 +3,10 @@
 Children are best when the beliefs harden slowly. Left alone they either stay soft or collapse in a
 few sweeps, at a cavity that differs from instance to instance. So each child steers its own cavity
 by feedback, to make its hardness follow a set curve.
+
+The cavity's effect shrinks with the length of a line, and a large one makes beliefs collapse at
+once. Patient steering caps it low, and makes up the rest by reinforcing the weights, which acts
+alike on lines of any length.
 """
 
 from collections.abc import Callable
@@ -18,17 +22,29 @@ from mpma_jax.search.config import Recipe
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import Beliefs
 
-# The numbers below were tuned together, for the score of a first child on six generated classes.
 _NEUTRAL_CAVITY, _NEUTRAL_SWEEPS = 0.78, 300
 _NEUTRAL_WORK = 1 << 24  # candidate updates; instances beyond it are loose, and settle sooner
-_FIRST_CAVITY, _LEAST_CAVITY, _GREATEST_CAVITY = 0.98, 0.91, 2.0
+_FIRST_CAVITY, _LEAST_CAVITY = 0.98, 0.91
 _FREE_SWEEPS = 2  # for the noise and the parents to take effect, before steering starts
 _FINAL_HARDNESS = 1.06  # out of reach, so that the last sweeps decide every cell
-_CURVE_POWER = 0.63
-_PROPORTIONAL_GAIN, _INTEGRAL_GAIN = 0.075, 0.018
-
+_GREATEST_REINFORCEMENT = 0.3
 _LEAST_HARDNESS = 1 / 256  # keeps the error finite where the sample holds no belief at all
 _COLOUR_BITS = 255
+
+
+class Steering(NamedTuple):
+    """The constants of the controller."""
+
+    curve_power: float
+    proportional_gain: float
+    integral_gain: float
+    greatest_cavity: float
+    reinforcing_gain: float
+
+
+# Each was fitted by an evolution strategy, for the score of a first child on generated instances.
+QUICK = Steering(0.63, 0.075, 0.018, 2.0, 0.0)
+PATIENT = Steering(0.5, 0.09, 0.015, 1.2, 0.05)
 
 
 class Propagation(NamedTuple):
@@ -37,6 +53,7 @@ class Propagation(NamedTuple):
     init: Callable[..., Beliefs] = propagation.init
     sweep: Callable[..., Beliefs] = propagation.sweep
     hardness: Callable[..., jax.Array] = propagation.hardness
+    reinforce: Callable[..., tuple[jax.Array, Beliefs]] = propagation.reinforce
 
 
 _PLAIN = Propagation()
@@ -82,18 +99,23 @@ def child_weights(
 
 
 def _steer(
-    controller: _Controller, hardness: jax.Array, index: jax.Array, sweeps: ArrayLike
-) -> tuple[_Controller, jax.Array]:
-    """The cavity for sweep `index`, from a proportional-integral controller."""
-    hardness = jnp.fmax(hardness, _LEAST_HARDNESS)
-    initial = jnp.where(index <= _FREE_SWEEPS, hardness, controller.initial)
+    steering: Steering, state: _Controller, hardness: jax.Array, index: jax.Array, sweeps: ArrayLike
+) -> tuple[_Controller, jax.Array, jax.Array]:
+    """The cavity for sweep `index`, by proportional-integral control, and the reinforcement."""
+    initial = jnp.where(index <= _FREE_SWEEPS, hardness, state.initial)
     elapsed = jnp.maximum(index + 1 - _FREE_SWEEPS, 0) / (sweeps - _FREE_SWEEPS)
-    goal = initial + (_FINAL_HARDNESS - initial) * elapsed**_CURVE_POWER
+    goal = initial + (_FINAL_HARDNESS - initial) * elapsed**steering.curve_power
     # Soft beliefs answer the cavity weakly and hard ones violently, so the error is rescaled.
     error = (goal - hardness) / hardness**2
-    integral = controller.integral + _INTEGRAL_GAIN * error
-    cavity = _FIRST_CAVITY + _PROPORTIONAL_GAIN * error + integral
-    return _Controller(integral, initial), jnp.clip(cavity, _LEAST_CAVITY, _GREATEST_CAVITY)
+    integral = state.integral + steering.integral_gain * error
+    if steering.reinforcing_gain:  # The cavity then rests at its cap, and must not wind up.
+        integral = jnp.minimum(integral, steering.greatest_cavity - _FIRST_CAVITY)
+    cavity = _FIRST_CAVITY + steering.proportional_gain * error + integral
+    return (
+        _Controller(integral, initial),
+        jnp.clip(cavity, _LEAST_CAVITY, steering.greatest_cavity),
+        jnp.clip(steering.reinforcing_gain * error * hardness, 0, _GREATEST_REINFORCEMENT),
+    )
 
 
 def harden(
@@ -101,18 +123,22 @@ def harden(
     weights: jax.Array,
     beliefs: Beliefs,
     sweeps: ArrayLike,
+    steering: Steering,
     using: Propagation = _PLAIN,
-) -> Beliefs:
-    """Sweeps, each with the cavity that the controller gives."""
+) -> jax.Array:
+    """[T] the odds of each candidate, after sweeps that the controller steers."""
 
-    def turn(index: jax.Array, state: tuple[Beliefs, _Controller]) -> tuple[Beliefs, _Controller]:
-        beliefs, controller = state
-        hardness = using.hardness(problem, weights, beliefs)
-        controller, cavity = _steer(controller, hardness, index, sweeps)
-        return using.sweep(problem, weights, beliefs, cavity), controller
+    def turn(index: jax.Array, state: tuple) -> tuple:
+        weights, beliefs, controller = state
+        hardness = jnp.fmax(using.hardness(problem, weights, beliefs), _LEAST_HARDNESS)
+        controller, cavity, rate = _steer(steering, controller, hardness, index, sweeps)
+        if steering.reinforcing_gain:
+            weights, beliefs = using.reinforce(problem, weights, beliefs, rate, hardness)
+        return weights, using.sweep(problem, weights, beliefs, cavity), controller
 
     zero = jnp.zeros(weights.shape[1:], jnp.float32)
-    return lax.fori_loop(0, sweeps, turn, (beliefs, _Controller(zero, zero)))[0]
+    start = weights, beliefs, _Controller(zero, zero)
+    return propagation.odds(*lax.fori_loop(0, sweeps, turn, start)[:2])
 
 
 def decide(problem: Problem, odds: jax.Array) -> jax.Array:
@@ -131,8 +157,9 @@ def belief_crossover(
     recipe: Recipe,
     neutral: jax.Array,
     sweeps: ArrayLike,
+    steering: Steering,
 ) -> jax.Array:
     """[V] a child, which may have a few conflicts. It owes nothing to a parent that is empty."""
     weights = child_weights(key, problem, first, second, recipe)
-    beliefs = harden(problem, weights, propagation.init(problem, weights, list(neutral)), sweeps)
-    return decide(problem, propagation.odds(weights, beliefs))
+    beliefs = propagation.init(problem, weights, list(neutral))
+    return decide(problem, harden(problem, weights, beliefs, sweeps, steering))

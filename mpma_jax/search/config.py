@@ -26,6 +26,7 @@ class Rules(NamedTuple):
     iterations: Number
     phi: Number = 1.0
     alpha: Number = 0.6
+    uphill: Number = 0.0  # the share of a walk's tries that may lose a cell
 
 
 def _static() -> Any:
@@ -46,12 +47,17 @@ class Config:
     children_win_ties: bool = _static()
     walk_tries: int = _static()
     sweeps: tuple[int, ...] = _static()  # for each recipe
+    early_recipes: int = _static()  # how many of them serve the early epochs
+    early_epochs: int = _static()
+    crossing: float = _static()
+    patient: bool = _static()
     shortest_epoch: int = _static()
 
     phi: Number
     phi2: Number | None  # None: the number of open cells
     alpha: Number
     beta: Number
+    uphill: Number
     gamma: Number | None  # None: the search runs in epochs
     first_spacing: Number
     last_spacing: Number

@@ -57,9 +57,11 @@ def _match(
         return jnp.full_like(indices, stages.RANDOM_PARTNER), tested
     tile = min(_TILE, -(-config.pop // 32) * 32)
     tiles = stages.pack(operators=operators, individuals=parents, tile=tile)
-    return stages.match(
+    partners, tested = stages.match(
         operators=operators, turn=turn, tiles=tiles, size=config.pop, indices=indices, tested=tested
     )
+    is_start = schedule.restarts(config, turn.generation)
+    return jnp.where(is_start, stages.RANDOM_PARTNER, partners), jnp.where(is_start, 0, tested)
 
 
 def _breed(
@@ -74,16 +76,20 @@ def _breed(
         indices=jnp.arange(config.pop),
         partners=partners,
         crossover=config.crossover,
+        patient=config.patient,
         beta=config.beta,
         recipe=jax.tree.map(lambda each: each[number], config.recipes),
         neutral=state.neutral[number],
     )
-    if config.crossover != "belief":
-        return breed(sweeps=0)
     # A branch for each number of sweeps, so that every loop has a fixed length.
-    counts = sorted(set(config.sweeps))
-    branch = jnp.array([counts.index(each) for each in config.sweeps])[number]
-    return lax.switch(branch, [functools.partial(breed, sweeps=each) for each in counts])
+    sweeps = [each * (config.crossover == "belief") for each in config.sweeps]
+    counts = sorted(set(sweeps))
+    branch = jnp.array([counts.index(each) for each in sweeps])[number]
+    branches = [functools.partial(breed, sweeps=each) for each in counts]
+    branches += [functools.partial(breed, crossover="none", sweeps=0)] * (config.crossing < 1)
+    return lax.switch(
+        jnp.where(schedule.crosses(config, turn.generation), branch, len(counts)), branches
+    )
 
 
 def _improve(
@@ -144,7 +150,9 @@ def _select(
 def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
     """Matching, crossover, local search and the population update."""
     operators, turn = ArrayOperators(problem), Turn(key, state.generation)
-    parents = jnp.where(schedule.restarts(config, state.generation), 0, state.population)
+    elite = state.best * schedule.inherits(config, state.generation)
+    founders = jnp.zeros_like(state.population).at[0].set(elite)
+    parents = jnp.where(schedule.restarts(config, state.generation), founders, state.population)
     partners, tested = _match(operators, turn, config, parents, state.tested)
     children = _breed(operators, turn, config, state._replace(population=parents), partners)
     children = _improve(operators, turn, config, children)

@@ -9,15 +9,11 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.search import belief, distance, tabu, walk
+from mpma_jax.search.belief import Steering
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.problem import Problem
 
-STEPS: dict[str, Callable] = {
-    "walk": walk.try_step,
-    "tabu": tabu.tabu_step,
-    "partial": tabu.partial_step,
-    "repair": tabu.repair_step,
-}
+_STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.repair_step}
 
 
 class Outcome(NamedTuple):
@@ -45,6 +41,7 @@ class Operators(Protocol):
         recipe: Recipe,
         neutral: jax.Array,
         sweeps: ArrayLike,
+        steering: Steering,
     ) -> jax.Array:
         """`belief.belief_crossover` for [B] keys and [B, V] parents."""
 
@@ -54,7 +51,7 @@ class Operators(Protocol):
     def advance(
         self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
     ) -> tuple[Any, Outcome]:
-        """Takes each search at least `steps` iterations further, or to its end."""
+        """Takes each search `steps` iterations further, or to its end. A walk may round that."""
 
     def pack(self, individuals: jax.Array) -> jax.Array:
         """`distance.pack`."""
@@ -84,9 +81,12 @@ class ArrayOperators(NamedTuple):
         recipe: Recipe,
         neutral: jax.Array,
         sweeps: ArrayLike,
+        steering: Steering,
     ) -> jax.Array:
         def cross(key: jax.Array, one: jax.Array, other: jax.Array) -> jax.Array:
-            return belief.belief_crossover(key, self.problem, one, other, recipe, neutral, sweeps)
+            return belief.belief_crossover(
+                key, self.problem, one, other, recipe, neutral, sweeps, steering
+            )
 
         return jax.vmap(cross)(keys, first, second)
 
@@ -97,18 +97,19 @@ class ArrayOperators(NamedTuple):
     def advance(
         self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
     ) -> tuple[Any, Outcome]:
-        terms: Any = rules if kind == "walk" else tabu.in_integers(rules)
+        problem = self.problem
 
-        def run(key: jax.Array, search: Any) -> tuple[Any, Outcome]:
-            search = lax.fori_loop(
-                0, steps, lambda _, search: STEPS[kind](key, self.problem, search, terms), search
-            )
-            if kind == "walk":
-                best = walk.colours_of(self.problem, search)
-                return search, Outcome(walk.is_running(search, rules), jnp.int32(0), best)
-            best = search.colours if kind == "repair" else search.best
-            return search, Outcome(tabu.is_running(self.problem, search, terms), search.moves, best)
+        def walk_on(key: jax.Array, state: walk.Walk) -> tuple[walk.Walk, Outcome]:
+            state = walk.advance(key, problem, state, rules, steps)
+            return state, Outcome(walk.is_running(problem, state, rules), jnp.int32(0), state.best)
 
+        def search_on(key: jax.Array, state: tabu.Search) -> tuple[tabu.Search, Outcome]:
+            step, terms = _STEPS[kind], tabu.in_integers(rules)
+            state = lax.fori_loop(0, steps, lambda _, now: step(key, problem, now, terms), state)
+            best = state.colours if kind == "repair" else state.best
+            return state, Outcome(tabu.is_running(problem, state, terms), state.moves, best)
+
+        run: Callable = walk_on if kind == "walk" else search_on
         return jax.vmap(run)(keys, searches)
 
     def pack(self, individuals: jax.Array) -> jax.Array:

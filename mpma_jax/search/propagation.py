@@ -19,6 +19,7 @@ from jax.typing import ArrayLike
 
 from mpma_jax.search.problem import Problem
 
+_HEAVIEST = 1e12  # keeps reinforced weights finite
 SAMPLING = 4  # Hardness is estimated from every so many candidates.
 
 
@@ -73,3 +74,19 @@ def hardness(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Arra
     totals = beliefs.totals[problem.lines_of[0, sample]]
     chances = _shares(weights, beliefs.messages, 0, sample) / totals
     return (chances * chances).sum() / chances.sum()
+
+
+def reinforced(
+    weight: jax.Array, chance: jax.Array, rate: jax.Array, hardness: jax.Array
+) -> jax.Array:
+    """Raises a weight whose belief is above the typical one, and lowers any other."""
+    return jnp.minimum(weight * (1 - rate + rate / hardness * chance), _HEAVIEST)
+
+
+def reinforce(
+    problem: Problem, weights: jax.Array, beliefs: Beliefs, rate: jax.Array, hardness: jax.Array
+) -> tuple[jax.Array, Beliefs]:
+    """New weights, and the beliefs with their totals brought up to date."""
+    shares = _shares(weights, beliefs.messages, 0, slice(None))
+    weights = reinforced(weights, shares / beliefs.totals[problem.lines_of[0]], rate, hardness)
+    return weights, init(problem, weights, beliefs.messages)

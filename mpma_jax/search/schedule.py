@@ -40,7 +40,8 @@ def phases(config: Config, num_open: Number) -> list[Phase]:
         searches = [("tabu", Rules(first, config.phi, config.alpha))] * (config.phase1_moves > 0)
         searches += [("tabu", Rules(second, phi2, config.alpha))] * (config.phase2_moves > 0)
         searches += [repair] * (bool(searches) or not config.walk_tries)
-    walk = [Phase("walk", Purpose.BREEDING, Rules(config.walk_tries))] * (config.walk_tries > 0)
+    tries = Rules(config.walk_tries, uphill=config.uphill)
+    walk = [Phase("walk", Purpose.BREEDING, tries)] * (config.walk_tries > 0)
     return walk + [
         Phase(kind, Purpose.LOCAL_SEARCH + number, rules)
         for number, (kind, rules) in enumerate(searches)
@@ -72,9 +73,24 @@ def epoch_of(config: Config, generation: Number) -> Epoch:
     return Epoch(number, first * config.shortest_epoch, length * config.shortest_epoch)
 
 
+def _later_number(config: Config, generation: Number) -> Number:
+    """The epoch's number among the later ones. It is negative for an early one."""
+    if len(config.sweeps) == config.early_recipes or config.gamma is not None:
+        return -1
+    return epoch_of(config, generation).number - config.early_epochs
+
+
 def recipe_number(config: Config, generation: Number) -> Number:
-    """Each epoch takes the next recipe."""
-    return epoch_of(config, generation).number % len(config.sweeps)
+    """Each epoch takes the next recipe. Later epochs have their own, which harden more slowly."""
+    number, count = _later_number(config, generation), len(config.sweeps) - config.early_recipes
+    early = epoch_of(config, generation).number % config.early_recipes
+    return early + (number >= 0) * (config.early_recipes + number % max(count, 1) - early)
+
+
+def inherits(config: Config, generation: Number) -> Number:
+    """Whether the epoch starts with the best individual so far. Every other later one does."""
+    number = _later_number(config, generation)
+    return (number >= 0) & (number % 2 == 0)
 
 
 def spacing(config: Config, num_open: Number, generation: Number) -> Number:
@@ -89,3 +105,11 @@ def spacing(config: Config, num_open: Number, generation: Number) -> Number:
 def restarts(config: Config, generation: Number) -> Number:
     """Whether a generation starts from an empty population."""
     return generation == (0 if config.gamma is not None else epoch_of(config, generation).first)
+
+
+def crosses(config: Config, generation: Number) -> Number:
+    """Whether a generation uses the crossover. If not, each child starts as its first parent."""
+    if config.crossing >= 1 or config.gamma is not None:
+        return True
+    epoch = epoch_of(config, generation)
+    return generation - epoch.first <= config.crossing * epoch.length

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import crossovers, fitness, matching, population
+from mpma_jax.search import belief, crossovers, fitness, matching, population
 from mpma_jax.search.config import Crossover, Recipe, Rules
 from mpma_jax.search.operators import Operators, Outcome
 from mpma_jax.search.problem import candidates_of
@@ -85,6 +85,7 @@ def breed(
     recipe: Recipe,
     neutral: jax.Array,
     sweeps: ArrayLike,
+    patient: bool,
 ) -> jax.Array:
     """[B, V] one child for each first parent.
 
@@ -99,12 +100,14 @@ def breed(
         recipe: For the belief crossover, like `neutral` and `sweeps`.
         neutral: `neutral_messages`.
         sweeps: How many a child gets.
+        patient: Which steering they have.
     """
     problem, size, keys = operators.problem, len(parents), turn.keys(Purpose.BREEDING, indices)
     partners = jnp.where(partners >= 0, partners, matching.random_partner(keys, indices, size))
     first, second = parents[jnp.minimum(indices, size - 1)], parents[partners]
     if crossover == "belief":
-        return operators.belief_children(keys, first, second, recipe, neutral, sweeps)
+        steering = belief.PATIENT if patient else belief.QUICK
+        return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)
     named: dict[Any, Crossover] = {
         "aux": functools.partial(crossovers.aux, beta=beta),
         "ux": crossovers.ux,

@@ -1,0 +1,72 @@
+"""The `fast` preset: how it follows an instance's size and tightness."""
+
+from typing import Any
+
+from mpma_jax.engine.settings import RECIPES, BeliefRecipe
+from mpma_jax.problem.reduction import Reduction
+
+# Choices are the mean number of symbols that fit an open cell.
+_QUICK_CHOICES, _QUICK_CELLS = 7.0, 1500
+# Looseness is choices / sqrt(symbols). From about 1, a walk gets further than more children do.
+_WALKING_LOOSENESS, _WALK_ALONE_LOOSENESS = 0.95, 1.8
+# `RECIPES` are for 5 choices. Their noise is scaled for others, within these factors.
+_RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
+
+
+def _quick(cells: int, choices: float) -> dict[str, Any]:
+    """Small and tight: selection among many quick children wins."""
+    # The fewer choices, the more noise it takes to make children differ.
+    shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, (_RECIPE_CHOICES / max(choices, 1)) ** 2))
+    recipes = tuple(
+        each._replace(noise=round(each.noise * shake, 3), bias=round(each.bias * shake**0.5, 3))
+        for each in RECIPES
+    )
+    return {
+        "pop": 128,
+        "recipes": recipes,
+        "early_epochs": 7,
+        "later_recipes": tuple(each._replace(sweeps=2 * each.sweeps) for each in recipes),
+        "walk_tries": round(min(800 * max(1, choices / 5.5) ** 3.5, 150 * max(cells, 10))),
+    }
+
+
+def _patient(cells: int, choices: float) -> dict[str, Any]:
+    """Large: a child's shortfall grows with the square, so a few slow children win."""
+    recipe = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
+    return {
+        "pop": 4,
+        "patient": True,
+        "shortest_epoch": 128,
+        "crossing": 0.2,
+        "recipes": (recipe,),
+        "early_epochs": 1,
+        "later_recipes": (recipe._replace(sweeps=1200),),
+        "walk_tries": 70 * cells,
+        # With more choices an uphill move is less often undone, so fewer of them melt a square.
+        "uphill": round(min(0.025, 1.1 / choices**2), 4),
+    }
+
+
+def _walking(cells: int, looseness: float) -> dict[str, Any]:
+    """Loose: beliefs give each lineage a start, if it needs one, and then it walks on."""
+    return {
+        "pop": 2,
+        "crossover": "belief" if looseness < _WALK_ALONE_LOOSENESS else "none",
+        "shortest_epoch": 32,
+        "crossing": 0.0,
+        "walk_tries": 300 * cells,
+        "uphill": 0.003,
+    }
+
+
+def adapt(reduction: Reduction) -> dict[str, Any]:
+    """The settings that differ from the paper's. `pop` is the least population."""
+    cells = reduction.num_open
+    choices = reduction.num_candidates / max(cells, 1)
+    common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
+    common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
+    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS:
+        return common | _quick(cells, choices)
+    looseness = choices / reduction.fits.shape[2] ** 0.5
+    walking = _walking(cells, looseness) if looseness >= _WALKING_LOOSENESS else {}
+    return common | _patient(cells, choices) | walking
