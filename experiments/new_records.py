@@ -7,9 +7,9 @@ import numpy as np
 
 from experiments.runs import Record
 from mpma_jax import read_instance
-from mpma_jax.formats.documents import SQUARE_VERSION
-from mpma_jax.formats.files import write_atomically
-from mpma_jax.formats.writer import own_values
+from mpma_jax.formats.reading.documents import SQUARE_VERSION
+from mpma_jax.formats.writing.files import write_atomically
+from mpma_jax.formats.writing.squares import own_values
 from mpma_jax.problem.legality import require_legal
 
 

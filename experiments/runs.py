@@ -14,10 +14,10 @@ from typing import Any
 
 import mpma_jax
 from mpma_jax import InputError, Instance
-from mpma_jax.formats.documents import check_version, parse_json
-from mpma_jax.formats.files import check_writable, write_atomically
-from mpma_jax.formats.solutions import read_solution
-from mpma_jax.formats.writer import write_square
+from mpma_jax.formats.reading.documents import check_version, parse_json
+from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.formats.writing.files import check_writable, write_atomically
+from mpma_jax.formats.writing.squares import write_square
 
 RECORD_VERSION = 1
 Record = dict[str, Any]

@@ -19,7 +19,7 @@ from scipy import stats
 from experiments.runs import Record, load_instances, run_grid
 from experiments.tables import group, markdown
 from mpma_jax import cli
-from mpma_jax.formats.files import check_writable, write_atomically
+from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.run.options import CROSSOVERS
 
 FLAGS = flags.FlagValues()

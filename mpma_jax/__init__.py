@@ -2,7 +2,7 @@
 
 from mpma_jax.api import solve
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reader import read_instance
+from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.problem.generators import generate_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.result import Progress, Result

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reader import read_instance
+from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.console import Console
 from mpma_jax.run.options import Options, Path

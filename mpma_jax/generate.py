@@ -11,8 +11,8 @@ import tqdm
 from absl import flags
 
 from mpma_jax import cli
-from mpma_jax.formats.files import check_writable
-from mpma_jax.formats.writer import to_text, write_square
+from mpma_jax.formats.writing.files import check_writable
+from mpma_jax.formats.writing.squares import to_text, write_square
 from mpma_jax.problem.generators import generate_instance
 from mpma_jax.problem.legality import require_legal
 

@@ -14,9 +14,9 @@ from absl import flags
 from mpma_jax import cli
 from mpma_jax.api import READING_OPTIONS
 from mpma_jax.exact.audit import audit_report
-from mpma_jax.formats.reader import read_instance
+from mpma_jax.formats.reading.reader import read_instance
+from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.formats.reports import read_report
-from mpma_jax.formats.solutions import read_solution
 
 
 def _verify(values: flags.FlagValues) -> int:

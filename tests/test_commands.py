@@ -15,8 +15,8 @@ import psutil
 import pytest
 
 from mpma_jax import read_instance, solve
-from mpma_jax.formats.solutions import read_solution
-from mpma_jax.formats.writer import write_square
+from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.formats.writing.squares import write_square
 from tests import support
 
 SEARCH = ("--preset=paper", "--pop=10", "--phase1_moves=3", "--devices=1", "--nohighs")

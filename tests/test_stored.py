@@ -9,8 +9,8 @@ import pytest
 from experiments.runs import run_grid
 from mpma_jax import read_instance, solve
 from mpma_jax.exact.audit import audit_report
+from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.formats.reports import read_report
-from mpma_jax.formats.solutions import read_solution
 from tests import support
 
 STORED = support.ROOT / "tests" / "stored"

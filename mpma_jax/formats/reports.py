@@ -5,10 +5,10 @@ import os
 from typing import Any
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.decoding import decode
-from mpma_jax.formats.documents import check_version, parse_json
-from mpma_jax.formats.files import write_atomically
-from mpma_jax.formats.reader import read_bytes
+from mpma_jax.formats.reading.decoding import decode
+from mpma_jax.formats.reading.documents import check_version, parse_json
+from mpma_jax.formats.reading.reader import read_bytes
+from mpma_jax.formats.writing.files import write_atomically
 
 REPORT_FORMAT = "mpma-report"
 REPORT_VERSION = 1

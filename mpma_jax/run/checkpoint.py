@@ -11,8 +11,8 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.formats.documents import check_version
-from mpma_jax.formats.files import write_atomically
+from mpma_jax.formats.reading.documents import check_version
+from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import SEARCH_OPTIONS, Options, Path

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.files import check_writable, is_stream
 from mpma_jax.formats.reports import write_report
-from mpma_jax.formats.writer import write_square
+from mpma_jax.formats.writing.files import check_writable, is_stream
+from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Options, Path
 from mpma_jax.run.result import Result
@@ -80,7 +80,7 @@ class Outputs:
         """Writes everything, the most precious first."""
 
         def draw(path: Path) -> None:
-            from mpma_jax.formats.plot import write_plot
+            from mpma_jax.formats.writing.plot import write_plot
 
             write_plot(path, self._instance, result.codes, result.report)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.formats.writer import own_values, to_text, write_square
+from mpma_jax.formats.writing.squares import own_values, to_text, write_square
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Path
 

@@ -14,7 +14,7 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.exact.warm_start import climb
-from mpma_jax.formats.solutions import read_solution
+from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance

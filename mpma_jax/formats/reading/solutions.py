@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.formats.reader import read_table
-from mpma_jax.formats.symbols import encode
-from mpma_jax.formats.table import Hints, Table, quote
+from mpma_jax.formats.reading.reader import read_table
+from mpma_jax.formats.reading.symbols import encode
+from mpma_jax.formats.reading.table import Hints, Table, quote
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import find_faults
 

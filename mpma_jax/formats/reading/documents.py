@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.arrays import tokens_of
-from mpma_jax.formats.brackets import MAX_NESTING
-from mpma_jax.formats.table import Hints, Table, rows_from_cells, whole_number
+from mpma_jax.formats.reading.arrays import tokens_of
+from mpma_jax.formats.reading.brackets import MAX_NESTING
+from mpma_jax.formats.reading.table import Hints, Table, rows_from_cells, whole_number
 
 SQUARE_VERSION = 1
 _GRID_KEYS = ("added", "grid", "clues", "square", "start", "puzzle", "solution")

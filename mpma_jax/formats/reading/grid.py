@@ -4,10 +4,10 @@ import contextlib
 import dataclasses
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.fields import Row, are_labels, is_numeric
-from mpma_jax.formats.margins import check_header, drop_spacers, split_off_margins, trim
-from mpma_jax.formats.symbols import interpret
-from mpma_jax.formats.table import Hints, Table, quote, whole_number
+from mpma_jax.formats.reading.fields import Row, are_labels, is_numeric
+from mpma_jax.formats.reading.margins import check_header, drop_spacers, split_off_margins, trim
+from mpma_jax.formats.reading.symbols import interpret
+from mpma_jax.formats.reading.table import Hints, Table, quote, whole_number
 
 # How many rows at the top, and columns at the left, each choice of `--labels` takes off.
 _LABEL_SIDES = {"none": (0, 0), "columns": (1, 0), "rows": (0, 1), "both": (1, 1)}

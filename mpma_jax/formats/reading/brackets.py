@@ -3,7 +3,7 @@
 import re
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import Table
+from mpma_jax.formats.reading.table import Table
 from mpma_jax.problem.instance import check_size
 
 MAX_NESTING = 16

@@ -6,7 +6,7 @@ import re
 from typing import NamedTuple
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import is_blank, whole_number
+from mpma_jax.formats.reading.table import is_blank, whole_number
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}

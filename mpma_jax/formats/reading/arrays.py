@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import Table
+from mpma_jax.formats.reading.table import Table
 from mpma_jax.problem.instance import check_size
 
 NPY_MAGIC = b"\x93NUMPY"

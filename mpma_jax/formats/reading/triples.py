@@ -1,8 +1,8 @@
 """A line with the order, then one `row column symbol` line for each given."""
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.fields import Row
-from mpma_jax.formats.table import Hints, Table, quote, rows_from_cells, whole_number
+from mpma_jax.formats.reading.fields import Row
+from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells, whole_number
 
 
 def _numbers(row: Row) -> list[int | None]:

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from typing import Any
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats import arrays, brackets, dimacs, documents, triples, xcsp
-from mpma_jax.formats.decoding import decode
-from mpma_jax.formats.fields import split_rows
-from mpma_jax.formats.grid import read_grid
-from mpma_jax.formats.symbols import interpret
-from mpma_jax.formats.table import Hints, Table, parse_symbols
+from mpma_jax.formats.reading import arrays, brackets, dimacs, documents, triples, xcsp
+from mpma_jax.formats.reading.decoding import decode
+from mpma_jax.formats.reading.fields import split_rows
+from mpma_jax.formats.reading.grid import read_grid
+from mpma_jax.formats.reading.symbols import interpret
+from mpma_jax.formats.reading.table import Hints, Table, parse_symbols
 from mpma_jax.problem.instance import MAX_ORDER, Instance
 
 MAX_FILE_BYTES = 256 << 20  # DIMACS at the largest order

@@ -7,7 +7,7 @@ import string
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import Hints, Table, is_blank, quote, whole_number
+from mpma_jax.formats.reading.table import Hints, Table, is_blank, quote, whole_number
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
 

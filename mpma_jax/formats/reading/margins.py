@@ -5,9 +5,9 @@ import dataclasses
 import re
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.fields import Row, are_labels, commonest, is_numeric
-from mpma_jax.formats.symbols import canonical
-from mpma_jax.formats.table import Table, is_blank, quote, whole_number
+from mpma_jax.formats.reading.fields import Row, are_labels, commonest, is_numeric
+from mpma_jax.formats.reading.symbols import canonical
+from mpma_jax.formats.reading.table import Table, is_blank, quote, whole_number
 
 _DECLARED_ORDER = re.compile(r"(order|size|n) ?[=:]? ?([0-9]{1,9})", re.IGNORECASE)
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import Hints, Table, quote
+from mpma_jax.formats.reading.table import Hints, Table, quote
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 
 _PROBLEM = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col)[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]*$", re.M)

@@ -7,9 +7,9 @@ import re
 
 import numpy as np
 
-from mpma_jax.formats.documents import SQUARE_VERSION
-from mpma_jax.formats.files import write_atomically
-from mpma_jax.formats.table import whole_number
+from mpma_jax.formats.reading.documents import SQUARE_VERSION
+from mpma_jax.formats.reading.table import whole_number
+from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 

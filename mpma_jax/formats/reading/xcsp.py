@@ -4,7 +4,7 @@ import re
 from xml.etree import ElementTree
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.table import Hints, Table, quote, rows_from_cells
+from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER, check_size, numbered_symbols
 
 _INDEX = r"\[(?:(\d{1,9})(?:\.\.(\d{1,9}))?)?\]"

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mpma_jax.formats.files import write_atomically
+from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.instance import Instance
 
 # They differ in lightness too, for colour-blind readers and for print.

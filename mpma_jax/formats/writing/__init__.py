@@ -1,0 +1,1 @@
+"""Squares as text, workbooks, frames and pictures, and files that are written atomically."""
