@@ -14,6 +14,7 @@ from experiments.new_records import keep_new_records
 from experiments.runs import load_instances, run_grid
 from experiments.tables import paper_table, read_best_known
 from mpma_jax import InputError, cli
+from mpma_jax.keywords import from_keywords
 from mpma_jax.run.options import Options
 
 FLAGS = flags.FlagValues()
@@ -49,7 +50,7 @@ def main(values: flags.FlagValues) -> int:
     variants = {preset: _options(values) | {"preset": preset} for preset in values.presets}
     try:
         for options in variants.values():
-            Options.from_keywords(options)
+            from_keywords(Options, options, "solve")
     except TypeError as error:
         raise InputError(f"--options: {error}") from None
     instances = list(load_instances(values.instances))  # A bad file shows before the first run.

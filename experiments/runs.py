@@ -53,6 +53,16 @@ def run_here(instance: Instance, options: dict[str, Any]) -> Record:
     return result.report | {"square": result.codes.tolist()}
 
 
+def _wait_for(process: subprocess.Popen) -> int:
+    """Returns the process's peak memory in bytes; 0 on Windows, which has no `wait4`."""
+    if not hasattr(os, "wait4"):
+        process.wait()
+        return 0
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def run_command(instance: Instance, options: dict[str, Any]) -> Record:
     """One run of the command, timed from outside, start-up included. Adds its peak memory."""
     with tempfile.TemporaryDirectory() as folder:
@@ -68,8 +78,7 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         process = subprocess.Popen(
             [sys.executable, "-m", "mpma_jax.main", *(f"--{k}={v}" for k, v in flags.items())]
         )
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
+        peak = _wait_for(process)
         wall = time.monotonic() - began
         if process.returncode:
             raise InputError(f"{instance.source}: the solver exited with {process.returncode}")
@@ -77,7 +86,6 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         codes = read_solution(square, instance).grid
     # What the solver's own clock missed is the interpreter's start.
     record["seconds_to_best"] += wall - record["seconds"]
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return record | {"seconds": wall, "peak_bytes": peak, "square": codes.tolist()}
 
 

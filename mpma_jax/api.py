@@ -1,63 +1,59 @@
 """`solve`, the one entry point from Python."""
 
+import dataclasses
 import signal
 import time
 import warnings
 from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.reader import read_instance
-from mpma_jax.problem.instance import Instance
+from mpma_jax.formats.reading.reader import LABELS_NOTE, read_with
+from mpma_jax.keywords import Path, from_keywords, keywords_of, option
 from mpma_jax.run.console import Console
-from mpma_jax.run.options import Options, Path
+from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.supervisor import Supervisor
 
-READING_OPTIONS = ("symbols", "empty", "first_symbol", "labels", "format", "encoding")
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Keywords(Options):
+    progress: Callable[[Progress], object] | None = option(object, "Called as the run goes on.")
+    quiet: bool = option(object, "False prints what the command prints.", True)
 
 
 def prepare(
     source: Any,
-    keywords: dict[str, Any],
+    options: Options,
     *,
     say: Callable[[str], None],
     warn: Callable[[str], None],
     progress: Callable[[Progress], object],
 ) -> Supervisor:
-    """Checks the options, the outputs and the input of a run, and starts its clock."""
+    """Checks the outputs and the input of a run, and starts its clock."""
     started = time.monotonic()
-    reading = {name: keywords[name] for name in READING_OPTIONS if keywords.get(name) is not None}
-    options = Options.from_keywords({k: v for k, v in keywords.items() if k not in READING_OPTIONS})
     if options.is_leader:
         check_outputs(options, source if isinstance(source, Path) else None)
-    if isinstance(source, Instance) and reading:
-        raise InputError(f"{', '.join(reading)}: the instance has been read already")
-    instance = source if isinstance(source, Instance) else read_instance(source, **reading)
+    instance = read_with(source, options)
     say(f"read {instance.describe()}")
     for note in instance.notes:
-        say(f"note: {note}")
+        if not (options.keep_labels and LABELS_NOTE in note):
+            say(f"note: {note}")
     return Supervisor(instance, options, started=started, progress=progress, say=say, warn=warn)
 
 
-def solve(
-    grid_or_instance: Any,
-    *,
-    progress: Callable[[Progress], object] | None = None,
-    quiet: bool = True,
-    **options: Any,
-) -> Result:
+@keywords_of(_Keywords)
+def solve(grid_or_instance: Any, **keywords: Any) -> Result:
     """Fills as many more cells of a partial Latin square as it can.
 
     >>> solve([[1, 0], [0, 2]]).filled
     2
 
     Args:
-        grid_or_instance: An array or a list of rows, a path, or an `Instance`.
+        grid_or_instance: An array, a DataFrame or a list of rows, a path, or an `Instance`.
         progress: Called with a `Progress` at each improvement, and ten times a second.
         quiet: False prints what the command prints on standard error.
-        **options: The flags of the command, such as `preset`, `pop`, `seed`, `time_limit`,
+        **keywords: The flags of the command, such as `preset`, `pop`, `seed`, `time_limit`,
             `target`, `prove`, `checkpoint` and `symbols`. See docs/command-line.md.
 
     Returns:
@@ -67,12 +63,13 @@ def solve(
         InputError: The input or an option cannot be used.
         SearchFailed: The search broke off; the error holds the best square until then.
     """
-    console = Console(quiet)
+    options = from_keywords(_Keywords, keywords, "solve")
+    console = Console(options.quiet)
 
     def report_progress(now: Progress) -> None:
         console.progress(now)
-        if progress:
-            progress(now)
+        if options.progress:
+            options.progress(now)
 
     def warn(message: str) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=2)

@@ -1,11 +1,12 @@
 """What the three absl apps share: flag parsing, reading flags, and exit statuses."""
 
 import contextlib
+import dataclasses
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from absl import app, flags, logging
 
@@ -13,22 +14,23 @@ from mpma_jax.errors import InputError
 from mpma_jax.version import __version__
 
 FAULT, BAD_INPUT, FAILED = 1, 2, 3
+_DEFINE: dict[object, Callable] = {
+    int: flags.DEFINE_integer,
+    float: flags.DEFINE_float,
+    bool: flags.DEFINE_boolean,
+}
 
 
-def define_reading_flags(values: flags.FlagValues) -> None:
-    """`--instance`, and the flags that settle an ambiguous file."""
-    for name, text in {
-        "instance": "The partial Latin square, in any format; - for standard input.",
-        "symbols": "How many symbols there are (needed for a rectangle), or their names: a,b,c.",
-        "empty": "A marker of empty cells, beside the usual ones.",
-        "labels": "What a grid has labels for: none, rows, columns or both.",
-        "format": "grid or triples, where a file reads as both.",
-        "encoding": "The text encoding, if it is not UTF-8, UTF-16 or Windows-1252.",
-    }.items():
-        flags.DEFINE_string(name, None, text, flag_values=values)
-    flags.DEFINE_integer(
-        "first_symbol", None, "Numbers count from 0 or from 1.", flag_values=values
-    )
+def define_flags(values: flags.FlagValues, options: Any) -> None:
+    """`--instance`, and a flag for each field of a dataclass of options."""
+    text = "The partial Latin square, in any format; - for standard input."
+    flags.DEFINE_string("instance", None, text, flag_values=values)
+    for field in dataclasses.fields(options):
+        kind, text = field.metadata["kind"], field.metadata["help"]
+        if isinstance(kind, tuple):
+            text += f" ({', '.join(kind)})"
+        define = _DEFINE.get(kind, flags.DEFINE_string)
+        define(field.name, field.default, text, flag_values=values)
 
 
 def require(values: flags.FlagValues, *names: str) -> None:
@@ -94,7 +96,7 @@ def run_app(
         except KeyboardInterrupt:
             status = 128 + signal.SIGINT
         except BrokenPipeError:
-            status = 128 + signal.SIGPIPE
+            status = 128 + getattr(signal, "SIGPIPE", 13)  # Windows has none.
         except OSError as error:
             status, message = FAILED, f"error: {error}\n"
         with contextlib.suppress(OSError):

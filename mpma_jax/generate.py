@@ -12,7 +12,8 @@ from absl import flags
 
 from mpma_jax import cli
 from mpma_jax.formats.writing.files import check_writable
-from mpma_jax.formats.writing.squares import to_text, write_square
+from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.formats.writing.text import to_text
 from mpma_jax.problem.generators import generate_instance
 from mpma_jax.problem.legality import require_legal
 

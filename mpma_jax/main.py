@@ -6,10 +6,8 @@ The square goes to standard output, and everything else to standard error.
 """
 
 import contextlib
-import dataclasses
 import signal
 import warnings
-from collections.abc import Callable
 from typing import NoReturn
 
 from absl import flags
@@ -20,22 +18,10 @@ from mpma_jax.run.console import Console
 from mpma_jax.run.options import Options
 from mpma_jax.run.supervisor import SearchFailed
 
-_DEFINE: dict[object, Callable] = {
-    int: flags.DEFINE_integer,
-    float: flags.DEFINE_float,
-    bool: flags.DEFINE_boolean,
-}
-
 
 def _define_flags() -> flags.FlagValues:
     values = flags.FlagValues()
-    cli.define_reading_flags(values)
-    for field in dataclasses.fields(Options):
-        kind, text = field.metadata["kind"], field.metadata["help"]
-        if isinstance(kind, tuple):
-            text += f" ({', '.join(kind)})"
-        define = _DEFINE.get(kind, flags.DEFINE_string)
-        define(field.name, field.default, text, flag_values=values)
+    cli.define_flags(values, Options)
     flags.DEFINE_boolean("quiet", False, "Print only the square and errors.", flag_values=values)
     return values
 
@@ -48,7 +34,9 @@ def _solve(values: flags.FlagValues) -> int:
     # A full disk or a damaged entry only costs a compilation.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     source = keywords.pop("instance")
-    run = prepare(source, keywords, say=console.say, warn=console.warn, progress=console.progress)
+    run = prepare(
+        source, Options(**keywords), say=console.say, warn=console.warn, progress=console.progress
+    )
     status = 0
     with run.catching(signal.SIGINT, signal.SIGTERM):
         try:

@@ -1,10 +1,11 @@
-"""Checks a solution against its instance, and a report's bound against its certificate.
+"""Checks a solution against its instance, and a report's claims against both.
 
   python -m mpma_jax.verify --instance=FILE --solution=FILE [--report=FILE.json]
 
 Exits with 0 if all is well, with 1 after listing each fault, and with 2 for unreadable input.
 """
 
+import dataclasses
 import sys
 from typing import Any, NoReturn
 
@@ -12,22 +13,22 @@ import numpy as np
 from absl import flags
 
 from mpma_jax import cli
-from mpma_jax.api import READING_OPTIONS
 from mpma_jax.exact.audit import audit_report
-from mpma_jax.formats.reading.reader import read_instance
+from mpma_jax.formats.reading.options import ReadingOptions
+from mpma_jax.formats.reading.reader import LABELS_NOTE, read_instance
 from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.formats.reports import read_report
 
 
 def _verify(values: flags.FlagValues) -> int:
     cli.require(values, "instance", "solution")
-    hints: dict[str, Any] = {
-        name: values[name].value for name in READING_OPTIONS if values[name].value is not None
+    reading: dict[str, Any] = {
+        field.name: values[field.name].value for field in dataclasses.fields(ReadingOptions)
     }
-    instance = read_instance(values.instance, **hints)
+    instance = read_instance(values.instance, **reading)
     print(
         f"read {instance.describe()}",
-        *(f"note: {x}" for x in instance.notes),
+        *(f"note: {x}" for x in instance.notes if LABELS_NOTE not in x),
         sep="\n",
         file=sys.stderr,
     )
@@ -52,9 +53,9 @@ def _verify(values: flags.FlagValues) -> int:
 
 def main() -> NoReturn:
     values = flags.FlagValues()
-    cli.define_reading_flags(values)
+    cli.define_flags(values, ReadingOptions)
     flags.DEFINE_string("solution", None, "The square to check, in any format.", flag_values=values)
-    flags.DEFINE_string("report", None, "A report whose bound to check.", flag_values=values)
+    flags.DEFINE_string("report", None, "A report whose claims to check.", flag_values=values)
     cli.run_app(_verify, values, __doc__)
 
 

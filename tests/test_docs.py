@@ -55,7 +55,7 @@ def test_every_flag_and_report_key_is_documented():
     flags, keys = (
         (support.ROOT / "docs" / x).read_text() for x in ("command-line.md", "formats.md")
     )
-    names = [field.name for field in dataclasses.fields(Options)] + list(api.READING_OPTIONS)
+    names = [field.name for field in dataclasses.fields(Options)]
     assert [name for name in names if not re.search(rf"`--(no)?{name}\b", flags)] == []
     assert [key for key in solve([[1]]).report if f"`{key}`" not in keys] == []
 

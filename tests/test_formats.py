@@ -272,7 +272,9 @@ def test_writing_then_reading_is_the_identity(extension, tmp_path):
         grid = support.random_instance(rng, rows, columns, count, rng.random()).grid
         instance = Instance(grid, names, str(rng.choice(markers)))
         write_square(path, instance, grid)
-        np.testing.assert_array_equal(read_instance(path, symbols=names).grid, grid, str(seed))
+        # A few cells that count could be labels, once the grid need not be a square.
+        back = read_instance(path, symbols=names, labels="none" if min(grid.shape) < 4 else "auto")
+        np.testing.assert_array_equal(back.grid, grid, str(seed))
         assert read_solution(path, instance).faults == []
         if extension == "json":
             assert read_instance(path).fingerprint == instance.fingerprint

@@ -69,7 +69,7 @@ class Twins(NamedTuple):
         tries = jnp.clip(rules.iterations - spent, 0, _LEG_TRIES)
         block = children, draws.stream(keys, draws.Use.WALK) ^ spent.astype(jnp.uint32), tries
         children = map_individuals(
-            lambda shared, each: walk(shared[0], *each, shared[1]),
+            lambda shared, each: walk(shared[0], each[0], each[1], each[2], shared[1]),
             (self.tables, rules.uphill),
             block,
         )

@@ -34,11 +34,14 @@ def find_obstacle(reduction: Reduction) -> str | None:
         return f"{len(names)} symbols cannot fill a line of {max(grid.shape)} cells"
     cells, in_row, in_column = reduction.usable_lines
     for row, column in np.argwhere((grid == 0) & ~cells)[:1]:
-        return f"no symbol fits row {row + 1}, column {column + 1}"
-    for kind, lines, usable in (("row", grid, in_row), ("column", grid.T, in_column)):
+        return f"no symbol fits {instance.labels.cell(row, column)}"
+    for axis, (kind, lines, usable) in enumerate(
+        (("row", grid, in_row), ("column", grid.T, in_column))
+    ):
         # Only a line as long as the alphabet needs every symbol.
         if lines.shape[1] == len(names):
             present = (lines[:, :, None] == np.arange(1, len(names) + 1)).any(1)
             for line, symbol in np.argwhere(~present & ~usable)[:1]:
-                return f"symbol {names[symbol]} has no place left in {kind} {line + 1}"
+                place = f"{kind} {instance.labels.name(axis, line)}"
+                return f"symbol {names[symbol]} has no place left in {place}"
     return None

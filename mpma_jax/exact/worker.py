@@ -4,6 +4,7 @@ The job and the findings travel as pickles over the child's own pipes, and are n
 """
 
 import contextlib
+import dataclasses
 import os
 import pickle
 import queue
@@ -16,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import reduce_instance
 
 _CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mpma_jax.exact.worker import serve; serve()"
@@ -40,7 +42,9 @@ class Worker:
             start_new_session=True,  # Ctrl-C is the parent's to handle.
         )
         self._listener = threading.Thread(
-            target=self._listen, args=((instance, start), wake), daemon=True
+            target=self._listen,
+            args=((dataclasses.replace(instance, labels=NO_LABELS), start), wake),
+            daemon=True,
         )
         self._listener.start()
 

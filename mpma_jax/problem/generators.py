@@ -1,6 +1,7 @@
 """Seeded random instances of the two published kinds."""
 
 import itertools
+import numbers
 import random
 from collections.abc import Callable, Iterable
 
@@ -32,6 +33,10 @@ def generate_instance(
     """
     if kind not in ("qc", "qwh"):
         raise InputError(f"--kind={kind}: choose qc or qwh")
+    for flag, value in (("order", order), ("seed", seed)):
+        if not isinstance(value, numbers.Integral):
+            raise InputError(f"--{flag}={value}: must be a whole number")
+    order, seed = int(order), int(seed)
     check_size(order, "rows", "--order")
     if not 0 <= ratio <= 1:
         raise InputError(f"--ratio={ratio}: must be from 0 to 1")

@@ -2,10 +2,12 @@
 
 import dataclasses
 import hashlib
+from collections.abc import Iterable
 
 import numpy as np
 
 from mpma_jax.errors import InputError
+from mpma_jax.problem.labels import NO_LABELS, Labels
 from mpma_jax.problem.repeats import find_repeats
 
 # An individual keeps one byte for each cell, and 0 means empty.
@@ -16,6 +18,18 @@ def check_size(count: int, what: str, source: str) -> None:
     """Refuses a number of rows, columns or symbols that is out of range."""
     if not 1 <= count <= MAX_ORDER:
         raise InputError(f"{source}: {count} {what}, but the limit is 1 to {MAX_ORDER}")
+
+
+def _as_array(values: object) -> np.ndarray:
+    try:
+        return np.asarray(values)
+    except ValueError:  # It is ragged.
+        return np.zeros(())
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -30,6 +44,7 @@ class Instance:
         source: Where it came from, for messages.
         format: What it was read as, for messages.
         notes: Whatever the reader skipped or had to assume.
+        labels: The names of the `rows` and `columns`, if the input had any.
     """
 
     grid: np.ndarray
@@ -39,26 +54,69 @@ class Instance:
     source: str = "grid"
     format: str = "array"
     notes: tuple[str, ...] = ()
+    labels: Labels = NO_LABELS
 
     def __post_init__(self) -> None:
-        grid = np.asarray(self.grid)
-        if grid.ndim != 2 or grid.dtype.kind not in "iu":
-            raise InputError(f"{self.source}: a grid is a two-dimensional array of integers")
-        check_size(grid.shape[0], "rows", self.source)
-        check_size(grid.shape[1], "columns", self.source)
-        check_size(len(self.symbols), "symbols", self.source)
-        for row, column in np.argwhere((grid < 0) | (grid > len(self.symbols)))[:1]:
-            raise InputError(
-                f"{self.source}: row {row + 1}, column {column + 1}: "
-                f"{grid[row, column]} is outside 0..{len(self.symbols)}"
+        grid, symbols = self._checked_grid(), self._checked_symbols()
+        for row, column in np.argwhere((grid < 0) | (grid > len(symbols)))[:1]:
+            raise self._error(
+                f"{self.labels.cell(row, column)}: {grid[row, column]} is outside 0..{len(symbols)}"
             )
-        if self.allowed is not None and self.allowed.shape != (*grid.shape, len(self.symbols)):
-            raise InputError(f"{self.source}: `allowed` needs the shape [rows, columns, symbols]")
-        for repeat in find_repeats(grid, self.symbols)[:1]:
-            raise InputError(f"{self.source}: {repeat}")
-        grid = grid.astype(np.int32)
-        grid.flags.writeable = False
-        object.__setattr__(self, "grid", grid)
+        if repeat := next(find_repeats(grid, symbols, self.labels), None):
+            raise self._error(repeat)
+        checked = {
+            "grid": _frozen(grid.astype(np.int32)),
+            "symbols": symbols,
+            "empty": self._checked_marker(symbols),
+            "allowed": self._checked_mask((*grid.shape, len(symbols))),
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _error(self, cause: str) -> InputError:
+        return InputError(f"{self.source}: {cause}")
+
+    def _checked_grid(self) -> np.ndarray:
+        grid = _as_array(self.grid)
+        if grid.ndim != 2 or grid.dtype.kind not in "iu":
+            raise self._error("a grid is a two-dimensional array of integers")
+        sides = ("rows", self.labels.rows), ("columns", self.labels.columns)
+        for size, (what, names) in zip(grid.shape, sides, strict=True):
+            check_size(size, what, self.source)
+            if names and len(names) != size:
+                raise self._error(f"{len(names)} labels for {size} {what}")
+        return grid
+
+    def _checked_symbols(self) -> tuple[str, ...]:
+        if not isinstance(self.symbols, Iterable):
+            raise self._error("`symbols` is a list of names")
+        names = tuple(map(str, self.symbols))
+        check_size(len(names), "symbols", self.source)
+        for number, name in enumerate(names):
+            if not name.strip() or name in names[:number]:
+                raise self._error(
+                    f"symbol {name!r} is {'listed twice' if name.strip() else 'blank'}"
+                )
+        return names
+
+    def _checked_marker(self, symbols: tuple[str, ...]) -> str:
+        """The default gives way to a symbol of the same name."""
+        marker = str(self.empty)
+        if marker == "0":
+            return next(each for each in ("0", "-1", ".", "") if each not in symbols)
+        if marker in symbols:
+            raise self._error(f"{marker!r} is both a symbol and the marker of empty cells")
+        return marker
+
+    def _checked_mask(self, shape: tuple[int, ...]) -> np.ndarray | None:
+        if self.allowed is None:
+            return None
+        mask = _as_array(self.allowed)
+        if mask.shape != shape:
+            raise self._error(f"`allowed` needs the shape [rows, columns, symbols], here {shape}")
+        if mask.dtype.kind not in "biuf" or (mask != (mask != 0)).any():
+            raise self._error("`allowed` holds booleans, or 0 and 1")
+        return _frozen(mask != 0)
 
     @property
     def cells(self) -> int:

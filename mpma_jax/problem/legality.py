@@ -29,8 +29,8 @@ def find_faults(instance: Instance, grid: np.ndarray) -> list[str]:
                 fault = f"symbol {names[symbol - 1]} is not allowed here"
             else:
                 continue
-            faults.append(f"row {row + 1}, column {column + 1}: {fault}")
-    return faults + find_repeats(grid, names)
+            faults.append(f"{instance.labels.cell(row, column)}: {fault}")
+    return [*faults, *find_repeats(grid, names, instance.labels)]
 
 
 def require_legal(instance: Instance, grid: np.ndarray) -> None:

@@ -1,20 +1,25 @@
 """Finds repeated symbols, in plain Python that shares no code with the search."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mpma_jax.problem.labels import NO_LABELS, Labels
 
-def find_repeats(grid: np.ndarray, names: Sequence[str]) -> list[str]:
+
+def find_repeats(
+    grid: np.ndarray, names: Sequence[str], labels: Labels = NO_LABELS
+) -> Iterator[str]:
     """Describes each symbol that stands twice in a row or a column."""
-    faults = []
-    for kind, across, lines in (("row", "columns", grid), ("column", "rows", grid.T)):
-        for number, line in enumerate(lines.tolist(), 1):
+    for axis, (kind, across, lines) in enumerate(
+        (("row", "columns", grid), ("column", "rows", grid.T))
+    ):
+        for number, line in enumerate(lines.tolist()):
             seen: dict[int, int] = {}
-            for place, symbol in enumerate(line, 1):
+            for place, symbol in enumerate(line):
                 if 0 < symbol <= len(names) and seen.setdefault(symbol, place) != place:
-                    faults.append(
-                        f"symbol {names[symbol - 1]} is repeated in {kind} {number}, "
-                        f"at {across} {seen[symbol]} and {place}"
+                    first, second = (labels.name(1 - axis, x) for x in (seen[symbol], place))
+                    yield (
+                        f"symbol {names[symbol - 1]} is repeated in {kind} "
+                        f"{labels.name(axis, number)}, at {across} {first} and {second}"
                     )
-    return faults

@@ -13,9 +13,10 @@ from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.documents import check_version
 from mpma_jax.formats.writing.files import write_atomically
+from mpma_jax.keywords import Path
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.options import SEARCH_OPTIONS, Options, Path
+from mpma_jax.run.options import SEARCH_OPTIONS, Options
 
 VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
 _FORMAT = "mpma-checkpoint"

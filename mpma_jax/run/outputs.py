@@ -11,8 +11,9 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reports import write_report
 from mpma_jax.formats.writing.files import check_writable, is_stream
 from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.options import Options, Path
+from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
 
 _OUTPUT_SECONDS = 0.25
@@ -70,7 +71,8 @@ class Outputs:
         output = self._options.output
         is_news = square is not self._written or "output" in self.failed
         if output and is_news and seconds >= self._output_due and not is_stream(output):
-            self._write("output", lambda path: write_square(path, self._instance, square))
+            labelled = self._options.keep_labels
+            self._write("output", lambda path: write_square(path, self._instance, square, labelled))
             self._written, self._output_due = square, seconds + _OUTPUT_SECONDS
         if seconds >= self._checkpoint_due:
             self._write("checkpoint", save)

@@ -9,6 +9,7 @@ from typing import Any
 from mpma_jax.engine.layout import Backend
 from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
+from mpma_jax.exact.verdict import claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.incumbent import Incumbent
@@ -19,25 +20,6 @@ from mpma_jax.run.search_thread import SearchThread
 from mpma_jax.version import __version__
 
 _ALWAYS_REPLAYED = ("preset", "seed", "pop")
-_REASONS = {
-    "counting": "counting the usable lines shows that no more fit (certificate in the report)",
-    "lp": "the LP bound shows that no more fit (certificate in the report)",
-    "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
-}
-
-
-def verdict(filled: int, cells: int, prover: Prover, obstacle: str | None) -> str:
-    """Complete; optimal, and why; or how far from optimal at most."""
-    score, gap = f"{filled} of {cells}", prover.bound - filled
-    if filled == cells:
-        return f"complete, {score}"
-    cause = f" ({obstacle})" if obstacle else ""
-    if gap == 0:
-        return f"optimal, {score}, cannot be completed{cause}: {_REASONS[prover.source]}"
-    text = f"{score}, at most {gap} cell{'s' * (gap > 1)} from optimal (upper bound {prover.bound})"
-    if prover.bound < cells:
-        return f"{text}, cannot be completed{cause}"
-    return f"{text}; a completion may exist"
 
 
 def _versions() -> dict[str, str]:
@@ -81,9 +63,6 @@ def build_report(
     """docs/formats.md describes each key."""
     instance, options, devices = search.reduction.instance, search.options, search.devices
     filled, stages = best.filled, search.stage_seconds
-    complete, optimal = filled == instance.cells, filled == prover.bound
-    obstacle = find_obstacle(search.reduction)
-    proof = "branch_and_bound" if prover.source == "branch_and_bound" else "certificate"
     parameters = dataclasses.asdict(state.settings)
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
@@ -95,17 +74,7 @@ def build_report(
         "version": REPORT_VERSION,
         "instance": instance.source,
         "fingerprint": instance.fingerprint,
-        "cells": instance.cells,
-        "given": instance.given,
-        "filled": filled,
-        "upper_bound": prover.bound,
-        "bound_source": prover.source,
-        "complete": complete,
-        "optimal": optimal,
-        "proof": "complete" if complete else proof if optimal else None,
-        "completable": True if complete else False if prover.bound < instance.cells else None,
-        "obstacle": obstacle,
-        "verdict": verdict(filled, instance.cells, prover, obstacle),
+        **claims(instance, filled, prover.bound, prover.source, find_obstacle(search.reduction)),
         "stop_reason": stop_reason,
         "found_by": best.found_by,
         "generations": state.generation,

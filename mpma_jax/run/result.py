@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.formats.writing.squares import own_values, to_text, write_square
+from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.formats.writing.text import to_text
+from mpma_jax.formats.writing.values import own_values, to_frame
+from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.options import Path
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,11 +34,13 @@ class Result:
         instance: What was solved.
         codes: The square, numbered like `instance.grid`.
         report: Everything that `--report` writes; see docs/formats.md.
+        keep_labels: Whether `save` and `str` give text and CSV the input's labels back.
     """
 
     instance: Instance
     codes: np.ndarray
     report: dict[str, Any]
+    keep_labels: bool = False
 
     @property
     def grid(self) -> np.ndarray:
@@ -64,6 +68,11 @@ class Result:
         return self.report["complete"]
 
     @property
+    def completable(self) -> bool | None:
+        """Whether a completion exists, or None if that is not known."""
+        return self.report["completable"]
+
+    @property
     def stop_reason(self) -> str:
         """Why the run ended, such as "complete", "optimal" or "time_limit"."""
         return self.report["stop_reason"]
@@ -75,10 +84,14 @@ class Result:
 
     def save(self, path: Path) -> None:
         """Writes the square, as `--output` does."""
-        write_square(path, self.instance, self.codes)
+        write_square(path, self.instance, self.codes, self.keep_labels)
+
+    def to_frame(self) -> Any:
+        """The square as a pandas DataFrame, with the input's labels and real missing values."""
+        return to_frame(self.instance, self.codes)
 
     def __str__(self) -> str:
-        return to_text(self.instance, self.codes)
+        return to_text(self.instance, self.codes, self.keep_labels)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict}>"

@@ -15,12 +15,14 @@ from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.exact.warm_start import climb
 from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance
 from mpma_jax.run import checkpoint
 from mpma_jax.run.incumbent import Incumbent
-from mpma_jax.run.options import Options, Path
+from mpma_jax.run.lock import locked
+from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs
 from mpma_jax.run.presets import describe_settings, resolve
 from mpma_jax.run.prover import Prover, is_small
@@ -70,7 +72,15 @@ class Supervisor:
         self.signal: int | None = None
         self.outputs = Outputs(instance, options, warn)
 
-        self._reduction = reduction = reduce_instance(instance)
+        self._reduction = reduce_instance(instance)
+        with contextlib.ExitStack() as held:
+            if options.checkpoint is not None and options.is_leader:
+                held.enter_context(locked(options.checkpoint))
+            self._set_up()
+            self._held = held.pop_all()
+
+    def _set_up(self) -> None:
+        options, reduction, instance = self._options, self._reduction, self._reduction.instance
         if options.target is not None and options.target > instance.cells:
             raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
         initial = None if options.initial is None else self._read_initial()
@@ -83,7 +93,7 @@ class Supervisor:
         self._layout = layout = Layout.of(settings, reduction, backend)
         if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
             layout.require_memory(room)
-        say(describe_settings(settings))
+        self._say(describe_settings(settings))
 
         self._earlier_seconds = saved.seconds if saved else 0.0
         self._prover = Prover(reduction, options, self._wake.set)
@@ -244,6 +254,10 @@ class Supervisor:
 
     def run(self) -> Result:
         """Solves, and writes every output even if the search or the callback fails."""
+        with self._held:
+            return self._run()
+
+    def _run(self) -> Result:
         search, reason = self._search, "failed"
         try:
             reason = self._drive()
@@ -277,6 +291,6 @@ class Supervisor:
             stop_reason=reason,
             seconds=self._total_seconds(),
         )
-        result = Result(instance, self._best.square, report)
+        result = Result(instance, self._best.square, report, self._options.keep_labels)
         self.outputs.finish(result, self._save)
         return result

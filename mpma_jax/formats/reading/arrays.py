@@ -1,36 +1,46 @@
-"""NumPy arrays, `.npy` files and nested Python lists."""
+"""NumPy arrays, `.npy` files, DataFrames and nested Python lists."""
 
 import io
 import math
+import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import Table
+from mpma_jax.formats.reading.table import BLANK_WORDS, Table, canonical
 from mpma_jax.problem.instance import check_size
+from mpma_jax.problem.labels import Labels
 
 NPY_MAGIC = b"\x93NUMPY"
 
 
-def _token(value: object, place: str) -> str:
+def _is_missing(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    is_nan = isinstance(value, float | np.floating) and math.isnan(value)
+    return value is None or is_nan or bool(pandas and (value is pandas.NA or value is pandas.NaT))
+
+
+def _token(value: object, place: tuple[str, int, int]) -> str:
     if isinstance(value, bytes):
         value = value.decode("latin-1")
-    if isinstance(value, bool) or not isinstance(value, str | int | float | np.number | None):
-        raise InputError(f"{place}: a cell holds a {type(value).__name__}, not a symbol")
+    if _is_missing(value):
+        return "nan" if isinstance(value, float | np.floating) else "None"
+    if isinstance(value, bool) or not isinstance(value, str | int | float | np.number):
+        where = "{}: row {}, column {}".format(*place)
+        raise InputError(f"{where}: a cell holds a {type(value).__name__}, not a symbol")
     return str(value).strip()
 
 
-def tokens_of(grid: Any, source: str) -> list[list[str]]:
-    """The cells of an array or a list of rows, as text."""
+def _cells_of(grid: Any, source: str, spare: int) -> list[Sequence]:
     if hasattr(grid, "__array__"):
         grid = np.asanyarray(grid)
         if grid.ndim != 2:
             raise InputError(f"{source}: a grid has 2 dimensions, but this has {grid.ndim}")
     if not isinstance(grid, Sequence | np.ndarray):
         raise InputError(f"{source}: a grid is a list of rows, not {type(grid).__name__}")
-    check_size(len(grid), "rows", source)
+    check_size(max(len(grid) - spare, min(len(grid), 1)), "rows", source)
     rows = []
     for number, row in enumerate(grid, 1):
         row = row.tolist() if isinstance(row, np.ndarray) else row
@@ -38,11 +48,50 @@ def tokens_of(grid: Any, source: str) -> list[list[str]]:
             raise InputError(f"{source}: row {number} is not a list of cells")
         if isinstance(row, str) and " " in row:
             row = row.split()
-        check_size(len(row), f"cells in row {number}", source)
-        rows.append(
-            [_token(x, f"{source}: row {number}, column {i}") for i, x in enumerate(row, 1)]
-        )
+        check_size(max(len(row) - spare, min(len(row), 1)), f"cells in row {number}", source)
+        rows.append(row)
     return rows
+
+
+def tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]], bool]:
+    """The cells as text, and `Table.is_typed`. There may be `spare` rows and columns of labels."""
+    rows = _cells_of(grid, source, spare)
+    has_missing = any(_is_missing(value) for row in rows for value in row)
+    is_typed = has_missing and any(
+        isinstance(x, str) and x in BLANK_WORDS for row in rows for x in row
+    )
+    return [
+        [
+            "" if is_typed and _is_missing(x) else _token(x, (source, r, c))
+            for c, x in enumerate(row, 1)
+        ]
+        for r, row in enumerate(rows, 1)
+    ], is_typed
+
+
+def read_array(grid: Any, source: str, kind: str) -> Table:
+    """An array or a list of rows, without labels."""
+    rows, is_typed = tokens_of(grid, source)
+    return Table(rows, source, kind, is_typed=is_typed)
+
+
+def is_frame(source: object) -> bool:
+    return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
+
+
+def read_frame(frame: Any, source: str) -> Table:
+    """Any value of any dtype is a symbol. The index and the columns are the labels."""
+    values = frame.astype(object).to_numpy().tolist()
+    texts = [[x if _is_missing(x) else str(x) for x in row] for row in values]
+    rows, is_typed = tokens_of(texts, source)
+    originals = {canonical(str(value).strip()): value for row in values for value in row}
+    # What pandas numbers from 0 by itself is no label.
+    rows_named, columns_named = (
+        () if list(axis) == list(range(len(axis))) else tuple(map(str, axis)) for axis in frame.axes
+    )
+    corner = "" if frame.index.name is None else str(frame.index.name)
+    labels = Labels(rows_named, columns_named, corner, (*frame.axes, originals))
+    return Table(rows, source, "array", labels=labels, is_typed=is_typed)
 
 
 def read_npy(data: bytes, source: str) -> Table:
@@ -57,4 +106,4 @@ def read_npy(data: bytes, source: str) -> Table:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # NumPy passes on whatever its header parser raises.
         raise InputError(f"{source}: not a usable .npy file: {error}") from None
-    return Table(tokens_of(array, source), source, "NumPy array")
+    return read_array(array, source, "NumPy array")

@@ -1,75 +1,137 @@
-"""Grids in brackets that are not JSON: MiniZinc and Essence data, Python lists, printed arrays."""
+"""A matrix in brackets that is not JSON: MiniZinc, Essence, Python, MATLAB, Mathematica or C."""
 
+import dataclasses
+import itertools
 import re
 
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading import minizinc
+from mpma_jax.formats.reading.fields import MOST_FIELDS, Row
 from mpma_jax.formats.reading.table import Table
-from mpma_jax.problem.instance import check_size
+from mpma_jax.problem.instance import MAX_ORDER
 
 MAX_NESTING = 16
-_STRING = r"\"[^\"\n]*\"|'[^'\n]*'"
-_COMMENT = re.compile(rf"({_STRING})|(?:[%#$]|//).*|/\*(?s:.*?)(?:\*/|\Z)")
-_OPENING = re.compile(r"\[\s*[\[|]|array2d\s*\(|\A\s*\[.*\][ ,]*\n\s*\[")
-_TOKEN = re.compile(rf"{_STRING}|;[^\[\]]*|[\[\]|\n]|[^\s,;\[\]|]+")
-_ORDER = re.compile(r"\b(?:n|order)\s*(?:=|be)\s*(\d{1,9})\b", re.IGNORECASE)
-_RANGE = r"\s*(\d{1,9})\s*\.\.\s*(\w{1,9})\s*,"
+_STRING = r"\"[^\"\n]*+\"|'[^'\n]*+'"
+_COMMENT = re.compile(rf"({_STRING})|(?:[%#$]|//).*|/\*(?s:.*?)(?:\*/|\Z)|\(\*(?s:.*?)(?:\*\)|\Z)")
+_BRACES = re.compile(r"\{\s*+\{|=\s*+\{[^{};]*+;")
+_SQUARE = re.compile(
+    r"\[\s*+[\[|]|array2d\s*+\(|\A\s*+\[[^\[\]\n]*+\][ ,]*+\n\s*+\["
+    r"|(?:\A|=)\s*+\[\s*+[^\[\];\n]++[;\n]\s*+[^\[\]\s]"
+)
+_ORDER = re.compile(r"\b(?:n|order)\s*+(?:=|be)\s*+(\d{1,9})\b", re.IGNORECASE)
+_NAME = re.compile(r"(\w{1,40})[\d\[\] ]{0,20}(?:=|\bbe\b)[^=]{0,80}$")
+# NumPy's scalars, Essence's index domains, and the sizes in a declaration.
+_NOISE = re.compile(
+    r"\b\w{1,9}\.int\d++\((-?\d++)\)|;\s*+int\([^\[\]]*+(?=\])|(?<=\w)(?:\[\d{0,9}\]){1,2}(?= *+=)"
+)
 
 
-def _without_comments(text: str) -> str:
+@dataclasses.dataclass
+class _Group:
+    """One outermost bracket. A row has None for each comma."""
+
+    name: str
+    line: int
+    rows: list[tuple[int, list[str | None]]] = dataclasses.field(default_factory=list)
+    depths: set[int] = dataclasses.field(default_factory=set)
+
+
+def without_comments(text: str) -> str:
+    text = re.sub(" {200}+ *+", " ", text)  # Every later pass would read them again.
     return _COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
 
 
-def looks_like_brackets(text: str) -> bool:
-    """Whether a two-dimensional list opens somewhere, outside comments and quotes."""
-    return "[" in text and bool(_OPENING.search(re.sub(_STRING, "", _without_comments(text))))
+def looks_like_brackets(code: str) -> bool:
+    """Whether a two-dimensional list opens somewhere, outside quotes."""
+    bare = re.sub(_STRING, "q", code)
+    return bool(_SQUARE.search(bare) or _BRACES.search(bare))
 
 
-def _innermost_lists(text: str, source: str) -> tuple[list[list[str]], list[int]]:
-    """The rows, and the line on which each starts. A bar also ends a row."""
-    rows: list[list[str]] = []
-    lines: list[int] = []
-    depth, line, in_row, row_depth, closed = 0, 1, False, None, False
-    has_bars = "|" in text
-    for token in _TOKEN.findall(text):
-        if token in "[]|":
-            depth += (token == "[") - (token == "]")
-            closed |= depth == 0 and (row_depth == 2 or has_bars)
-            in_row = False
+def _groups(code: str, opening: str, closing: str, source: str) -> list[_Group]:
+    """A row ends at a bracket, a bar or a semicolon; in MATLAB's form, also with its line."""
+    marks = re.escape(opening + closing)
+    tokens = re.finditer(rf"{_STRING}|\.\.\.[ \t]*+\n|[{marks}|;,\n]|[^\s,;|{marks}]++", code)
+    by_line = not re.search(rf"{re.escape(opening)}\s*+[{re.escape(opening)}|]|array2d", code)
+    groups: list[_Group] = []
+    depth, line, in_row = 0, 1, False
+    for count, match in enumerate(tokens):
+        token = match[0]
+        if count > MOST_FIELDS or len(groups) > MAX_ORDER:
+            raise InputError(
+                f"{source}: line {line}: more than the limit of order {MAX_ORDER} needs"
+            )
+        if token == opening and depth == 0:
+            named = _NAME.search(code[max(0, match.start() - 150) : match.start()])
+            groups.append(_Group(named[1] if named else f"line {line}", line))
+        if token in (opening, closing, "|", ";") or (token == "\n" and by_line):
+            depth, in_row = depth + (token == opening) - (token == closing), False
             if not 0 <= depth <= MAX_NESTING:
                 raise InputError(f"{source}: line {line}: brackets unmatched or nested too deeply")
-        elif depth and token[0] not in ";\n":
-            if depth > 2 or depth != (row_depth or depth) or closed:
-                raise InputError(f"{source}: line {line}: expected one list of rows, and no more")
+        elif depth and not token.endswith("\n"):
             if not in_row:
-                rows.append([])
-                lines.append(line)
-            in_row, row_depth = True, depth
-            rows[-1].append(token[1:-1].strip() if token[0] in "\"'" and len(token) > 1 else token)
-        line += token.count("\n")
+                groups[-1].rows.append((line, []))
+            in_row = True
+            is_quoted = token[0] in "\"'" and len(token) > 1
+            groups[-1].rows[-1][1].append(
+                None if token == "," else token[1:-1].strip() if is_quoted else token
+            )
+            if token != "," or depth > 1:
+                groups[-1].depths.add(depth)
+            elif not by_line and groups[-1].rows[-1][1] == [None] and 2 in groups[-1].depths:
+                groups[-1].rows.pop()  # It stands between two rows.
+                in_row = False
+        line += token.endswith("\n")
     if depth:
         raise InputError(
             f"{source}: line {line}: a bracket is never closed; is the file cut short?"
         )
-    return rows, lines
+    return groups
 
 
-def read_brackets(text: str, source: str) -> Table:
-    """Reads the one matrix, and holds it to any `n = ...` that stands beside it."""
-    text = _without_comments(text)
-    rows, lines = _innermost_lists(
-        re.sub(r"(?m)\b\w+\.int\d+\((-?\d+)\)|;(?=\s*$)", r"\1", text), source
+def _cells(rows: list[tuple[int, list[str | None]]]) -> list[Row]:
+    """Nothing between commas is an empty cell. So is nothing after the last, if that fits."""
+
+    def spell(tokens: list[str | None], ends_in_cell: bool) -> list[str]:
+        padded = [None, *tokens, *[None] * ends_in_cell]
+        return [
+            x or "" for before, x in itertools.pairwise(padded) if x is not None or before is None
+        ]
+
+    short, long = ([Row(n, spell(x, ends)) for n, x in rows] for ends in (False, True))
+    short_widths, long_widths = ({len(row.fields) for row in each} for each in (short, long))
+    return (
+        long
+        if len(long_widths) == 1 and (len(short_widths) > 1 or long_widths == {len(rows)})
+        else short
     )
-    stated = _ORDER.search(text)
-    if (flat := re.search(rf"array2d\s*\({_RANGE}{_RANGE}", text)) and len(rows) == 1:
-        last = flat[4] if flat[4].isdecimal() else stated[1] if stated else "0"
-        width = int(last) - int(flat[3]) + 1
-        check_size(width, "columns", source)
-        rows, lines = [rows[0][i : i + width] for i in range(0, len(rows[0]), width)], []
-    is_minizinc = flat or re.search(r"\[\s*\|", text)
+
+
+def read_brackets(code: str, source: str) -> Table:
+    """Reads the one matrix in text without comments, and holds it to any `n = ...` beside it."""
+    if len(code.split(None, MOST_FIELDS)) > MOST_FIELDS:
+        raise InputError(f"{source}: more fields than the limit of order {MAX_ORDER} needs")
+    code = _NOISE.sub(r"\1", code)
+    has_braces = bool(_BRACES.search(re.sub(_STRING, "q", code)))
+    opening, closing = ("{", "}") if has_braces else ("[", "]")
+    groups = [group for group in _groups(code, opening, closing, source) if group.rows]
+    is_row_by_row = all(len(x.rows) == 1 and x.name.startswith("line ") for x in groups)
+    if len(groups) > 1 and not is_row_by_row:
+        names = ", ".join(group.name for group in groups[:6])
+        raise InputError(
+            f"{source}: holds {len(groups)} lists ({names}); keep only the one to solve"
+        )
+    for group in groups:
+        if group.depths not in ({1}, {2}):
+            raise InputError(f"{source}: line {group.line}: expected one list of rows, and no more")
+    rows = _cells([row for group in groups for row in group.rows])
+    fields, lines = [row.fields for row in rows], [row.line for row in rows]
+    if "array2d" in code and len(rows) == 1:
+        fields, lines = minizinc.cut_into_rows(code, fields[0], source), []
+    is_minizinc = "array2d" in code or re.search(r"\[\s*+\|", code)
     kind = (
-        "Essence data" if "letting" in text else "MiniZinc data" if is_minizinc else "nested list"
+        "Essence data" if "letting" in code else "MiniZinc data" if is_minizinc else "nested list"
     )
-    table = Table(rows, source, kind, lines)
-    if stated and int(stated[1]) != table.shape[0]:
+    table = Table(fields, source, kind, lines)
+    if (stated := _ORDER.search(code)) and int(stated[1]) != table.shape[0]:
         raise InputError(f"{source}: says `{stated[0]}`, but the grid has {table.shape[0]} rows")
     return table

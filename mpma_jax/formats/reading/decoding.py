@@ -16,8 +16,12 @@ _MARKS = (
 # Where Windows-1252 differs from Latin-1. Its five undefined bytes stay apart as they are.
 _WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0xA0)}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
-_WIDE_SPACE = re.compile("[\u00a0\u2007\u2009\u202f\u3000\x0b\x0c]")
+_INVISIBLE, _WIDE_SPACES = (
+    "\ufeff\u200b\u200e\u200f\u2060",
+    "\u00a0\u2007\u2009\u202f\u3000\x0b\x0c",
+)
+# Normalising is quadratic in a run of accents, so it gets short pieces, cut before ASCII if it can.
+_PIECE = re.compile(r"(?s).{1,96}[^\x00-\x7f]{0,32}")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -32,17 +36,24 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
+def _composed(text: str) -> str:
+    return "".join(unicodedata.normalize("NFC", piece) for piece in _PIECE.findall(text))
+
+
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
     """The text, with plain newlines and spaces, and a note if its encoding had to be assumed."""
-    if data.startswith((b"PK\x03\x04", b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{source}: a binary archive or workbook; unpack it, or save it as CSV")
+    if data.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
+        raise InputError(
+            f"{source}: an archive, or an old or locked workbook; "
+            "unpack it, or save it as .xlsx or CSV"
+        )
     known = encoding or _marked_encoding(data)
     notes: tuple[str, ...] = ()
     try:
         text = data.decode(known or "utf-8")
     except LookupError:
         raise InputError(f"--encoding={encoding}: no such text encoding") from None
-    except UnicodeError as error:
+    except ValueError as error:
         if known:
             raise InputError(f"{source}: binary, or not valid {known}: {error}") from None
         text = data.decode("latin-1").translate(_WINDOWS_1252)
@@ -52,7 +63,9 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
         line = text.count("\n", 0, control.start()) + 1
         raise InputError(f"{source}: line {line}: control byte {control[0]!r}; this file is binary")
     if not text.isascii():
-        text = unicodedata.normalize("NFC", _WIDE_SPACE.sub(" ", _INVISIBLE.sub("", text)))
+        for character in _INVISIBLE + _WIDE_SPACES:
+            text = text.replace(character, " " * (character in _WIDE_SPACES))
+        text = _composed(text)
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     return text, notes

@@ -13,7 +13,8 @@ _PROBLEM = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col)[ \t]+(\d{1,18})[ \t]+(\d{1,
 _START = re.compile(r"^[ \t]*(p[ \t]+(edges?|col|cnf)\b|e[ \t]+\d+[ \t]+\d+[ \t]*$)", re.M)
 _EDGE = r"[ \t]*e[ \t]+[0-9]{1,9}[ \t]+[0-9]{1,9}[ \t]*$"
 _OTHER_LINE = re.compile(rf"^(?!{_EDGE}).+$", re.M)
-_COLOUR_LIST = re.compile(r"f(?:[ \t]+[0-9]{1,9})+")
+_COLOUR_LIST = re.compile(r"f(?:[ \t]++[0-9]{1,9}){1,1000}+")
+_MOST_OTHER_LINES = 3 * MAX_ORDER**2
 
 
 def looks_like_dimacs(text: str) -> bool:
@@ -28,7 +29,9 @@ def _parse(text: str, source: str) -> tuple[np.ndarray, list[tuple[int, list[int
     Edges are nearly all of a file, so NumPy reads whatever lies between the other lines.
     """
     gaps, lists, end, line = [], [], 0, 1
-    for match in _OTHER_LINE.finditer(text):
+    for count, match in enumerate(_OTHER_LINE.finditer(text)):
+        if count > _MOST_OTHER_LINES:
+            raise InputError(f"{source}: over the limit of {_MOST_OTHER_LINES} lines beside edges")
         gaps.append(text[end : match.start()])
         line, end, content = line + gaps[-1].count("\n"), match.end(), match[0].strip()
         if _COLOUR_LIST.fullmatch(content):
@@ -82,6 +85,8 @@ def _check_edges(text: str, edges: np.ndarray, shape: tuple[int, int], source: s
 def read_dimacs(text: str, source: str, hints: Hints) -> Table:
     """An `f` line with one colour is a given; one with several restricts an empty cell."""
     problem = _PROBLEM.search(text)
+    if not problem and re.search(r"^[ \t]*+p[ \t]++cnf", text, re.M):
+        raise InputError(f"{source}: a SAT model (CNF), not a grid; pass the grid itself")
     if not problem:
         raise InputError(f"{source}: DIMACS needs a line `p edges VERTICES EDGES`")
     vertices = int(problem[1])

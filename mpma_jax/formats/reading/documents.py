@@ -1,5 +1,7 @@
 """JSON: a list of rows, PyCSP3 data, our own squares, and lists of added cells."""
 
+import contextlib
+import dataclasses
 import json
 import re
 from typing import Any
@@ -7,24 +9,32 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.arrays import tokens_of
+from mpma_jax.formats.reading.arrays import read_array
 from mpma_jax.formats.reading.brackets import MAX_NESTING
 from mpma_jax.formats.reading.table import Hints, Table, rows_from_cells, whole_number
+from mpma_jax.problem.instance import MAX_ORDER
 
 SQUARE_VERSION = 1
 _GRID_KEYS = ("added", "grid", "clues", "square", "start", "puzzle", "solution")
 _CLUE_KEYS = (("x", "row", "i"), ("y", "column", "col", "j"), ("value", "symbol", "v"))
-_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\\n]|\\.)*")|//.*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*[\]}])')
+# A string that is never closed still matches, so that no character is read twice.
+_STRING_OR_COMMENT = re.compile(
+    r'("(?:[^"\\\n]++|\\.)*+"?)|//.*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*+[\]}])'
+)
 
 
 def parse_json(text: str, source: str) -> Any:
     """Parses JSON, forgiving comments and trailing commas."""
-    brackets = np.frombuffer(_STRING_OR_COMMENT.sub("", text).encode(), np.uint8) | 0x20
+    brackets = (
+        np.frombuffer(_STRING_OR_COMMENT.sub("", text).encode(errors="replace"), np.uint8) | 0x20
+    )
     depth = np.cumsum(
         (brackets == ord("{")).astype(np.int8) - (brackets == ord("}")), dtype=np.int32
     )
     if depth.max(initial=0) > MAX_NESTING:
         raise InputError(f"{source}: nested too deeply; the limit is {MAX_NESTING} levels")
+    with contextlib.suppress(ValueError):
+        return json.loads(text)
     try:
         return json.loads(_STRING_OR_COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n"), text))
     except (ValueError, RecursionError) as error:
@@ -62,7 +72,7 @@ def _find_grid(document: dict, source: str) -> str:
 def read_document(document: Any, source: str, hints: Hints) -> Table:
     """The table in parsed JSON."""
     if not isinstance(document, dict):
-        return Table(tokens_of(document, source), source, "nested list")
+        return read_array(document, source, "nested list")
     if len(document) == 1 and isinstance(inner := next(iter(document.values())), dict):
         return read_document(inner, source, hints)
     document = {key.strip().lower(): value for key, value in document.items()}
@@ -80,7 +90,7 @@ def read_document(document: Any, source: str, hints: Hints) -> Table:
         if order is None and not hints.shape:
             raise InputError(f"{source}: a list of clues needs the order under `n`")
         rows, columns = hints.shape if order is None and hints.shape else (order or 0, order or 0)
-        cells = [_clue(entry, f"{key}[{i}]", source) for i, entry in enumerate(entries)]
+        cells = [_clue(x, f"{key}[{i}]", source) for i, x in enumerate(entries[: MAX_ORDER**2 + 1])]
         return Table(
             rows_from_cells((rows, columns), cells, source, first=int(key == "added")),
             source,
@@ -95,7 +105,7 @@ def read_document(document: Any, source: str, hints: Hints) -> Table:
         declared = Hints(symbols, None if empty is None else str(empty))
     except InputError as error:
         raise InputError(f"{source}: {str(error).replace('--', '')}") from None
-    table = Table(tokens_of(entries, source), source, "JSON grid", declared=declared)
+    table = dataclasses.replace(read_array(entries, source, "JSON grid"), declared=declared)
     if order is not None and table.shape[0] != order:
         raise InputError(f"{source}: says n = {order}, but the grid has {table.shape[0]} rows")
     return table

@@ -1,130 +1,122 @@
-"""The one tolerant grid reader: finds the grid among margins and labels."""
+"""The one rule by which a grid is found among rows of fields.
 
-import contextlib
+List the readings: which outer lines are text, whether the first row and column are labels, and
+which empty lines are padding. Keep those that give a legal grid. Of these take the one with the
+fewest oddities, and refuse a tie, with the flags that settle it.
+"""
+
 import dataclasses
+import itertools
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.fields import Row, are_labels, is_numeric
-from mpma_jax.formats.reading.margins import check_header, drop_spacers, split_off_margins, trim
+from mpma_jax.formats.reading.candidates import Reading, list_readings
+from mpma_jax.formats.reading.edges import OPERATORS
+from mpma_jax.formats.reading.fields import Row
+from mpma_jax.formats.reading.margins import check_margin, select_cells
+from mpma_jax.formats.reading.oddities import count_oddities
 from mpma_jax.formats.reading.symbols import interpret
-from mpma_jax.formats.reading.table import Hints, Table, quote, whole_number
+from mpma_jax.formats.reading.table import Hints, Table, is_numeric, quote
+from mpma_jax.problem.instance import MAX_ORDER, check_size
 
-# How many rows at the top, and columns at the left, each choice of `--labels` takes off.
-_LABEL_SIDES = {"none": (0, 0), "columns": (1, 0), "rows": (0, 1), "both": (1, 1)}
-
-
-def _without_labels(body: list[Row], labels: str, base: Table, hints: Hints) -> Table:
-    top, left = _LABEL_SIDES[labels]
-    rows = [Row(row.line, row.fields[left:]) for row in body[top:]]
-    notes = base.notes
-    if labels != "none":
-        notes += (f"skipped the labels of the {labels.replace('both', 'rows and columns')}",)
-    if hints.shape or hints.is_square:
-        whole, rows = rows, trim(rows, hints.shape)
-        if rows != whole:
-            notes += ("skipped surplus rows or columns that are wholly empty",)
-    return dataclasses.replace(
-        base,
-        rows=[row.fields for row in rows],
-        lines=[row.line for row in rows],
-        notes=notes,
-    )
+_MOST_READINGS, _MOST_OFFERS = 24, 4
+# How far a reading gets.
+_RAGGED, _WRONG_SHAPE, _WRONG_MARGIN, _ILLEGAL, _LEGAL = range(5)
 
 
-def _is_legal(table: Table, hints: Hints) -> bool:
-    """Whether a table reads as an instance, if need be as a rectangle."""
+def _named_by_labels(table: Table, hints: Hints) -> Table:
+    """In an operation table, the labels are the symbols."""
+    labels = table.labels
+    if labels.corner not in OPERATORS or sorted(labels.rows) != sorted(labels.columns):
+        return table
     try:
-        interpret(table, dataclasses.replace(hints, symbols=hints.symbols or max(table.shape)))
+        named = dataclasses.replace(table, declared=Hints(labels.columns))
+        interpret(named, hints)
     except InputError:
-        return False
-    return True
-
-
-def _labelled_readings(body: list[Row], base: Table, hints: Hints) -> dict[str, Table]:
-    """The tables that are left when edges that look like labels are taken off."""
-    header, side = body[0].fields, [row.fields[0] for row in body]
-    inner = {field for row in body[1:] for field in row.fields[1:] if not is_numeric(field)}
-    # In a grid of words, an edge of symbols has distinct words too.
-    edges_are_symbols = bool(inner & set(header)) and bool(inner & set(side))
-    corner = header[0]
-    corner_is_cell = bool(corner) and sum(row.fields.count(corner) for row in body) > 1
-    edges = {"both": (side[1:], header[1:]), "columns": ([], header), "rows": (side, [])}
-    if corner_is_cell or edges_are_symbols or whole_number(corner) is not None:
-        del edges["both"]
-    readings = {}
-    for labels, named in edges.items():
-        if all(
-            are_labels(edge)
-            for edge, off in zip(named, _LABEL_SIDES[labels][::-1], strict=True)
-            if off
-        ):
-            with contextlib.suppress(InputError):
-                table = _without_labels(body, labels, base, hints)
-                counts = zip(named, table.shape, strict=True)
-                if all(sum(map(bool, edge)) == size for edge, size in counts if edge):
-                    readings[labels] = table
-    return readings
-
-
-def _choose_labels(body: list[Row], base: Table, hints: Hints) -> Table:
-    """Takes the first row or column for labels only if it cannot be part of the grid."""
-
-    def has_shape(table: Table) -> bool:
-        rows, columns = table.shape
-        return table.shape == hints.shape if hints.shape else rows == columns
-
-    readings = _labelled_readings(body, base, hints)
-    labelled = next(filter(has_shape, readings.values()), None)
-    if hints.symbols and not hints.shape:
-        # Any shape will do for a rectangle, so only what is no symbol can be a label.
-        edge = [*body[0].fields, *(row.fields[0] for row in body)]
-        if not body[0].fields[0] or not all(is_numeric(x) or x in hints.names for x in edge):
-            labelled = next(
-                (each for each in readings.values() if _is_legal(each, hints)), labelled
-            )
-        else:
-            labelled = None
+        return table
     try:
-        plain = _without_labels(body, "none", base, hints)
+        is_news = {*interpret(table, hints).symbols} != {*labels.columns}
     except InputError:
-        if labelled is None:
-            raise
-        return labelled
-    if labelled is None or hints.shape:
-        return plain if labelled is None or has_shape(plain) else labelled
-    corner = body[0].fields[0]
-    is_index = corner == "0" and min(plain.shape) > 2 and not has_shape(plain)  # as pandas writes
-    if is_index or not _is_legal(plain, hints):
-        return labelled
-    if labelled is readings.get("both") and corner == "" and _is_legal(labelled, hints):
-        if not any("" in row for row in labelled.rows):
-            return labelled
-        raise InputError(
-            f"{base.source}: line {body[0].line}: the first row and column may be labels or "
-            "givens; pass --labels=both or --labels=none"
-        )
-    return plain
+        is_news = True
+    return named if is_news else table
+
+
+def _try(
+    reading: Reading, spelling: str, source: str, hints: Hints
+) -> tuple[int, Table | InputError]:
+    """How far it gets, and its table or its first error."""
+    stage, rows = _RAGGED, reading.rows
+    notes = ("skipped surplus rows or columns that are wholly empty",) * reading.is_trimmed
+    try:
+        fields, lines = [row.fields for row in rows], [row.line for row in rows]
+        table = Table(fields, source, spelling, lines, notes=notes, labels=reading.labels)
+        is_square = table.shape[0] == table.shape[1]
+        has_shape = table.shape == hints.shape if hints.shape else is_square or not hints.is_square
+        stage = _WRONG_MARGIN if has_shape else _WRONG_SHAPE
+        for margin in reading.margins[:_MOST_READINGS]:
+            table = check_margin(margin, table)
+        is_lone = table.shape == (1, 1) and hints.is_square
+        if is_lone and (table.notes or (len(fields[0][0]) > 1 and not is_numeric(fields[0][0]))):
+            raise InputError(f"{source}: line {lines[0]}: {quote(fields[0][0])} is not a grid")
+        if hints.shape:  # A solution may have faults, which its reader lists.
+            return (_LEGAL if has_shape else stage), table
+        stage += has_shape
+        table = _named_by_labels(table, hints)
+        interpret(table, hints)
+        return _LEGAL, table
+    except InputError as error:
+        return stage, error
+
+
+def _doubt(tied: list[Reading], source: str) -> InputError:
+    """Names the flags that pick each reading."""
+    sides = [reading.sides for reading in tied]
+    if len(set(sides)) == len(sides):
+        cause = "the first row or column may be labels or givens"
+        offers = [f"--labels={side}" for side in sides]
+    else:
+        cause = "an outer line may or may not be part of the grid"
+        offers = [
+            f"--cells={x.cells} --labels={x.sides} for {len(x.rows)} x {len(x.rows[0].fields)}"
+            for x in tied
+        ]
+    line = min(reading.rows[0].line for reading in tied)
+    return InputError(f"{source}: line {line}: {cause}; pass {' or '.join(offers)}")
+
+
+def _rank(rows: list[Row], spelling: str, hints: Hints) -> list[tuple[int, Reading]]:
+    counted = ((count_oddities(x, spelling, hints), x) for x in list_readings(rows, hints))
+    possible = ((oddities, reading) for oddities, reading in counted if oddities is not None)
+    return sorted(itertools.islice(possible, _MOST_READINGS), key=lambda pair: pair[0])
 
 
 def read_grid(rows: list[Row], spelling: str, source: str, hints: Hints) -> Table:
     """The table in a file's rows."""
-    margins, body = split_off_margins(rows, square=hints.is_square)
-    if not body:
-        raise InputError(f"{source}: holds no grid")
-    body = drop_spacers(body)
-    only = body[0].fields[0] if len(body) == len(body[0].fields) == 1 else ""
-    if len(only) > 1 and not is_numeric(only) and not (hints.symbols or hints.shape):
-        raise InputError(f"{source}: line {body[0].line}: {quote(only)} is not a grid")
-    labels = hints.labels
-    if len(body) > 1 and len(body[0].fields) == len(body[1].fields) - 1:
-        cornerless = are_labels(body[0].fields) and are_labels([row.fields[0] for row in body[1:]])
-        if labels == "both" or (labels == "auto" and cornerless):
-            body, labels = [Row(body[0].line, ["", *body[0].fields]), *body[1:]], "both"
-    base = Table([[""]], source, spelling)
-    if labels == "auto":
-        table = _choose_labels(body, base, hints)
-    else:
-        table = _without_labels(body, labels, base, hints)
-    for margin in margins:
-        table = check_header(margin, table)
-    return table
+    if hints.cells:
+        rows = select_cells(rows, hints.cells, source, fill=spelling == "workbook")
+    used = [index for index, row in enumerate(rows) if any(row.fields)]
+    if len(used) > 2 * MAX_ORDER:
+        check_size(len(used), "rows", source)
+    ranked = _rank(rows[: max(used, default=0) + 2 * MAX_ORDER], spelling, hints)
+    failures: list[tuple[tuple, Table | InputError]] = []
+    most_margins = len(rows)
+    for oddities, equals in itertools.groupby(ranked, key=lambda pair: pair[0]):
+        legal: list[tuple[Reading, Table]] = []
+        for reading in [x for _, x in equals if len(x.margins) <= most_margins]:
+            stage, outcome = _try(reading, spelling, source, hints)
+            if stage < _LEGAL or isinstance(outcome, InputError):
+                merit = stage, -oddities, len(reading.margins), bool(reading.labels)
+                failures.append((merit, outcome))
+            elif len(legal) < _MOST_OFFERS and all(outcome.rows != x.rows for _, x in legal):
+                legal.append((reading, outcome))
+        if len(legal) > 1:
+            raise _doubt([reading for reading, _ in legal], source)
+        if legal:
+            return legal[0][1]
+        # An odder reading may not make an illegal grid legal by skipping more lines.
+        skipped = [merit[2] for merit, _ in failures if merit[0] == _ILLEGAL]
+        most_margins = max(skipped, default=most_margins)
+    nothing = (), InputError(f"{source}: holds no grid")
+    outcome = max(failures, key=lambda failure: failure[0], default=nothing)[1]
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome

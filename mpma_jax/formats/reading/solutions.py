@@ -6,7 +6,7 @@ import numpy as np
 
 from mpma_jax.formats.reading.reader import read_table
 from mpma_jax.formats.reading.symbols import encode
-from mpma_jax.formats.reading.table import Hints, Table, quote
+from mpma_jax.formats.reading.table import Hints, Table, is_blank, quote
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import find_faults
 
@@ -46,7 +46,8 @@ def read_solution(source: Any, instance: Instance) -> Solution:
     One that is transposed, or counts from 0 where the instance counts from 1 or the reverse, is
     read that way if it then keeps every given, and the notes say so.
     """
-    hints = Hints(instance.symbols, shape=instance.grid.shape)
+    marker = None if is_blank(instance.empty) or instance.empty == "0" else instance.empty
+    hints = Hints(instance.symbols, marker, shape=instance.grid.shape, known_labels=instance.labels)
     table = read_table(source, hints, name="initial")
     numberings = [numbered_symbols(len(instance.symbols), first) for first in (0, 1)]
     namings = [instance.symbols]

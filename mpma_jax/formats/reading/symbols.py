@@ -7,7 +7,16 @@ import string
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import Hints, Table, is_blank, quote, whole_number
+from mpma_jax.formats.reading.table import (
+    BLANK_WORDS,
+    Hints,
+    Table,
+    canonical,
+    is_blank,
+    is_numeric,
+    quote,
+    whole_number,
+)
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
 
@@ -23,12 +32,6 @@ _ALPHABETS = (
     ),
 )
 Naming = tuple[tuple[str, ...], tuple[str, ...]]  # the symbols, and notes on how they were chosen
-
-
-def canonical(token: str) -> str:
-    """One spelling for each number, so that `7`, `07` and `7.0` are the same symbol."""
-    number = whole_number(token)
-    return token if number is None else str(number)
 
 
 def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarray:
@@ -47,15 +50,16 @@ def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarra
     return np.array([[codes[token] for token in row] for row in table.rows], np.int32)
 
 
-def _zero_repeats(table: Table) -> bool:
-    zeros = encode(table, ("0",), None) == 1
-    return bool(max(zeros.sum(0).max(), zeros.sum(1).max()) > 1)
+def _repeats(table: Table, name: str) -> bool:
+    """Whether a token stands twice in a row or a column, as no symbol can."""
+    holds = encode(table, (name,), None) == 1
+    return bool(max(holds.sum(0).max(), holds.sum(1).max()) > 1)
 
 
 def _refuse_negative(table: Table, token: str, count: int) -> InputError:
     unsigned = np.array([[abs(whole_number(each) or 0) for each in row] for row in table.rows])
-    repeats = find_repeats(unsigned, numbered_symbols(count))
-    also = f"; and without the signs, {repeats[0]}" if repeats else ""
+    repeat = next(find_repeats(unsigned, numbered_symbols(count), table.labels), None)
+    also = f"; and without the signs, {repeat}" if repeat else ""
     return InputError(
         f"{table.place_of(token)}: {token} is negative, but symbols count from 0 or 1 "
         f"(--empty={token} makes it an empty cell){also}"
@@ -76,10 +80,11 @@ def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str])
         )
     settle = "pass --empty=0 if 0 is an empty cell, or --first_symbol=0 if it is a symbol"
     zero = table.place_of(next(token for token in tokens if whole_number(token) == 0))
-    if _zero_repeats(table):
+    if _repeats(table, "0"):
         if marked and count not in values:
+            repeat = next(find_repeats(encode(table, ("0",), None), ("0",), table.labels))
             raise InputError(
-                f"{table.source}: {find_repeats(encode(table, ('0',), None), ('0',))[0]}; "
+                f"{table.source}: {repeat}; "
                 f"if 0 marks an empty cell as {quote(min(marked))} does, pass --empty=0"
             )
         return from_one, ()
@@ -100,10 +105,11 @@ def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str])
 def _name_words(table: Table, uses: collections.Counter[str], count: int) -> Naming:
     """Orders letters or words, and names the symbols that never appear."""
     words = {token for token in uses if canonical(token) != "0"}
+    zero_repeats = "0" in uses and _repeats(table, "0")
     for alphabet in _ALPHABETS:
-        skips_zero = "0" in alphabet and _zero_repeats(table)
+        skips_zero = "0" in alphabet and zero_repeats
         if count <= len(alphabet) and words <= set(alphabet[:count]) and not skips_zero:
-            zero_is_symbol = "0" in uses and not _zero_repeats(table) and alphabet[0] == "1"
+            zero_is_symbol = "0" in uses and not zero_repeats and alphabet[0] == "1"
             if not zero_is_symbol or alphabet[count - 1] in words:
                 return tuple(alphabet[:count]), ()
     numbers = {word for word in words if whole_number(word) is not None}
@@ -134,6 +140,30 @@ def _name_words(table: Table, uses: collections.Counter[str], count: int) -> Nam
     return (*sorted(words), *unseen), (note,) if unseen else ()
 
 
+def _blank_words_as_symbols(
+    table: Table, tokens: set[str], marked: set[str], named_empty: str | None, count: int
+) -> set[str]:
+    """Beside another marker, in a grid of words, `None` or `NA` may well be a symbol."""
+    doubtful, words = marked & BLANK_WORDS - {named_empty}, tokens - marked
+    if not doubtful or len(marked) < 2 or (words and all(map(is_numeric, words))):
+        return set()
+    if table.is_typed:
+        return doubtful
+    for word in sorted(doubtful):
+        if len(words) < count and not _repeats(table, word):
+            raise InputError(
+                f"{table.place_of(word)}: {quote(word)} stands beside other empty cells, so it "
+                f"may be a symbol; pass --empty={word} if it is not, or list it in --symbols"
+            )
+    return set()
+
+
+def _case_notes(names: tuple[str, ...], grid: np.ndarray) -> tuple[str, ...]:
+    used = {names[code - 1] for code in np.unique(grid[grid > 0])}
+    pairs = sorted(name for name in used if name != name.lower() and name.lower() in used)
+    return tuple(f"{x!r} and {x.lower()!r} are taken as different symbols" for x in pairs[:1])
+
+
 def _name_symbols(table: Table, hints: Hints, count: int, empty: str | None) -> Naming:
     if names := hints.names or (
         table.declared.names if count == table.declared.num_symbols else ()
@@ -142,6 +172,7 @@ def _name_symbols(table: Table, hints: Hints, count: int, empty: str | None) -> 
     uses = collections.Counter(itertools.chain(*table.rows))
     named_empty = None if empty is None else canonical(empty)
     marked = {token for token in uses if is_blank(token) or canonical(token) == named_empty}
+    marked -= _blank_words_as_symbols(table, set(uses), marked, named_empty, count)
     for token in marked:
         del uses[token]
     if any(whole_number(token) is None for token in uses):
@@ -165,9 +196,8 @@ def interpret(table: Table, hints: Hints) -> Instance:
     count = hints.num_symbols or table.declared.num_symbols
     if count is None and rows != columns:
         raise InputError(
-            f"{table.source}: {rows} rows and {columns} columns is not a square. If the file is "
-            "whole and has no spacer rows, pass --symbols=K for a rectangle on K symbols, or "
-            "--labels if it has labels"
+            f"{table.source}: {rows} rows and {columns} columns is not a square. For a rectangle "
+            "on K symbols pass --symbols=K; if it has labels or margins, pass --labels or --cells"
         )
     empty = table.declared.empty if hints.empty is None else hints.empty
     names, notes = _name_symbols(table, hints, count or rows, empty)
@@ -184,5 +214,14 @@ def interpret(table: Table, hints: Hints) -> Instance:
         empty = canonical(markers.most_common(1)[0][0])
     elif empty is None:
         empty = next(marker for marker in ("0", "-1", ".", "") if marker not in names)
-    notes = table.notes + notes
-    return Instance(grid, names, empty, table.allowed, table.source, table.format, notes)
+    notes = table.notes + notes + _case_notes(names, grid)
+    try:
+        return Instance(
+            grid, names, empty, table.allowed, table.source, table.format, notes, table.labels
+        )
+    except InputError as error:
+        uses = np.bincount(grid.ravel())[1:]
+        if uses.max(initial=0) <= min(rows, columns):
+            raise
+        name = names[uses.argmax()]  # It is too common for a symbol.
+        raise InputError(f"{error}; if {name} marks an empty cell, pass --empty={name}") from None

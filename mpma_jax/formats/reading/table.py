@@ -1,6 +1,7 @@
 """What every reader produces: cells as they were written, before they are given a meaning."""
 
 import dataclasses
+import functools
 import re
 from collections.abc import Sequence
 
@@ -8,40 +9,26 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.problem.instance import MAX_ORDER, check_size
+from mpma_jax.problem.labels import NO_LABELS, Labels
 
 LABELS = ("auto", "none", "rows", "columns", "both")
-FORMATS = ("auto", "grid", "triples")
-# These never name a symbol, unless `--symbols` lists them. Whether 0 does depends on the grid.
-BLANKS = frozenset(
-    [
-        "",
-        ".",
-        "-",
-        "_",
-        "?",
-        "*",
-        "-1",
-        "..",
-        "--",
-        "__",
-        "<>",
-        "\u2013",
-        "\u2014",
-        "\u00b7",
-        "null",
-        "NULL",
-        "None",
-        "nan",
-        "NaN",
-        "NA",
-        "N/A",
-        "n/a",
-        "#N/A",
-    ]
-)
+# These mark an empty cell, unless `--symbols` lists them. Whether 0 does depends on the grid.
+BLANK_WORDS = frozenset({"null", "Null", "NULL", "None", "nan", "NaN", "NA", "N/A", "n/a"})
+BLANKS = BLANK_WORDS | {
+    "",
+    *".-_?*\u2013\u2014\u00b7",
+    "-1",
+    "..",
+    "--",
+    "__",
+    "<>",
+    "#N/A",
+    "<NA>",
+}
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}([.,][0-9]{0,30})?([eE][+-]?[0-9]{1,2})?")
 
 
+@functools.lru_cache(1 << 12)
 def whole_number(token: str) -> int | None:
     """The integer that a token such as `7`, `07`, `7.0` or `7e+00` spells, if any."""
     token = token.replace("\u2212", "-")
@@ -54,6 +41,17 @@ def whole_number(token: str) -> int | None:
 def is_blank(token: str) -> bool:
     """Whether a token marks an empty cell in any grid."""
     return token in BLANKS or whole_number(token) == -1
+
+
+def is_numeric(token: str) -> bool:
+    """Whether a token belongs in a grid of numbers."""
+    return is_blank(token) or whole_number(token) is not None
+
+
+def canonical(token: str) -> str:
+    """One spelling for each number, so that `7`, `07` and `7.0` are the same symbol."""
+    number = whole_number(token)
+    return token if number is None else str(number)
 
 
 def quote(text: str) -> str:
@@ -70,7 +68,9 @@ class Hints:
     first_symbol: int | None = None
     labels: str = "auto"
     format: str = "auto"
+    cells: str | None = None
     shape: tuple[int, ...] | None = None  # known when the file is a solution
+    known_labels: Labels = NO_LABELS  # likewise
 
     def __post_init__(self) -> None:
         if self.num_symbols is not None:
@@ -79,11 +79,8 @@ class Hints:
             raise InputError("--symbols: a name is empty or listed twice")
         if self.empty in self.names:
             raise InputError(f"--empty={self.empty}: that is also one of --symbols")
-        if self.first_symbol not in (None, 0, 1):
-            raise InputError(f"--first_symbol={self.first_symbol}: must be 0 or 1")
-        for flag, choices in (("labels", LABELS), ("format", FORMATS)):
-            if getattr(self, flag) not in choices:
-                raise InputError(f"--{flag}={getattr(self, flag)}: choose {', '.join(choices)}")
+        if self.labels not in LABELS:
+            raise InputError(f"--labels={self.labels}: choose {', '.join(LABELS)}")
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -91,8 +88,8 @@ class Hints:
 
     @property
     def is_square(self) -> bool:
-        """Whether the grid has to be a square."""
-        return self.shape[0] == self.shape[1] if self.shape else self.symbols is None
+        """Whether the grid has to be a square, of an order that is not known."""
+        return self.symbols is None and self.shape is None
 
     @property
     def num_symbols(self) -> int | None:
@@ -123,6 +120,8 @@ class Table:
     allowed: np.ndarray | None = None
     additions_only: bool = False  # a solution that leaves out the givens
     notes: tuple[str, ...] = ()
+    labels: Labels = NO_LABELS
+    is_typed: bool = False  # Missing values were not text, so a word such as NA is a symbol.
 
     def __post_init__(self) -> None:
         if not self.rows or not any(self.rows):
@@ -145,8 +144,8 @@ class Table:
     def place(self, row: int, column: int | None = None) -> str:
         """Names a row or a cell, counted from 0, for a message."""
         line = f"line {self.lines[row]}, " if self.lines else ""
-        cell = "" if column is None else f", column {column + 1}"
-        return f"{self.source}: {line}row {row + 1}{cell}"
+        cell = "" if column is None else f", column {self.labels.name(1, column)}"
+        return f"{self.source}: {line}row {self.labels.name(0, row)}{cell}"
 
     def place_of(self, token: str) -> str:
         """Names the first cell that holds a token."""
@@ -155,12 +154,16 @@ class Table:
 
 
 def rows_from_cells(
-    shape: tuple[int, int], cells: Sequence[tuple[str, int, int, str]], source: str, first: int = 0
+    shape: tuple[int, int],
+    cells: Sequence[tuple[str, int, int, str]],
+    source: str,
+    first: int = 0,
+    blank: str = "-1",
 ) -> list[list[str]]:
-    """Lays out (place, row, column, token) entries counted from `first`. Other cells are -1."""
+    """Lays out (place, row, column, token) entries, from `first`. Other cells are `blank`."""
     for size, what in zip(shape, ("rows", "columns"), strict=True):
         check_size(size, what, source)
-    rows = [["-1"] * shape[1] for _ in range(shape[0])]
+    rows = [[blank] * shape[1] for _ in range(shape[0])]
     seen: dict[tuple[int, int], str] = {}
     for place, row, column, token in cells[: MAX_ORDER**2 + 1]:
         cell = f"cell ({row}, {column})"

@@ -20,6 +20,7 @@ _COLOURS = {"given": "#e4e4e4", "added": "#6cb4e4", "empty": "#a31515"}
 _BLUE = "#0a66a8"
 _LARGEST_WITH_SYMBOLS = 30
 _SQUARE_POINTS = 340
+_LEVEL_CHARACTERS, _LABEL_CHARACTERS = 50, 24  # of all column labels, and of one
 
 
 def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
@@ -51,7 +52,14 @@ def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
         for (name, c), n in zip(_COLOURS.items(), counts, strict=True)
     ]
     axes.legend(handles=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    for axis, names in ((axes.xaxis, instance.labels.columns), (axes.yaxis, instance.labels.rows)):
+        axis.set_major_locator(MaxNLocator(integer=True))
+        if names:
+            shown = range(0, len(names), -(-len(names) // _LARGEST_WITH_SYMBOLS))
+            turn = 90 * (axis is axes.xaxis and sum(map(len, names)) > _LEVEL_CHARACTERS)
+            texts = [names[index][:_LABEL_CHARACTERS] for index in shown]
+            axis.set_ticks(np.add(shown, 1), texts, rotation=turn, parse_math=False)
+            axis.set_label_text("")
 
 
 def _draw_scores(axes: Axes, report: dict[str, Any]) -> None:
@@ -91,8 +99,7 @@ def write_plot(
     square, scores = figure.subplots(1, 2, width_ratios=(6, 5))
     _draw_square(square, instance, grid)
     _draw_scores(scores, report)
-    for axes in (square, scores):
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    scores.yaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"{os.path.basename(instance.source)}: {report['verdict']}"
     figure.suptitle(textwrap.fill(title, 115), size=11, parse_math=False)
     stream = io.BytesIO()

@@ -1,0 +1,68 @@
+"""A square as text, in its instance's own symbols."""
+
+import json
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mpma_jax.formats.reading.documents import SQUARE_VERSION
+from mpma_jax.formats.writing.values import is_integer, own_values
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.labels import NO_LABELS, Labels
+
+_BARE = re.compile(r"(?!//)[^\s,;|\"'#%\[\]{}<\u2500-\u257f]+")
+# What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
+_NOT_TEXT = re.compile(
+    r"[-=+@'.$(\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d",
+    re.IGNORECASE,
+)
+_FORMULA = re.compile("[-=+@']")
+
+
+def with_labels(
+    names: Sequence[str], grid: np.ndarray, labels: Labels, spell: Callable[[str], str] = str
+) -> list[list[str]]:
+    """The rows of a table: `names[code]` for each cell, inside the labels that there are."""
+    rows = [[names[code] for code in row] for row in grid.tolist()]
+    for row, label in zip(rows, labels.rows, strict=False):
+        row.insert(0, spell(label))
+    header = [labels.corner] * bool(labels.rows) + [*labels.columns]
+    return [[*map(spell, header)]] * bool(labels.columns) + rows
+
+
+def to_csv(
+    instance: Instance, grid: np.ndarray, labelled: bool = False, separator: str = ","
+) -> str:
+    """An apostrophe keeps a symbol such as `=x` or `1/2` text in a spreadsheet."""
+    labels = instance.labels if labelled else NO_LABELS
+    # With one column there is no separator to show that a line is one field.
+    may_be_bare = grid.shape[1] > 1 or bool(labels.rows)
+
+    def field(name: str, guard: re.Pattern | None) -> str:
+        name = f"'{name}" if guard and guard.match(name) and not is_integer(name) else name
+        is_bare = may_be_bare and _BARE.fullmatch(name.removeprefix("'") or "x")
+        return name if is_bare else '"' + name.replace('"', '""') + '"'
+
+    names = [field(instance.empty, None), *(field(name, _NOT_TEXT) for name in instance.symbols)]
+    rows = with_labels(names, grid, labels, lambda label: field(label, _FORMULA))
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+def to_text(instance: Instance, grid: np.ndarray, labelled: bool = False) -> str:
+    """A plain grid in aligned columns; CSV if spaces alone could not keep the cells apart."""
+    labels, names = instance.labels if labelled else NO_LABELS, (instance.empty, *instance.symbols)
+    words = (*names, *labels.rows, *labels.columns, *[labels.corner] * bool(labels.corner))
+    width = max(map(len, words))
+    if not all(map(_BARE.fullmatch, words)) or (grid.shape[1] == 1 and width > 1):
+        return to_csv(instance, grid, labelled)
+    rows = with_labels(names, grid, labels)
+    return "".join(" ".join(name.rjust(width) for name in row) + "\n" for row in rows)
+
+
+def to_json(instance: Instance, grid: np.ndarray) -> str:
+    """A versioned object with the symbols, the empty marker and one row to a line."""
+    empty, *symbols = own_values(instance, np.arange(len(instance.symbols) + 1)).tolist()
+    head = {"format": "mpma-square", "version": SQUARE_VERSION, "symbols": symbols, "empty": empty}
+    rows = ",\n".join(f"  {json.dumps(row)}" for row in own_values(instance, grid).tolist())
+    return f'{json.dumps(head)[:-1]}, "grid": [\n{rows}\n]}}\n'

@@ -1,0 +1,45 @@
+"""A square as an Excel workbook: the labels kept, and added cells set off from the givens."""
+
+import io
+
+import numpy as np
+import openpyxl
+from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from mpma_jax.formats.writing.text import with_labels
+from mpma_jax.formats.writing.values import is_integer
+from mpma_jax.problem.instance import Instance
+
+_EXACT_DIGITS = 15  # A spreadsheet rounds a longer number.
+_CENTRED, _BOLD = Alignment(horizontal="center"), Font(bold=True)
+_ADDED_FONT = Font(italic=True, color="0A4A80")
+_GIVEN, _ADDED, _HOLE = (PatternFill("solid", fgColor=x) for x in ("E4E4E4", "CFE7F7", "F4C7C7"))
+
+
+def to_workbook(instance: Instance, grid: np.ndarray) -> bytes:
+    """Holes are styled too, so that an empty last row or column is still part of the sheet."""
+    book, labels = openpyxl.Workbook(), instance.labels
+    sheet, top, left = book.active, bool(labels.columns), bool(labels.rows)
+    sheet.title = "Square"
+    rows = with_labels(("", *instance.symbols), grid, labels)
+    for row, names in enumerate(rows):
+        for column, name in enumerate(names):
+            cell, place = sheet.cell(row + 1, column + 1), (row - top, column - left)
+            if is_integer(name) and len(name) <= _EXACT_DIGITS:
+                cell.value = int(name)
+            elif name:
+                cell.value = ILLEGAL_CHARACTERS_RE.sub("", name)
+                cell.data_type = "s"  # Else `=x` would be a formula.
+            cell.alignment = _CENTRED
+            if min(place) < 0:
+                cell.font = _BOLD
+            elif grid[place] and not instance.grid[place]:
+                cell.font, cell.fill = _ADDED_FONT, _ADDED
+            else:
+                cell.fill = _GIVEN if name else _HOLE
+    for column, texts in enumerate(zip(*rows, strict=True), 1):
+        sheet.column_dimensions[get_column_letter(column)].width = 3 + min(40, max(map(len, texts)))
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()

@@ -1,0 +1,86 @@
+"""Dataclasses whose fields are at once flags, keywords, and their documentation."""
+
+import dataclasses
+import difflib
+import inspect
+import math
+import numbers
+import os
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+from mpma_jax.errors import InputError
+
+Path = str | os.PathLike
+_Fields = ParamSpec("_Fields")
+_Value = TypeVar("_Value")
+
+
+def option(
+    kind: Any, help: str, default: Any = None, low: float = 0, high: float = math.inf
+) -> Any:
+    """`kind` is a type, or a tuple of choices. An `object` is checked where it is used."""
+    return dataclasses.field(
+        default=default, metadata={"kind": kind, "help": help, "range": (low, high)}
+    )
+
+
+def _checked(field: dataclasses.Field, value: Any) -> Any:
+    kind, (low, high) = field.metadata["kind"], field.metadata["range"]
+    if value is None or kind is object:
+        return field.default if value is None else value
+    problem = f"--{field.name}={value}: must be"
+    if isinstance(kind, tuple):
+        if value not in kind:
+            raise InputError(f"{problem} one of {', '.join(kind)}")
+    elif kind is str:
+        if not isinstance(value, Path) or not os.fspath(value):
+            raise InputError(f"{problem} a name or path")
+    elif kind is bool:
+        if value not in (True, False):
+            raise InputError(f"{problem} true or false")
+    else:
+        expected = numbers.Integral if kind is int else numbers.Real
+        if isinstance(value, bool) or not isinstance(value, expected):
+            raise InputError(f"{problem} a {'whole ' * (kind is int)}number")
+        number = kind(value)
+        if not low <= number <= high or number == math.inf:
+            limits = f"finite and at least {low}" if high == math.inf else f"from {low} to {high}"
+            raise InputError(f"{problem} {limits}")
+        return number
+    return value
+
+
+def check_fields(options: Any) -> None:
+    """Holds each field of a frozen dataclass to its kind and range. None means its default."""
+    for field in dataclasses.fields(options):
+        object.__setattr__(options, field.name, _checked(field, getattr(options, field.name)))
+
+
+def from_keywords(kind: type[_Value], keywords: dict[str, Any], caller: str) -> _Value:
+    """Like `kind(**keywords)`, with a hint for a misspelt name."""
+    names = list(inspect.signature(kind).parameters)
+    for unknown in sorted(keywords.keys() - set(names)):
+        close = "".join(
+            f"; did you mean {x}?" for x in difflib.get_close_matches(unknown, names, 1)
+        )
+        raise TypeError(f"{caller}() has no option {unknown!r}{close}")
+    return kind(**keywords)
+
+
+def keywords_of(
+    kind: Callable[_Fields, Any],
+) -> Callable[[Callable[..., _Value]], Callable[Concatenate[Any, _Fields], _Value]]:
+    """Shows a dataclass's fields as the `**keywords` of a function of one argument.
+
+    Type checkers and editors see them through the `ParamSpec`, and `help` through the signature.
+    """
+
+    def decorate(function: Any) -> Any:
+        own = inspect.signature(function)
+        first = next(iter(own.parameters.values()))
+        fields = inspect.signature(kind).parameters.values()
+        function.__signature__ = own.replace(parameters=[first, *fields])
+        return function
+
+    return decorate

@@ -1,0 +1,28 @@
+"""What an instance's owner calls its rows and columns."""
+
+import dataclasses
+from typing import Any
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Labels:
+    """Either side may have none, and is then numbered from 1."""
+
+    rows: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    corner: str = ""
+    frame: Any = None  # of a DataFrame: its index, its columns, and each symbol's own value
+
+    def __bool__(self) -> bool:
+        return bool(self.rows or self.columns)
+
+    def name(self, axis: int, index: int) -> str:
+        """Row (axis 0) or column (axis 1) `index`, counted from 0."""
+        names = (self.rows, self.columns)[axis]
+        return " ".join(names[index].split()) if names and names[index] else str(index + 1)
+
+    def cell(self, row: int, column: int) -> str:
+        return f"row {self.name(0, row)}, column {self.name(1, column)}"
+
+
+NO_LABELS = Labels()
