@@ -6,18 +6,18 @@ Each solver is imported inside its function: OR-Tools bundles a HiGHS that clash
 
 import numpy as np
 
+from mpma_jax.exact.cover import Cover
 from mpma_jax.problem.reduction import Reduction
 
 # Which candidates are taken, and whether that is proven to be optimal.
 Answer = tuple[np.ndarray, bool]
 
 
-def _lines(reduction: Reduction) -> list[list[int]]:
-    members = []
-    for family in reduction.candidates()[1]:
-        ends = np.cumsum(np.bincount(family))[:-1]
-        members += [line.tolist() for line in np.split(np.argsort(family, kind="stable"), ends)]
-    return members
+def _lines(reduction: Reduction, completion: bool) -> list[tuple[list[int], bool]]:
+    """The candidates of each usable line, and whether one of them must be taken."""
+    cover = Cover(reduction)
+    lines = np.flatnonzero(cover.sizes)
+    return [(cover.members(x).tolist(), completion and bool(cover.required[x])) for x in lines]
 
 
 def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
@@ -25,8 +25,8 @@ def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -
 
     model, solver = cp_model.CpModel(), cp_model.CpSolver()
     taken = [model.new_bool_var("") for _ in range(reduction.num_candidates)]
-    for line in _lines(reduction):
-        (model.add_exactly_one if completion else model.add_at_most_one)(taken[t] for t in line)
+    for line, is_filled in _lines(reduction, completion):
+        (model.add_exactly_one if is_filled else model.add_at_most_one)(taken[t] for t in line)
     if not completion:
         model.maximize(sum(taken))
     solver.parameters.max_time_in_seconds = seconds
@@ -40,13 +40,14 @@ def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -
 def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
     import highspy
 
-    from mpma_jax.exact.highs import load_model
+    from mpma_jax.exact.highs import load_model, usable_rows
 
-    solver, _, _ = load_model(reduction, integer=True)
-    for row in range(solver.getNumRow() if completion else 0):
+    cover = Cover(reduction)
+    usable, rows = usable_rows(cover)
+    solver = load_model(rows, len(usable), integer=True, threads=cores)
+    for row in np.flatnonzero(cover.required[usable] & completion):
         solver.changeRowBounds(row, 1, 1)
-    for option, value in {"time_limit": seconds, "threads": cores, "mip_rel_gap": 0.0}.items():
-        solver.setOptionValue(option, value)
+    solver.setOptionValue("time_limit", seconds)
     solver.run()
     solution = solver.getSolution()
     values = solution.col_value if solution.value_valid else np.zeros(reduction.num_candidates)

@@ -1,6 +1,6 @@
 """mpma-jax extends partial Latin squares. What is named here is the public interface."""
 
-from mpma_jax.api import solve
+from mpma_jax.api import completions, solve
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.problem.generators import generate_instance
@@ -16,6 +16,7 @@ __all__ = [
     "Result",
     "SearchFailed",
     "__version__",
+    "completions",
     "generate_instance",
     "read_instance",
     "solve",

@@ -1,11 +1,13 @@
-"""`solve`, the one entry point from Python."""
+"""`solve` and `completions`, the entry points from Python."""
 
 import dataclasses
 import signal
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
+
+import numpy as np
 
 from mpma_jax.formats.reading.reader import LABELS_NOTE, read_with
 from mpma_jax.keywords import Path, from_keywords, keywords_of, option
@@ -13,13 +15,20 @@ from mpma_jax.run.console import Console
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
 from mpma_jax.run.result import Progress, Result
+from mpma_jax.run.stream import stream_completions
 from mpma_jax.run.supervisor import Supervisor
+
+_NO_TIME_LIMIT = 1e9
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _Keywords(Options):
     progress: Callable[[Progress], object] | None = option(object, "Called as the run goes on.")
     quiet: bool = option(object, "False prints what the command prints.", True)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
 def prepare(
@@ -71,16 +80,38 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
         if options.progress:
             options.progress(now)
 
-    def warn(message: str) -> None:
-        warnings.warn(message, RuntimeWarning, stacklevel=2)
-
     supervisor = prepare(
-        grid_or_instance, options, say=console.say, warn=warn, progress=report_progress
+        grid_or_instance, options, say=console.say, warn=_warn, progress=report_progress
     )
     try:
         with supervisor.catching(signal.SIGINT):
             result = supervisor.run()
     finally:
         console.close()
+    if result.explanation:
+        console.say(result.explanation)
     console.say(result.verdict)
     return result
+
+
+def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterator[np.ndarray]:
+    """Different completions, each checked, as they are found, and spelt like `Result.grid`.
+
+    >>> len(list(completions([[1, 0, 0], [0, 0, 0], [0, 0, 0]])))
+    4
+
+    If it ends before `limit`, there are no more; or else it warns that it could not tell.
+
+    Args:
+        grid: Whatever `solve` takes.
+        limit: The most to give; None for all.
+        **keywords: The flags, as for `solve`. There is no `time_limit` unless you set one.
+
+    Raises:
+        InputError: The input or an option cannot be used.
+    """
+    own = {"solutions": limit or 0, "time_limit": keywords.get("time_limit", _NO_TIME_LIMIT)}
+    options = from_keywords(Options, keywords | own, "completions")
+    run = prepare(grid, options, say=lambda _: None, warn=_warn, progress=lambda _: None)
+    run.wants_extension = False
+    return iter(()) if limit == 0 else stream_completions(run, limit, _warn)

@@ -6,14 +6,19 @@ The square goes to standard output, and everything else to standard error.
 """
 
 import contextlib
+import itertools
 import signal
 import warnings
+from collections.abc import Callable
 from typing import NoReturn
 
+import numpy as np
 from absl import flags
 
 from mpma_jax import cli
 from mpma_jax.api import prepare
+from mpma_jax.formats.writing.text import plain_form
+from mpma_jax.problem.instance import Instance
 from mpma_jax.run.console import Console
 from mpma_jax.run.options import Options
 from mpma_jax.run.supervisor import SearchFailed
@@ -24,6 +29,12 @@ def _define_flags() -> flags.FlagValues:
     cli.define_flags(values, Options)
     flags.DEFINE_boolean("quiet", False, "Print only the square and errors.", flag_values=values)
     return values
+
+
+def _printer(instance: Instance, labelled: bool) -> Callable[[np.ndarray], None]:
+    """Prints completions as they come, with a blank line between two."""
+    form, calls = plain_form(instance, labelled), itertools.count()
+    return lambda grids: cli.print_square(form.fill(grids, "\n")[not next(calls) :])
 
 
 def _solve(values: flags.FlagValues) -> int:
@@ -38,6 +49,8 @@ def _solve(values: flags.FlagValues) -> int:
         source, Options(**keywords), say=console.say, warn=console.warn, progress=console.progress
     )
     status = 0
+    if keywords["output"] is None:
+        run.on_completions = _printer(run.instance, keywords["keep_labels"])
     with run.catching(signal.SIGINT, signal.SIGTERM):
         try:
             # The library that connects processes greets on standard output.
@@ -49,10 +62,14 @@ def _solve(values: flags.FlagValues) -> int:
             console.warn(f"the search failed: {type(failure.__cause__).__name__}: {cause}")
         finally:
             console.close()
-        if is_leader and (keywords["output"] is None or "output" in run.outputs.failed):
+        is_printed = result.report["completions"] and keywords["output"] is None
+        is_unwritten = keywords["output"] is None or "output" in run.outputs.failed
+        if is_leader and is_unwritten and not is_printed:
             cli.print_square(str(result))
+        if result.explanation:
+            console.say(result.explanation)
         stop = result.stop_reason.replace("_", " ")
-        why = "" if stop in ("complete", "optimal") else f"; stopped: {stop}"
+        why = "" if stop in ("complete", "optimal", "answered") else f"; stopped: {stop}"
         console.say(f"{result.verdict} [{result.report['seconds']:.1f} s{why}]")
     if run.signal:
         return 128 + run.signal

@@ -16,8 +16,21 @@ from mpma_jax import cli
 from mpma_jax.exact.audit import audit_report
 from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.formats.reading.reader import LABELS_NOTE, read_instance
-from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.formats.reading.solutions import Solution, read_solutions
 from mpma_jax.formats.reports import read_report
+
+
+def _collection_faults(solutions: list[Solution], report: dict[str, Any] | None) -> list[str]:
+    faults, seen = [], set()
+    for solution in solutions:
+        if (content := solution.grid.tobytes()) in seen or not solution.grid.all():
+            faults.append(f"{solution.source}: is not a new completion")
+        seen.add(content)
+    if report is not None and report.get("completions") != len(solutions):
+        faults.append(
+            f"the report says completions = {report.get('completions')}, not {len(solutions)}"
+        )
+    return faults
 
 
 def _verify(values: flags.FlagValues) -> int:
@@ -32,14 +45,18 @@ def _verify(values: flags.FlagValues) -> int:
         sep="\n",
         file=sys.stderr,
     )
-    solution = read_solution(values.solution, instance)
+    solutions = read_solutions(values.solution, instance)
+    solution = solutions[0]
     report = None if values.report is None else read_report(values.report)
     for note in solution.notes:
         print(f"note: {solution.source}: {note}")
 
     filled = int(np.count_nonzero(solution.grid))
-    faults = [f"{solution.source}: {fault}" for fault in solution.faults]
+    faults = [f"{each.source}: {fault}" for each in solutions for fault in each.faults]
     summary = f"legal: {filled} of {instance.cells} cells filled, {filled - instance.given} added"
+    if len(solutions) > 1:
+        faults += _collection_faults(solutions, report)
+        summary += f"; {len(solutions)} different completions"
     if report is not None:
         report_faults, proven = audit_report(report, instance, filled)
         faults += [f"{values.report}: {fault}" for fault in report_faults]

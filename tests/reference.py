@@ -14,7 +14,42 @@ def domain(instance, row, column):
         and symbol not in grid[row]
         and symbol not in grid[:, column]
         and (instance.allowed is None or instance.allowed[row, column, symbol - 1])
+        and not any(
+            grid[cell] == symbol and places(instance, *cell) & places(instance, row, column)
+            for cell in np.ndindex(grid.shape if instance.layers else (0, 0))
+        )
     ]
+
+
+def places(instance, row, column):
+    """Every row, column and region that a cell is in."""
+    found = {("row", row), ("column", column)}
+    if instance.boxes:
+        found.add(("box", row // instance.boxes[0], column // instance.boxes[1]))
+    if instance.regions is not None and instance.regions[row, column]:
+        found.add(("region", instance.regions[row, column]))
+    if instance.diagonals:
+        found |= {"main"} if row == column else set()
+        found |= {"anti"} if row + column == len(instance.grid) - 1 else set()
+    return found
+
+
+def completions(instance):
+    """Each one, by backtracking."""
+    grid = instance.grid.copy()
+    cells = [(r, c, domain(instance, r, c)) for r, c in np.argwhere(grid == 0).tolist()]
+
+    def fill(index, used):
+        if index == len(cells):
+            yield grid.tolist()
+            return
+        row, column, symbols = cells[index]
+        for symbol in symbols:
+            if not (lines := {(x, symbol) for x in places(instance, row, column)}) & used:
+                grid[row, column] = symbol
+                yield from fill(index + 1, used | lines)
+
+    return fill(0, set())
 
 
 def optimum(instance):
@@ -28,7 +63,7 @@ def optimum(instance):
             return True
         row, column, symbols = cells[index]
         for symbol in symbols:
-            lines = {("row", row, symbol), ("column", column, symbol)}
+            lines = {(place, symbol) for place in places(instance, row, column)}
             if not lines & used:
                 used.update(lines)
                 if fill(index + 1, holes):
@@ -46,8 +81,9 @@ class Graph:
         cells = [tuple(cell) for cell in np.argwhere(instance.grid == 0)]
         self.cells = [cell for cell in cells if domain(instance, *cell)]
         self.domains = [domain(instance, *cell) for cell in self.cells]
+        own = {cell: places(instance, *cell) for cell in self.cells}
         self.neighbours = [
-            [u for u, other in enumerate(self.cells) if (other[0] == r) != (other[1] == c)]
+            [u for u, other in enumerate(self.cells) if other != (r, c) and own[r, c] & own[other]]
             for r, c in self.cells
         ]
         self.size = len(self.cells)

@@ -1,5 +1,6 @@
 """Instances and processes for the tests."""
 
+import dataclasses
 import functools
 import pathlib
 import subprocess
@@ -11,13 +12,13 @@ import numpy as np
 
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.cpu.operators import Twins
-from mpma_jax.cpu.tables import build_tables
+from mpma_jax.cpu.operators import build_twins
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search.operators import ArrayOperators
+from tests import reference
 
 ROOT = pathlib.Path(__file__).parent.parent
 
@@ -33,7 +34,7 @@ def operators(instance, form="array"):
     problem = build_problem(reduction, padded_sizes(reduction))
     if form == "array":
         return jax.device_put(ArrayOperators(problem))
-    return jax.device_put(Twins(problem, build_tables(problem, reduction.fits)))
+    return jax.device_put(build_twins(problem, reduction.fits))
 
 
 def evolve(key, problem, config):
@@ -79,3 +80,31 @@ def wait_until(condition, process, seconds=150):
         assert process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def small_instances(count, regions=False):
+    """Squares and rectangles up to order 5, some with restricted cells."""
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        shape = (rng.integers(1, 6),) * 3 if seed % 2 else rng.integers(1, 5, 3)
+        instance = random_instance(rng, *shape, rng.uniform(0.3, 1), restricted=seed % 3 == 0)
+        yield with_regions(rng, instance) if regions else instance
+
+
+def with_regions(rng, instance):
+    """Adds random regions and perhaps the diagonals, and erases the givens that then repeat."""
+    rows, columns = shape = instance.grid.shape
+    extra = {
+        "regions": rng.integers(-2, rows + 2, shape),
+        "diagonals": rows == columns and rng.random() < 0.4,
+    }
+    empty, grid = (
+        dataclasses.replace(instance, grid=0 * instance.grid, **extra),
+        instance.grid.copy(),
+    )
+    used = set()
+    for cell in np.ndindex(shape):
+        lines = {(place, grid[cell]) for place in reference.places(empty, *cell)}
+        grid[cell] *= not lines & used
+        used |= lines
+    return dataclasses.replace(empty, grid=grid)

@@ -10,14 +10,8 @@ from mpma_jax.exact.certificate import proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
-from tests import reference, support
-
-
-def small_instances(count):
-    for seed in range(count):
-        rng = np.random.default_rng(seed)
-        shape = (rng.integers(1, 6),) * 3 if seed % 2 else rng.integers(1, 5, 3)
-        yield support.random_instance(rng, *shape, rng.uniform(0.3, 1), restricted=seed % 3 == 0)
+from tests import reference
+from tests.support import small_instances
 
 
 def loose_lp_instance():
@@ -29,26 +23,32 @@ def loose_lp_instance():
     return Instance(np.zeros((6, 6), int), tuple("abcdef"), allowed=allowed)
 
 
-def test_optimum_is_within_every_bound():
+@pytest.mark.parametrize("regions", [False, True])
+def test_optimum_is_within_every_bound(regions):
     improved = 0
-    for instance in small_instances(200):
+    for instance in [loose_lp_instance(), *small_instances(120, regions)]:
         reduction, best = reduce_instance(instance), reference.optimum(instance)
         counted = proven_bound(instance, counting_certificate(reduction))
         assert best <= counted <= instance.given + reduction.num_open
         assert not find_obstacle(reduction) or best < instance.cells
         if reduction.num_open:
-            relaxed = proven_bound(instance, highs.lp_certificate(reduction))
+            highs.relax((duals := []).append, instance)
+            relaxed = proven_bound(instance, duals[0])
             assert best <= relaxed <= counted
             improved += relaxed < counted
-            squares, bounds = [], [instance.cells]
-            highs.branch_and_bound(reduction, instance.grid, squares.append, bounds.append)
-            assert np.count_nonzero(squares[-1]) == min(bounds) == best
-            assert find_faults(instance, squares[-1]) == []
+            for known in {instance.given, best - 1, best}:
+                found = []
+                highs.branch_and_bound(found.append, instance, known, duals[0], known > best - 2)
+                squares = [x for x in found if isinstance(x, np.ndarray)]
+                assert max([known, *map(np.count_nonzero, squares)]) == best
+                assert min([instance.cells, *(x for x in found if isinstance(x, int))]) == best
+                assert not any(find_faults(instance, square) for square in squares)
     assert improved
 
 
-def test_small_problems_end_proven_and_truly_optimal():
-    for instance in small_instances(80):
+@pytest.mark.parametrize("regions", [False, True])
+def test_small_problems_end_proven_and_truly_optimal(regions):
+    for instance in small_instances(40, regions):
         result = solve(instance)
         assert result.optimal
         assert result.filled == reference.optimum(instance)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpma_jax import InputError, Instance, read_instance
-from mpma_jax.formats.reading import reader
+from mpma_jax.formats.reading import sources
 from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.instance import numbered_symbols
@@ -236,7 +236,7 @@ def test_arrays_and_npy(saved):
 
 
 def test_a_file_over_the_limit_is_refused(saved, monkeypatch):
-    monkeypatch.setattr(reader, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(sources, "MAX_FILE_BYTES", 10)
     with pytest.raises(InputError, match="larger than"):
         read_instance(saved(typed()))
 

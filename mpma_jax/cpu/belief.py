@@ -27,9 +27,16 @@ def _ones(problem: Problem, weights: jax.Array) -> jax.Array:
     return jnp.ones((problem.width, *weights.shape[1:]))
 
 
+def _unbound(problem: Problem, totals: jax.Array) -> jax.Array:
+    """A candidate outside a layer's regions is on the spare line, which must bind nobody."""
+    return (
+        write(totals, problem.spare, jnp.ones(totals.shape[1:])) if problem.families > 3 else totals
+    )
+
+
 def _totals(problem: Problem, family: int, shares: jax.Array) -> jax.Array:
     lines = problem.lines_of[family % problem.families].astype(jnp.uint32)
-    return _ones(problem, shares).at[lines].add(shares, mode="promise_in_bounds")
+    return _unbound(problem, _ones(problem, shares).at[lines].add(shares, mode="promise_in_bounds"))
 
 
 def _init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -> Beliefs:
@@ -59,7 +66,9 @@ def _pass_serial(
         next_line = read(lines, (family + 1) % problem.families, candidate)
         return updated, add(state[1], next_line, partial * read(updated, candidate))
 
-    return lax.fori_loop(0, problem.first_candidate[-1], visit, (present, _ones(problem, weights)))
+    start = present, _ones(problem, weights)
+    updated, totals = lax.fori_loop(0, problem.first_candidate[-1], visit, start)
+    return updated, _unbound(problem, totals)
 
 
 def _sweep(

@@ -4,11 +4,12 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 
-from mpma_jax.cpu import belief, distance, tabu
+from mpma_jax.cpu import belief, distance, region_walk, tabu
 from mpma_jax.cpu.scalar import map_individuals
-from mpma_jax.cpu.tables import Tables
+from mpma_jax.cpu.tables import build_tables
 from mpma_jax.cpu.walk import walk
 from mpma_jax.search import draws
 from mpma_jax.search.belief import Steering, neutral_messages
@@ -22,11 +23,18 @@ STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.re
 _LEG_TRIES = 1 << 21  # about half a second
 
 
+def build_twins(problem: Problem, fitting: np.ndarray) -> "Twins":
+    """From a NumPy problem, and its mask of candidates. With regions it must have `members`."""
+    if problem.families > 3:
+        return Twins(problem, region_walk.build_lines(problem))
+    return Twins(problem, build_tables(problem, fitting))
+
+
 class Twins(NamedTuple):
     """`search.operators.Operators` for one CPU core. Counts may be traced at no cost."""
 
     problem: Problem
-    tables: Tables
+    tables: Any  # `Tables`; with regions `region_walk.Lines`, which serve the walk alone
 
     def neutral_messages(self, reward: ArrayLike) -> jax.Array:
         return neutral_messages(self.problem, reward, belief.WHOLE)
@@ -68,11 +76,14 @@ class Twins(NamedTuple):
         children, spent = walks
         tries = jnp.clip(rules.iterations - spent, 0, _LEG_TRIES)
         block = children, draws.stream(keys, draws.Use.WALK) ^ spent.astype(jnp.uint32), tries
-        children = map_individuals(
-            lambda shared, each: walk(shared[0], each[0], each[1], each[2], shared[1]),
-            (self.tables, rules.uphill),
-            block,
-        )
+
+        def walk_one(shared: tuple, each: tuple) -> jax.Array:
+            (problem, tables), uphill = shared
+            if isinstance(tables, region_walk.Lines):
+                return region_walk.walk(problem, tables, each[0], each[1], each[2], uphill)
+            return walk(tables, each[0], each[1], each[2], uphill)
+
+        children = map_individuals(walk_one, (self, rules.uphill), block)
         running = (spent + tries < rules.iterations) & (uncoloured(self.problem, children) > 0)
         return (children, spent + tries), Outcome(running, jnp.zeros_like(tries), children)
 

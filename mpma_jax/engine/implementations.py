@@ -17,10 +17,9 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
         devices.compiler_options = {}
         return devices.copy_to_all(ArrayOperators(build_problem(reduction, layout.sizes)))
     try:
-        from mpma_jax.cpu import operators, scalar, tables
+        from mpma_jax.cpu import operators, scalar
     except Exception as error:  # They use parts of JAX that may change in any release.
         raise CompileError(f"{type(error).__name__}: {error}") from error
     devices.compiler_options = scalar.NATIVE_OPTIONS
-    problem = build_problem(reduction, layout.sizes, bare=True)
-    twins = operators.Twins(problem, tables.build_tables(problem, reduction.fits))
-    return devices.copy_to_all(twins)
+    problem = build_problem(reduction, layout.sizes, bare=not reduction.instance.layers)
+    return devices.copy_to_all(operators.build_twins(problem, reduction.fits))

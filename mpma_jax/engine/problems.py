@@ -42,7 +42,7 @@ def build_problem(reduction: Reduction, sizes: Sizes, *, bare: bool = False) -> 
     colours, lines = reduction.candidates()
     count, (rows, columns, symbols) = len(colours), reduction.fits.shape
     lines_of = np.full((sizes.families, sizes.capacity), sizes.width - 1, np.int32)
-    lines_of[: len(lines), :count] = lines
+    lines_of[: len(lines), :count] = np.where(lines < 0, sizes.width - 1, lines)
     candidate_of = np.full((sizes.width, sizes.side), sizes.capacity - 1, np.int32)
     candidate_of[lines[0], colours] = np.arange(count, dtype=np.int32)
     domain_sizes = np.bincount(lines[0], minlength=sizes.width)

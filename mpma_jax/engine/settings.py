@@ -54,6 +54,14 @@ class Settings:
     first_spacing: float = 0.26
     last_spacing: float = 0.01
 
+    @property
+    def only_walks(self) -> bool:
+        """Whether the walk is the only local search."""
+        return (
+            self.local_search == "plits"
+            and self.walk_tries > 0 == self.phase1_moves + self.phase2_moves
+        )
+
     @classmethod
     def from_json(cls, recorded: dict[str, Any]) -> "Settings":
         """The inverse of `dataclasses.asdict`, also for what an earlier release recorded."""

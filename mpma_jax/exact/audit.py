@@ -4,13 +4,14 @@ import dataclasses
 from typing import Any
 
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
+from mpma_jax.exact.clash_audit import audit_clash
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
-from mpma_jax.exact.verdict import claims
+from mpma_jax.exact.verdict import UNCERTIFIED, Answers, claims
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import reduce_instance
 
-_CHECKED_APART = {"format", "version", "fingerprint", "certificate"}
+_CHECKED_APART = {"format", "version", "fingerprint", "certificate", "clash", "clash_minimal"}
 
 
 def _obstacle(report: dict[str, Any], instance: Instance) -> str | None:
@@ -28,6 +29,11 @@ def _story_faults(report: dict[str, Any], facts: dict[str, Any]) -> list[str]:
     last = history[-1] if isinstance(history, list) and history else None
     if not isinstance(last, dict) or last.get("filled") != facts["filled"]:
         faults.append(f"the report's history does not end at filled = {facts['filled']}")
+    count, is_all = report.get("completions"), report.get("all_completions")
+    if count is not None and (type(count) is not int or (count > 0) != facts["complete"]):
+        faults.append(f"the report says completions = {count}, which its square contradicts")
+    if is_all and not count and facts["completable"] is not False:
+        faults.append("the report says all_completions, but has none and rules none out")
     return faults
 
 
@@ -41,12 +47,14 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
         return [f"invalid certificate: {error}"], ""
 
     claimed = report.get("upper_bound")
-    by_branching = report.get("bound_source") == "branch_and_bound"
+    by_branching = report.get("bound_source") in UNCERTIFIED
     trusted = by_branching and type(claimed) is int and filled <= claimed < bound
     counted = proven_bound(instance, counting_certificate(reduce_instance(instance)))
-    source = "branch_and_bound" if trusted else "counting" if bound >= counted else "lp"
+    source = report["bound_source"] if trusted else "counting" if bound >= counted else "lp"
     upper = report["upper_bound"] if trusted else bound
-    facts = claims(instance, filled, upper, source, _obstacle(report, instance))
+    count = report.get("completions")
+    answers = Answers(count if type(count) is int else None, report.get("all_completions"))
+    facts = claims(instance, filled, upper, source, _obstacle(report, instance), answers)
     faults = [
         f"the report says {key} = {report.get(key)}, but the check gives {value}"
         for key, value in facts.items()
@@ -63,7 +71,12 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
         summary += ", so this square is optimal"
     elif trusted:
         resting = "the verdict" + " that it cannot be completed" * (bound == instance.cells)
-        summary += f"; the bound of {claimed}, and so {resting}, rests on branch and bound, "
+        summary += f"; the bound of {claimed}, and so {resting}, rests on an exact solver, "
         summary += "and is NOT checked"
+    if report.get("clash") is not None:
+        clash_faults, finding = audit_clash(
+            report["clash"], bool(report.get("clash_minimal")), instance
+        )
+        faults, summary = faults + clash_faults, f"{summary}\n{finding}"
     unchecked = (key for key in report if key not in facts and key not in _CHECKED_APART)
     return faults, f"{summary}\nnot checked, being an account of the run: {', '.join(unchecked)}"

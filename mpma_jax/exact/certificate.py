@@ -1,6 +1,6 @@
 """Integer weights on the lines that prove an upper bound, and their check.
 
-If the three weights of every candidate add up to `scale` or more, then no extension adds more than
+If the weights of every candidate's lines add up to `scale` or more, no extension adds more than
 `sum of all weights // scale` cells, because it has at most one candidate on each line.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from mpma_jax.problem.instance import Instance
 
 FAMILIES = ("cell", "row_symbol", "column_symbol")
+_LAYERS = "region_symbol"  # a list, with a table for each
 MAX_SCALE = 10**12  # keeps every sum within 64 bits
 
 
@@ -21,23 +22,25 @@ class InvalidCertificate(ValueError):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Certificate:
-    """Weights shaped [rows, columns], [rows, symbols] and [columns, symbols]."""
+    """Weights: [rows, columns], [rows, symbols], [columns, symbols] and [regions, symbols]."""
 
     scale: int
     weights: tuple[np.ndarray, ...]
 
     def to_json(self) -> dict[str, Any]:
-        pairs = zip(FAMILIES, self.weights, strict=True)
-        return {"scale": self.scale, **{name: each.tolist() for name, each in pairs}}
+        tables = [each.tolist() for each in self.weights]
+        layers = {_LAYERS: tables[3:]} if tables[3:] else {}
+        return {"scale": self.scale, **dict(zip(FAMILIES, tables, strict=False)), **layers}
 
     @classmethod
     def from_json(cls, document: Any) -> "Certificate":
         scale = document.get("scale") if isinstance(document, dict) else None
         if type(scale) is not int or not 1 <= scale <= MAX_SCALE:
             raise InvalidCertificate(f"the certificate needs a scale from 1 to {MAX_SCALE}")
-        weights = []
-        for name in FAMILIES:
-            rows = document.get(name)
+        weights, layers = [], document.get(_LAYERS, [])
+        named = [(name, document.get(name)) for name in FAMILIES]
+        named += [(_LAYERS, table) for table in (layers if isinstance(layers, list) else [None])]
+        for name, rows in named:
             if not (
                 isinstance(rows, list)
                 and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
@@ -58,8 +61,8 @@ def proven_bound(instance: Instance, certificate: Certificate) -> int:
     """
     grid, symbols = instance.grid, len(instance.symbols)
     rows, columns = grid.shape
-    cell, in_row, in_column = weights = certificate.weights
-    if [each.shape for each in weights] != [(rows, columns), (rows, symbols), (columns, symbols)]:
+    weights, counts = certificate.weights, [rows, columns, *(len(x.names) for x in instance.layers)]
+    if [each.shape for each in weights] != [grid.shape, *((count, symbols) for count in counts)]:
         raise InvalidCertificate("the weights have the shape of another instance")
     if min(each.min() for each in weights) < 0:
         raise InvalidCertificate("a weight is negative")
@@ -68,10 +71,13 @@ def proven_bound(instance: Instance, certificate: Certificate) -> int:
         fits = (grid == 0) & ~placed.any(1, keepdims=True) & ~placed.any(0, keepdims=True)
         if instance.allowed is not None:
             fits &= instance.allowed[:, :, symbol]
-        cover = cell + in_row[:, symbol, None] + in_column[None, :, symbol]
+        cover = weights[0] + weights[1][:, symbol, None] + weights[2][None, :, symbol]
+        for (region, _), table in zip(instance.layers, weights[3:], strict=True):
+            fits &= (region < 0) | ~np.isin(region, region[placed])
+            cover += table[region, symbol] * (region >= 0)
         for row, column in np.argwhere(fits & (cover < certificate.scale))[:1]:
             raise InvalidCertificate(
-                f"symbol {name} fits row {row + 1}, column {column + 1}, but its three weights "
+                f"symbol {name} fits row {row + 1}, column {column + 1}, but its weights "
                 f"add up to {cover[row, column]}, less than the scale {certificate.scale}"
             )
     total = sum(int(each.sum()) for each in weights)

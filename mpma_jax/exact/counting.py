@@ -12,8 +12,8 @@ _SLICINGS = (((0, 0), (1, 0)), ((0, 1), (2, 0)), ((1, 1), (2, 1)))
 def counting_certificate(reduction: Reduction) -> Certificate:
     """Counts usable lines: a row gains no more than its open cells, nor than its placeable symbols.
 
-    The same holds for columns and for symbols, and the best of the three sums is taken. It is never
-    weaker than the paper's bound, which counts open cells alone.
+    The same holds for columns, symbols and regions, and the best sum is taken. It is never weaker
+    than the paper's bound, which counts open cells alone.
     """
     usable = [lines.astype(np.int64) for lines in reduction.usable_lines]
     options = []
@@ -22,6 +22,13 @@ def counting_certificate(reduction: Reduction) -> Certificate:
         weights = [np.zeros_like(lines) for lines in usable]
         weights[first] = usable[first] * np.expand_dims(fewer, 1 - first_axis)
         weights[second] = usable[second] * np.expand_dims(~fewer, 1 - second_axis)
+        options.append(tuple(weights))
+    for family, layer in enumerate(reduction.instance.layers, 3):
+        cells = np.bincount(layer.of_cell.ravel() + 1, usable[0].ravel())[1:]
+        fewer = usable[family].sum(1) < cells
+        weights = [np.zeros_like(lines) for lines in usable]
+        weights[0] = usable[0] * ~np.append(fewer, False)[layer.of_cell]
+        weights[family] = usable[family] * fewer[:, None]
         options.append(tuple(weights))
     return Certificate(1, min(options, key=lambda weights: sum(each.sum() for each in weights)))
 
@@ -32,7 +39,7 @@ def find_obstacle(reduction: Reduction) -> str | None:
     grid, names = instance.grid, instance.symbols
     if max(grid.shape) > len(names):
         return f"{len(names)} symbols cannot fill a line of {max(grid.shape)} cells"
-    cells, in_row, in_column = reduction.usable_lines
+    cells, in_row, in_column, *in_regions = reduction.usable_lines
     for row, column in np.argwhere((grid == 0) & ~cells)[:1]:
         return f"no symbol fits {instance.labels.cell(row, column)}"
     for axis, (kind, lines, usable) in enumerate(
@@ -44,4 +51,11 @@ def find_obstacle(reduction: Reduction) -> str | None:
             for line, symbol in np.argwhere(~present & ~usable)[:1]:
                 place = f"{kind} {instance.labels.name(axis, line)}"
                 return f"symbol {names[symbol]} has no place left in {place}"
+    for layer, usable in zip(instance.layers, in_regions, strict=True):
+        for region in np.flatnonzero(layer.sizes >= len(names)):
+            name, inside = layer.names[region], grid[layer.of_cell == region]
+            if len(inside) > len(names):
+                return f"{len(names)} symbols cannot fill the {len(inside)} cells of {name}"
+            for symbol in np.setdiff1d(np.flatnonzero(~usable[region]), inside - 1)[:1]:
+                return f"symbol {names[symbol]} has no place left in {name}"
     return None

@@ -1,98 +1,141 @@
 """The packing model in HiGHS: its LP bound as a certificate, and branch and bound."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import highspy
 import numpy as np
 
 from mpma_jax.exact.certificate import Certificate
-from mpma_jax.problem.reduction import Reduction
+from mpma_jax.exact.cover import Cover
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.reduction import reduce_instance
 
+Send = Callable[[object], None]
 _SCALE = 10**9
-_BOUND_TOLERANCE = 1e-4  # HiGHS's bound is a float; round it down only past this margin
+_TOLERANCE = 1e-4  # HiGHS's bound is a float; round it down only past this margin
+_INFINITY = highspy.kHighsInf
+# The search has supplied the square, so what is left is to prove it.
+_PROVING = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+}
 
 
-def load_model(reduction: Reduction, integer: bool) -> tuple[highspy.Highs, np.ndarray, np.ndarray]:
-    """One variable for each candidate and one row for each usable line, family by family.
-
-    Returns the solver, the candidates' colours, and their [3, T] rows.
-    """
-    colours, lines = reduction.candidates()
-    counts = [int(usable.sum()) for usable in reduction.usable_lines]
-    rows = lines + np.cumsum([0, *counts[:2]])[:, None]
-    size = len(colours)
+def load_model(
+    lines_of: np.ndarray,
+    lines: int,
+    *,
+    integer: bool,
+    threads: int = 1,
+    gains: np.ndarray | None = None,
+) -> highspy.Highs:
+    """Takes the most candidates, at most one on each line, from their [T, F] lines or -1."""
+    size, is_bound = len(lines_of), lines_of >= 0
     model = highspy.HighsLp()
-    model.num_col_, model.num_row_ = size, sum(counts)
-    model.sense_ = highspy.ObjSense.kMaximize
-    model.col_cost_, model.col_lower_ = np.ones(size), np.zeros(size)
+    model.num_col_, model.num_row_, model.sense_ = size, lines, highspy.ObjSense.kMaximize
+    model.col_cost_, model.col_lower_ = np.ones(size) if gains is None else gains, np.zeros(size)
     # Without upper bounds on the variables, the lines' duals are the whole dual solution.
-    model.col_upper_ = np.full(size, 1 if integer else highspy.kHighsInf)
-    model.row_lower_, model.row_upper_ = (
-        np.full(sum(counts), -highspy.kHighsInf),
-        np.ones(sum(counts)),
-    )
-    model.a_matrix_.start_ = np.arange(0, 3 * size + 1, 3)
-    model.a_matrix_.index_, model.a_matrix_.value_ = rows.T.ravel(), np.ones(3 * size)
+    model.col_upper_ = np.full(size, 1 if integer else _INFINITY)
+    model.row_lower_, model.row_upper_ = np.full(lines, -_INFINITY), np.ones(lines)
+    model.a_matrix_.start_ = np.cumsum([0, *is_bound.sum(1)])
+    model.a_matrix_.index_, model.a_matrix_.value_ = lines_of[is_bound], np.ones(is_bound.sum())
     if integer:
         model.integrality_ = [highspy.HighsVarType.kInteger] * size
     solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
+    _set(solver, {"output_flag": False, "threads": threads, "mip_rel_gap": 0.0})
     solver.passModel(model)
-    return solver, colours, rows
+    return solver
 
 
-def lp_certificate(reduction: Reduction) -> Certificate:
-    """The LP's duals, scaled to integers and raised until every candidate is covered.
-
-    The result is valid whatever HiGHS returns; an inexact solve only weakens it.
-    """
-    solver, _, rows = load_model(reduction, integer=False)
-    # Presolve would hand back duals that only a crossover makes feasible.
-    for option, value in {"solver": "ipm", "run_crossover": "off", "presolve": "off"}.items():
+def _set(solver: highspy.Highs, options: dict) -> None:
+    for option, value in options.items():
         solver.setOptionValue(option, value)
+
+
+def usable_rows(cover: Cover) -> tuple[np.ndarray, np.ndarray]:
+    """The lines that have a candidate, and `Cover.lines_of` numbered among those."""
+    usable = np.flatnonzero(cover.sizes)
+    return usable, np.where(cover.lines_of < 0, -1, np.searchsorted(usable, cover.lines_of))
+
+
+def relax(send: Send, instance: Instance) -> None:
+    """Sends the LP's duals, scaled to integers and raised until every candidate is covered.
+
+    The certificate is valid whatever HiGHS returns; an inexact solve only weakens it.
+    """
+    cover = Cover(reduce_instance(instance))
+    usable, rows = usable_rows(cover)
+    solver = load_model(rows, len(usable), integer=False)
+    # Presolve would hand back duals that only a crossover makes feasible.
+    _set(solver, {"solver": "ipm", "run_crossover": "off", "presolve": "off"})
     solver.run()
     duals = np.nan_to_num(np.abs(solver.getSolution().row_dual)).clip(0, 1)
-    scaled = np.ceil(np.resize(duals, solver.getNumRow()) * _SCALE).astype(np.int64)
-    shortfall = np.zeros_like(scaled)
-    np.maximum.at(shortfall, rows[0], _SCALE - scaled[rows].sum(0))
-    scaled += shortfall
-    weights = []
-    for usable in reduction.usable_lines:
-        weights.append(np.zeros(usable.shape, np.int64))
-        weights[-1][usable], scaled = np.split(scaled, [usable.sum()])
-    return Certificate(_SCALE, tuple(weights))
+    weights, shortfall = np.zeros((2, len(cover.sizes) + 1), np.int64)
+    weights[usable] = np.ceil(np.resize(duals, len(usable)) * _SCALE)
+    np.maximum.at(shortfall, cover.lines_of[:, 0], _SCALE - weights[cover.lines_of].sum(1))
+    shapes = [sizes.shape for sizes in cover.reduction.line_sizes]
+    tables = np.split(weights + shortfall, np.cumsum(np.prod(shapes, 1)))
+    send(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes))))
 
 
 def branch_and_bound(
-    reduction: Reduction,
-    start: np.ndarray,
-    on_square: Callable[[np.ndarray], None],
-    on_bound: Callable[[int], None],
+    send: Send, instance: Instance, best: int, certificate: Certificate, is_settled: bool
 ) -> None:
-    """Solves to optimality from the square `start`, reporting each better square and bound."""
-    solver, colours, rows = load_model(reduction, integer=True)
-    instance = reduction.instance
-    solver.setOptionValue("mip_rel_gap", 0.0)
-    warm = highspy.HighsSolution()
-    warm.col_value = (reduction.to_colours(start)[rows[0]] == colours).astype(float)
-    solver.setSolution(warm)
-    best_bound = instance.cells
+    """Looks only for a score above `best`, and sends each better square and each lower bound.
 
-    def report_square(values: np.ndarray) -> None:
-        on_square(reduction.square_of(np.asarray(values) > 0.5))
+    A square falls short of a certificate's total by its candidates' surplus weight, and by that of
+    the lines it leaves free. So a better one has no room for a large surplus or a heavy free line.
+    """
+    cover, goal = Cover(reduce_instance(instance)), best + 1 - instance.given
+    usable, rows = usable_rows(cover)
+    weights = np.concatenate([*(table.ravel() for table in certificate.weights), [0]])
+    room = weights[usable].sum() - goal * certificate.scale
+    kept = np.flatnonzero(weights[cover.lines_of].sum(1) - certificate.scale <= room)
+    solver, lowest = load_model(rows[kept], len(usable), integer=True), instance.cells
+    for row in np.flatnonzero(weights[usable] > room):
+        solver.changeRowBounds(row, 1, 1)
+    _set(solver, {"objective_bound": -goal + 0.5} | (_PROVING if is_settled else {}))
 
-    def report_bound(added: float) -> None:
-        nonlocal best_bound
-        if math.isfinite(added) and instance.given + added + _BOUND_TOLERANCE < best_bound:
-            best_bound = instance.given + math.floor(added + _BOUND_TOLERANCE)
-            on_bound(best_bound)
+    def send_square(values: Sequence[float]) -> None:
+        send(cover.squares(kept[np.asarray(values) > 0.5][None])[0])
 
-    solver.cbMipImprovingSolution.subscribe(
-        lambda event: report_square(event.data_out.mip_solution)
-    )
-    solver.cbMipInterrupt.subscribe(lambda event: report_bound(event.data_out.mip_dual_bound))
+    def send_bound(added: float) -> None:
+        nonlocal lowest
+        if math.isfinite(added):
+            bound = max(best, instance.given + math.floor(added + _TOLERANCE))
+            if bound < lowest:
+                send(lowest := bound)
+
+    solver.cbMipImprovingSolution.subscribe(lambda event: send_square(event.data_out.mip_solution))
+    solver.cbMipInterrupt.subscribe(lambda event: send_bound(event.data_out.mip_dual_bound))
     solver.run()
-    if solver.getModelStatus() == highspy.HighsModelStatus.kOptimal:
-        report_square(np.array(solver.getSolution().col_value))
-        report_bound(round(solver.getInfo().objective_function_value))
+    status, statuses = solver.getModelStatus(), highspy.HighsModelStatus
+    if status == statuses.kOptimal:
+        send_square(solver.getSolution().col_value)
+        send_bound(solver.getInfo().objective_function_value)
+    elif status in (statuses.kInfeasible, statuses.kObjectiveBound, statuses.kModelEmpty):
+        send_bound(0)
+
+
+def unmet_needs(needs: Sequence[Sequence[int]], others: Sequence[Sequence[int]]) -> list[int]:
+    """Some of the lines of `exact.sat` that even fractions of candidates cannot all fill."""
+    lines_by_candidate: dict[int, list[int]] = {}
+    for number, line in enumerate((*needs, *others)):
+        for candidate in line:
+            lines_by_candidate.setdefault(candidate, []).append(number)
+    most = max(map(len, lines_by_candidate.values()))
+    lines_of = np.array([x + [-1] * (most - len(x)) for x in lines_by_candidate.values()])
+    gains = ((lines_of >= 0) & (lines_of < len(needs))).sum(1).astype(float)
+    solver = load_model(lines_of, len(needs) + len(others), integer=False, gains=gains)
+    solver.setOptionValue("solver", "ipm")
+    solver.run()
+    is_solved = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    if not is_solved or solver.getInfo().objective_function_value > len(needs) - 100 * _TOLERANCE:
+        return []
+    # The dual pays less than 1 for a need only where the proof uses that it must be filled.
+    return np.flatnonzero(np.abs(solver.getSolution().row_dual[: len(needs)]) < 1 - 1e-7).tolist()

@@ -1,6 +1,6 @@
 """What a score and a bound amount to: the claims of a report."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from mpma_jax.problem.instance import Instance
 
@@ -8,7 +8,39 @@ REASONS = {
     "counting": "counting the usable lines shows that no more fit (certificate in the report)",
     "lp": "the LP bound shows that no more fit (certificate in the report)",
     "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
+    "sat": "an exhaustive search shows that no more fit",
 }
+UNCERTIFIED = ("branch_and_bound", "sat")
+
+
+class Answers(NamedTuple):
+    """What `--solutions` and `--explain` have found, as keys of a report."""
+
+    completions: int | None = None
+    all_completions: bool | None = None
+    clash: list[list] | None = None
+    clash_minimal: bool | None = None
+
+
+def _count_in_words(answers: Answers) -> str:
+    if not (count := answers.completions):
+        return ""
+    if answers.all_completions:
+        return "; the completion is unique" if count == 1 else f"; exactly {count} completions"
+    return f"; at least {count} completion{'s' * (count > 1)}"
+
+
+def clash_in_words(instance: Instance, clash: list[list], is_minimal: bool) -> str:
+    if not clash:
+        return "no given is to blame: even the empty grid cannot be completed"
+    givens = [f"  {x} at {instance.labels.cell(row - 1, column - 1)}" for row, column, x in clash]
+    end = (
+        "without any one, the rest can be completed"
+        if is_minimal
+        else "time ran out, so some may not be needed"
+    )
+    head = f"these {len(clash)} givens alone prevent" if clash[1:] else "this given alone prevents"
+    return "\n".join([f"{head} a completion ({end}):", *givens])
 
 
 def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | None) -> str:
@@ -26,11 +58,11 @@ def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | N
 
 
 def claims(
-    instance: Instance, filled: int, bound: int, source: str, obstacle: str | None
+    instance: Instance, filled: int, bound: int, source: str, obstacle: str | None, answers: Answers
 ) -> dict[str, Any]:
     """The keys of a report that follow from these."""
     complete, optimal = filled == instance.cells, filled == bound
-    proof = "branch_and_bound" if source == "branch_and_bound" else "certificate"
+    proof = source if source in UNCERTIFIED else "certificate"
     return {
         "cells": instance.cells,
         "given": instance.given,
@@ -42,5 +74,6 @@ def claims(
         "proof": "complete" if complete else proof if optimal else None,
         "completable": True if complete else False if bound < instance.cells else None,
         "obstacle": obstacle,
-        "verdict": _verdict(filled, instance.cells, bound, source, obstacle),
+        "verdict": _verdict(filled, instance.cells, bound, source, obstacle)
+        + _count_in_words(answers),
     }

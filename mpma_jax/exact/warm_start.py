@@ -1,38 +1,41 @@
-"""A starting square for branch and bound on small problems, which never wait for a compiler.
+"""A short walk in NumPy, for problems too small, or too many, to wait for a compiler.
 
-HiGHS proves these at once, but can take seconds to find the square that it then proves.
+HiGHS proves a small problem at once, but can take seconds to find the square that it then proves.
 """
 
 import random
 
 import numpy as np
 
-from mpma_jax.problem.reduction import Reduction
+from mpma_jax.exact.cover import Cover
 
-_STEPS_PER_CANDIDATE = 1000
+_UPHILL = 0.02
 
 
-def climb(reduction: Reduction, goal: int, seed: int) -> np.ndarray:
-    """Takes random candidates that displace at most one other, until `goal` cells are filled."""
-    colours, lines = reduction.candidates()
-    span = int(lines.max()) + 1
-    lines_of = (lines.T + span * np.arange(3)).tolist()
-    holder = [-1] * (3 * span)
-    missing = goal - reduction.instance.given
-    at_last_gain = holder[: reduction.num_open]
-    rng = random.Random(seed)
-    for candidate in rng.choices(range(len(colours)), k=_STEPS_PER_CANDIDATE * len(colours)):
-        cell, in_row, in_column = lines_of[candidate]
-        if (holder[cell] < 0) + (holder[in_row] < 0) + (holder[in_column] < 0) < 2:
+def climb(cover: Cover, start: np.ndarray, goal: float, tries: int, seed: int) -> np.ndarray:
+    """From a legal square, takes the least blocked candidate of random free lines."""
+    lines_of, rng = cover.lines_of, random.Random(seed)
+    holder = np.full(len(cover.sizes) + 1, -1)  # The last stands for no line, and stays free.
+    is_free = np.append(cover.sizes > 0, False)
+    taken = cover.taken_by(start)
+    holder[lines_of[taken]], is_free[lines_of[taken]] = taken[:, None], False
+    best = holder[: cover.instance.cells].copy()
+    filled = most = cover.instance.given + len(taken)
+    for _ in range(tries):
+        holder[-1], is_free[-1] = -1, False
+        if most >= goal or not len(free := is_free.nonzero()[0]):
+            break
+        candidates = cover.members(free[rng.randrange(len(free))])
+        rivals = np.sort(holder[lines_of[candidates]])
+        blockers = (rivals[:, 1:] != rivals[:, :-1]).sum(1)  # The first is -1: the free line.
+        if (fewest := blockers.min()) > 1 and rng.random() > _UPHILL:
             continue
-        evicted = max(holder[cell], holder[in_row], holder[in_column])
-        if evicted >= 0:
-            for line in lines_of[evicted]:
-                holder[line] = -1
-        holder[cell] = holder[in_row] = holder[in_column] = candidate
-        if evicted < 0:
-            missing, at_last_gain = missing - 1, holder[: reduction.num_open]
-            if missing == 0:
-                break
-    taken = np.array(at_last_gain)
-    return reduction.square_of(taken[taken >= 0])
+        choice = rng.choice((blockers == fewest).nonzero()[0].tolist())
+        for rival in set(rivals[choice].tolist()) - {-1}:
+            holder[lines_of[rival]], is_free[lines_of[rival]] = -1, True
+        lines = lines_of[candidates[choice]]
+        holder[lines], is_free[lines] = candidates[choice], False
+        filled += 1 - fewest
+        if filled > most:
+            best, most = holder[: cover.instance.cells].copy(), filled
+    return cover.squares(best[best >= 0][None])[0]

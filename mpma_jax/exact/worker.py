@@ -1,10 +1,10 @@
-"""Runs HiGHS in a child process, so that it can be ended at any moment.
+"""Runs an exact solver in a child process, so that it can be ended at any moment.
 
 The job and the findings travel as pickles over the child's own pipes, and are never stored.
 """
 
 import contextlib
-import dataclasses
+import importlib
 import os
 import pickle
 import queue
@@ -14,25 +14,20 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from mpma_jax.problem.instance import Instance
-from mpma_jax.problem.labels import NO_LABELS
-from mpma_jax.problem.reduction import reduce_instance
-
-_CHILD = "import sys; sys.path[:] = sys.argv[1:]; from mpma_jax.exact.worker import serve; serve()"
+# The child skips the package's `__init__`, and so imports only what its job needs.
+_CHILD = """import importlib.util as util, sys
+sys.path[:] = sys.argv[1:]
+sys.modules["mpma_jax"] = util.module_from_spec(util.find_spec("mpma_jax"))
+from mpma_jax.exact.worker import serve
+serve()"""
+_MOST_WAITING = 16  # findings; then the child waits too
 
 
 class Worker:
-    """One job: branch and bound if there is a square to `start` from, else the LP.
+    """Calls `function(send, *arguments)`, named as `module.function` within this folder."""
 
-    A finding is a `Certificate`, a better square, or a bound from branch and bound (an `int`).
-    """
-
-    def __init__(
-        self, instance: Instance, start: np.ndarray | None, wake: Callable[[], None]
-    ) -> None:
-        self._findings: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    def __init__(self, function: str, *arguments: Any, wake: Callable[[], None]) -> None:
+        self._findings: queue.Queue[Any] = queue.Queue(_MOST_WAITING)
         self._process = subprocess.Popen(
             [sys.executable, "-c", _CHILD, *sys.path],
             stdin=subprocess.PIPE,
@@ -41,18 +36,15 @@ class Worker:
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is the parent's to handle.
         )
-        self._listener = threading.Thread(
-            target=self._listen,
-            args=((dataclasses.replace(instance, labels=NO_LABELS), start), wake),
-            daemon=True,
-        )
+        job = pickle.dumps((function, arguments))
+        self._listener = threading.Thread(target=self._listen, args=(job, wake), daemon=True)
         self._listener.start()
 
-    def _listen(self, job: tuple, wake: Callable[[], None]) -> None:
+    def _listen(self, job: bytes, wake: Callable[[], None]) -> None:
         assert self._process.stdin and self._process.stdout
         # The pipes break when the child is done or killed.
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError), self._process:
-            pickle.dump(job, self._process.stdin)
+            self._process.stdin.write(job)
             self._process.stdin.flush()
             while True:
                 self._findings.put(pickle.load(self._process.stdout))
@@ -70,14 +62,14 @@ class Worker:
 
     def kill(self) -> None:
         self._process.kill()
-        self._listener.join()
+        while self._listener.is_alive():
+            self.drain()
+            self._listener.join(0.01)
 
 
 def serve() -> None:
     """The child's side."""
-    from mpma_jax.exact import highs
-
-    instance, start = pickle.load(sys.stdin.buffer)
+    name, arguments = pickle.load(sys.stdin.buffer)
     channel = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
@@ -90,9 +82,6 @@ def serve() -> None:
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
-    reduction = reduce_instance(instance)
-    if start is None:
-        send(highs.lp_certificate(reduction))
-    else:
-        highs.branch_and_bound(reduction, start, send, send)
+    module, function = name.split(".")
+    getattr(importlib.import_module(f"mpma_jax.exact.{module}"), function)(send, *arguments)
     os._exit(0)

@@ -7,7 +7,7 @@ from typing import Any
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.decoding import decode
 from mpma_jax.formats.reading.documents import check_version, parse_json
-from mpma_jax.formats.reading.reader import read_bytes
+from mpma_jax.formats.reading.sources import read_bytes
 from mpma_jax.formats.writing.files import write_atomically
 
 REPORT_FORMAT = "mpma-report"

@@ -3,11 +3,13 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.problem.labels import NO_LABELS, Labels
+from mpma_jax.problem.regions import Layer, checked_boxes, checked_names, make_layers
 from mpma_jax.problem.repeats import find_repeats
 
 # An individual keeps one byte for each cell, and 0 means empty.
@@ -45,6 +47,9 @@ class Instance:
         format: What it was read as, for messages.
         notes: Whatever the reader skipped or had to assume.
         labels: The names of the `rows` and `columns`, if the input had any.
+        boxes: The height and width of boxes in which no symbol may repeat, as in Sudoku.
+        regions: [rows, columns] names of more such places. None or "" is a cell in none.
+        diagonals: Whether the two main diagonals are such places too.
     """
 
     grid: np.ndarray
@@ -55,6 +60,10 @@ class Instance:
     format: str = "array"
     notes: tuple[str, ...] = ()
     labels: Labels = NO_LABELS
+    boxes: tuple[int, int] | str | None = None
+    regions: Any = None
+    diagonals: bool = False
+    layers: tuple[Layer, ...] = dataclasses.field(init=False, repr=False)  # those three, as one
 
     def __post_init__(self) -> None:
         grid, symbols = self._checked_grid(), self._checked_symbols()
@@ -62,9 +71,8 @@ class Instance:
             raise self._error(
                 f"{self.labels.cell(row, column)}: {grid[row, column]} is outside 0..{len(symbols)}"
             )
-        if repeat := next(find_repeats(grid, symbols, self.labels), None):
-            raise self._error(repeat)
         checked = {
+            **self._checked_regions(grid.shape),
             "grid": _frozen(grid.astype(np.int32)),
             "symbols": symbols,
             "empty": self._checked_marker(symbols),
@@ -72,6 +80,8 @@ class Instance:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        if repeat := next(find_repeats(grid, symbols, self.labels, self.layers), None):
+            raise self._error(repeat)
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self.source}: {cause}")
@@ -98,6 +108,15 @@ class Instance:
                     f"symbol {name!r} is {'listed twice' if name.strip() else 'blank'}"
                 )
         return names
+
+    def _checked_regions(self, shape: tuple[int, ...]) -> dict[str, Any]:
+        try:
+            boxes = None if self.boxes is None else checked_boxes(self.boxes, shape)
+            names = None if self.regions is None else _frozen(checked_names(self.regions, shape))
+            layers = make_layers(shape, boxes, names, self.diagonals)
+        except InputError as error:
+            raise self._error(str(error)) from None
+        return {"boxes": boxes, "regions": names, "layers": layers}
 
     def _checked_marker(self, symbols: tuple[str, ...]) -> str:
         """The default gives way to a symbol of the same name."""
@@ -130,8 +149,14 @@ class Instance:
 
     @property
     def is_plain_square(self) -> bool:
-        """Whether it is n x n, on n symbols, and no cell is restricted."""
-        return self.allowed is None and self.grid.shape == (len(self.symbols),) * 2
+        """Whether it is n x n, on n symbols, with no regions and no restricted cell."""
+        is_square = self.grid.shape == (len(self.symbols),) * 2
+        return is_square and self.allowed is None and not self.layers
+
+    @property
+    def units(self) -> tuple[np.ndarray, ...]:
+        """[rows, columns] each cell's row, its column, and its region in each layer, or -1."""
+        return *np.indices(self.grid.shape, np.int32), *(x.of_cell for x in self.layers)
 
     @property
     def fingerprint(self) -> str:
@@ -140,6 +165,8 @@ class Instance:
         digest.update(self.grid.astype(np.uint8).tobytes())
         if self.allowed is not None:
             digest.update(np.packbits(self.allowed).tobytes())
+        for layer in self.layers:
+            digest.update(b"regions" + layer.of_cell.astype("<i4").tobytes())
         return digest.hexdigest()
 
     def describe(self) -> str:
@@ -150,6 +177,11 @@ class Instance:
         shown = " ".join(names if len(names) <= 6 else (*names[:2], "...", names[-1]))
         empty = repr(self.empty) if self.empty else "a blank field"
         restricted = "" if self.allowed is None else ", some cells restricted"
+        restricted += ", boxes of {} x {}".format(*self.boxes) if self.boxes else ""
+        restricted += (
+            "" if self.regions is None else f", {len({*self.regions.flat} - {''})} regions"
+        )
+        restricted += ", diagonals" * bool(self.diagonals)
         return (
             f"{self.source}: {self.format}, {size}, {len(names)} symbols ({shown}), "
             f"empty is {empty}, {self.given} of {self.cells} cells given{restricted}"

@@ -1,4 +1,4 @@
-"""The legality check. It is plain Python, and shares no code with the search."""
+"""The legality check. It shares no code with the search."""
 
 import numpy as np
 
@@ -30,10 +30,21 @@ def find_faults(instance: Instance, grid: np.ndarray) -> list[str]:
             else:
                 continue
             faults.append(f"{instance.labels.cell(row, column)}: {fault}")
-    return [*faults, *find_repeats(grid, names, instance.labels)]
+    return [*faults, *find_repeats(grid, names, instance.labels, instance.layers)]
 
 
 def require_legal(instance: Instance, grid: np.ndarray) -> None:
     """The gate for every square that the solver gives out."""
     if faults := find_faults(instance, grid):
         raise RuntimeError(f"a bug in mpma-jax made an illegal square: {faults[0]}")
+
+
+def require_completions(instance: Instance, grids: np.ndarray) -> None:
+    """The same gate for [count, rows, columns] full squares, which may come by the thousand."""
+    is_given, count = instance.grid > 0, len(instance.symbols)
+    is_right = (grids >= 1) & (grids <= count) & ((grids == instance.grid) | ~is_given)
+    if is_right.all() and instance.allowed is not None:
+        is_right = instance.allowed[(*np.indices(is_given.shape), grids - 1)] | is_given
+    places = (np.sort(unit[unit >= 0] * 256 + grids[:, unit >= 0]) for unit in instance.units)
+    if not is_right.all() or any((each[:, 1:] == each[:, :-1]).any() for each in places):
+        raise RuntimeError("a bug in mpma-jax made a square that is no completion")

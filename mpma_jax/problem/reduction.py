@@ -1,16 +1,26 @@
 """The paper's preprocessing: from a grid to its open cells and their candidates.
 
-A candidate is a (row, column, symbol) that the givens allow. It lies on three lines, one of each
-family: its cell, its (row, symbol) and its (column, symbol). An extension is a set of candidates
-with at most one on each line.
+A candidate is a (row, column, symbol) that the givens allow. It lies on a line of each family: its
+cell, its (row, symbol), its (column, symbol), and its (region, symbol) in each layer that covers
+its cell. An extension is a set of candidates with at most one on each line.
 """
 
+import collections
 import dataclasses
 import functools
+import random
 
 import numpy as np
 
 from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.regions import Layer
+
+
+def _by_region(layer: Layer, cube: np.ndarray) -> np.ndarray:
+    """[regions, symbols] how many cells of each region are marked for each symbol."""
+    by_region = np.argsort(layer.of_cell, axis=None)[np.count_nonzero(layer.of_cell < 0) :]
+    cells = cube.reshape(-1, cube.shape[2])[by_region]
+    return np.add.reduceat(cells, np.cumsum(layer.sizes) - layer.sizes, dtype=np.uint8)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -29,8 +39,9 @@ class Reduction:
 
     @functools.cached_property
     def line_sizes(self) -> tuple[np.ndarray, ...]:
-        """For each family, how many candidates each line holds: [R, C], [R, K] and [C, K]."""
-        return tuple(self.fits.sum(axis, dtype=np.uint8) for axis in (2, 1, 0))
+        """For each family, how many candidates each line holds: [R, C], then [units, K]."""
+        plain = (self.fits.sum(axis, dtype=np.uint8) for axis in (2, 1, 0))
+        return *plain, *(_by_region(layer, self.fits) for layer in self.instance.layers)
 
     @functools.cached_property
     def usable_lines(self) -> tuple[np.ndarray, ...]:
@@ -41,15 +52,15 @@ class Reduction:
         """Lists the candidates, cell by cell.
 
         Returns:
-            The colour of each (its symbol, from 1), and [3, T] its line in each family, where a
+            The colour of each (its symbol, from 1), and [F, T] its line in each family, or -1. A
             family numbers its usable lines from 0.
         """
         cell, symbol = np.nonzero(self.fits[self.rows, self.columns])
-        in_row, in_column = (
-            (np.cumsum(usable, dtype=np.int32) - 1).reshape(usable.shape)
-            for usable in self.usable_lines[1:]
-        )
-        lines = (cell, in_row[self.rows[cell], symbol], in_column[self.columns[cell], symbol])
+        lines = [cell]
+        for unit, usable in zip(self.instance.units, self.usable_lines[1:], strict=True):
+            numbers = (np.cumsum(usable, dtype=np.int32) - 1).reshape(usable.shape)
+            units = unit[self.rows, self.columns][cell]
+            lines.append(np.where(units < 0, -1, numbers[units, symbol]))
         return (symbol + 1).astype(np.uint8), np.stack(lines, dtype=np.int32)
 
     def to_grid(self, colours: np.ndarray) -> np.ndarray:
@@ -74,23 +85,32 @@ def reduce_instance(instance: Instance) -> Reduction:
     """Removes the givens, the symbols that they rule out, and the cells that nothing fits."""
     holds = instance.grid[:, :, None] == np.arange(1, len(instance.symbols) + 1)
     fits = (instance.grid == 0)[:, :, None] & ~holds.any(1)[:, None] & ~holds.any(0)[None]
+    for layer in instance.layers:
+        fits &= (_by_region(layer, holds) == 0)[layer.of_cell] | (layer.of_cell < 0)[:, :, None]
     if instance.allowed is not None:
         fits &= instance.allowed
     rows, columns = np.nonzero(fits.any(2))
     return Reduction(instance, fits, rows, columns, int(np.count_nonzero(fits)))
 
 
-def fill_greedily(reduction: Reduction) -> np.ndarray:
-    """A square from one pass over the cells: the answer if a run ends before its search starts."""
-    grid = reduction.instance.grid.copy()
-    in_row = [0] * grid.shape[0]
-    in_column = [0] * grid.shape[1]
-    domains = np.packbits(reduction.fits[reduction.rows, reduction.columns], 1, bitorder="little")
-    cells = zip(reduction.rows.tolist(), reduction.columns.tolist(), domains, strict=True)
-    for row, column, domain in cells:
-        free = int.from_bytes(domain.tobytes(), "little") & ~(in_row[row] | in_column[column])
-        lowest = free & -free
-        in_row[row] |= lowest
-        in_column[column] |= lowest
-        grid[row, column] = lowest.bit_length()
-    return grid
+def fill_greedily(reduction: Reduction, seed: int = 0) -> np.ndarray:
+    """A square from one pass over the cells: the answer if a run ends before its search starts.
+
+    Each cell takes the next free symbol from a random one, or with seed 0 from the first.
+    """
+    cells, rng = (reduction.rows, reduction.columns), random.Random(seed)
+    domains = np.packbits(reduction.fits[cells], 1, bitorder="little")
+    units = zip(*(unit[cells].tolist() for unit in reduction.instance.units), strict=True)
+    used: dict[tuple[int, int], int] = collections.defaultdict(int)
+    colours = []
+    for domain, numbers in zip(domains, units, strict=True):
+        places = [place for place in enumerate(numbers) if place[1] >= 0]
+        free = int.from_bytes(domain.tobytes(), "little")
+        for place in places:
+            free &= ~used[place]
+        start = int(rng.random() * free.bit_length()) if seed else 0
+        free = free >> start << start
+        for place in places:
+            used[place] |= free & -free
+        colours.append((free & -free).bit_length())
+    return reduction.to_grid(np.array(colours, np.uint8))

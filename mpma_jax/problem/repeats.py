@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from mpma_jax.problem.labels import NO_LABELS, Labels
+from mpma_jax.problem.regions import Layer
 
 
 def find_repeats(
-    grid: np.ndarray, names: Sequence[str], labels: Labels = NO_LABELS
+    grid: np.ndarray, names: Sequence[str], labels: Labels = NO_LABELS, layers: Sequence[Layer] = ()
 ) -> Iterator[str]:
-    """Describes each symbol that stands twice in a row or a column."""
+    """Describes each symbol that stands twice in a row, a column or a region."""
     for axis, (kind, across, lines) in enumerate(
         (("row", "columns", grid), ("column", "rows", grid.T))
     ):
@@ -23,3 +24,13 @@ def find_repeats(
                         f"symbol {names[symbol - 1]} is repeated in {kind} "
                         f"{labels.name(axis, number)}, at {across} {first} and {second}"
                     )
+    for layer in layers:
+        cells: dict[tuple[int, int], str] = {}
+        for row, column in np.argwhere((layer.of_cell >= 0) & (grid > 0) & (grid <= len(names))):
+            region, symbol = int(layer.of_cell[row, column]), int(grid[row, column])
+            if (region, symbol) in cells:
+                yield (
+                    f"symbol {names[symbol - 1]} is repeated in {layer.names[region]}, "
+                    f"at {cells[region, symbol]} and {labels.cell(row, column)}"
+                )
+            cells.setdefault((region, symbol), labels.cell(row, column))

@@ -44,7 +44,9 @@ class Options(ReadingOptions):
     moves: int | None = option(int, "Stop after this many tabu moves.", low=1)
     target: int | None = option(int, "Stop when this many cells are filled.")
     prove: bool = option(bool, "Try to prove the best square by branch and bound.", False)
-    highs: bool = option(bool, "Use HiGHS for the LP bound and for small problems.", True)
+    highs: bool = option(bool, "Use the exact solvers, for bounds and small problems.", True)
+    solutions: int | None = option(int, "Give up to this many different completions; 0 for all.")
+    explain: bool = option(bool, "Name a few givens that alone prevent a completion.", False)
 
     initial: Any = option(object, "A known extension to start from.")
     output: Path | None = option(str, "Where the square goes, refreshed as it improves.")
@@ -62,8 +64,11 @@ class Options(ReadingOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.prove and not self.highs:
-            raise InputError("--prove needs HiGHS, which --nohighs switches off")
+        for flag in ("prove", "explain"):
+            if getattr(self, flag) and not self.highs:
+                raise InputError(f"--{flag} needs HiGHS, which --nohighs switches off")
+        if self.solutions is not None and self.coordinator is not None:
+            raise InputError("--solutions runs in one process, without --coordinator")
         cluster = (self.coordinator, self.num_processes, self.process_id)
         if None in cluster and cluster != (None,) * 3:
             raise InputError("--coordinator, --num_processes and --process_id go together")
@@ -82,6 +87,12 @@ class Options(ReadingOptions):
         # The fast preset may never make a tabu move, so a count of moves alone cannot end it.
         counted = self.generations is not None or (self.moves is not None and self.preset != "fast")
         return math.inf if counted else DEFAULT_SECONDS
+
+    @property
+    def sets_limits(self) -> bool:
+        """Whether the user has said how hard to try for the best extension."""
+        limits = (self.time_limit, self.generations, self.moves, self.target)
+        return self.prove or any(limit is not None for limit in limits)
 
     @property
     def is_leader(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reports import write_report
 from mpma_jax.formats.writing.files import check_writable, is_stream
-from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.formats.writing.squares import MOST_SHEETS, Collection, extension_of, write_square
 from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Options
@@ -36,6 +36,9 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
             raise InputError(f"--{flag} and --{other} are the same file, {os.fspath(path)}")
     if options.checkpoint is not None and is_stream(options.checkpoint):
         raise InputError(f"--checkpoint={options.checkpoint}: must be a regular file")
+    is_workbook = options.output is not None and extension_of(options.output) == ".xlsx"
+    if is_workbook and options.solutions is not None and not 0 < options.solutions <= MOST_SHEETS:
+        raise InputError(f"--solutions={options.solutions}: a workbook takes 1 to {MOST_SHEETS}")
     if options.plot is not None:
         if not os.fspath(options.plot).lower().endswith(_PICTURE_TYPES):
             raise InputError(f"--plot={options.plot}: must end in {', '.join(_PICTURE_TYPES)}")
@@ -49,6 +52,8 @@ class Outputs:
     def __init__(self, instance: Instance, options: Options, warn: Callable[[str], None]) -> None:
         self._instance, self._options, self._warn = instance, options, warn
         self.failed: set[str] = set()  # the flags whose latest write failed
+        self._collection: Collection | None = None
+        self._has_lost_some = False
         self._written: np.ndarray | None = None
         self._output_due, self._checkpoint_due = 0.0, options.checkpoint_seconds
 
@@ -65,6 +70,18 @@ class Outputs:
                     f"--{flag}={path}: not written, any earlier file is kept: {error.strerror}"
                 )
             self.failed.add(flag)
+
+    def add_completions(self, grids: np.ndarray) -> None:
+        """Keeps them for `finish`."""
+
+        def add(path: Path) -> None:
+            labelled = self._options.keep_labels
+            self._collection = self._collection or Collection(path, self._instance, labelled)
+            self._collection.add(grids)
+
+        if not self._has_lost_some:
+            self._write("output", add)
+            self._has_lost_some = "output" in self.failed
 
     def refresh(self, square: np.ndarray, seconds: float, save: Callable[[Path], None]) -> None:
         """Writes the square if it is new, and calls `save` if a checkpoint is due."""
@@ -86,7 +103,9 @@ class Outputs:
 
             write_plot(path, self._instance, result.codes, result.report)
 
-        self._write("output", result.save)
+        collection = self._collection
+        self._write("output", (lambda _: collection.save()) if collection else result.save)
+        self.failed |= {"output"} if self._has_lost_some else set()
         self._write("checkpoint", save)
         self._write("report", lambda path: write_report(path, result.report))
         self._write("plot", draw)

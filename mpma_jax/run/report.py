@@ -9,7 +9,7 @@ from typing import Any
 from mpma_jax.engine.layout import Backend
 from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
-from mpma_jax.exact.verdict import claims
+from mpma_jax.exact.verdict import Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.incumbent import Incumbent
@@ -24,7 +24,8 @@ _ALWAYS_REPLAYED = ("preset", "seed", "pop")
 
 def _versions() -> dict[str, str]:
     packages = {
-        name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "numpy", "highspy")
+        name: importlib.metadata.version(name)
+        for name in ("jax", "jaxlib", "numpy", "highspy", "python-sat")
     }
     return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
 
@@ -47,6 +48,7 @@ def _replay(
     return (
         chosen
         + ["--prove"] * (options.prove and found_by == "highs")
+        + ["--solutions=1"] * (options.solutions is not None and found_by == "highs")
         + ["--nohighs"] * (not options.highs)
     )
 
@@ -56,6 +58,7 @@ def build_report(
     state: SearchState,
     prover: Prover,
     best: Incumbent,
+    answers: Answers,
     *,
     stop_reason: str,
     seconds: float,
@@ -67,14 +70,17 @@ def build_report(
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
-    for name in ("generations", "moves", "target", "prove", "highs"):
+    for name in ("generations", "moves", "target", "prove", "highs", "solutions", "explain"):
         parameters[name] = getattr(options, name)
     return {
         "format": REPORT_FORMAT,
         "version": REPORT_VERSION,
         "instance": instance.source,
         "fingerprint": instance.fingerprint,
-        **claims(instance, filled, prover.bound, prover.source, find_obstacle(search.reduction)),
+        **claims(
+            instance, filled, prover.bound, prover.source, find_obstacle(search.reduction), answers
+        ),
+        **answers._asdict(),
         "stop_reason": stop_reason,
         "found_by": best.found_by,
         "generations": state.generation,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mpma_jax.exact.verdict import clash_in_words
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.formats.writing.text import to_text
 from mpma_jax.formats.writing.values import own_values, to_frame
@@ -81,6 +82,13 @@ class Result:
     def verdict(self) -> str:
         """The outcome in plain words."""
         return self.report["verdict"]
+
+    @property
+    def explanation(self) -> str | None:
+        """Under `explain=True`, the report's `clash` in plain words and the input's labels."""
+        if (clash := self.report.get("clash")) is None:
+            return None
+        return clash_in_words(self.instance, clash, self.report["clash_minimal"])
 
     def save(self, path: Path) -> None:
         """Writes the square, as `--output` does."""

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
     from mpma_jax.engine.evolution import Evolution
 
+_SEED_STRIDE = 0x9E3779B1
+
 
 class _Stop(Exception):
     """Unwinds the search from wherever it pauses."""
@@ -52,8 +54,19 @@ class SearchThread:
 
     def start(self) -> None:
         # Not a daemon: Python must not tear JAX down under a computation that is still running.
-        self._thread = threading.Thread(target=self._run, name="mpma-search")
+        self._thread = threading.Thread(target=self._run, name="mpma-search", daemon=False)
         self._thread.start()
+
+    def reseeded(self, number: int) -> "SearchThread":
+        """The same search from nothing, under a seed that no nearby seed's run will use."""
+        reduction, seed = self.reduction, (self.options.seed + number * _SEED_STRIDE) % 2**32
+        options = dataclasses.replace(self.options, seed=seed)
+        layout = Layout.of(resolve(options, reduction), reduction, Backend())
+        state = SearchState.start(
+            layout, np.zeros(reduction.num_open, np.uint8), reduction.instance.given
+        )
+        limits = self.limits._replace(filled=reduction.instance.cells)
+        return SearchThread(reduction, options, state, limits, None, self.clock, self.wake)
 
     def stop(self, patience: float) -> None:
         """Asks the search to end at its next pause, and waits no longer than `patience`."""
@@ -102,6 +115,8 @@ class SearchThread:
         platform = "cpu" if options.implementation == "cpu" else None
         devices = Devices(choose_devices(options.devices, cluster, platform))
         twins = devices.platform == "cpu" and options.implementation != "array"
+        # The tabu twins know only rows and columns.
+        twins &= self.state.settings.only_walks or not self.reduction.instance.layers
         backend = Backend(devices.count, devices.accelerator_bytes(), twins)
         if not self.state.has_begun:
             self._suit(backend)
@@ -111,7 +126,7 @@ class SearchThread:
         self.wake()
 
         def pause() -> None:
-            if devices.any_process(self.stopping):
+            if devices.any_process(self.stopping or not threading.main_thread().is_alive()):
                 raise _Stop
 
         try:

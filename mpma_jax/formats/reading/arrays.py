@@ -94,7 +94,7 @@ def read_frame(frame: Any, source: str) -> Table:
     return Table(rows, source, "array", labels=labels, is_typed=is_typed)
 
 
-def read_npy(data: bytes, source: str) -> Table:
+def load_npy(data: bytes, source: str) -> np.ndarray:
     """Checks the header before anything is allocated, and never unpickles."""
     stream = io.BytesIO(data)
     try:
@@ -103,7 +103,6 @@ def read_npy(data: bytes, source: str) -> Table:
         shape, _, dtype = header(stream)
         if math.prod(shape) * dtype.itemsize > len(data):
             raise ValueError(f"too short for its shape {shape}")
-        array = np.load(io.BytesIO(data), allow_pickle=False)
+        return np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:  # NumPy passes on whatever its header parser raises.
         raise InputError(f"{source}: not a usable .npy file: {error}") from None
-    return read_array(array, source, "NumPy array")

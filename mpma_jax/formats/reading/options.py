@@ -2,13 +2,17 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 from mpma_jax.keywords import check_fields, option
+from mpma_jax.problem.instance import MAX_ORDER
+
+SHAPING_OPTIONS = ("order", "boxes", "regions", "diagonals")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadingOptions:
-    """They are needed only where the input is ambiguous."""
+    """The first ones are needed only where the input is ambiguous. The last four add to it."""
 
     symbols: int | str | Sequence[object] | None = option(
         object, "How many symbols there are (needed for a rectangle), or their names: a,b,c."
@@ -22,6 +26,11 @@ class ReadingOptions:
     sheet: str | int | None = option(object, "A workbook's sheet: its name, or number from 1.")
     format: str = option(("auto", "grid", "triples"), "Where a file reads as both.", "auto")
     encoding: str | None = option(str, "The encoding, if not UTF-8, UTF-16 or Windows-1252.")
+
+    order: int | None = option(int, "Pad the grid to N x N, on N symbols.", low=1, high=MAX_ORDER)
+    boxes: str | tuple[int, int] | None = option(object, "No repeat in any box of HxW, as in 3x3.")
+    regions: Any = option(object, "No repeat in any region of this grid of region names.")
+    diagonals: bool = option(bool, "No repeat on either main diagonal.", False)
 
     def __post_init__(self) -> None:
         check_fields(self)

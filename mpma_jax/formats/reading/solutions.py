@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.formats.reading.reader import read_table
+from mpma_jax.formats.reading.several import split_tables
+from mpma_jax.formats.reading.sources import read_bytes, read_table
 from mpma_jax.formats.reading.symbols import encode
 from mpma_jax.formats.reading.table import Hints, Table, is_blank, quote
 from mpma_jax.problem.instance import Instance, numbered_symbols
@@ -46,9 +47,21 @@ def read_solution(source: Any, instance: Instance) -> Solution:
     One that is transposed, or counts from 0 where the instance counts from 1 or the reverse, is
     read that way if it then keeps every given, and the notes say so.
     """
+    return _solution(read_table(source, _hints(instance), name="initial"), instance)
+
+
+def read_solutions(path: str, instance: Instance) -> list[Solution]:
+    """The one square of a file, or each of those that `--solutions` wrote to it."""
+    tables = split_tables(*read_bytes(path), _hints(instance))
+    return [_solution(table, instance) for table in tables]
+
+
+def _hints(instance: Instance) -> Hints:
     marker = None if is_blank(instance.empty) or instance.empty == "0" else instance.empty
-    hints = Hints(instance.symbols, marker, shape=instance.grid.shape, known_labels=instance.labels)
-    table = read_table(source, hints, name="initial")
+    return Hints(instance.symbols, marker, shape=instance.grid.shape, known_labels=instance.labels)
+
+
+def _solution(table: Table, instance: Instance) -> Solution:
     numberings = [numbered_symbols(len(instance.symbols), first) for first in (0, 1)]
     namings = [instance.symbols]
     if instance.symbols in numberings:

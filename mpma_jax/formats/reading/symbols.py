@@ -94,8 +94,10 @@ def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str])
         )
     if marked:
         return from_zero, ()
-    if count in values or count > min(table.shape) or table.format == "array":
+    if count in values or table.format == "array":
         return from_one, ()
+    if count > min(table.shape):
+        return from_one, ("0 is taken as empty; --first_symbol=0 makes it a symbol",)
     cause = f"every line has one 0 and {count} never appears, so this may be a full square from 0"
     if count > _CHANCE_ORDER:
         raise InputError(f"{zero}: {cause}; {settle}")
@@ -196,8 +198,9 @@ def interpret(table: Table, hints: Hints) -> Instance:
     count = hints.num_symbols or table.declared.num_symbols
     if count is None and rows != columns:
         raise InputError(
-            f"{table.source}: {rows} rows and {columns} columns is not a square. For a rectangle "
-            "on K symbols pass --symbols=K; if it has labels or margins, pass --labels or --cells"
+            f"{table.source}: {rows} rows and {columns} columns is not a square. "
+            f"--order={max(rows, columns)} grows it into one, and --symbols=K fills it as it is, "
+            "on K symbols. If it has labels or margins, pass --labels or --cells"
         )
     empty = table.declared.empty if hints.empty is None else hints.empty
     names, notes = _name_symbols(table, hints, count or rows, empty)
@@ -217,7 +220,15 @@ def interpret(table: Table, hints: Hints) -> Instance:
     notes = table.notes + notes + _case_notes(names, grid)
     try:
         return Instance(
-            grid, names, empty, table.allowed, table.source, table.format, notes, table.labels
+            grid,
+            names,
+            empty,
+            table.allowed,
+            table.source,
+            table.format,
+            notes,
+            table.labels,
+            table.boxes,
         )
     except InputError as error:
         uses = np.bincount(grid.ravel())[1:]

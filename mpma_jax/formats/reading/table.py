@@ -121,6 +121,7 @@ class Table:
     additions_only: bool = False  # a solution that leaves out the givens
     notes: tuple[str, ...] = ()
     labels: Labels = NO_LABELS
+    boxes: tuple[int, int] | None = None
     is_typed: bool = False  # Missing values were not text, so a word such as NA is a symbol.
 
     def __post_init__(self) -> None:

@@ -1,9 +1,11 @@
 """One sheet of an Excel workbook, as rows of fields."""
 
+import contextlib
 import datetime
 import io
 import warnings
 import zipfile
+from collections.abc import Iterator
 from typing import Any
 
 from mpma_jax.errors import InputError
@@ -62,7 +64,7 @@ def _choose(book: Any, wanted: object, source: str) -> tuple[str, list[tuple]]:
     return title, sheets[title]
 
 
-def _load(data: bytes, source: str, wanted: object) -> list[tuple]:
+def _open(data: bytes, source: str, saved_values: bool = False) -> Any:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -74,7 +76,11 @@ def _load(data: bytes, source: str, wanted: object) -> list[tuple]:
             raise InputError(
                 f"{source}: an archive, but no .xlsx workbook; unpack it, or save it as one"
             )
-    title, rows = _choose(openpyxl.load_workbook(io.BytesIO(data), read_only=True), wanted, source)
+    return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
+
+
+def _load(data: bytes, source: str, wanted: object) -> list[tuple]:
+    title, rows = _choose(_open(data, source), wanted, source)
     formulas = [
         (r, c)
         for r, row in enumerate(rows)
@@ -82,7 +88,7 @@ def _load(data: bytes, source: str, wanted: object) -> list[tuple]:
         if hasattr(x, "ref") or str(x).startswith("=")
     ]
     if formulas:
-        sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
+        sheet = _open(data, source, saved_values=True)[title]
         rows = _values(sheet, source)
         # A formula that gave "" has a type; one that was never computed has none.
         kinds = {
@@ -100,16 +106,32 @@ def _load(data: bytes, source: str, wanted: object) -> list[tuple]:
     return rows
 
 
-def read_sheet(data: bytes, source: str, wanted: object) -> list[Row]:
-    """The rows, from A1 to the last stored cell."""
+@contextlib.contextmanager
+def _guarded(source: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            rows = _load(data, source, wanted)
+            yield
     except InputError:
         raise
     except Exception as error:  # The ZIP and XML readers raise many kinds.
         raise InputError(f"{source}: a damaged workbook: {type(error).__name__}: {error}") from None
+
+
+def _as_rows(rows: list[tuple], source: str) -> list[Row]:
     if not (width := max(map(len, rows), default=0)):
         raise InputError(f"{source}: the sheet is empty")
     return [Row(n, [*map(_text, row), *[""] * (width - len(row))]) for n, row in enumerate(rows, 1)]
+
+
+def read_sheet(data: bytes, source: str, wanted: object) -> list[Row]:
+    """The rows, from A1 to the last stored cell."""
+    with _guarded(source):
+        return _as_rows(_load(data, source, wanted), source)
+
+
+def read_numbered_sheets(data: bytes, source: str) -> list[list[Row]]:
+    """The sheets that `--solutions` wrote, if any."""
+    with _guarded(source):
+        sheets = (x for x in _open(data, source).worksheets if x.title.startswith("Square "))
+        return [_as_rows(_values(sheet, source), source) for sheet in sheets]

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 import uuid
+from collections.abc import Iterable
 
 from mpma_jax.errors import InputError
 
@@ -34,17 +35,18 @@ def check_writable(path: str | os.PathLike, flag: str) -> None:
         raise InputError(f"{problem}: {error.strerror}") from None
 
 
-def write_atomically(path: str | os.PathLike, data: bytes) -> None:
+def write_atomically(path: str | os.PathLike, data: bytes | Iterable[bytes]) -> None:
     """Replaces a file by a whole new one, or leaves it as it was."""
+    chunks = [data] if isinstance(data, bytes) else data
     if is_stream(path):
         with open(path, "ab") as stream:
-            stream.write(data)
+            stream.writelines(chunks)
         return
     target = os.path.realpath(path)
     draft = os.path.join(os.path.dirname(target), f".mpma-{uuid.uuid4().hex}.tmp")
     try:
         with open(draft, "xb") as file:
-            file.write(data)
+            file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
         if os.path.exists(target):

@@ -16,15 +16,29 @@ from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.instance import Instance
 
 # They differ in lightness too, for colour-blind readers and for print.
-_COLOURS = {"given": "#e4e4e4", "added": "#6cb4e4", "empty": "#a31515"}
+_COLOURS = {"given": "#e4e4e4", "added": "#6cb4e4", "empty": "#a31515", "clashing": "#f2a900"}
+_OUTLINES = ("black", "#7b3294", "#008837", "#008837")
 _BLUE = "#0a66a8"
 _LARGEST_WITH_SYMBOLS = 30
 _SQUARE_POINTS = 340
 _LEVEL_CHARACTERS, _LABEL_CHARACTERS = 50, 24  # of all column labels, and of one
 
 
-def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
+def _outline_regions(axes: Axes, instance: Instance) -> None:
+    """A line wherever two neighbours differ in a layer."""
+    width = min(2.2, 50 / max(instance.grid.shape))
+    for number, layer in enumerate(instance.layers):
+        colour, padded = _OUTLINES[number], np.pad(layer.of_cell, 1, constant_values=-1)
+        rows, columns = np.nonzero(np.diff(padded, axis=0))
+        axes.hlines(rows + 0.5, columns - 0.5, columns + 0.5, colour, lw=width, clip_on=False)
+        rows, columns = np.nonzero(np.diff(padded, axis=1))
+        axes.vlines(columns + 0.5, rows - 0.5, rows + 0.5, colour, lw=width, clip_on=False)
+
+
+def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray, clash: list[list]) -> None:
     kinds = np.select([instance.grid > 0, grid > 0], [0, 1], 2)
+    for row, column, _ in clash:
+        kinds[row - 1, column - 1] = 3
     rows, columns = grid.shape
     order = max(rows, columns)
     axes.pcolormesh(
@@ -33,11 +47,13 @@ def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
         kinds,
         cmap=ListedColormap(list(_COLOURS.values())),
         vmin=0,
-        vmax=2,
+        vmax=3,
         edgecolors="white",
         linewidth=min(1.5, 15 / order),
     )
-    axes.set(aspect="equal", xlabel="column", ylabel="row", ylim=(rows + 0.5, 0.5))
+    _outline_regions(axes, instance)
+    axes.set(aspect="equal", xlabel="column", ylabel="row")
+    axes.set(xlim=(0.5, columns + 0.5), ylim=(rows + 0.5, 0.5))
     if order <= _LARGEST_WITH_SYMBOLS:
         longest = max(2, *map(len, instance.symbols))
         size = min(18, 1.2 * _SQUARE_POINTS / order / longest)
@@ -46,12 +62,14 @@ def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray) -> None:
             axes.text(
                 column + 1, row + 1, name, size=size, ha="center", va="center", parse_math=False
             )
-    counts = np.bincount(kinds.ravel(), minlength=3)
+    counts = np.bincount(kinds.ravel(), minlength=4)
+    counts[0] += counts[3]
     legend = [
         Patch(color=c, label=f"{n} {name}")
         for (name, c), n in zip(_COLOURS.items(), counts, strict=True)
+        if n or name != "clashing"
     ]
-    axes.legend(handles=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+    axes.legend(handles=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
     for axis, names in ((axes.xaxis, instance.labels.columns), (axes.yaxis, instance.labels.rows)):
         axis.set_major_locator(MaxNLocator(integer=True))
         if names:
@@ -97,7 +115,7 @@ def write_plot(
     """Draws in the format that the path's extension names."""
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
     square, scores = figure.subplots(1, 2, width_ratios=(6, 5))
-    _draw_square(square, instance, grid)
+    _draw_square(square, instance, grid, report.get("clash") or [])
     _draw_scores(scores, report)
     scores.yaxis.set_major_locator(MaxNLocator(integer=True))
     title = f"{os.path.basename(instance.source)}: {report['verdict']}"

@@ -1,38 +1,110 @@
-"""Writes a square in the format that a file's extension names."""
+"""Writes one square, or many, in the format that a file's extension names."""
 
+import codecs
+import functools
 import io
+import itertools
+import json
 import os
+import tempfile
 
 import numpy as np
 
-from mpma_jax.formats.writing.files import write_atomically
-from mpma_jax.formats.writing.text import to_csv, to_json, to_text
+from mpma_jax.formats.writing import text
+from mpma_jax.formats.writing.files import is_stream, write_atomically
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 
+MOST_SHEETS = 1000
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
+_CHUNK_BYTES = 1 << 20
+
+
+def extension_of(path: Path) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def _form(extension: str, instance: Instance, labelled: bool) -> tuple[bytes, text.Form]:
+    """What a text file starts with, and the form of each square in it."""
+    if extension not in _SEPARATORS:
+        return b"", text.plain_form(instance, labelled)
+    form = text.csv_form(instance, labelled, _SEPARATORS[extension])
+    # Without a byte-order mark, spreadsheets read UTF-8 as a legacy code page.
+    return codecs.BOM_UTF8 * (not "".join([form.template, *form.names]).isascii()), form
+
+
+def _to_workbook(instance: Instance, grids: np.ndarray) -> bytes:
+    from mpma_jax.formats.writing.workbook import to_workbook
+
+    return to_workbook(instance, grids)
+
+
+def _storable(values: np.ndarray) -> np.ndarray:
+    return values.astype(str) if values.dtype == object else values
 
 
 def _encode(extension: str, instance: Instance, grid: np.ndarray, labelled: bool) -> bytes:
     if extension == ".xlsx":
-        from mpma_jax.formats.writing.workbook import to_workbook
-
-        return to_workbook(instance, grid)
+        return _to_workbook(instance, grid[None])
     if extension == ".npy":
-        values, stream = own_values(instance, grid), io.BytesIO()
-        np.save(stream, values.astype(str) if values.dtype == object else values)
+        np.save(stream := io.BytesIO(), _storable(own_values(instance, grid)))
         return stream.getvalue()
-    if extension in _SEPARATORS:
-        text = to_csv(instance, grid, labelled, _SEPARATORS[extension])
-        # Without a byte-order mark, spreadsheets read UTF-8 as a legacy code page.
-        return text.encode("utf-8" if text.isascii() else "utf-8-sig")
-    is_json = extension == ".json"
-    return (to_json(instance, grid) if is_json else to_text(instance, grid, labelled)).encode()
+    if extension == ".json":
+        return text.to_json(instance, grid).encode()
+    mark, form = _form(extension, instance, labelled)
+    return mark + form.fill(grid[None]).encode()
 
 
 def write_square(path: Path, instance: Instance, grid: np.ndarray, labelled: bool = False) -> None:
     """Checks a square, and writes it atomically."""
     require_legal(instance, grid)
-    write_atomically(path, _encode(os.path.splitext(path)[1].lower(), instance, grid, labelled))
+    write_atomically(path, _encode(extension_of(path), instance, grid, labelled))
+
+
+class Collection:
+    """Checked squares, kept on disk as they come, until `save` writes them all atomically."""
+
+    def __init__(self, path: Path, instance: Instance, labelled: bool) -> None:
+        self._path, self._instance, self._extension = path, instance, extension_of(path)
+        folder = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
+        self._spool = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
+        self._count = self._size = 0
+        self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
+        self._head, self._form = _form(self._extension, instance, labelled)
+        self._between, self._tail = "\n", b""
+        if self._extension == ".json":
+            slots = json.dumps(np.zeros_like(instance.grid).tolist()).replace("0", "%s")
+            names = np.array([*map(json.dumps, self._values.tolist())], object)
+            self._head = f'{text.json_head(instance, "mpma-squares")}, "grids": ['.encode()
+            self._form, self._between, self._tail = text.Form(f"\n  {slots}", names), ",", b"\n]}\n"
+
+    def add(self, grids: np.ndarray) -> None:
+        """If this fails, the earlier squares are still whole."""
+        if self._extension == ".xlsx":
+            data = grids.astype(np.uint8).tobytes()
+        elif self._extension == ".npy":
+            data = _storable(self._values)[grids].tobytes()
+        else:
+            data = self._form.fill(grids, self._between)[not self._count :].encode()
+        self._spool.seek(self._size)
+        while data:
+            data = data[self._spool.write(data) :]
+        self._count, self._size = self._count + len(grids), self._spool.tell()
+
+    def save(self) -> None:
+        shape, head = (self._count, *self._instance.grid.shape), self._head
+        with self._spool as spool:
+            spool.truncate(self._size)
+            spool.seek(0)
+            if self._extension == ".xlsx":
+                grids = np.frombuffer(spool.read(), np.uint8).reshape(shape)
+                return write_atomically(self._path, _to_workbook(self._instance, grids))
+            if self._extension == ".npy":
+                kind = _storable(self._values).dtype.str
+                header = {"descr": kind, "fortran_order": False, "shape": shape}
+                np.lib.format.write_array_header_1_0(stream := io.BytesIO(), header)
+                head = stream.getvalue()
+            chunks = iter(functools.partial(spool.read, _CHUNK_BYTES), b"")
+            write_atomically(self._path, itertools.chain([head], chunks, [self._tail]))

@@ -2,7 +2,8 @@
 
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mpma_jax.formats.writing.values import is_integer, own_values
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS, Labels
 
+SLOT = "\0"
 _BARE = re.compile(r"(?!//)[^\s,;|\"'#%\[\]{}<\u2500-\u257f]+")
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
 _NOT_TEXT = re.compile(
@@ -31,13 +33,32 @@ def with_labels(
     return [[*map(spell, header)]] * bool(labels.columns) + rows
 
 
-def to_csv(
-    instance: Instance, grid: np.ndarray, labelled: bool = False, separator: str = ","
-) -> str:
+class Form(NamedTuple):
+    """An instance's text, with a slot for each cell, so that thousands of squares take no time."""
+
+    template: str
+    names: np.ndarray  # by code
+
+    @classmethod
+    def of(cls, rows: Iterable[str], names: Sequence[str]) -> "Form":
+        text = "".join(f"{row}\n" for row in rows)
+        return cls(text.replace("%", "%%").replace(SLOT, "%s"), np.array(names, object))
+
+    def fill(self, grids: np.ndarray, before: str = "") -> str:
+        """[count, rows, columns] squares, each after the text `before`."""
+        return (before + self.template) * len(grids) % tuple(self.names[grids].flat)
+
+
+def _slots(instance: Instance, labels: Labels, spell: Callable[[str], str]) -> list[list[str]]:
+    blank = np.zeros_like(instance.grid)
+    return with_labels([SLOT], blank, labels, lambda label: spell(label.replace(SLOT, "")))
+
+
+def csv_form(instance: Instance, labelled: bool = False, separator: str = ",") -> Form:
     """An apostrophe keeps a symbol such as `=x` or `1/2` text in a spreadsheet."""
     labels = instance.labels if labelled else NO_LABELS
     # With one column there is no separator to show that a line is one field.
-    may_be_bare = grid.shape[1] > 1 or bool(labels.rows)
+    may_be_bare = instance.grid.shape[1] > 1 or bool(labels.rows)
 
     def field(name: str, guard: re.Pattern | None) -> str:
         name = f"'{name}" if guard and guard.match(name) and not is_integer(name) else name
@@ -45,24 +66,33 @@ def to_csv(
         return name if is_bare else '"' + name.replace('"', '""') + '"'
 
     names = [field(instance.empty, None), *(field(name, _NOT_TEXT) for name in instance.symbols)]
-    rows = with_labels(names, grid, labels, lambda label: field(label, _FORMULA))
-    return "".join(separator.join(row) + "\n" for row in rows)
+    rows = _slots(instance, labels, lambda label: field(label, _FORMULA))
+    return Form.of(map(separator.join, rows), names)
 
 
-def to_text(instance: Instance, grid: np.ndarray, labelled: bool = False) -> str:
+def plain_form(instance: Instance, labelled: bool = False) -> Form:
     """A plain grid in aligned columns; CSV if spaces alone could not keep the cells apart."""
     labels, names = instance.labels if labelled else NO_LABELS, (instance.empty, *instance.symbols)
     words = (*names, *labels.rows, *labels.columns, *[labels.corner] * bool(labels.corner))
     width = max(map(len, words))
-    if not all(map(_BARE.fullmatch, words)) or (grid.shape[1] == 1 and width > 1):
-        return to_csv(instance, grid, labelled)
-    rows = with_labels(names, grid, labels)
-    return "".join(" ".join(name.rjust(width) for name in row) + "\n" for row in rows)
+    if not all(map(_BARE.fullmatch, words)) or (instance.grid.shape[1] == 1 and width > 1):
+        return csv_form(instance, labelled)
+    rows = _slots(instance, labels, lambda label: label.rjust(width))
+    return Form.of(map(" ".join, rows), [name.rjust(width) for name in names])
+
+
+def to_text(instance: Instance, grid: np.ndarray, labelled: bool = False) -> str:
+    return plain_form(instance, labelled).fill(grid[None])
+
+
+def json_head(instance: Instance, kind: str) -> str:
+    """The start of a versioned object, with the symbols and the empty marker."""
+    empty, *symbols = own_values(instance, np.arange(len(instance.symbols) + 1)).tolist()
+    head = {"format": kind, "version": SQUARE_VERSION, "symbols": symbols, "empty": empty}
+    return json.dumps(head)[:-1]
 
 
 def to_json(instance: Instance, grid: np.ndarray) -> str:
-    """A versioned object with the symbols, the empty marker and one row to a line."""
-    empty, *symbols = own_values(instance, np.arange(len(instance.symbols) + 1)).tolist()
-    head = {"format": "mpma-square", "version": SQUARE_VERSION, "symbols": symbols, "empty": empty}
+    """One row to a line."""
     rows = ",\n".join(f"  {json.dumps(row)}" for row in own_values(instance, grid).tolist())
-    return f'{json.dumps(head)[:-1]}, "grid": [\n{rows}\n]}}\n'
+    return f'{json_head(instance, "mpma-square")}, "grid": [\n{rows}\n]}}\n'

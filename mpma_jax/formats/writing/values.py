@@ -37,7 +37,9 @@ def to_frame(instance: Instance, grid: np.ndarray) -> Any:
         raise ImportError("to_frame() needs pandas: pip install pandas") from None
     labels = instance.labels
     originals: dict[str, Any]
-    index, columns, originals = labels.frame or (_axis(labels.rows), _axis(labels.columns), {})
+    index, columns, originals = labels.frame or (None, None, {})
+    if index is None:
+        index, columns = _axis(labels.rows), _axis(labels.columns)
     values = [originals.get(name, name) for name in instance.symbols]
     is_numeric = all(map(is_integer, instance.symbols))
     values = [int(name) for name in instance.symbols] if is_numeric else values

@@ -1,6 +1,7 @@
 """A square as an Excel workbook: the labels kept, and added cells set off from the givens."""
 
 import io
+from typing import Any
 
 import numpy as np
 import openpyxl
@@ -18,11 +19,10 @@ _ADDED_FONT = Font(italic=True, color="0A4A80")
 _GIVEN, _ADDED, _HOLE = (PatternFill("solid", fgColor=x) for x in ("E4E4E4", "CFE7F7", "F4C7C7"))
 
 
-def to_workbook(instance: Instance, grid: np.ndarray) -> bytes:
+def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
     """Holes are styled too, so that an empty last row or column is still part of the sheet."""
-    book, labels = openpyxl.Workbook(), instance.labels
-    sheet, top, left = book.active, bool(labels.columns), bool(labels.rows)
-    sheet.title = "Square"
+    labels = instance.labels
+    top, left = bool(labels.columns), bool(labels.rows)
     rows = with_labels(("", *instance.symbols), grid, labels)
     for row, names in enumerate(rows):
         for column, name in enumerate(names):
@@ -41,5 +41,13 @@ def to_workbook(instance: Instance, grid: np.ndarray) -> bytes:
                 cell.fill = _GIVEN if name else _HOLE
     for column, texts in enumerate(zip(*rows, strict=True), 1):
         sheet.column_dimensions[get_column_letter(column)].width = 3 + min(40, max(map(len, texts)))
+
+
+def to_workbook(instance: Instance, grids: np.ndarray) -> bytes:
+    """A sheet for each of [count, rows, columns] squares."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for number, grid in enumerate(grids, 1):
+        _fill(book.create_sheet(f"Square {number}" if len(grids) > 1 else "Square"), instance, grid)
     book.save(stream := io.BytesIO())
     return stream.getvalue()

@@ -1,0 +1,157 @@
+"""The twin of `search.walk` for any number of families, as regions need.
+
+It has no cube to mask, so a try looks up the holders of all the candidates on its line.
+"""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from mpma_jax.cpu.scalar import choose, fence, read, read_each, write
+from mpma_jax.search import draws
+from mpma_jax.search.problem import Problem
+
+_LONGEST_PERIOD = 1 << 29
+_PLACE_BITS, _BLOCKER_SHIFT = 255, 28
+
+
+class Lines(NamedTuple):
+    """Lines are numbered through all families. Line V - 1 is spare, and 2 V - 1 is scratch."""
+
+    of_candidate: jax.Array  # [F, T]
+    members: jax.Array  # [F V, D]
+
+
+class _Packing(NamedTuple):
+    holder: jax.Array  # [F V] the candidate on each line, or ~(its slot in `free`)
+    free: jax.Array  # [F V] the free lines, and then anything
+    num_free: jax.Array
+    filled: jax.Array
+
+
+def build_lines(problem: Problem) -> Lines:
+    """NumPy tables, from a NumPy problem with `members`."""
+    starts = problem.width * np.arange(problem.families, dtype=np.int32)[:, None]
+    arrays: dict = {
+        "of_candidate": problem.lines_of + starts * (problem.lines_of != problem.spare),
+        "members": problem.members.reshape(-1, problem.members.shape[-1]),
+    }
+    return Lines(**arrays)
+
+
+def _release(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Array) -> _Packing:
+    holder, free, num_free, filled = packing
+    for family in range(problem.families):
+        line = read(lines.of_candidate, family, candidate)
+        holder, free = write(holder, line, ~num_free), write(free, num_free, line)
+        num_free += line != problem.spare
+    return _Packing(holder, free, num_free, filled - 1)
+
+
+def _occupy(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Array) -> _Packing:
+    def take(family: jax.Array, packing: _Packing) -> _Packing:
+        holder, free, num_free, filled = packing
+        line, scratch = read(lines.of_candidate, family, candidate), 2 * problem.width - 1
+        slot, last = fence((read(holder, line), read(free, num_free - 1)))
+        binds = line != problem.spare
+        holder = write(holder, choose(binds, last, scratch), slot)
+        holder = write(holder, choose(binds, line, scratch), candidate)
+        free = write(free, choose(binds, ~slot, num_free), last)
+        return _Packing(holder, free, num_free - binds, filled)
+
+    packing = lax.fori_loop(0, problem.families, take, packing)
+    return packing._replace(filled=packing.filled + 1)
+
+
+def _take(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Array) -> _Packing:
+    """Evicts whoever is in the way."""
+
+    def clear(family: jax.Array, packing: _Packing) -> _Packing:
+        rival = fence(read(packing.holder, read(lines.of_candidate, family, candidate)))
+        return lax.fori_loop(
+            0, 1 * (rival >= 0), lambda _, now: _release(problem, lines, now, rival), packing
+        )
+
+    return _occupy(problem, lines, lax.fori_loop(0, problem.families, clear, packing), candidate)
+
+
+def _start(problem: Problem, lines: Lines, proposal: jax.Array) -> _Packing:
+    """Takes each cell's proposed colour in turn, if its lines are free."""
+
+    def list_line(line: jax.Array, packing: _Packing) -> _Packing:
+        holder, free, num_free, filled = packing
+        is_usable = read(lines.members, line, 0) != problem.nobody
+        holder, free = write(holder, line, ~num_free), write(free, num_free, line)
+        return _Packing(holder, free, num_free + is_usable, filled)
+
+    def propose(cell: jax.Array, packing: _Packing) -> _Packing:
+        candidate = read(problem.candidate_of, cell, read(proposal, cell))
+        own = (read(lines.of_candidate, family, candidate) for family in range(problem.families))
+        is_held = sum(read(packing.holder, line) >= 0 for line in own) > 0
+        fits = fence(~is_held & (candidate != problem.nobody))
+        return lax.fori_loop(
+            0, 1 * fits, lambda _, x: _occupy(problem, lines, x, candidate), packing
+        )
+
+    count = len(lines.members)
+    empty = _Packing(*jnp.zeros((2, count), jnp.int32), jnp.int32(0), jnp.int32(0))
+    return lax.fori_loop(0, problem.num_open, propose, lax.fori_loop(0, count, list_line, empty))
+
+
+def _least_blocked(
+    problem: Problem, lines: Lines, packing: _Packing, bits: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """A candidate of a random free line, and how many it would evict: 0, 1, or 2 for more."""
+    line = fence(read(packing.free, draws.below(bits, packing.num_free)))
+    candidates = read(lines.members, line)
+    holders = [read_each(packing.holder, read_each(x, candidates)) for x in lines.of_candidate]
+    last = functools.reduce(jnp.maximum, holders)
+    has_other = functools.reduce(jnp.logical_or, [(x >= 0) & (x != last) for x in holders])
+    blockers = jnp.where(candidates == problem.nobody, 3, 1 * (last >= 0) + has_other)
+    luck = (draws.draw(bits, candidates) >> 32 - _BLOCKER_SHIFT).astype(jnp.int32) & ~_PLACE_BITS
+    rank = (blockers << _BLOCKER_SHIFT | luck | jnp.arange(len(candidates))).min()
+    return fence((read(lines.members, line, rank & _PLACE_BITS), rank >> _BLOCKER_SHIFT))
+
+
+def walk(
+    problem: Problem,
+    lines: Lines,
+    proposal: jax.Array,
+    seed: jax.Array,
+    tries: jax.Array,
+    uphill: jax.Array,
+) -> jax.Array:
+    """Like `cpu.walk.walk`. It returns the latest colours with the most cells."""
+    period = jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
+
+    def has_room(packing: _Packing) -> jax.Array:
+        return packing.filled < problem.num_open
+
+    def attempt(state: tuple) -> tuple:
+        packing, tried, most_blockers = state
+        candidate, blockers = _least_blocked(problem, lines, packing, draws.draw(seed, tried))
+        is_made = 1 * (blockers <= most_blockers)
+        packing = lax.fori_loop(
+            0, is_made, lambda _, x: _take(problem, lines, x, candidate), packing
+        )
+        return packing, tried + 1, jnp.int32(1)
+
+    def stretch(state: tuple) -> tuple:
+        packing, tried, best, most = state
+        end = jnp.minimum(tried + period, tries)
+        packing, *_ = lax.while_loop(
+            lambda now: (now[1] < end) & has_room(now[0]),
+            attempt,
+            (packing, tried, 1 + 1 * (tried > 0)),
+        )
+        best = jnp.where(packing.filled >= most, packing.holder[: problem.width], best)
+        return packing, end, best, jnp.maximum(packing.filled, most)
+
+    packing = _start(problem, lines, proposal)
+    start = packing, jnp.int32(0), packing.holder[: problem.width], packing.filled
+    best = lax.while_loop(lambda now: (now[1] < tries) & has_room(now[0]), stretch, start)[2]
+    return read_each(problem.colour_of, jnp.where(best >= 0, best, problem.nobody))

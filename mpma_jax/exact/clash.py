@@ -1,0 +1,137 @@
+"""Finds a few givens that alone prevent a completion, by dropping each that is not needed."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax.exact import sat
+from mpma_jax.exact.cover import Cover, first_lines, lines_through
+from mpma_jax.exact.warm_start import climb
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.legality import require_completions
+from mpma_jax.problem.reduction import reduce_instance
+
+# The first round's effort. Each later round doubles it.
+_CANDIDATES, _CONFLICTS, _TRIES, _TRIES_PER_HOLE = 3000, 2000, 100, 8
+
+
+class Decision(NamedTuple):
+    """Whether an instance can be completed."""
+
+    completable: bool | None
+    clash: np.ndarray  # a mask of the givens that are enough to prevent it, if it cannot
+    square: np.ndarray  # the best extension seen
+
+
+def only(instance: Instance, givens: np.ndarray) -> Instance:
+    """The instance with no other givens than those in a mask. The rest may still be put back."""
+    allowed = instance.allowed
+    if allowed is not None:
+        allowed = allowed | (instance.grid[:, :, None] == np.arange(1, allowed.shape[2] + 1))
+    return dataclasses.replace(instance, grid=instance.grid * givens, allowed=allowed)
+
+
+def _blockers(cover: Cover, lines: np.ndarray) -> np.ndarray:
+    """A mask of few givens that rule out, on some lines, all that the givens together do."""
+    instance, fits = cover.instance, cover.reduction.fits
+    is_chosen = np.isin(np.arange(len(cover.sizes)), lines)
+    cells, *families = np.split(is_chosen, first_lines(instance)[1:-1])
+    on_them = np.broadcast_to(cells.reshape(*instance.grid.shape, 1), fits.shape)
+    for unit, family in zip(instance.units, families, strict=True):
+        on_them = on_them | (family.reshape(-1, fits.shape[2])[unit] & (unit >= 0)[:, :, None])
+    lost = on_them & ~fits & (True if instance.allowed is None else instance.allowed)
+    culprits = cover.given_on[lines_through(instance, *np.nonzero(lost))]
+    chosen = np.zeros(instance.cells, bool)
+    while len(culprits):
+        chosen[worst := np.bincount(culprits[culprits >= 0]).argmax()] = True
+        culprits = culprits[(culprits != worst).all(1)]
+    return chosen.reshape(instance.grid.shape)
+
+
+def _unmet_lines(cover: Cover, effort: int) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """Tries to fill the tightest lines: a few that cannot all be filled, or a completion."""
+    required = np.flatnonzero(cover.required)
+    wanted = required[np.argsort(cover.sizes[required], kind="stable")]
+    room = effort * _CANDIDATES * cover.lines_of.shape[1]
+    wanted = wanted[: max(1, np.searchsorted(np.cumsum(cover.sizes[wanted]), room))]
+    needs, others = cover.as_lists(wanted)
+    answer, found = sat.examine(needs, others, effort * _CONFLICTS)
+    if answer is None:  # Clause learning is poor at counting, and the LP is good at it.
+        from mpma_jax.exact.highs import unmet_needs
+
+        found = unmet_needs(needs, others)
+    if not answer:
+        return wanted[found] if found else None, None
+    return None, cover.squares(np.array([found]))[0] if len(wanted) == len(required) else None
+
+
+def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Decision:
+    """By a walk from the legal square `start`, CaDiCaL and the LP in turn, with growing effort."""
+    givens, square = instance.grid > 0, start
+    # Smetaniuk (1981): fewer than n givens never prevent a completion of order n.
+    if instance.is_plain_square and instance.given < len(instance.symbols):
+        return Decision(True, givens, square)
+    cover = Cover(reduce_instance(instance))
+    if max(np.bincount(unit[unit >= 0]).max() for unit in instance.units) > len(instance.symbols):
+        return Decision(False, np.zeros_like(givens), square)
+    starved = np.flatnonzero(cover.required & (cover.sizes == 0))[:20]
+    if len(starved):
+        return Decision(False, min((_blockers(cover, x) for x in starved), key=np.sum), square)
+    for number in itertools.takewhile(lambda each: each < rounds, itertools.count()):
+        tries = (_TRIES + _TRIES_PER_HOLE * np.count_nonzero(square == 0)) << number
+        square = climb(cover, square, instance.cells, int(tries), number)
+        lines, full = (None, square) if square.all() else _unmet_lines(cover, 1 << number)
+        if lines is not None:
+            return Decision(False, _blockers(cover, lines), square)
+        if full is not None:
+            require_completions(instance, full[None])
+            return Decision(True, givens, full)
+    return Decision(None, givens, square)
+
+
+def drop_each(
+    instance: Instance, clash: np.ndarray, doubtful: np.ndarray, rounds: float
+) -> Iterator[tuple[tuple[int, int], Decision]]:
+    """Decides a clash without each of its doubtful givens. It goes on from any smaller clash."""
+    square = instance.grid
+    for row, column in np.argwhere(doubtful).tolist():
+        if clash[row, column]:
+            rest = clash.copy()
+            rest[row, column] = False
+            # The last trial's square needs little mending, so the walk starts from it.
+            decision = decide(trial := only(instance, rest), _adapted(square, trial), rounds)
+            square, clash = (
+                decision.square,
+                decision.clash if decision.completable is False else clash,
+            )
+            yield (row, column), decision
+
+
+def explain(send: Callable[[object], None], instance: Instance) -> None:
+    """Sends ever smaller masks of clashing givens, and True when the last has none to spare."""
+    completable, clash, _ = decide(only(instance, instance.grid > 0), instance.grid)
+    if completable:
+        return
+    send(clash)
+    is_needed, rounds = np.zeros_like(clash), 0
+    # The easy givens go first, so that one hard question does not use up the time.
+    while (doubtful := clash & ~is_needed).any():
+        rounds += 1
+        for cell, decision in drop_each(instance, clash, doubtful, rounds):
+            is_needed[cell] = bool(decision.completable)
+            if decision.completable is False:
+                send(clash := decision.clash)
+    send(True)
+
+
+def _adapted(square: np.ndarray, instance: Instance) -> np.ndarray:
+    """What can stay of a legal square under other givens."""
+    square = np.where(instance.grid > 0, instance.grid, square)
+    for row, column in np.argwhere(instance.grid):
+        for unit in instance.units:
+            rivals = (unit == unit[row, column]) & (unit >= 0) & (instance.grid == 0)
+            square[rivals & (square == instance.grid[row, column])] = 0
+    return square

@@ -1,0 +1,123 @@
+"""Completion as satisfiability, by CaDiCaL. It imports no NumPy, so its process starts quickly.
+
+A problem is two lists of lines, each a list of candidates: `needs` hold exactly one, and `others`
+at most one.
+"""
+
+import collections
+import itertools
+import random
+from collections.abc import Callable, Sequence
+
+from pysat.solvers import Cadical195
+
+Lines = Sequence[Sequence[int]]
+_LONGEST_PAIRWISE = 16
+_SLICE_CONFLICTS = 2000  # Between slices Python runs, and can notice that the parent has gone.
+_BATCH = 500
+_MOST_BLOCKED = 200
+
+
+class _Formula:
+    """The seed shuffles the variables, and so decides which completion comes first."""
+
+    def __init__(self, needs: Lines, others: Lines, seed: int) -> None:
+        self.candidates = sorted({candidate for line in needs for candidate in line})
+        random.Random(seed).shuffle(self.candidates)
+        self.variable = {candidate: x for x, candidate in enumerate(self.candidates, 1)}
+        self.fresh = itertools.count(len(self.candidates) + 1)
+        self.solver = Cadical195()
+        for line in (*needs, *others):
+            self._at_most_one(self.literals(line))
+
+    def literals(self, line: Sequence[int]) -> list[int]:
+        return [self.variable[candidate] for candidate in line]
+
+    def _at_most_one(self, literals: list[int]) -> None:
+        while len(literals) > _LONGEST_PAIRWISE:
+            group, stand_in = literals[:4], next(self.fresh)
+            self._at_most_one([*group, -stand_in])
+            literals = [*literals[4:], stand_in]
+        for first, second in itertools.combinations(literals, 2):
+            self.solver.add_clause((-first, -second))
+
+    def solve(
+        self, assumptions: list[int], conflicts: float, meanwhile: Callable[[], object] = list
+    ) -> bool | None:
+        """None if the conflicts run out. `meanwhile` is called whenever it is taking a while."""
+        while conflicts > 0:
+            self.solver.conf_budget(_SLICE_CONFLICTS)
+            if (answer := self.solver.solve_limited(assumptions)) is not None:
+                return answer
+            conflicts -= _SLICE_CONFLICTS
+            meanwhile()
+        return None
+
+    def model(self) -> list[int]:
+        """The variables of the candidates that are taken."""
+        return [x for x in self.solver.get_model()[: len(self.candidates)] if x > 0]
+
+
+def find_completions(
+    send: Callable[[object], None],
+    needs: Lines,
+    others: Lines,
+    seed: int,
+    limit: float,
+    conflicts: float,
+) -> None:
+    """Sends lists of completions, each a list of candidates, and then True if there are no more.
+
+    Clauses that block known completions would pile up. So once a part of the space has many, it is
+    cut in two by assuming a candidate or its absence, and each half blocks only its own.
+    """
+    formula, found = _Formula(needs, others, seed), 0
+    formula.solver.append_formula(list(map(formula.literals, needs)))
+    batch: list[list[int]] = []
+
+    def flush() -> None:
+        if batch:
+            send([[formula.candidates[x - 1] for x in model] for model in batch])
+            batch.clear()
+
+    parts: list[tuple[list[int], list[list[int]]]] = [([], [])]
+    while parts:
+        (assumed, known), switch = parts.pop(), next(formula.fresh)
+        for model in known:
+            formula.solver.add_clause([-switch, *(-x for x in model)])
+        while len(known) < _MOST_BLOCKED:
+            # After the last one wanted, a glance may show that there is no other.
+            answer = formula.solve([switch, *assumed], conflicts if found < limit else 1, flush)
+            if answer is None or (answer and found == limit):
+                return flush()
+            if not answer:
+                break
+            known.append(model := formula.model())
+            formula.solver.add_clause([-switch, *(-x for x in model)])
+            batch.append(model)
+            found += 1
+            if len(batch) > min(found // 8, _BATCH):
+                flush()
+        else:
+            uses = collections.Counter(itertools.chain(*known))
+            pivot = min(uses, key=lambda x: abs(2 * uses[x] - len(known)))
+            parts.append(([*assumed, -pivot], [model for model in known if pivot not in model]))
+            parts.append(([*assumed, pivot], [model for model in known if pivot in model]))
+        formula.solver.add_clause([-switch])
+    flush()
+    send(True)
+
+
+def examine(needs: Lines, others: Lines, conflicts: int) -> tuple[bool | None, list[int]]:
+    """True and the candidates taken; or False and a few needs that cannot all be met; or None."""
+    formula = _Formula(needs, others, 0)
+    switches = {next(formula.fresh): number for number in range(len(needs))}
+    for switch, line in zip(switches, needs, strict=True):
+        formula.solver.add_clause([-switch, *formula.literals(line)])
+    if (answer := formula.solve(list(switches), conflicts)) is not False:
+        return answer, [formula.candidates[x - 1] for x in formula.model()] if answer else []
+    core = set(formula.solver.get_core())
+    for switch in sorted(core, reverse=True):
+        if switch in core and formula.solve(sorted(core - {switch}), 1) is False:
+            core = set(formula.solver.get_core())
+    return False, [switches[switch] for switch in core]

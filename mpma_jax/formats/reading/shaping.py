@@ -1,0 +1,81 @@
+"""What flags add to an instance that has been read: a larger order, and regions."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.options import ReadingOptions
+from mpma_jax.formats.reading.sources import read_table
+from mpma_jax.formats.reading.sudoku import ONE_LINE
+from mpma_jax.formats.reading.table import Hints, canonical, is_blank
+from mpma_jax.problem.instance import Instance, numbered_symbols
+from mpma_jax.problem.labels import Labels
+
+
+def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
+    return names and (*names, *(f"new{number}" for number in range(1, order - len(names) + 1)))
+
+
+def _grown(instance: Instance, order: int) -> Instance:
+    """Padded with empty rows and columns. Numbered symbols go on counting."""
+    (rows, columns), names, labels = instance.grid.shape, instance.symbols, instance.labels
+    for first in (0, 1):
+        if len(names) < order and names == numbered_symbols(len(names), first):
+            names = numbered_symbols(order, first)
+    if max(rows, columns) > order or len(names) != order:
+        raise InputError(
+            f"{instance.source}: --order={order} does not suit a {rows} x {columns} grid on "
+            f"{len(names)} symbols"
+        )
+    spare = [(0, order - size) for size in (rows, columns, len(instance.symbols))]
+    allowed, regions = instance.allowed, instance.regions
+    frame = labels.frame and (None, None, labels.frame[2])
+    return dataclasses.replace(
+        instance,
+        grid=np.pad(instance.grid, spare[:2]),
+        symbols=names,
+        allowed=None if allowed is None else np.pad(allowed, spare, constant_values=True),
+        regions=None if regions is None else np.pad(regions, spare[:2], constant_values=""),
+        labels=Labels(
+            _more_labels(labels.rows, order),
+            _more_labels(labels.columns, order),
+            labels.corner,
+            frame,
+        ),
+    )
+
+
+def _read_regions(source: Any, instance: Instance) -> dict[str, Any]:
+    """0 is a name like any other, unless it marks more cells than a region can fill."""
+    shape = instance.grid.shape
+    hints = Hints(shape=shape, known_labels=instance.labels)
+    table = read_table(source, hints, name="regions")
+    if table.shape != shape:
+        raise InputError(
+            "{}: the map of regions is {} x {}, but the grid is {} x {}".format(
+                table.source, *table.shape, *shape
+            )
+        )
+    names = np.array([["" if is_blank(x) else canonical(x) for x in row] for row in table.rows])
+    if np.count_nonzero(names == "0") <= len(instance.symbols):
+        return {"regions": names}
+    note = f"{table.source}: 0 marks too many cells for a region, so they are in none"
+    return {"regions": np.where(names == "0", "", names), "notes": (*instance.notes, note)}
+
+
+def shaped(instance: Instance, options: ReadingOptions) -> Instance:
+    """The instance under `--order`, `--regions`, `--boxes` and `--diagonals`."""
+    if options.order is not None:
+        instance = _grown(instance, options.order)
+    changes = {} if options.regions is None else _read_regions(options.regions, instance)
+    changes |= {} if options.boxes is None else {"boxes": options.boxes}
+    changes |= {"diagonals": True} if options.diagonals else {}
+    note = "solved as a Latin square, without boxes; for a Sudoku pass --boxes, as in --boxes=3x3"
+    notes = tuple(x for x in changes.get("notes", instance.notes) if x != note)
+    is_bare = not (instance.layers or {"boxes", "regions"} & changes.keys())
+    notes += (note,) * (instance.format == ONE_LINE and is_bare)
+    if not changes and notes == instance.notes:
+        return instance
+    return dataclasses.replace(instance, **changes | {"notes": notes})

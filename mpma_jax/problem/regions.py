@@ -1,0 +1,77 @@
+"""More places in which no symbol may repeat: boxes, named regions and diagonals."""
+
+import numbers
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpma_jax.errors import InputError
+
+_LARGEST_REGION = 255  # like a row
+
+
+class Layer(NamedTuple):
+    """Regions that do not overlap. Each layer is one more family of lines."""
+
+    of_cell: np.ndarray  # [rows, columns] each cell's region, or -1; numbered as they first appear
+    names: tuple[str, ...]
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.of_cell[self.of_cell >= 0])
+
+
+def checked_boxes(boxes: Any, shape: tuple[int, ...]) -> tuple[int, int]:
+    """`3x2` or `(3, 2)` as a height and a width that tile the grid."""
+    sides = re.split("[xX\u00d7]", boxes) if isinstance(boxes, str) else boxes
+    texts = [str(side).strip() for side in sides] if isinstance(sides, tuple | list) else []
+    if len(texts) != 2 or not all(re.fullmatch("[1-9][0-9]{0,8}", text) for text in texts):
+        raise InputError(f"--boxes={boxes}: expected a height and a width, such as 3x3")
+    height, width = map(int, texts)
+    if shape[0] % height or shape[1] % width:
+        raise InputError(f"--boxes={height}x{width} does not tile a {shape[0]} x {shape[1]} grid")
+    return height, width
+
+
+def checked_names(regions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """A map of region names as text, with "" for None, NaN or a negative number."""
+
+    def text(name: Any) -> str:
+        is_blank = name is None or (isinstance(name, numbers.Real) and not float(name) >= 0)
+        return "" if is_blank else str(name).strip()
+
+    names = np.array(regions, object)
+    if names.shape != shape:
+        found = " x ".join(map(str, names.shape)) if names.ndim == 2 else "no grid"
+        raise InputError(f"the map of regions is {found}, but the grid is {shape[0]} x {shape[1]}")
+    return np.array([[text(name) for name in row] for row in names.tolist()])
+
+
+def _layer(names: np.ndarray, template: str) -> Layer:
+    distinct = [name for name in dict.fromkeys(names.ravel().tolist()) if name]
+    numbering = {"": -1} | {name: number for number, name in enumerate(distinct)}
+    of_cell = np.array([[numbering[name] for name in row] for row in names.tolist()], np.int32)
+    layer = Layer(of_cell, tuple(map(template.format, distinct)))
+    for region in np.flatnonzero(layer.sizes > _LARGEST_REGION)[:1]:
+        size = layer.sizes[region]
+        raise InputError(f"{layer.names[region]} has {size} cells; the limit is {_LARGEST_REGION}")
+    return layer
+
+
+def make_layers(
+    shape: tuple[int, ...], boxes: tuple[int, int] | None, names: np.ndarray | None, diagonals: bool
+) -> tuple[Layer, ...]:
+    """From checked boxes and names. The diagonals may cross, so each is a layer."""
+    (rows, columns), layers = np.indices(shape), []
+    if boxes:
+        box = rows // boxes[0] * (shape[1] // boxes[1]) + columns // boxes[1]
+        layers.append(_layer((box + 1).astype(str), "box {}"))
+    if names is not None and (names != "").any():
+        layers.append(_layer(names, "region {}"))
+    if diagonals:
+        if shape[0] != shape[1]:
+            raise InputError(f"--diagonals needs a square, not {shape[0]} x {shape[1]}")
+        layers.append(_layer(np.where(rows == columns, "main diagonal", ""), "the {}"))
+        layers.append(_layer(np.where(rows == columns[:, ::-1], "antidiagonal", ""), "the {}"))
+    return tuple(layers)

@@ -1,0 +1,60 @@
+"""Where a run starts from: an initial square, a checkpoint, or nothing."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax.engine import machine
+from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.state import SearchState
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.reduction import Reduction, fill_greedily
+from mpma_jax.run import checkpoint
+from mpma_jax.run.options import Options
+from mpma_jax.run.presets import describe_settings, resolve
+
+
+class Start(NamedTuple):
+    state: SearchState
+    initial: np.ndarray | None  # as an individual
+    squares: list[np.ndarray]  # that are known already
+    seconds: float  # spent before a checkpoint
+
+
+def _read_initial(source: object, instance: Instance, say: Callable[[str], None]) -> np.ndarray:
+    solution = read_solution(source, instance)
+    if solution.faults:
+        raise InputError(
+            f"{solution.source}: does not extend {instance.source}: {solution.faults[0]}"
+        )
+    for note in solution.notes:
+        say(f"note: {solution.source}: {note}")
+    return solution.grid
+
+
+def find_start(reduction: Reduction, options: Options, say: Callable[[str], None]) -> Start:
+    """Raises any input error that is left."""
+    instance, saved = reduction.instance, None
+    if options.target is not None and options.target > instance.cells:
+        raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
+    squares = [] if options.initial is None else [_read_initial(options.initial, instance, say)]
+    if options.checkpoint is not None and options.is_leader:
+        saved = checkpoint.load(options.checkpoint, reduction, options)
+    # The backend is a guess until JAX has started; the search thread then thinks again.
+    backend = Backend(options.devices or machine.usable_cores())
+    settings = saved.state.settings if saved else resolve(options, reduction, backend)
+    layout = Layout.of(settings, reduction, backend)
+    if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
+        layout.require_memory(room)
+    say(describe_settings(settings))
+    initial = layout.pad(reduction.to_colours(squares[0])) if squares else None
+    if saved:
+        say(f"resuming {options.checkpoint} after {saved.state.generation} generations")
+        return Start(saved.state, initial, [saved.square, *squares], saved.seconds)
+    # The initial square comes first, so that it wins a tie.
+    best = max([*squares, fill_greedily(reduction, options.seed)], key=np.count_nonzero)
+    state = SearchState.start(layout, reduction.to_colours(best), instance.given)
+    return Start(state, initial, squares, 0.0)

@@ -1,0 +1,188 @@
+"""`--solutions`, `completions`, `--explain` and `--order`, against brute force and known counts."""
+
+import dataclasses
+import itertools
+import json
+import signal
+
+import numpy as np
+import psutil
+import pytest
+
+from mpma_jax import InputError, Instance, completions, generate_instance, read_instance, solve
+from mpma_jax.exact import clash, highs, sat
+from mpma_jax.exact.audit import audit_report
+from mpma_jax.exact.cover import Cover
+from mpma_jax.formats.reading.solutions import read_solutions
+from mpma_jax.problem.legality import require_completions
+from mpma_jax.problem.reduction import reduce_instance
+from tests import reference, support
+
+FOUR = [[1, 2, 3, 4], [2, 0, 0, 0], [3, 0, 0, 0], [4, 0, 0, 0]]
+
+
+def reduced(order):
+    grid = np.zeros((order, order), int)
+    grid[0] = grid[:, 0] = range(1, order + 1)
+    return grid
+
+
+def can_be_completed(instance, givens):
+    return next(reference.completions(clash.only(instance, givens)), None) is not None
+
+
+@pytest.mark.parametrize("regions", [False, True])
+def test_the_solver_lists_what_brute_force_does(regions, monkeypatch):
+    monkeypatch.setattr(sat, "_MOST_BLOCKED", 3)
+    monkeypatch.setattr(sat, "_LONGEST_PAIRWISE", 5)
+    counts = set()
+    for instance in support.small_instances(150, regions):
+        cover, sent = Cover(reduce_instance(instance)), []
+        sat.find_completions(
+            sent.append, *cover.as_lists(np.flatnonzero(cover.required)), 1, 1e9, 1e9
+        )
+        found = [x for batch in sent[:-1] for x in cover.squares(np.array(batch, int)).tolist()]
+        assert (sorted(found), sent[-1]) == (sorted(reference.completions(instance)), True)
+        counts.add(min(len(found), 6))
+    assert {0, 1, 6} <= counts
+
+
+def test_the_iterator_gives_what_brute_force_does():
+    for instance in support.small_instances(16):
+        found = sorted(grid.tolist() for grid in completions(instance))
+        assert found == sorted(reference.completions(instance))
+
+
+@pytest.mark.parametrize(
+    ("grid", "keywords", "count"),
+    [
+        (np.zeros((4, 4), int), {}, 576),
+        (reduced(5), {}, 56),
+        (reduced(6), {}, 9408),
+        ([[1, 2, 3, 4], [2, 1, 4, 3]], {"order": 4}, 4),
+        (np.zeros((4, 4), int), {"boxes": "2x2"}, 288),
+        (np.zeros((4, 4), int), {"diagonals": True}, 48),
+    ],
+)
+def test_known_counts(grid, keywords, count):
+    result = solve(grid, solutions=0, **keywords)
+    assert (result.report["completions"], result.report["all_completions"]) == (count, True)
+    assert result.verdict.endswith(f"exactly {count} completions")
+    assert audit_report(result.report, result.instance, result.filled)[0] == []
+
+
+def test_exactly_is_said_only_with_a_proof():
+    assert solve(FOUR, solutions=3).verdict.endswith("at least 3 completions")
+    assert solve(reduced(3), solutions=2).verdict.endswith("unique")
+    report = solve([[1, 0], [0, 2]], solutions=2).report
+    assert (report["completions"], report["all_completions"]) == (0, True)
+
+
+def test_the_search_alone_supplies_different_ones():
+    instance = generate_instance("qwh", 14, 0.3, 1)
+    found = np.array(list(completions(instance, 5, highs=False, devices=1)))
+    require_completions(instance, found)
+    assert len(np.unique(found, axis=0)) == 5
+
+
+def test_the_gate_stops_each_kind_of_fault():
+    good = np.array([[1, 2], [2, 1]])
+    require_completions(read_instance([[1, 0], [0, 0]]), good[None])
+    empty = Instance(0 * good, "12")
+    for instance, grid in [
+        (empty, np.array([[1, 2], [1, 2]])),
+        (empty, good - 1),
+        (read_instance([[2, 0], [0, 0]]), good),
+        (dataclasses.replace(empty, diagonals=True), good),
+        (dataclasses.replace(empty, allowed=np.arange(8).reshape(2, 2, 2) > 0), good),
+    ]:
+        with pytest.raises(RuntimeError):
+            require_completions(instance, grid[None])
+
+
+def test_an_iterator_is_lazy_and_leaves_no_process():
+    before = set(psutil.Process().children())
+    squares = completions(np.zeros((9, 9), int))
+    assert len({x.tobytes() for x in itertools.islice(squares, 20)}) == 20
+    squares.close()
+    assert set(psutil.Process().children()) <= before
+    with pytest.warns(RuntimeWarning, match="may be more"):
+        assert list(completions(np.zeros((9, 9), int), time_limit=0.5))
+
+
+@pytest.mark.parametrize("extension", ["txt", "csv", "json", "npy", "xlsx"])
+def test_several_squares_go_into_each_format(extension, tmp_path):
+    path, words = tmp_path / f"all.{extension}", np.array(["", "é", "50%", "c", "dd"])[FOUR]
+    result = solve(words, solutions=9, output=path, keep_labels=True, labels=("wxyz", "pqrs"))
+    found = [solution.grid.tolist() for solution in read_solutions(path, result.instance)]
+    assert sorted(found) == sorted(reference.completions(result.instance))
+
+
+def test_ctrl_c_keeps_what_was_found(tmp_path):
+    np.savetxt(puzzle := tmp_path / "empty.txt", np.zeros((7, 7)), "%d")
+    process = support.start(f"--instance={puzzle}", "--solutions=0", f"--report={tmp_path}/r.json")
+    text = "".join(process.stdout.readline() for _ in range(80))
+    process.send_signal(signal.SIGINT)
+    squares = (text + process.stdout.read()).split("\n\n")
+    report = json.loads((tmp_path / "r.json").read_text())
+    assert (process.wait(), report["all_completions"]) == (130, False)
+    assert report["completions"] == len(squares) == len(set(squares))
+
+
+def test_seeds_give_different_squares():
+    for grid in (np.zeros((4, 4), int), reduced(6), np.zeros((8, 8), int)):
+        squares = [solve(grid, seed=seed).codes.tobytes() for seed in (0, *range(8))]
+        assert (squares[0] == squares[1], len(set(squares)) > 5) == (True, True)
+
+
+@pytest.mark.parametrize("regions", [False, True])
+def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
+    sizes = set()
+    for instance in support.small_instances(80, regions):
+        clash.explain((sent := []).append, instance)
+        assert bool(sent) != can_be_completed(instance, True)
+        if sent:
+            mask = sent[-2]
+            assert (sent[-1], can_be_completed(instance, mask)) == (True, False)
+            for cell in np.flatnonzero(mask):
+                assert can_be_completed(
+                    instance, mask & (np.arange(mask.size) != cell).reshape(mask.shape)
+                )
+            sizes.add(int(mask.sum()))
+    assert len(sizes) > 3
+
+
+def test_the_lp_finds_the_pigeonholes():
+    needs = [[0, 1], [2, 3], [4, 5], [6, 7]]
+    assert highs.unmet_needs(needs, [[0, 2, 4], [1, 3, 5]]) == [0, 1, 2]
+    assert highs.unmet_needs(needs, [[0, 2, 4], [1, 3]]) == []
+
+
+def test_an_explanation_is_in_the_labels_and_is_verified(tmp_path):
+    result = solve(support.ROOT / "examples" / "router.csv", explain=True, plot=tmp_path / "a.svg")
+    report, instance = result.report, result.instance
+    assert ("at row in" in result.explanation, report["clash_minimal"]) == (True, True)
+    assert "#f2a900" in (tmp_path / "a.svg").read_text()
+    assert audit_report(report, instance, result.filled)[0] == []
+    every = [
+        [r + 1, c + 1, instance.symbols[x - 1]] for (r, c), x in np.ndenumerate(instance.grid) if x
+    ]
+    lies = {
+        "can be completed": report["clash"][1:],
+        "does not need": every,
+        "not a given": [[1, 2, "C21"]],
+    }
+    for fault, lie in lies.items():
+        assert fault in audit_report(report | {"clash": lie}, instance, result.filled)[0][0]
+    assert solve(FOUR, explain=True).report["clash"] is None
+
+
+def test_order_grows_a_rectangle_or_a_subsquare():
+    assert solve([[1, 2], [2, 1]], order=4).complete
+    assert solve([[1, 2], [2, 1]], order=3).completable is False
+    grown = solve([["a", "b"]], order=3, labels=(["x"], ["p", "q"])).to_frame()
+    assert (list(grown.columns), sorted(grown.iloc[0])) == (["p", "q", "new1"], ["a", "b", "c"])
+    with pytest.raises(InputError, match="--order=3 grows"):
+        read_instance([[1, 2, 3], [2, 3, 1]])
+    with pytest.raises(InputError, match="does not suit"):
+        read_instance([[1, 0, 0]], order=2)
