@@ -4,6 +4,8 @@ With `completion` each line is an equation, which propagates far better but is a
 Each solver is imported inside its function: OR-Tools bundles a HiGHS that clashes with `highspy`.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mpma_jax.exact.cover import Cover
@@ -20,15 +22,22 @@ def _lines(reduction: Reduction, completion: bool) -> list[tuple[list[int], bool
     return [(cover.members(x).tolist(), completion and bool(cover.required[x])) for x in lines]
 
 
-def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
+def _cp_model(reduction: Reduction, completion: bool) -> tuple[Any, list[Any]]:
     from ortools.sat.python import cp_model
 
-    model, solver = cp_model.CpModel(), cp_model.CpSolver()
+    model = cp_model.CpModel()
     taken = [model.new_bool_var("") for _ in range(reduction.num_candidates)]
     for line, is_filled in _lines(reduction, completion):
         (model.add_exactly_one if is_filled else model.add_at_most_one)(taken[t] for t in line)
     if not completion:
         model.maximize(sum(taken))
+    return model, taken
+
+
+def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
+    from ortools.sat.python import cp_model
+
+    (model, taken), solver = _cp_model(reduction, completion), cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = seconds
     # Its portfolio needs eight workers to be whole, and they share whatever cores there are.
     solver.parameters.num_workers = max(8, cores)
@@ -52,3 +61,22 @@ def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) ->
     solution = solver.getSolution()
     values = solution.col_value if solution.value_valid else np.zeros(reduction.num_candidates)
     return np.array(values) > 0.5, solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def count_with_cp_sat(reduction: Reduction, limit: float, seconds: float) -> int:
+    """Enumerates completions, which CP-SAT does with one worker."""
+    from ortools.sat.python import cp_model
+
+    class Counter(cp_model.CpSolverSolutionCallback):
+        count = 0
+
+        def on_solution_callback(self) -> None:
+            self.count += 1
+            if self.count >= limit:
+                self.stop_search()
+
+    solver, counter = cp_model.CpSolver(), Counter()
+    solver.parameters.enumerate_all_solutions, solver.parameters.num_workers = True, 1
+    solver.parameters.max_time_in_seconds = seconds
+    solver.solve(_cp_model(reduction, completion=True)[0], counter)
+    return counter.count

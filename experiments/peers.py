@@ -2,12 +2,15 @@
 
   python -m experiments.peers --extension=qc-50-70,qc-50-80 --completion=qwh-50-70
 
-The peers are told which instances have a completion; mpma-jax is not. It runs with --prove.
+The peers are told which instances have a completion; mpma-jax is not. It extends with --prove.
 """
 
 import concurrent.futures
 import multiprocessing
+import statistics
+import sys
 import time
+from typing import NamedTuple
 
 import numpy as np
 from absl import flags
@@ -15,44 +18,64 @@ from absl import flags
 from experiments import peer_models
 from experiments.runs import load_instances, name_of, run_command
 from experiments.tables import markdown
-from mpma_jax import Instance, cli
+from mpma_jax import InputError, Instance, cli
 from mpma_jax.engine.machine import usable_cores
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
 
 FLAGS = flags.FlagValues()
-flags.DEFINE_list("extension", "qc-50-70,qc-50-80", "Instances to extend.", flag_values=FLAGS)
-flags.DEFINE_list("completion", "qwh-50-70", "Instances that have a completion.", flag_values=FLAGS)
+flags.DEFINE_list("extension", [], "Instances to extend.", flag_values=FLAGS)
+flags.DEFINE_list("completion", [], "Instances that have a completion.", flag_values=FLAGS)
+flags.DEFINE_list("peers", "cp_sat,highs", "Which to run.", flag_values=FLAGS)
+flags.DEFINE_integer("peer_step", 1, "Run them on every so many instances.", 1, flag_values=FLAGS)
 flags.DEFINE_float("time_limit", 30, "Seconds for each run.", flag_values=FLAGS)
 
 
-def _outcome(filled: int, proven: bool, seconds: float) -> str:
-    return f"{filled}{'*' * proven} in {seconds:.1f} s"
+class Outcome(NamedTuple):
+    filled: int  # 0 for no square
+    proven: bool
+    seconds: float
+
+    def __str__(self) -> str:
+        return f"{self.filled or 'none'}{'*' * self.proven} in {self.seconds:.1f} s"
 
 
-def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float) -> str:
+def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float) -> Outcome:
     reduction, began = reduce_instance(instance), time.monotonic()
     taken, proven = getattr(peer_models, solver)(reduction, completion, seconds, usable_cores())
     elapsed = time.monotonic() - began
-    square = reduction.square_of(taken)
-    require_legal(instance, square)
-    return _outcome(int(np.count_nonzero(square)), proven, elapsed) if taken.any() else "none"
+    require_legal(instance, square := reduction.square_of(taken))
+    return Outcome(int(np.count_nonzero(square) * taken.any()), proven, elapsed)
+
+
+def _compare(
+    instance: Instance, completion: bool, peers: list[str], seconds: float
+) -> list[Outcome]:
+    run_command(instance, {"generations": 2, "highs": False})  # Warms the cache.
+    ours = run_command(instance, {"time_limit": seconds, "prove": not completion})
+    outcomes = [Outcome(ours["filled"], ours["optimal"], ours["seconds"])]
+    for solver in peers:
+        with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as one:
+            outcomes.append(one.submit(_run_peer, solver, instance, completion, seconds).result())
+    return outcomes
 
 
 def main(values: flags.FlagValues) -> int:
-    rows, spawn = [], multiprocessing.get_context("spawn")
+    if not (values.extension or values.completion):
+        raise InputError("pass --extension, --completion or both")
+    rows, columns = [], 1 + len(values.peers)
+    times: list[list[float]] = [[] for _ in range(columns)]
     for completion, specs in ((False, values.extension), (True, values.completion)):
-        for instance in load_instances(specs):
-            run_command(instance, {"generations": 1, "highs": False})  # Warms the cache.
-            ours = run_command(instance, {"time_limit": values.time_limit, "prove": True})
-            rows.append(
-                [name_of(instance), _outcome(ours["filled"], ours["optimal"], ours["seconds"])]
-            )
-            for solver in ("cp_sat", "highs"):
-                with concurrent.futures.ProcessPoolExecutor(1, spawn) as process:
-                    job = process.submit(_run_peer, solver, instance, completion, values.time_limit)
-                    rows[-1].append(job.result())
-    print(markdown(["instance", "mpma-jax", "CP-SAT", "HiGHS"], rows), "* proven optimal", sep="\n")
+        for number, instance in enumerate(load_instances(specs)):
+            peers = values.peers * (number % values.peer_step == 0)
+            outcomes = _compare(instance, completion, peers, values.time_limit)
+            rows.append([name_of(instance), *map(str, outcomes), *[""] * (columns - len(outcomes))])
+            print(*rows[-1], sep=", ", file=sys.stderr)
+            for column, outcome in zip(times, outcomes, strict=False):
+                column.append(outcome.seconds)
+    for name, summary in (("median", statistics.median), ("total", sum)):
+        rows.append([name, *(f"{summary(column):.1f} s" for column in times)])
+    print(markdown(["instance", "mpma-jax", *values.peers], rows), "* proven optimal", sep="\n")
     return 0
 
 

@@ -12,6 +12,8 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 import mpma_jax
 from mpma_jax import InputError, Instance
 from mpma_jax.formats.reading.documents import check_version, parse_json
@@ -83,7 +85,7 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         if process.returncode:
             raise InputError(f"{instance.source}: the solver exited with {process.returncode}")
         record = json.loads(pathlib.Path(report).read_text())
-        codes = read_solution(square, instance).grid
+        codes = np.zeros(0) if "solutions" in options else read_solution(square, instance).grid
     # What the solver's own clock missed is the interpreter's start.
     record["seconds_to_best"] += wall - record["seconds"]
     return record | {"seconds": wall, "peak_bytes": peak, "square": codes.tolist()}

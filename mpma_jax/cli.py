@@ -21,11 +21,12 @@ _DEFINE: dict[object, Callable] = {
 }
 
 
-def define_flags(values: flags.FlagValues, options: Any) -> None:
-    """`--instance`, and a flag for each field of a dataclass of options."""
-    text = "The partial Latin square, in any format; - for standard input."
-    flags.DEFINE_string("instance", None, text, flag_values=values)
-    for field in dataclasses.fields(options):
+def define_flags(values: flags.FlagValues, options: Any, only: Sequence[str] = ()) -> None:
+    """A flag for each field of a dataclass of options, and `--instance`; or else `only` some."""
+    if not only:
+        text = "The partial Latin square, in any format; - for standard input."
+        flags.DEFINE_string("instance", None, text, flag_values=values)
+    for field in (x for x in dataclasses.fields(options) if not only or x.name in only):
         kind, text = field.metadata["kind"], field.metadata["help"]
         if isinstance(kind, tuple):
             text += f" ({', '.join(kind)})"

@@ -5,18 +5,20 @@ python -m mpma_jax.generate --kind=qc|qwh --order=N --ratio=R [--seed=N] [--outp
 
 import sys
 from collections.abc import Iterator
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import tqdm
 from absl import flags
 
 from mpma_jax import cli
+from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.formats.writing.files import check_writable
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.formats.writing.text import to_text
-from mpma_jax.problem.generators import generate_instance
+from mpma_jax.instances import generate_instance
 from mpma_jax.problem.legality import require_legal
 
+_RULES = ("boxes", "regions", "diagonals")
 _QUIET_SECONDS, _LOG_SECONDS = 1.0, 2.0
 
 
@@ -37,7 +39,10 @@ def _generate(values: flags.FlagValues) -> int:
     cli.require(values, "order", "ratio")
     if values.output is not None:
         check_writable(values.output, "output")
-    instance = generate_instance(values.kind, values.order, values.ratio, values.seed, watch=_watch)
+    rules: dict[str, Any] = {name: values[name].value for name in _RULES}
+    instance = generate_instance(
+        values.kind, values.order, values.ratio, values.seed, **rules, watch=_watch
+    )
     if values.output is None:
         require_legal(instance, instance.grid)
         cli.print_square(to_text(instance, instance.grid))
@@ -54,6 +59,7 @@ def main() -> NoReturn:
     flags.DEFINE_float("ratio", None, "The share of cells given, 0 to 1.", flag_values=values)
     flags.DEFINE_integer("seed", 0, "Equal seeds give equal instances.", flag_values=values)
     flags.DEFINE_string("output", None, "Where to write; else standard output.", flag_values=values)
+    cli.define_flags(values, ReadingOptions, _RULES)
     cli.run_app(_generate, values, __doc__)
 
 

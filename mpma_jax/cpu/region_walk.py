@@ -3,7 +3,6 @@
 It has no cube to mask, so a try looks up the holders of all the candidates on its line.
 """
 
-import functools
 from typing import NamedTuple
 
 import jax
@@ -14,9 +13,10 @@ from jax import lax
 from mpma_jax.cpu.scalar import choose, fence, read, read_each, write
 from mpma_jax.search import draws
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.walk import TENURE, count_blockers
 
 _LONGEST_PERIOD = 1 << 29
-_PLACE_BITS, _BLOCKER_SHIFT = 255, 28
+_PLACE_BITS, _KIND_SHIFT = 255, 28
 
 
 class Lines(NamedTuple):
@@ -31,6 +31,12 @@ class _Packing(NamedTuple):
     free: jax.Array  # [F V] the free lines, and then anything
     num_free: jax.Array
     filled: jax.Array
+
+
+class _Walk(NamedTuple):
+    packing: _Packing
+    barred_until: jax.Array  # [T]
+    tried: jax.Array
 
 
 def build_lines(problem: Problem) -> Lines:
@@ -67,16 +73,20 @@ def _occupy(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Ar
     return packing._replace(filled=packing.filled + 1)
 
 
-def _take(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Array) -> _Packing:
+def _take(problem: Problem, lines: Lines, now: _Walk, candidate: jax.Array) -> _Walk:
     """Evicts whoever is in the way."""
 
-    def clear(family: jax.Array, packing: _Packing) -> _Packing:
-        rival = fence(read(packing.holder, read(lines.of_candidate, family, candidate)))
-        return lax.fori_loop(
-            0, 1 * (rival >= 0), lambda _, now: _release(problem, lines, now, rival), packing
-        )
+    def clear(family: jax.Array, now: _Walk) -> _Walk:
+        rival = fence(read(now.packing.holder, read(lines.of_candidate, family, candidate)))
 
-    return _occupy(problem, lines, lax.fori_loop(0, problem.families, clear, packing), candidate)
+        def evict(_: jax.Array, now: _Walk) -> _Walk:
+            barred_until = write(now.barred_until, rival, now.tried + TENURE)
+            return _Walk(_release(problem, lines, now.packing, rival), barred_until, now.tried)
+
+        return lax.fori_loop(0, 1 * (rival >= 0), evict, now)
+
+    now = lax.fori_loop(0, problem.families, clear, now)
+    return now._replace(packing=_occupy(problem, lines, now.packing, candidate))
 
 
 def _start(problem: Problem, lines: Lines, proposal: jax.Array) -> _Packing:
@@ -102,19 +112,21 @@ def _start(problem: Problem, lines: Lines, proposal: jax.Array) -> _Packing:
     return lax.fori_loop(0, problem.num_open, propose, lax.fori_loop(0, count, list_line, empty))
 
 
-def _least_blocked(
-    problem: Problem, lines: Lines, packing: _Packing, bits: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """A candidate of a random free line, and how many it would evict: 0, 1, or 2 for more."""
-    line = fence(read(packing.free, draws.below(bits, packing.num_free)))
+def _choose_move(
+    problem: Problem, lines: Lines, now: _Walk, bits: jax.Array, most_blockers: jax.Array
+) -> jax.Array:
+    """A candidate of a random free line that evicts no more than so many, or nobody."""
+    line = fence(read(now.packing.free, draws.below(bits, now.packing.num_free)))
     candidates = read(lines.members, line)
-    holders = [read_each(packing.holder, read_each(x, candidates)) for x in lines.of_candidate]
-    last = functools.reduce(jnp.maximum, holders)
-    has_other = functools.reduce(jnp.logical_or, [(x >= 0) & (x != last) for x in holders])
-    blockers = jnp.where(candidates == problem.nobody, 3, 1 * (last >= 0) + has_other)
-    luck = (draws.draw(bits, candidates) >> 32 - _BLOCKER_SHIFT).astype(jnp.int32) & ~_PLACE_BITS
-    rank = (blockers << _BLOCKER_SHIFT | luck | jnp.arange(len(candidates))).min()
-    return fence((read(lines.members, line, rank & _PLACE_BITS), rank >> _BLOCKER_SHIFT))
+    holders = [read_each(now.packing.holder, read_each(x, candidates)) for x in lines.of_candidate]
+    blockers = count_blockers(holders, [holder >= 0 for holder in holders])
+    is_barred = (read_each(now.barred_until, candidates) > now.tried) & (blockers > 0)
+    is_barred |= (candidates == problem.nobody) | (blockers > most_blockers)
+    luck = (draws.draw(bits, candidates) >> 32 - _KIND_SHIFT).astype(jnp.int32) & ~_PLACE_BITS
+    kinds = jnp.where(is_barred, 2, blockers > 0)
+    rank = (kinds << _KIND_SHIFT | luck | jnp.arange(len(candidates))).min()
+    chosen = read(lines.members, line, rank & _PLACE_BITS)
+    return fence(choose(rank >> _KIND_SHIFT < 2, chosen, problem.nobody))
 
 
 def walk(
@@ -131,27 +143,26 @@ def walk(
     def has_room(packing: _Packing) -> jax.Array:
         return packing.filled < problem.num_open
 
-    def attempt(state: tuple) -> tuple:
-        packing, tried, most_blockers = state
-        candidate, blockers = _least_blocked(problem, lines, packing, draws.draw(seed, tried))
-        is_made = 1 * (blockers <= most_blockers)
-        packing = lax.fori_loop(
-            0, is_made, lambda _, x: _take(problem, lines, x, candidate), packing
-        )
-        return packing, tried + 1, jnp.int32(1)
+    def attempt(state: tuple[_Walk, jax.Array]) -> tuple[_Walk, jax.Array]:
+        now, most_blockers = state
+        taken = _choose_move(problem, lines, now, draws.draw(seed, now.tried), most_blockers)
+        is_made = 1 * (taken != problem.nobody)
+        now = lax.fori_loop(0, is_made, lambda _, x: _take(problem, lines, x, taken), now)
+        return now._replace(tried=now.tried + 1), jnp.int32(1)
+
+    def goes_on(now: _Walk, end: jax.Array) -> jax.Array:
+        return (now.tried < end) & has_room(now.packing)
 
     def stretch(state: tuple) -> tuple:
-        packing, tried, best, most = state
-        end = jnp.minimum(tried + period, tries)
-        packing, *_ = lax.while_loop(
-            lambda now: (now[1] < end) & has_room(now[0]),
-            attempt,
-            (packing, tried, 1 + 1 * (tried > 0)),
-        )
-        best = jnp.where(packing.filled >= most, packing.holder[: problem.width], best)
-        return packing, end, best, jnp.maximum(packing.filled, most)
+        now, best, most = state
+        end, first = jnp.minimum(now.tried + period, tries), (now, 1 + 1 * (now.tried > 0))
+        now = lax.while_loop(lambda state: goes_on(state[0], end), attempt, first)[0]
+        is_best = 1 * fence(now.packing.filled >= most)
+        best = lax.fori_loop(0, is_best, lambda *_: now.packing.holder[: problem.width], best)
+        return now, best, jnp.maximum(now.packing.filled, most)
 
     packing = _start(problem, lines, proposal)
-    start = packing, jnp.int32(0), packing.holder[: problem.width], packing.filled
-    best = lax.while_loop(lambda now: (now[1] < tries) & has_room(now[0]), stretch, start)[2]
+    start = _Walk(packing, jnp.zeros_like(problem.lines_of[0]), jnp.int32(0))
+    state = start, packing.holder[: problem.width], packing.filled
+    best = lax.while_loop(lambda state: goes_on(state[0], tries), stretch, state)[1]
     return read_each(problem.colour_of, jnp.where(best >= 0, best, problem.nobody))

@@ -22,6 +22,7 @@ _PROVING = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
     "mip_allow_cut_separation_at_nodes": False,
 }
 
@@ -96,7 +97,10 @@ def branch_and_bound(
     weights = np.concatenate([*(table.ravel() for table in certificate.weights), [0]])
     room = weights[usable].sum() - goal * certificate.scale
     kept = np.flatnonzero(weights[cover.lines_of].sum(1) - certificate.scale <= room)
-    solver, lowest = load_model(rows[kept], len(usable), integer=True), instance.cells
+    # As a minimisation, for which the meaning of `objective_bound` is documented.
+    solver = load_model(rows[kept], len(usable), integer=True, gains=np.full(len(kept), -1.0))
+    solver.changeObjectiveSense(highspy.ObjSense.kMinimize)
+    lowest = instance.cells
     for row in np.flatnonzero(weights[usable] > room):
         solver.changeRowBounds(row, 1, 1)
     _set(solver, {"objective_bound": -goal + 0.5} | (_PROVING if is_settled else {}))
@@ -112,12 +116,12 @@ def branch_and_bound(
                 send(lowest := bound)
 
     solver.cbMipImprovingSolution.subscribe(lambda event: send_square(event.data_out.mip_solution))
-    solver.cbMipInterrupt.subscribe(lambda event: send_bound(event.data_out.mip_dual_bound))
+    solver.cbMipInterrupt.subscribe(lambda event: send_bound(-event.data_out.mip_dual_bound))
     solver.run()
     status, statuses = solver.getModelStatus(), highspy.HighsModelStatus
     if status == statuses.kOptimal:
         send_square(solver.getSolution().col_value)
-        send_bound(solver.getInfo().objective_function_value)
+        send_bound(-solver.getInfo().objective_function_value)
     elif status in (statuses.kInfeasible, statuses.kObjectiveBound, statuses.kModelEmpty):
         send_bound(0)
 

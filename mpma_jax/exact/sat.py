@@ -16,6 +16,7 @@ _LONGEST_PAIRWISE = 16
 _SLICE_CONFLICTS = 2000  # Between slices Python runs, and can notice that the parent has gone.
 _BATCH = 500
 _MOST_BLOCKED = 200
+_PARTS_PER_SOLVER = 20  # Each leaves a variable behind, and slows every later call.
 
 
 class _Formula:
@@ -53,9 +54,12 @@ class _Formula:
             meanwhile()
         return None
 
-    def model(self) -> list[int]:
-        """The variables of the candidates that are taken."""
-        return [x for x in self.solver.get_model()[: len(self.candidates)] if x > 0]
+    def block(self) -> list[int]:
+        """The clause that rules out the latest solution."""
+        return [-x for x in self.solver.get_model()[: len(self.candidates)] if x > 0]
+
+    def taken(self, block: list[int]) -> list[int]:
+        return [self.candidates[~x] for x in block]
 
 
 def find_completions(
@@ -71,20 +75,21 @@ def find_completions(
     Clauses that block known completions would pile up. So once a part of the space has many, it is
     cut in two by assuming a candidate or its absence, and each half blocks only its own.
     """
-    formula, found = _Formula(needs, others, seed), 0
-    formula.solver.append_formula(list(map(formula.literals, needs)))
-    batch: list[list[int]] = []
+    found, batch = 0, list[list[int]]()
 
     def flush() -> None:
         if batch:
-            send([[formula.candidates[x - 1] for x in model] for model in batch])
+            send(batch.copy())
             batch.clear()
 
     parts: list[tuple[list[int], list[list[int]]]] = [([], [])]
-    while parts:
+    for number in itertools.takewhile(lambda _: parts, itertools.count()):
+        if number % _PARTS_PER_SOLVER == 0:
+            formula = _Formula(needs, others, seed)
+            formula.solver.append_formula(list(map(formula.literals, needs)))
         (assumed, known), switch = parts.pop(), next(formula.fresh)
-        for model in known:
-            formula.solver.add_clause([-switch, *(-x for x in model)])
+        for block in known:
+            formula.solver.add_clause([-switch, *block])
         while len(known) < _MOST_BLOCKED:
             # After the last one wanted, a glance may show that there is no other.
             answer = formula.solve([switch, *assumed], conflicts if found < limit else 1, flush)
@@ -92,17 +97,17 @@ def find_completions(
                 return flush()
             if not answer:
                 break
-            known.append(model := formula.model())
-            formula.solver.add_clause([-switch, *(-x for x in model)])
-            batch.append(model)
+            known.append(block := formula.block())
+            formula.solver.add_clause([-switch, *block])
+            batch.append(formula.taken(block))
             found += 1
             if len(batch) > min(found // 8, _BATCH):
                 flush()
         else:
             uses = collections.Counter(itertools.chain(*known))
             pivot = min(uses, key=lambda x: abs(2 * uses[x] - len(known)))
-            parts.append(([*assumed, -pivot], [model for model in known if pivot not in model]))
-            parts.append(([*assumed, pivot], [model for model in known if pivot in model]))
+            parts.append(([*assumed, pivot], [block for block in known if pivot not in block]))
+            parts.append(([*assumed, -pivot], [block for block in known if pivot in block]))
         formula.solver.add_clause([-switch])
     flush()
     send(True)
@@ -115,7 +120,7 @@ def examine(needs: Lines, others: Lines, conflicts: int) -> tuple[bool | None, l
     for switch, line in zip(switches, needs, strict=True):
         formula.solver.add_clause([-switch, *formula.literals(line)])
     if (answer := formula.solve(list(switches), conflicts)) is not False:
-        return answer, [formula.candidates[x - 1] for x in formula.model()] if answer else []
+        return answer, formula.taken(formula.block()) if answer else []
     core = set(formula.solver.get_core())
     for switch in sorted(core, reverse=True):
         if switch in core and formula.solve(sorted(core - {switch}), 1) is False:

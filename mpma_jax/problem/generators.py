@@ -1,14 +1,14 @@
-"""Seeded random instances of the two published kinds."""
+"""Random givens, and random Latin squares."""
 
+import collections
 import itertools
-import numbers
 import random
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
+from mpma_jax.problem.instance import Instance
 
 _QC_ATTEMPTS = 20
 # Jacobson-Matthews moves for each cell, beyond which larger orders stop following n^3.
@@ -18,53 +18,21 @@ _MIXING_MOVES_PER_CELL = 40
 Watch = Callable[[range], Iterable[int]]
 
 
-def generate_instance(
-    kind: str, order: int, ratio: float, seed: int = 0, *, watch: Watch = iter
-) -> Instance:
-    """Makes an instance with `round(ratio * order**2)` givens.
-
-    Args:
-        kind: "qc" puts random legal symbols in random cells, as the paper does; the result may
-            have no completion. "qwh" erases cells of a random Latin square, so it has one.
-        order: Rows, columns and symbols.
-        ratio: The share of cells given, 0 to 1.
-        seed: Equal seeds give equal instances.
-        watch: Wraps the long loop of "qwh" to show its progress, as `tqdm.tqdm` does.
-    """
-    if kind not in ("qc", "qwh"):
-        raise InputError(f"--kind={kind}: choose qc or qwh")
-    for flag, value in (("order", order), ("seed", seed)):
-        if not isinstance(value, numbers.Integral):
-            raise InputError(f"--{flag}={value}: must be a whole number")
-    order, seed = int(order), int(seed)
-    check_size(order, "rows", "--order")
-    if not 0 <= ratio <= 1:
-        raise InputError(f"--ratio={ratio}: must be from 0 to 1")
-    if seed < 0:
-        raise InputError(f"--seed={seed}: must be at least 0")
-    given, rng = round(ratio * order * order), random.Random(seed)
-    if kind == "qc":
-        grid = _random_givens(order, given, rng)
-    else:
-        grid = random_latin_square(order, rng, watch)
-        grid.flat[rng.sample(range(grid.size), grid.size - given)] = 0
-    name = f"{kind}-{order}-{ratio * 100:g}-s{seed}"
-    return Instance(grid, numbered_symbols(order), source=name, format="generated")
-
-
-def _random_givens(order: int, given: int, rng: random.Random) -> np.ndarray:
+def random_givens(empty: Instance, given: int, rng: random.Random) -> np.ndarray:
+    """Random legal symbols in so many random cells."""
+    order, units = len(empty.grid), np.stack(empty.units, 2).tolist()
     cells = list(itertools.product(range(order), repeat=2))
     for _ in range(_QC_ATTEMPTS):
         grid = np.zeros((order, order), np.int32)
-        row_lacks = [set(range(1, order + 1)) for _ in range(order)]
-        column_lacks = [set(range(1, order + 1)) for _ in range(order)]
+        lacks: dict[tuple, set[int]] = collections.defaultdict(lambda: set(range(1, order + 1)))
         rng.shuffle(cells)
         placed = 0
         for row, column in cells:
-            if placed < given and (fitting := row_lacks[row] & column_lacks[column]):
+            places = [lacks[each] for each in enumerate(units[row][column]) if each[1] >= 0]
+            if placed < given and (fitting := set.intersection(*places)):
                 grid[row, column] = symbol = rng.choice(sorted(fitting))
-                row_lacks[row].remove(symbol)
-                column_lacks[column].remove(symbol)
+                for place in places:
+                    place.remove(symbol)
                 placed += 1
         if placed == given:
             return grid

@@ -41,7 +41,7 @@ def _patient(cells: int, choices: float) -> dict[str, Any]:
         "recipes": (recipe,),
         "early_epochs": 1,
         "later_recipes": (recipe._replace(sweeps=1200),),
-        "walk_tries": 70 * cells,
+        "walk_tries": 70 * max(cells, 1),
         # With more choices an uphill move is less often undone, so fewer of them melt a square.
         "uphill": round(min(0.025, 1.1 / choices**2), 4),
     }
@@ -59,14 +59,31 @@ def _walking(cells: int, looseness: float) -> dict[str, Any]:
     }
 
 
+def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any]:
+    """A fourth family needs a higher reward, and a hotter walk. Tight grids need many children."""
+    recipe = BeliefRecipe(reward=22.0, noise=0.08, bias=0.1, sweeps=600)
+    changes = {
+        "pop": 2,
+        "recipes": (recipe,),
+        "later_recipes": (recipe._replace(sweeps=1200),),
+        "uphill": round(min(0.025, 2.6 / choices**2), 4),
+    }
+    if looseness >= _WALKING_LOOSENESS:
+        return changes | {"walk_tries": 500 * cells}
+    return changes | {"crossing": 1.0, "shortest_epoch": 16}
+
+
 def adapt(reduction: Reduction) -> dict[str, Any]:
     """The settings that differ from the paper's. `pop` is the least population."""
     cells = reduction.num_open
     choices = reduction.num_candidates / max(cells, 1)
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
     common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
-    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS:
+    is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
+    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS and not is_covered:
         return common | _quick(cells, choices)
+    choices = max(choices, 1)
     looseness = choices / reduction.fits.shape[2] ** 0.5
     walking = _walking(cells, looseness) if looseness >= _WALKING_LOOSENESS else {}
-    return common | _patient(cells, choices) | walking
+    regional = _with_regions(cells, choices, looseness) if is_covered else {}
+    return common | _patient(cells, choices) | walking | regional

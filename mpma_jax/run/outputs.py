@@ -26,7 +26,11 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
     paths = {flag: path for flag in _WRITTEN if (path := getattr(options, flag)) is not None}
     for flag, path in paths.items():
         check_writable(path, flag)
-    for flag, path in (("instance", instance_path), ("initial", options.initial)):
+    for flag, path in (
+        ("instance", instance_path),
+        ("initial", options.initial),
+        ("regions", options.regions),
+    ):
         if isinstance(path, Path):
             paths[flag] = path
     for (flag, path), (other, other_path) in itertools.combinations(paths.items(), 2):

@@ -5,6 +5,7 @@ It reads the clock, but nothing here reaches the search: a bound can only stop i
 
 import functools
 import math
+import time
 from collections.abc import Callable
 
 import numpy as np
@@ -26,6 +27,7 @@ _TURN_CANDIDATES, _TURN_CONFLICTS = 2000, 8000
 _LP_CANDIDATES = 40_000
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 _LP_DELAY_SECONDS = 3.0  # an easy instance is done by then
+_NEAR_GAP, _PRIORITY_SECONDS = 3, 30.0
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 
 
@@ -55,6 +57,7 @@ class Prover:
         self._wants_proof = enabled and (options.prove or is_small(reduction))
         self._lp_at = 0 if options.prove else min(_LP_DELAY_SECONDS, options.seconds / 5)
         self._worker: Worker | None = None
+        self._proof_began = 0.0
         self.job: str | None = None  # "sat", "lp" or "proof"
         self._proving_from = math.inf  # the best score that a running branch and bound knows of
 
@@ -66,6 +69,12 @@ class Prover:
     def is_busy(self) -> bool:
         """Whether waiting could still improve the bound."""
         return self._worker is not None or self._wants_lp or self._wants_proof
+
+    @property
+    def needs_a_core(self) -> bool:
+        """Whether a proof is so near that the search should make room for it."""
+        is_near = self.job == "proof" and self.bound - self._proving_from <= _NEAR_GAP
+        return is_near and time.monotonic() < self._proof_began + _PRIORITY_SECONDS
 
     @property
     def _own_score(self) -> int:
@@ -109,6 +118,7 @@ class Prover:
             self._wants_lp, self.job, self._worker = False, "lp", start("highs.relax")
         elif self._wants_proof and settled and not self._wants_lp:
             self._wants_proof, self._proving_from, self.job = False, filled, "proof"
+            self._proof_began = time.monotonic()
             self._worker = start("highs.branch_and_bound", filled, self._duals, quiet_seconds > 0)
 
     def _lower(self, bound: int, source: str) -> None:

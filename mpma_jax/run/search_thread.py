@@ -7,6 +7,7 @@ thread is always free to honour a time limit or a signal with the latest state.
 import dataclasses
 import hashlib
 import threading
+import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
     from mpma_jax.engine.evolution import Evolution
 
+_REST_FACTOR, _LONGEST_REST = 2, 0.2
 _SEED_STRIDE = 0x9E3779B1
 
 
@@ -34,7 +36,7 @@ class _Stop(Exception):
 
 @dataclasses.dataclass(eq=False)
 class SearchThread:
-    """Other threads may read the fields that have a default, and `state`, and set `stopping`."""
+    """Other threads may read the fields that have a default, and `state`, and set the two flags."""
 
     reduction: Reduction
     options: Options
@@ -49,6 +51,7 @@ class SearchThread:
     glimpse: np.ndarray | None = None  # the best individual seen in an unfinished block
     warnings: list[str] = dataclasses.field(default_factory=list)
     stopping: bool = False
+    makes_room: bool = False  # for a proof, by resting
     finished: bool = False
     error: BaseException | None = None
 
@@ -125,7 +128,13 @@ class SearchThread:
         self.devices, layout = devices, Layout.of(self.state.settings, self.reduction, backend)
         self.wake()
 
+        resumed, is_crowded = time.monotonic(), devices.platform == "cpu" and devices.count <= 2
+
         def pause() -> None:
+            nonlocal resumed
+            if self.makes_room and is_crowded:
+                time.sleep(min(_REST_FACTOR * (time.monotonic() - resumed), _LONGEST_REST))
+            resumed = time.monotonic()
             if devices.any_process(self.stopping or not threading.main_thread().is_alive()):
                 raise _Stop
 

@@ -159,6 +159,7 @@ class Supervisor:
             self._offer(self._prover.square, "highs")
             quiet = (self._total_seconds() - self._best.history[-1].seconds) * state.has_begun
             self._prover.start_due_job(self._best.filled, seconds, quiet, hurry)
+            search.makes_room = self._prover.needs_a_core
             if self._is_collecting:
                 self._questions.collector.keep_searching(search)
         self.outputs.refresh(self._best.latest, seconds, self._save)

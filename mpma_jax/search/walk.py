@@ -2,11 +2,13 @@
 
 A try picks a free line at random, and takes its least blocked candidate if that evicts one holder
 at most. With none to evict, it gains a cell. Such moves die out when few holes are left, so now and
-then a try goes uphill: it takes any candidate of the line, whoever is in the way.
+then a try goes uphill: it may evict two. With regions, moves are so few that the walk would only go
+to and fro, so an evicted candidate must stay out for some tries, unless it gains.
 
 Tries come in rounds, of which only the first try may go uphill. So a round ends at its best.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +20,8 @@ from mpma_jax.search.config import Rules
 from mpma_jax.search.problem import Problem, candidates_of, on_lines
 
 ROUND = 32  # tries
+TENURE = 16  # tries
+_BARRED = 3  # blockers
 _TIE_BITS = 30  # a rank has the number of blockers above them
 
 
@@ -27,6 +31,7 @@ class Walk(NamedTuple):
     holder: jax.Array  # [F, V] the candidate that holds each line, or nobody
     best: jax.Array  # [V] the latest individual with the most cells
     iteration: jax.Array  # [] tries so far
+    barred_until: jax.Array | None  # [T], with regions
 
 
 def _hold(problem: Problem, holder: jax.Array, candidates: jax.Array, by: jax.Array) -> jax.Array:
@@ -40,7 +45,8 @@ def init(problem: Problem, colours: jax.Array) -> Walk:
     colours = fitness.drop_clashes(problem, colours)
     held = candidates_of(problem, colours)
     free = jnp.full((problem.families, problem.width), problem.nobody, jnp.int32)
-    return Walk(_hold(problem, free, held, held), colours, jnp.int32(0))
+    barred_until = jnp.zeros_like(problem.lines_of[0]) if problem.families > 3 else None
+    return Walk(_hold(problem, free, held, held), colours, jnp.int32(0), barred_until)
 
 
 def is_running(problem: Problem, walk: Walk, rules: Rules) -> jax.Array:
@@ -55,17 +61,26 @@ def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:
     return problem.members.reshape(-1, problem.members.shape[-1])[line]
 
 
+def count_blockers(holders: Sequence[jax.Array], is_held: Sequence[jax.Array]) -> jax.Array:
+    """How many different candidates hold the lines of each of some candidates."""
+    count = jnp.zeros_like(holders[0])
+    for family, (holder, is_new) in enumerate(zip(holders, is_held, strict=True)):
+        for earlier in holders[:family]:
+            is_new &= holder != earlier
+        count += is_new
+    return count
+
+
 def _try(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
     salt = draws.draw(draws.stream(key, draws.Use.WALK), walk.iteration)
     candidates = _free_line(salt, problem, walk)
     holders = walk.holder[on_lines(problem.lines_of[:, candidates])]
-    first = holders.min(0)
-    has_second = ((holders != first) & (holders != problem.nobody)).any(0)
-    blockers = (first != problem.nobody).astype(jnp.uint32) + has_second
+    blockers = count_blockers(list(holders), list(holders != problem.nobody)).astype(jnp.uint32)
+    is_barred = (candidates == problem.nobody) | (blockers >= _BARRED)
+    if (barred_until := walk.barred_until) is not None:
+        is_barred |= (barred_until[candidates] > walk.iteration) & (blockers > 0)
     goes_uphill = (walk.iteration % ROUND == 0) & (draws.centred(salt) + 0.5 < rules.uphill * ROUND)
-    blockers = jnp.where(
-        candidates == problem.nobody, 3, jnp.minimum(blockers, jnp.uint32(2) - goes_uphill)
-    )
+    blockers = jnp.where(is_barred, _BARRED, jnp.minimum(blockers, jnp.uint32(2) - goes_uphill))
     ranks = blockers << _TIE_BITS | draws.draw(~salt, candidates) >> (32 - _TIE_BITS)
 
     running = walk.iteration < rules.iterations
@@ -73,7 +88,10 @@ def _try(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
     taken = jnp.where(is_made, candidates[ranks.argmin()], problem.nobody)
     evicted = walk.holder[on_lines(problem.lines_of[:, taken])]
     holder = _hold(problem, walk.holder, evicted, jnp.int32(problem.nobody))
-    return Walk(_hold(problem, holder, taken, taken), walk.best, walk.iteration + running)
+    if barred_until is not None:
+        barred_until = barred_until.at[evicted].set(walk.iteration + TENURE)
+    holder = _hold(problem, holder, taken, taken)
+    return Walk(holder, walk.best, walk.iteration + running, barred_until)
 
 
 def _round(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
