@@ -7,6 +7,11 @@ import jax
 # One cache for the test processes and their children, and never the user's own.
 os.environ.setdefault("MPMA_TEST_CACHE", tempfile.mkdtemp(prefix="mpma-test-cache-"))
 os.environ["MPMA_CACHE_DIR"] = os.environ["MPMA_TEST_CACHE"]
+# Most of the tests' time is compiling, and the test processes keep every core busy anyway.
+os.environ["XLA_FLAGS"] = (
+    "--xla_cpu_parallel_codegen_split_count=1 --xla_backend_optimization_level=1 "
+    "--xla_llvm_disable_expensive_passes=true"
+)
 os.environ["JAX_PLATFORMS"] = "cpu"
 os.environ["JAX_NUM_CPU_DEVICES"] = "4"  # The count is part of a cached program's key.
 jax.config.update("jax_platforms", "cpu")

@@ -9,6 +9,7 @@ from absl.testing import parameterized
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
 from mpma_jax.cpu import belief as twins
+from mpma_jax.cpu.scalar import NATIVE_OPTIONS
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
@@ -33,7 +34,7 @@ def tree_instance(rng, size=11):
     return Instance(np.zeros((6, 6), int), numbered_symbols(6), allowed=allowed)
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(jax.jit, static_argnums=3, compiler_options=NATIVE_OPTIONS)
 def cross(operators, keys, parents, steering=belief.QUICK):
     recipe = Recipe(*Settings.recipes[1][:3], Settings.spread)
     neutral = operators.neutral_messages(recipe.reward)

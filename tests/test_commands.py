@@ -202,15 +202,15 @@ def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp
 
 
 @pytest.mark.parametrize(
-    ("victim", "number", "status"),
+    ("victim", "number", "statuses"),
     [
-        (1, signal.SIGTERM, 0),
-        (1, signal.SIGKILL, 3),
-        (1, signal.SIGSTOP, -signal.SIGABRT),  # silent, like a machine that has lost power
-        (0, signal.SIGKILL, -signal.SIGABRT),
+        (1, signal.SIGTERM, {0}),
+        (1, signal.SIGKILL, {3}),
+        (1, signal.SIGSTOP, {-signal.SIGABRT}),  # silent, like a machine that has lost power
+        (0, signal.SIGKILL, {3, -signal.SIGABRT}),  # JAX and the search race to notice
     ],
 )
-def test_losing_one_process_ends_the_other(victim, number, status, hard, start, tmp_path):
+def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start, tmp_path):
     saved, square, report = (tmp_path / name for name in ("c", "s.txt", "r.json"))
     files = (f"--checkpoint={saved}", f"--output={square}", f"--report={report}")
     processes = cluster(start, hard, *files, "--checkpoint_seconds=0", "--time_limit=600")
@@ -220,8 +220,8 @@ def test_losing_one_process_ends_the_other(victim, number, status, hard, start, 
     reached = saved_generation(saved)
     processes[victim].send_signal(number)
     processes[1 - victim].communicate(timeout=100)
-    assert processes[1 - victim].returncode == status
-    assert report.exists() == (status >= 0)
+    status = processes[1 - victim].returncode
+    assert (status in statuses, report.exists()) == (True, status >= 0 and victim > 0)
     assert read_solution(square, support.hard_instance()).faults == []
     assert saved_generation(saved) >= reached
     total = saved_generation(saved) + 3

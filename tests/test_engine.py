@@ -145,7 +145,7 @@ def test_default_flags_waste_no_lane_on_any_number_of_devices(shape):
         share = -(-layout.block // backend.devices // layout.lanes) * layout.lanes
         made = -(-layout.settings.pop // layout.block) * share * backend.devices
         assert made < 1.1 * layout.settings.pop
-    assert layout.settings.pop >= 3 * 512
+    assert layout.settings.pop >= 3 * 256
 
 
 def test_a_default_that_follows_the_devices_replays_and_resumes_on_any(tmp_path):

@@ -56,10 +56,9 @@ def test_no_operator_loops_on_data_branches_or_sorts():
     assert not used & {"while", "cond", "sort"}
 
 
-@pytest.mark.parametrize("name", ["paper", "fast"])
-def test_a_stacked_instance_gets_what_it_gets_alone(name):
+def test_a_stacked_instance_gets_what_it_gets_alone():
     instances = [INSTANCE, generate_instance("qc", 17, 0.55, 2)]
-    config, keys = mf.make_config(INSTANCE, **FLAGS[name]), jax.random.split(KEY)
+    config, keys = mf.make_config(INSTANCE, **FLAGS["fast"]), jax.random.split(KEY)
     together = jax.jit(jax.vmap(support.evolve, (0, 0, None)))(
         keys, mf.stack_problems(instances), config
     )

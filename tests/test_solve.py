@@ -61,9 +61,8 @@ def test_degenerate_grids(preset):
         assert (result.filled, result.optimal) == (filled, True)
 
 
-@pytest.mark.parametrize("preset", QUICK)
-def test_the_square_depends_on_the_seed_and_not_on_the_devices(preset, tmp_path):
-    counts = (1, 4) if preset == "fast" else (1, 2)
+def test_the_square_depends_on_the_seed_and_not_on_the_devices(tmp_path):
+    preset, counts = "fast", (1, 4)  # The paper's preset is tested in two processes.
     results = [
         search(preset, generations=3, devices=n, checkpoint=tmp_path / str(n)) for n in counts
     ]

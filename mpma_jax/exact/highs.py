@@ -85,7 +85,12 @@ def relax(send: Send, instance: Instance) -> None:
 
 
 def branch_and_bound(
-    send: Send, instance: Instance, best: int, certificate: Certificate, is_settled: bool
+    send: Send,
+    instance: Instance,
+    best: int,
+    certificate: Certificate,
+    is_settled: bool,
+    threads: int = 1,
 ) -> None:
     """Looks only for a score above `best`, and sends each better square and each lower bound.
 
@@ -98,12 +103,17 @@ def branch_and_bound(
     room = weights[usable].sum() - goal * certificate.scale
     kept = np.flatnonzero(weights[cover.lines_of].sum(1) - certificate.scale <= room)
     # As a minimisation, for which the meaning of `objective_bound` is documented.
-    solver = load_model(rows[kept], len(usable), integer=True, gains=np.full(len(kept), -1.0))
+    solver = load_model(
+        rows[kept], len(usable), integer=True, threads=threads, gains=np.full(len(kept), -1.0)
+    )
     solver.changeObjectiveSense(highspy.ObjSense.kMinimize)
     lowest = instance.cells
     for row in np.flatnonzero(weights[usable] > room):
         solver.changeRowBounds(row, 1, 1)
-    _set(solver, {"objective_bound": -goal + 0.5} | (_PROVING if is_settled else {}))
+    _set(
+        solver,
+        {"objective_bound": -goal + 0.5, "parallel": "on"} | (_PROVING if is_settled else {}),
+    )
 
     def send_square(values: Sequence[float]) -> None:
         send(cover.squares(kept[np.asarray(values) > 0.5][None])[0])

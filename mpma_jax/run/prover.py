@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mpma_jax.engine.machine import usable_cores
 from mpma_jax.exact import jobs
 from mpma_jax.exact.certificate import Certificate, proven_bound, tighten
 from mpma_jax.exact.counting import counting_certificate
@@ -27,6 +28,7 @@ _TURN_CANDIDATES, _TURN_CONFLICTS = 2000, 8000
 _LP_CANDIDATES = 40_000
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 _LP_DELAY_SECONDS = 3.0  # an easy instance is done by then
+_MOST_THREADS, _USUAL_GAP = 8, 2
 _NEAR_GAP, _PRIORITY_SECONDS = 3, 30.0
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 
@@ -58,6 +60,8 @@ class Prover:
         self._lp_at = 0 if options.prove else min(_LP_DELAY_SECONDS, options.seconds / 5)
         self._worker: Worker | None = None
         self._proof_began = 0.0
+        is_tight = reduction.num_candidates <= _TURN_CANDIDATES and not is_small(reduction)
+        self._is_eager = self._guesses = options.prove and is_tight
         self.job: str | None = None  # "sat", "lp" or "proof"
         self._proving_from = math.inf  # the best score that a running branch and bound knows of
 
@@ -106,7 +110,7 @@ class Prover:
         """
         if max(filled, self._own_score) >= self.bound:
             return
-        settled = hurry or quiet_seconds >= _SETTLING_SECONDS
+        settled = hurry or self._is_eager or quiet_seconds >= _SETTLING_SECONDS
         if filled > self._proving_from and settled:
             # A better incumbent prunes more than the tree so far is worth.
             self._end_job()
@@ -117,9 +121,13 @@ class Prover:
         if self._wants_lp and (hurry or seconds >= self._lp_at):
             self._wants_lp, self.job, self._worker = False, "lp", start("highs.relax")
         elif self._wants_proof and settled and not self._wants_lp:
-            self._wants_proof, self._proving_from, self.job = False, filled, "proof"
-            self._proof_began = time.monotonic()
-            self._worker = start("highs.branch_and_bound", filled, self._duals, quiet_seconds > 0)
+            # The optimum of a tight grid lies just under the LP's bound. So the first proof need
+            # not wait for the search: it rules out whatever is above a guess.
+            aim = max(filled, (self.bound - _USUAL_GAP) * self._guesses)
+            self._wants_proof, self._guesses = aim > filled, False
+            self._proving_from, self._proof_began, self.job = aim, time.monotonic(), "proof"
+            is_good, threads = aim > filled or quiet_seconds > 0, min(usable_cores(), _MOST_THREADS)
+            self._worker = start("highs.branch_and_bound", aim, self._duals, is_good, threads)
 
     def _lower(self, bound: int, source: str) -> None:
         if (bound := tighten(self._instance, bound)) < self.bound:

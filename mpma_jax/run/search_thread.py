@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
     from mpma_jax.engine.evolution import Evolution
 
-_REST_FACTOR, _LONGEST_REST = 2, 0.2
+_REST_FACTOR, _LONGEST_REST = 8, 0.2
 _SEED_STRIDE = 0x9E3779B1
 
 

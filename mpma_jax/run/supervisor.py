@@ -33,6 +33,7 @@ _CUT_SHORT = ("time_limit", "interrupted", "other_process", "failed")
 _SMALL_PROBLEM_SECONDS = 5.0  # HiGHS has this long alone; then the search joins in
 _COUNTING_SECONDS = 1.0  # likewise CaDiCaL, under --solutions
 _FIRST_TRIES, _LATER_TRIES = 10, 100  # of the warm start, for each open cell
+_OWN_GENERATIONS = 8  # before the search makes room for a proof
 _LP_WAIT_SECONDS = 30.0  # for a search that ends before the LP, with no time limit
 # Processes must stop together, so a cluster waits for a whole chunk.
 _PATIENCE_SECONDS, _CLUSTER_PATIENCE_SECONDS = 0.3, 30.0
@@ -159,7 +160,7 @@ class Supervisor:
             self._offer(self._prover.square, "highs")
             quiet = (self._total_seconds() - self._best.history[-1].seconds) * state.has_begun
             self._prover.start_due_job(self._best.filled, seconds, quiet, hurry)
-            search.makes_room = self._prover.needs_a_core
+            search.makes_room = self._prover.needs_a_core and state.generation >= _OWN_GENERATIONS
             if self._is_collecting:
                 self._questions.collector.keep_searching(search)
         self.outputs.refresh(self._best.latest, seconds, self._save)
@@ -201,7 +202,7 @@ class Supervisor:
         return self._best.filled >= min(self._prover.bound, self._search.limits.filled)
 
     def _climb(self, tries_per_cell: int) -> None:
-        if is_small(self._reduction) and not (self._is_settled or self._stop_reason()):
+        if not (self._is_settled or self._stop_reason()):
             goal = min(self._prover.bound, self._search.limits.filled)
             tries, seed = tries_per_cell * self._reduction.num_open, self._options.seed
             self._offer(climb(self._prover.cover, self._best.square, goal, tries, seed), "highs")
@@ -209,14 +210,15 @@ class Supervisor:
     def _try_without_jax(self) -> None:
         """Most small problems end here, and so never wait for a compiler."""
         prover, collector = self._prover, self._questions.collector
-        self._climb(_FIRST_TRIES)
+        if small := is_small(self._reduction):
+            self._climb(_FIRST_TRIES)
         if collector.has_sat:
             self._watch_while(lambda: collector.has_sat, _COUNTING_SECONDS)
         elif not (self._is_settled or self._stop_reason()):
             prover.start_first_turn()
             self._watch_while(lambda: prover.job == "sat", math.inf)
-        self._climb(_LATER_TRIES)
-        if is_small(self._reduction):
+        if small:
+            self._climb(_LATER_TRIES)
             self._watch_while(lambda: prover.is_busy, _SMALL_PROBLEM_SECONDS, hurry=True)
 
     def _drive(self) -> str:
