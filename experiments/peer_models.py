@@ -18,7 +18,7 @@ Answer = tuple[np.ndarray, bool]
 def _lines(reduction: Reduction, completion: bool) -> list[tuple[list[int], bool]]:
     """The candidates of each usable line, and whether one of them must be taken."""
     cover = Cover(reduction)
-    lines = np.flatnonzero(cover.sizes)
+    lines = np.flatnonzero(cover.sizes).tolist()
     return [(cover.members(x).tolist(), completion and bool(cover.required[x])) for x in lines]
 
 
@@ -54,7 +54,7 @@ def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) ->
     cover = Cover(reduction)
     usable, rows = usable_rows(cover)
     solver = load_model(rows, len(usable), integer=True, threads=cores)
-    for row in np.flatnonzero(cover.required[usable] & completion):
+    for row in np.flatnonzero(cover.required[usable] & completion).tolist():
         solver.changeRowBounds(row, 1, 1)
     solver.setOptionValue("time_limit", seconds)
     solver.run()

@@ -9,7 +9,7 @@ import pytest
 from experiments.runs import run_grid
 from mpma_jax import read_instance, solve
 from mpma_jax.exact.audit import audit_report
-from mpma_jax.formats.reading.solutions import read_solution
+from mpma_jax.formats.reading.solutions import read_solution, read_solutions
 from mpma_jax.formats.reports import read_report
 from tests import support
 
@@ -50,3 +50,8 @@ def test_runner_record_version_1(tmp_path):
     instance = read_instance(STORED / "instance.txt")
     (record,) = run_grid([instance], variants, [0], str(tmp_path / "runs"))
     assert record.items() >= json.loads(next(STORED.glob("runs-v1/*")).read_text()).items()
+
+
+def test_several_squares_version_1():
+    solutions = read_solutions(STORED / "squares-v1.json", read_instance([[1, 0, 0]], order=3))
+    assert [(each.faults, each.grid.all()) for each in solutions] == [([], True)] * 4

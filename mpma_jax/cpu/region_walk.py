@@ -108,7 +108,8 @@ def _start(problem: Problem, lines: Lines, proposal: jax.Array) -> _Packing:
         )
 
     count = len(lines.members)
-    empty = _Packing(*jnp.zeros((2, count), jnp.int32), jnp.int32(0), jnp.int32(0))
+    zeros = jnp.zeros(count, jnp.int32)
+    empty = _Packing(zeros, zeros, jnp.int32(0), jnp.int32(0))
     return lax.fori_loop(0, problem.num_open, propose, lax.fori_loop(0, count, list_line, empty))
 
 

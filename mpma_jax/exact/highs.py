@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import highspy
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import Cover
@@ -108,14 +109,14 @@ def branch_and_bound(
     )
     solver.changeObjectiveSense(highspy.ObjSense.kMinimize)
     lowest = instance.cells
-    for row in np.flatnonzero(weights[usable] > room):
+    for row in np.flatnonzero(weights[usable] > room).tolist():
         solver.changeRowBounds(row, 1, 1)
     _set(
         solver,
         {"objective_bound": -goal + 0.5, "parallel": "on"} | (_PROVING if is_settled else {}),
     )
 
-    def send_square(values: Sequence[float]) -> None:
+    def send_square(values: ArrayLike) -> None:
         send(cover.squares(kept[np.asarray(values) > 0.5][None])[0])
 
     def send_bound(added: float) -> None:

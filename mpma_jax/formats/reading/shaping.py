@@ -78,4 +78,5 @@ def shaped(instance: Instance, options: ReadingOptions) -> Instance:
     notes += (note,) * (instance.format == ONE_LINE and is_bare)
     if not changes and notes == instance.notes:
         return instance
-    return dataclasses.replace(instance, **changes | {"notes": notes})
+    changes["notes"] = notes
+    return dataclasses.replace(instance, **changes)

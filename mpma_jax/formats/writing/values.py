@@ -36,8 +36,7 @@ def to_frame(instance: Instance, grid: np.ndarray) -> Any:
     except ImportError:
         raise ImportError("to_frame() needs pandas: pip install pandas") from None
     labels = instance.labels
-    originals: dict[str, Any]
-    index, columns, originals = labels.frame or (None, None, {})
+    index, columns, originals = labels.frame or (None, None, dict[str, Any]())
     if index is None:
         index, columns = _axis(labels.rows), _axis(labels.columns)
     values = [originals.get(name, name) for name in instance.symbols]
