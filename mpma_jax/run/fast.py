@@ -41,7 +41,7 @@ def _patient(cells: int, choices: float) -> dict[str, Any]:
         "recipes": (recipe,),
         "early_epochs": 1,
         "later_recipes": (recipe._replace(sweeps=1200),),
-        "walk_tries": 70 * max(cells, 1),
+        "walk_tries": 70 * cells,
         # With more choices an uphill move is less often undone, so fewer of them melt a square.
         "uphill": round(min(0.025, 1.1 / choices**2), 4),
     }
@@ -59,8 +59,15 @@ def _walking(cells: int, looseness: float) -> dict[str, Any]:
     }
 
 
+def _quick_with_regions(cells: int) -> dict[str, Any]:
+    """A fourth family needs a higher reward, slower hardening, and a walk that goes uphill."""
+    recipe = BeliefRecipe(reward=22.0, noise=0.15, bias=0.1, sweeps=500)
+    walk = {"walk_tries": 8 * max(cells, 100), "uphill": 0.025}
+    return {"pop": 64, "recipes": (recipe,), "shortest_epoch": 16, **walk}
+
+
 def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any]:
-    """A fourth family needs a higher reward, and a hotter walk. Tight grids need many children."""
+    """The same on a large grid. A loose one is left to the walk; a tight one needs children."""
     recipe = BeliefRecipe(reward=22.0, noise=0.08, bias=0.1, sweeps=600)
     changes = {
         "pop": 2,
@@ -80,9 +87,8 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
     common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
     is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
-    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS and not is_covered:
-        return common | _quick(cells, choices)
-    choices = max(choices, 1)
+    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS:
+        return common | (_quick_with_regions(cells) if is_covered else _quick(cells, choices))
     looseness = choices / reduction.fits.shape[2] ** 0.5
     walking = _walking(cells, looseness) if looseness >= _WALKING_LOOSENESS else {}
     regional = _with_regions(cells, choices, looseness) if is_covered else {}
