@@ -15,7 +15,8 @@ from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import reduce_instance
 
 # The first round's effort. Each later round doubles it.
-_CANDIDATES, _CONFLICTS, _TRIES, _TRIES_PER_HOLE = 3000, 2000, 100, 8
+_CANDIDATES, _CONFLICTS = 3000, 2000
+_TRIES_PER_CELL, _MOST_CELLS, _TRIES_PER_HOLE = 4, 2500, 8
 
 
 class Decision(NamedTuple):
@@ -81,8 +82,9 @@ def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Dec
     if len(starved):
         return Decision(False, min((_blockers(cover, x) for x in starved), key=np.sum), square)
     for number in itertools.takewhile(lambda each: each < rounds, itertools.count()):
-        tries = (_TRIES + _TRIES_PER_HOLE * np.count_nonzero(square == 0)) << number
-        square = climb(cover, square, instance.cells, int(tries), number)
+        tries = _TRIES_PER_CELL * min(instance.cells, _MOST_CELLS)
+        tries += _TRIES_PER_HOLE * int(np.count_nonzero(square == 0))
+        square = climb(cover, square, instance.cells, tries << number, number)
         lines, full = (None, square) if square.all() else _unmet_lines(cover, 1 << number)
         if lines is not None:
             return Decision(False, _blockers(cover, lines), square)
