@@ -46,6 +46,7 @@ REFUSALS = {
     "int: n = 3;\narray[1..n] of var 1..n: x;\nsolve satisfy;": "model",
     "g = array2d(1..2, 1..3, [1,0,0,0,1]);": "6 values, but has 5",
     XCSP.format('as="y"', "x[][]", "x[0][]"): "'as'",
+    "A plan;;\n;;\nA;;B\nB;;A": "--labels=rows",
     "None,red,\n,,blue\n,,": "--empty=None",
     "1,2,3\n2,,\n,,1\n,,": "--labels=none or --labels=columns",
     ",Mo,Tu\nam,1,1\npm,,": "repeated in row am, at columns Mo and Tu",

@@ -58,7 +58,7 @@ def _of_cells(rows: list[Row], tokens: set[str], hints: Hints) -> int:
 
 
 def _of_text(reading: Reading, tokens: set[str], spelling: str, hints: Hints) -> int:
-    """A skipped line that looks like a row, or a row that looks like a title."""
+    """A skipped line that looks like a row, or a row that looks like a title or its spacer."""
     side, symbols = reading.labels.rows, [x for x in tokens if not is_blank(x)]
 
     def is_like_row(line: Row) -> bool:
@@ -75,7 +75,12 @@ def _of_text(reading: Reading, tokens: set[str], spelling: str, hints: Hints) ->
             return all(map(str.islower, (first, *side))) or (is_below and " " not in first)
         return bool(fits)
 
-    oddities = sum(map(is_like_row, reading.margins))
+    first = reading.rows[0]
+    is_spacer = not (reading.labels or any(first.fields)) and any(
+        x.line < first.line for x in reading.margins
+    )
+    oddities = sum(map(is_like_row, reading.margins)) + (is_spacer and hints.is_square)
+    oddities += symbols == first.fields[:1] and " " in first.fields[0]  # a title, and no more
     for index in {0, len(side) - 1} if side else ():
         others = [label for label in side if label != side[index]]
         is_lone = others and not any(reading.rows[index].fields)
