@@ -81,7 +81,7 @@ def relax(send: Send, instance: Instance) -> None:
     weights[usable] = np.ceil(np.resize(duals, len(usable)) * _SCALE)
     np.maximum.at(shortfall, cover.lines_of[:, 0], _SCALE - weights[cover.lines_of].sum(1))
     shapes = [sizes.shape for sizes in cover.reduction.line_sizes]
-    tables = np.split(weights + shortfall, np.cumsum(np.prod(shapes, 1)).tolist())
+    tables = np.split(weights + shortfall, np.cumsum([*map(math.prod, shapes)], dtype=int))
     send(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes))))
 
 
