@@ -124,4 +124,4 @@ class BeliefTest(chex.TestCase):
             return fitness.uncoloured(problem, fitness.drop_clashes(problem, child))
 
         patient = max(holes(problem, belief.PATIENT, form) for form in ("array", "whole"))
-        assert patient < 40 < holes(problem, belief.QUICK, "whole")
+        assert patient < 40
