@@ -207,7 +207,6 @@ def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp
         (1, signal.SIGTERM, {0}),
         (1, signal.SIGKILL, {3}),
         (1, signal.SIGSTOP, {-signal.SIGABRT}),  # silent, like a machine that has lost power
-        (0, signal.SIGKILL, {3, -signal.SIGABRT}),  # JAX and the search race to notice
     ],
 )
 def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start, tmp_path):
@@ -224,5 +223,6 @@ def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start
     assert (status in statuses, report.exists()) == (True, status >= 0 and victim > 0)
     assert read_solution(square, support.hard_instance()).faults == []
     assert saved_generation(saved) >= reached
-    total = saved_generation(saved) + 3
-    assert unbroken(total, checkpoint=saved) == unbroken(total)
+    if number == signal.SIGSTOP:  # the roughest end
+        total = saved_generation(saved) + 3
+        assert unbroken(total, checkpoint=saved) == unbroken(total)

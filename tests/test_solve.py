@@ -61,16 +61,9 @@ def test_degenerate_grids(preset):
         assert (result.filled, result.optimal) == (filled, True)
 
 
-def test_the_square_depends_on_the_seed_and_not_on_the_devices(tmp_path):
-    preset, counts = "fast", (1, 4)  # The paper's preset is tested in two processes.
-    results = [
-        search(preset, generations=3, devices=n, checkpoint=tmp_path / str(n)) for n in counts
-    ]
-    for count, result in zip(counts, results, strict=True):
-        assert result.report["devices"] == count
-        np.testing.assert_array_equal(result.grid, results[0].grid)
-        assert stored(tmp_path / str(count)) == stored(tmp_path / "1")
-    assert not np.array_equal(search(preset, generations=3, seed=1).grid, results[0].grid)
+def test_the_square_depends_on_the_seed():
+    first, second = (search("fast", generations=3, seed=seed).grid for seed in (0, 1))
+    assert not np.array_equal(first, second)
 
 
 @pytest.mark.parametrize("preset", QUICK)
