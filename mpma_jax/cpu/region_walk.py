@@ -11,11 +11,11 @@ import numpy as np
 from jax import lax
 
 from mpma_jax.cpu.scalar import choose, fence, read, read_each, write
+from mpma_jax.cpu.walk import uphill_period
 from mpma_jax.search import draws
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.walk import TENURE, count_blockers
 
-_LONGEST_PERIOD = 1 << 29
 _PLACE_BITS, _KIND_SHIFT = 255, 28
 
 
@@ -139,7 +139,7 @@ def walk(
     uphill: jax.Array,
 ) -> jax.Array:
     """Like `cpu.walk.walk`. It returns the latest colours with the most cells."""
-    period = jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
+    period = uphill_period(uphill)
 
     def has_room(packing: _Packing) -> jax.Array:
         return packing.filled < problem.num_open

@@ -267,6 +267,11 @@ def _has_room(packing: _Packing) -> jax.Array:
     return packing.num_free.min() > 0
 
 
+def uphill_period(uphill: jax.Array) -> jax.Array:
+    """The tries from one uphill move to the next, for a share that may be 0."""
+    return jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
+
+
 def walk(
     tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array, uphill: jax.Array
 ) -> jax.Array:
@@ -282,7 +287,7 @@ def walk(
     Returns:
         [V] the first colours with the most cells.
     """
-    period = jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
+    period = uphill_period(uphill)
 
     def keep(packing: _Packing, best: jax.Array, count: jax.Array) -> jax.Array:
         def copy(cell: jax.Array, best: jax.Array) -> jax.Array:
