@@ -9,16 +9,16 @@ from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.verdict import UNCERTIFIED, Answers, claims
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
-from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.problem.reduction import Reduction, reduce_instance
 
 _CHECKED_APART = {"format", "version", "fingerprint", "certificate", "clash", "clash_minimal"}
 
 
-def _obstacle(report: dict[str, Any], instance: Instance) -> str | None:
+def _obstacle(report: dict[str, Any], reduction: Reduction) -> str | None:
     """The true one, with places by label or by number, as the report has it."""
-    bare = dataclasses.replace(instance, labels=NO_LABELS)
-    by_label, by_number = (find_obstacle(reduce_instance(each)) for each in (instance, bare))
-    return by_number if report.get("obstacle") == by_number else by_label
+    bare = dataclasses.replace(reduction.instance, labels=NO_LABELS)
+    by_number = find_obstacle(dataclasses.replace(reduction, instance=bare))
+    return by_number if report.get("obstacle") == by_number else find_obstacle(reduction)
 
 
 def _story_faults(report: dict[str, Any], facts: dict[str, Any]) -> list[str]:
@@ -49,12 +49,13 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
     claimed = report.get("upper_bound")
     by_branching = report.get("bound_source") in UNCERTIFIED
     trusted = by_branching and type(claimed) is int and filled <= claimed < bound
-    counted = proven_bound(instance, counting_certificate(reduce_instance(instance)))
+    reduction = reduce_instance(instance)
+    counted = proven_bound(instance, counting_certificate(reduction))
     source = report["bound_source"] if trusted else "counting" if bound >= counted else "lp"
     upper = report["upper_bound"] if trusted else bound
     count = report.get("completions")
     answers = Answers(count if type(count) is int else None, report.get("all_completions"))
-    facts = claims(instance, filled, upper, source, _obstacle(report, instance), answers)
+    facts = claims(instance, filled, upper, source, _obstacle(report, reduction), answers)
     faults = [
         f"the report says {key} = {report.get(key)}, but the check gives {value}"
         for key, value in facts.items()
