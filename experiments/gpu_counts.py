@@ -23,10 +23,11 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.evolution import Evolution
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.options import PRESETS
+from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.options import PRESETS, Options
-from mpma_jax.run.presets import resolve
+from mpma_jax.run.options import Options
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_string("instance", "qc-50-70", "A file or a generated class.", flag_values=FLAGS)

@@ -27,12 +27,12 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.implementations import load_operators
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config
 from mpma_jax.engine.startup import choose_devices
 from mpma_jax.engine.stopwatch import Stopwatch
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
-from mpma_jax.run.presets import resolve
 from mpma_jax.search import crossovers, draws
 from mpma_jax.search.schedule import Purpose
 from mpma_jax.search.stages import Turn

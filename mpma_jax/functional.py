@@ -18,6 +18,8 @@ import numpy as np
 from jax.typing import ArrayLike
 
 from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
+from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_problem
 from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.startup import default_arithmetic
@@ -26,8 +28,6 @@ from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
-from mpma_jax.run.options import SEARCH_OPTIONS, Options
-from mpma_jax.run.presets import resolve
 from mpma_jax.search import belief, crossovers, generation, tabu
 from mpma_jax.search import fitness as scores
 from mpma_jax.search import walk as walks
@@ -135,7 +135,7 @@ def make_config(
     """
     for name in sorted(flags.keys() - set(SEARCH_OPTIONS)):
         raise TypeError(f"make_config() has no option {name!r}")
-    options = Options(crossover=None if callable(crossover) else crossover, **flags)
+    options = SearchOptions(crossover=None if callable(crossover) else crossover, **flags)
     config = build_config(resolve(options, _reduce(instance)))
     config = dataclasses.replace(config, phi2=options.phi2, crossover=crossover or config.crossover)
     return jax.tree.map(lambda rate: jnp.asarray(rate, jnp.float32), config)

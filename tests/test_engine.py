@@ -13,12 +13,11 @@ import pytest
 from mpma_jax import InputError, generate_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.cpu import scalar
-from mpma_jax.engine import children
+from mpma_jax.engine import children, presets
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.presets import resolve
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run import presets
 from mpma_jax.run.options import Options
-from mpma_jax.run.presets import resolve
 from tests import support
 
 QUICK = {"pop": 10, "phase1_moves": 3}

@@ -8,6 +8,7 @@ import os
 import numpy as np
 
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.options import SEARCH_OPTIONS
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
@@ -16,7 +17,7 @@ from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.keywords import Path
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.options import SEARCH_OPTIONS, Options
+from mpma_jax.run.options import Options
 
 VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
 _FORMAT = "mpma-checkpoint"

@@ -4,40 +4,17 @@ import dataclasses
 import math
 from typing import Any
 
+from mpma_jax.engine.options import IMPLEMENTATIONS, SearchOptions
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.keywords import Path, option
 
-# The options that decide the search's path.
-SEARCH_OPTIONS = (
-    *("preset", "seed", "pop", "crossover", "matching", "phase1_moves", "phase2_moves"),
-    *("phi", "phi2", "alpha", "gamma", "beta"),
-)
-PRESETS = ("fast", "paper", "paper_partial")
-CROSSOVERS = ("belief", "aux", "ux", "gpx", "magx", "none")
-MATCHINGS = ("nearest", "random")
-IMPLEMENTATIONS = ("auto", "array", "cpu")
 DEFAULT_SECONDS = 60.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Options(ReadingOptions):
+class Options(SearchOptions, ReadingOptions):
     """None leaves a value to the preset, or switches a feature off."""
-
-    preset: str = option(PRESETS, "The algorithm.", "fast")
-    seed: int = option(int, "Equal seeds give equal squares.", 0, high=2**32 - 1)
-    pop: int | None = option(int, "Population size.", low=1, high=2**24)
-    crossover: str | None = option(CROSSOVERS, "The crossover.")
-    matching: str | None = option(MATCHINGS, "How the second parent is chosen.")
-    phase1_moves: float | None = option(float, "Moves per open cell in phase one.", high=5000)
-    phase2_moves: float | None = option(float, "Moves per open cell in phase two.", high=5000)
-    phi: float = option(float, "Cost of a conflict in phase one.", 0.5, 0.01, 100_000)
-    phi2: float | None = option(
-        float, "The same in phase two (the open cells).", None, 0.01, 100_000
-    )
-    alpha: float = option(float, "Tabu tenure per empty or conflicting cell.", 0.6, high=1000)
-    gamma: float | None = option(float, "Keep individuals open cells / gamma apart.", low=1)
-    beta: float = option(float, "An AUX child is open cells / beta from its parent.", 20.0, low=1)
 
     time_limit: float | None = option(float, "Seconds (60, unless generations or moves is set).")
     generations: int | None = option(int, "Stop after this many generations.", high=2**29)

@@ -7,14 +7,15 @@ import platform
 from typing import Any
 
 from mpma_jax.engine.layout import Backend
+from mpma_jax.engine.options import SEARCH_OPTIONS
+from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.incumbent import Incumbent
-from mpma_jax.run.options import SEARCH_OPTIONS, Options
-from mpma_jax.run.presets import resolve
+from mpma_jax.run.options import Options
 from mpma_jax.run.prover import Prover
 from mpma_jax.run.search_thread import SearchThread
 from mpma_jax.version import __version__

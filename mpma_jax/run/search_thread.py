@@ -15,12 +15,12 @@ import numpy as np
 
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
-from mpma_jax.run.presets import resolve
 
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices

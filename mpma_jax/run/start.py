@@ -7,6 +7,7 @@ import numpy as np
 
 from mpma_jax.engine import machine
 from mpma_jax.engine.layout import Backend, Layout
+from mpma_jax.engine.presets import describe_settings, resolve
 from mpma_jax.engine.state import SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.solutions import read_solution
@@ -14,7 +15,6 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import Reduction, fill_greedily
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
-from mpma_jax.run.presets import describe_settings, resolve
 
 
 class Start(NamedTuple):

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
+from mpma_jax.engine.fast import adapt
 from mpma_jax.engine.layout import LANES, Backend
+from mpma_jax.engine.options import SearchOptions
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.fast import adapt
-from mpma_jax.run.options import Options
 
 _ACCELERATOR_CANDIDATES = 1 << 24  # enough work for one, in each kernel
 _ANY_CPU = Backend()
@@ -25,7 +25,7 @@ def _population(values: dict[str, Any], reduction: Reduction, backend: Backend) 
     return -(-values["pop"] // step) * step
 
 
-def resolve(options: Options, reduction: Reduction, backend: Backend = _ANY_CPU) -> Settings:
+def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _ANY_CPU) -> Settings:
     """The preset's values for this instance, under whatever the user has set.
 
     Only the default population depends on the backend.
