@@ -48,9 +48,9 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     settings = resolve(Options(preset="paper"), reduction)
     layout = Layout.of(settings, reduction, Backend(devices.count))
     twins: Any = load_operators(reduction, layout, devices)
-    (problem, tables), indices = devices.fetch(twins), np.arange(layout.block, dtype=np.int32)
+    problem, indices = devices.fetch(twins.problem), np.arange(layout.block, dtype=np.int32)
     nursery = Nursery(twins, build_config(settings), layout, devices, Stopwatch(float), Hooks())
-    tables = tables._replace(num_open=tables.num_open[()])  # Numba wants a scalar.
+    tables = problem.tables._replace(num_open=problem.num_open[()])  # Numba wants a scalar.
     iterations = round(settings.phase1_moves * reduction.num_open)
     rates: list[list[float]] = []
     for number in range(rounds + 1):  # The first round compiles.

@@ -12,7 +12,7 @@ import numpy as np
 
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.cpu.operators import build_twins
+from mpma_jax.cpu.operators import Twins
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
 from mpma_jax.problem.instance import numbered_symbols
@@ -34,7 +34,7 @@ def operators(instance, form="array"):
     problem = build_problem(reduction, padded_sizes(reduction))
     if form == "array":
         return jax.device_put(ArrayOperators(problem))
-    return jax.device_put(build_twins(problem, reduction.fits))
+    return jax.device_put(Twins(problem))
 
 
 def evolve(key, problem, config):

@@ -16,7 +16,6 @@ from jax.typing import ArrayLike
 
 from mpma_jax.cpu.scalar import add, native, read, read_each, write
 from mpma_jax.search import belief
-from mpma_jax.search.config import Recipe
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import SAMPLING, Beliefs, message, reinforced
 
@@ -56,19 +55,33 @@ def _pass_whole(
 def _pass_serial(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    (present, following, *others), lines = beliefs.messages, problem.lines_of
+    count, lines = problem.first_candidate[-1], problem.lines_of
+    both = lines[family], lines[(family + 1) % problem.families]
+    updated, totals = _visit_all(count, both, weights, beliefs, cavity, _ones(problem, weights))
+    return updated, _unbound(problem, totals)
+
+
+@native
+def _visit_all(
+    count: jax.Array,
+    lines: tuple[jax.Array, jax.Array],
+    weights: jax.Array,
+    beliefs: Beliefs,
+    cavity: jax.Array,
+    ones: jax.Array,
+) -> tuple[jax.Array, jax.Array]:
+    """It holds no large operation, which XLA would split over threads and then fail to compile."""
+    present, following, *others = beliefs.messages
 
     def visit(candidate: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
         partial = math.prod((read(x, candidate) for x in others), start=read(weights, candidate))
         own = partial * read(following, candidate)
-        total = read(beliefs.totals, read(lines, family, candidate))
+        total = read(beliefs.totals, read(lines[0], candidate))
         updated = write(state[0], candidate, message(total, cavity * own))
-        next_line = read(lines, (family + 1) % problem.families, candidate)
+        next_line = read(lines[1], candidate)
         return updated, add(state[1], next_line, partial * read(updated, candidate))
 
-    start = present, _ones(problem, weights)
-    updated, totals = lax.fori_loop(0, problem.first_candidate[-1], visit, start)
-    return updated, _unbound(problem, totals)
+    return lax.fori_loop(0, count, visit, (present, ones))
 
 
 def _sweep(
@@ -81,6 +94,7 @@ def _sweep(
     return beliefs
 
 
+@native
 def _hardness_serial(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Array:
     def visit(number: jax.Array, sums: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         candidate = number * SAMPLING
@@ -112,20 +126,12 @@ WHOLE = belief.Propagation(_init, functools.partial(_sweep, _pass_whole), reinfo
 SERIAL = belief.Propagation(_init, functools.partial(_sweep, _pass_serial), _hardness_serial)
 
 
-def belief_children(
-    problem: Problem,
-    keys: jax.Array,
-    first: jax.Array,
-    second: jax.Array,
-    recipe: Recipe,
-    neutral: jax.Array,
-    sweeps: ArrayLike,
-    steering: belief.Steering,
-) -> jax.Array:
+def belief_children(steering: belief.Steering, shared: tuple, block: tuple) -> jax.Array:
     """[B, V] children. Quick ones are made side by side, and patient ones one at a time.
 
     Patient children are few and large: lanes would be mostly padding, and outgrow the cache.
     """
+    (problem, recipe, neutral, sweeps), (keys, first, second) = shared, block
 
     def alone(member: jax.Array) -> jax.Array:
         weights = belief.child_weights(keys[member], problem, first[member], second[member], recipe)
@@ -138,8 +144,8 @@ def belief_children(
         weigh = jax.vmap(belief.child_weights, (0, None, 1, 1, None), out_axes=1)
         weights = weigh(keys[members], problem, first[members].T, second[members].T, recipe)
         start = [jnp.broadcast_to(family[:, None], weights.shape) for family in neutral]
-        harden = native(functools.partial(belief.harden, steering=steering, using=SERIAL))
-        odds = harden(problem, weights, _init(problem, weights, start), sweeps)
+        beliefs = _init(problem, weights, start)
+        odds = belief.harden(problem, weights, beliefs, sweeps, steering, SERIAL)
         return jax.vmap(belief.decide, (None, 1), out_axes=1)(problem, odds).T
 
     count = len(keys)

@@ -7,23 +7,16 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import lax
 
 from mpma_jax.cpu.scalar import choose, fence, read, read_each, write
+from mpma_jax.cpu.tables import Lines
 from mpma_jax.cpu.walk import uphill_period
 from mpma_jax.search import draws
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.walk import TENURE, count_blockers
 
 _PLACE_BITS, _KIND_SHIFT = 255, 28
-
-
-class Lines(NamedTuple):
-    """Lines are numbered through all families. Line V - 1 is spare, and 2 V - 1 is scratch."""
-
-    of_candidate: jax.Array  # [F, T]
-    members: jax.Array  # [F V, D]
 
 
 class _Packing(NamedTuple):
@@ -37,16 +30,6 @@ class _Walk(NamedTuple):
     packing: _Packing
     barred_until: jax.Array  # [T]
     tried: jax.Array
-
-
-def build_lines(problem: Problem) -> Lines:
-    """NumPy tables, from a NumPy problem with `members`."""
-    starts = problem.width * np.arange(problem.families, dtype=np.int32)[:, None]
-    arrays: dict = {
-        "of_candidate": problem.lines_of + starts * (problem.lines_of != problem.spare),
-        "members": problem.members.reshape(-1, problem.members.shape[-1]),
-    }
-    return Lines(**arrays)
 
 
 def _release(problem: Problem, lines: Lines, packing: _Packing, candidate: jax.Array) -> _Packing:

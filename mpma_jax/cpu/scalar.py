@@ -6,7 +6,7 @@ compiles. BUILD_NOTES.md explains the behaviour.
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
-Tree = TypeVar("Tree")
+from mpma_jax.tracing import Tree, apart, blockwise
 
 # Compile `native` loops with these. XLA would spread a large operation in one over threads, and
 # then fail to compile it. Each core is a device anyway.
@@ -96,17 +96,28 @@ def fence(values: Tree) -> Tree:
     return jax.tree.map(jnp.invert, set_xla_metadata(_invert(values), inlineable="false"))
 
 
+@jax.jit
+def _pass_on(values: Any) -> Any:
+    # XLA would fold a call without a loop, and JAX would drop one without a barrier.
+    return lax.optimization_barrier((values, lax.while_loop(lambda x: x < 9, lambda x: x + x, 1)))
+
+
 def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
     """Has XLA compile a loop into one CPU function, instead of dispatching each operation.
 
-    The loop must hold no scatter, sort or `jax.random` call.
+    The loop must hold no scatter, sort or `jax.random` call, and close over no traced value.
+
+    XLA aborts the process if such a function has a parameter that it does not use. So the program
+    around must not change it: it is lowered apart, which keeps all its results, and its arguments
+    come through a call that hides constants.
     """
 
     def marked(*arguments: Any) -> Tree:
-        result = jax.jit(function)(*arguments)
+        hidden, _ = set_xla_metadata(_pass_on(arguments), inlineable="false")
+        result = jax.jit(function)(*hidden)
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
-    return marked
+    return functools.partial(apart, marked, ["cpu"])
 
 
 def map_individuals(function: Callable[..., Tree], shared: Any, block: Any) -> Tree:
@@ -115,4 +126,4 @@ def map_individuals(function: Callable[..., Tree], shared: Any, block: Any) -> T
     def in_turn(shared: Any, block: Any) -> Tree:
         return lax.map(functools.partial(function, shared), block)
 
-    return native(in_turn)(shared, block)
+    return blockwise(native(in_turn))(shared, block)

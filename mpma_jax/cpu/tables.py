@@ -44,6 +44,22 @@ class Tables(NamedTuple):
         return self.fits.shape[3]
 
 
+class Lines(NamedTuple):
+    """With regions: lines through all families. Line V - 1 is spare, and 2 V - 1 is scratch."""
+
+    of_candidate: jax.Array  # [F, T]
+    members: jax.Array  # [F V, D]
+
+
+def _lines(problem: Problem) -> Lines:
+    starts = problem.width * np.arange(problem.families, dtype=np.int32)[:, None]
+    arrays: dict = {
+        "of_candidate": problem.lines_of + starts * (problem.lines_of != problem.spare),
+        "members": problem.members.reshape(-1, problem.members.shape[-1]),
+    }
+    return Lines(**arrays)
+
+
 def _fit_masks(cube: np.ndarray) -> np.ndarray:
     """[3, N, N, W] the lines of an [N, N, N] cube along each axis, as bit masks."""
     spare = ((0, 0), (0, 0), (0, -len(cube) % 32))
@@ -52,8 +68,10 @@ def _fit_masks(cube: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(masks).view("<u4")
 
 
-def build_tables(problem: Problem, fitting: np.ndarray) -> Tables:
+def build_tables(problem: Problem, fitting: np.ndarray) -> Tables | Lines:
     """NumPy tables, from a NumPy problem and its [rows, columns, symbols] mask of candidates."""
+    if problem.families > 3:
+        return _lines(problem)
     width, side, count = problem.width, problem.side, int(problem.first_candidate[-1])
     cube = np.zeros((side,) * 3, bool)
     cube[: fitting.shape[0], : fitting.shape[1], 1 : fitting.shape[2] + 1] = fitting

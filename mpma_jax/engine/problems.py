@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mpma_jax.cpu.tables import build_tables
 from mpma_jax.engine.buckets import Sizes
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.reduction import Reduction
@@ -37,8 +38,11 @@ def _options(problem: Any) -> Options:
     return Options(**arrays)
 
 
-def build_problem(reduction: Reduction, sizes: Sizes, *, bare: bool = False) -> Problem:
-    """A `bare` problem has no `members` and no `options`. The twins have tables of their own."""
+def build_problem(
+    reduction: Reduction, sizes: Sizes, forms: tuple[str, ...] = ("array", "cpu")
+) -> Problem:
+    """With what the named implementations need. Without regions, the twins need no `members`."""
+    bare = "array" not in forms and sizes.families == 3
     colours, lines = reduction.candidates()
     count, (rows, columns, symbols) = len(colours), reduction.fits.shape
     lines_of = np.full((sizes.families, sizes.capacity), sizes.width - 1, np.int32)
@@ -58,7 +62,11 @@ def build_problem(reduction: Reduction, sizes: Sizes, *, bare: bool = False) -> 
         "options": None,
     }
     problem = Problem(**arrays)
-    return problem if bare else problem._replace(options=_options(problem))
+    if not bare:
+        problem = problem._replace(options=_options(problem))
+    if "cpu" in forms:
+        problem = problem._replace(tables=build_tables(problem, reduction.fits))
+    return problem
 
 
 def build_config(settings: Settings) -> Config:
@@ -70,5 +78,5 @@ def build_config(settings: Settings) -> Config:
         "sweeps": sweeps,
         "early_recipes": len(settings.recipes),
     }
-    names = (field.name for field in dataclasses.fields(Config) if field.name not in own)
-    return Config(**own, **{name: getattr(settings, name) for name in names})
+    names = (field.name for field in dataclasses.fields(Config) if hasattr(settings, field.name))
+    return Config(**{name: getattr(settings, name) for name in names} | own)

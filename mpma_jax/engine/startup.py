@@ -11,6 +11,7 @@ import jax
 
 from mpma_jax.engine import machine
 from mpma_jax.errors import InputError
+from mpma_jax.tracing import default_arithmetic
 
 _HEARTBEAT_SECONDS = 20
 
@@ -19,18 +20,6 @@ class Cluster(NamedTuple):
     coordinator: str
     num_processes: int | None
     process_id: int | None
-
-
-@contextlib.contextmanager
-def default_arithmetic() -> Iterator[None]:
-    """The search is traced under JAX's default types, whatever the user has set."""
-    with (
-        jax.enable_x64(False),
-        jax.numpy_rank_promotion("allow"),
-        jax.numpy_dtype_promotion("standard"),
-        jax.debug_key_reuse(False),
-    ):
-        yield
 
 
 @contextlib.contextmanager

@@ -29,8 +29,8 @@ class Rules(NamedTuple):
     uphill: Number = 0.0  # the share of a walk's tries that may lose a cell
 
 
-def _static() -> Any:
-    return dataclasses.field(metadata={"static": True})
+def _static(**keywords: Any) -> Any:
+    return dataclasses.field(metadata={"static": True}, **keywords)
 
 
 @jax.tree_util.register_dataclass
@@ -52,6 +52,7 @@ class Config:
     crossing: float = _static()
     patient: bool = _static()
     shortest_epoch: int = _static()
+    implementation: str = _static(default="auto")
 
     phi: Number
     phi2: Number | None  # None: the number of open cells

@@ -1,6 +1,7 @@
 """One whole generation as one pure function: Algorithm 2 of the paper."""
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -9,8 +10,7 @@ from jax import lax
 
 from mpma_jax.search import crossovers, fitness, population, schedule, stages
 from mpma_jax.search.config import Config
-from mpma_jax.search.operators import ArrayOperators
-from mpma_jax.search.problem import Problem
+from mpma_jax.search.operators import Operators
 from mpma_jax.search.stages import Turn
 
 _TILE = 4096  # individuals that are compared at once
@@ -33,12 +33,12 @@ class Info(NamedTuple):
     mean_filled: jax.Array  # [] the mean score of the new population
 
 
-def init(key: jax.Array, problem: Problem, config: Config) -> State:
+def init(key: jax.Array, operators: Operators, config: Config) -> State:
     """The state before the first generation, which makes its children from nothing."""
-    rewards = config.recipes.reward
+    problem, rewards = operators.problem, config.recipes.reward
     neutral = jnp.zeros((len(rewards), 0), jnp.float32)
     if config.crossover == "belief":
-        neutral = jax.vmap(ArrayOperators(problem).neutral_messages)(rewards)
+        neutral = jax.vmap(operators.neutral_messages)(rewards)
     tested_bytes = -(-config.pop // 8) if config.matching == "nearest" else 0
     return State(
         generation=jnp.int32(0),
@@ -50,7 +50,7 @@ def init(key: jax.Array, problem: Problem, config: Config) -> State:
 
 
 def _match(
-    operators: ArrayOperators, turn: Turn, config: Config, parents: jax.Array, tested: jax.Array
+    operators: Operators, turn: Turn, config: Config, parents: jax.Array, tested: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     indices = jnp.arange(config.pop)
     if config.matching == "random":
@@ -65,7 +65,7 @@ def _match(
 
 
 def _breed(
-    operators: ArrayOperators, turn: Turn, config: Config, state: State, partners: jax.Array
+    operators: Operators, turn: Turn, config: Config, state: State, partners: jax.Array
 ) -> jax.Array:
     number = schedule.recipe_number(config, turn.generation)
     breed = functools.partial(
@@ -81,10 +81,12 @@ def _breed(
         recipe=jax.tree.map(lambda each: each[number], config.recipes),
         neutral=state.neutral[number],
     )
-    # A branch for each number of sweeps, so that every loop has a fixed length.
     sweeps = [each * (config.crossover == "belief") for each in config.sweeps]
-    counts = sorted(set(sweeps))
-    branch = jnp.array([counts.index(each) for each in sweeps])[number]
+    if operators.needs_fixed_counts:  # A branch for each number of sweeps.
+        counts: list = sorted(set(sweeps))
+        branch = jnp.array([counts.index(each) for each in sweeps])[number]
+    else:
+        counts, branch = [jnp.array(sweeps)[number]], jnp.int32(0)
     branches = [functools.partial(breed, sweeps=each) for each in counts]
     branches += [functools.partial(breed, crossover="none", sweeps=0)] * (config.crossing < 1)
     return lax.switch(
@@ -92,13 +94,11 @@ def _breed(
     )
 
 
-def _improve(
-    operators: ArrayOperators, turn: Turn, config: Config, children: jax.Array
-) -> jax.Array:
+def _improve(operators: Operators, turn: Turn, config: Config, children: jax.Array) -> jax.Array:
     problem, indices = operators.problem, jnp.arange(config.pop)
-    # Each loop is as long as the padded problem could need, and idles after this problem's count.
-    own, padded = (schedule.phases(config, cells) for cells in (problem.num_open, problem.width))
-    for (kind, purpose, rules), longest in zip(own, padded, strict=True):
+
+    def search(kind: str, children: jax.Array, numbers: tuple) -> tuple[jax.Array, None]:
+        purpose, rules, steps = numbers
         searches = stages.start(
             operators=operators,
             turn=turn,
@@ -108,18 +108,26 @@ def _improve(
             indices=indices,
             children=children,
         )
-        children = stages.advance(
-            operators=operators,
-            kind=kind,
-            rules=rules,
-            steps=longest.rules.iterations,
-            searches=searches,
-        )[1].best
+        _, outcome = stages.advance(
+            operators=operators, kind=kind, rules=rules, steps=steps, searches=searches
+        )
+        return outcome.best, None
+
+    # Each loop is as long as the padded problem could need, and idles after this problem's count.
+    own, padded = (schedule.phases(config, cells) for cells in (problem.num_open, problem.width))
+    for kind, phases in itertools.groupby(zip(own, padded, strict=True), lambda x: x[0].kind):
+        numbers = [(x.purpose, x.rules, longest.rules.iterations) for x, longest in phases]
+        if operators.needs_fixed_counts:
+            for each in numbers:
+                children, _ = search(kind, children, each)
+        else:  # Phases of one kind are compiled once.
+            stacked = jax.tree.map(lambda *each: jnp.array(each), *numbers)
+            children, _ = lax.scan(functools.partial(search, kind), children, stacked)
     return children
 
 
 def _select(
-    operators: ArrayOperators, turn: Turn, config: Config, pool: jax.Array, tested: jax.Array
+    operators: Operators, turn: Turn, config: Config, pool: jax.Array, tested: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     tile = min(_TILE, len(pool))
     order, tiles = stages.rank(
@@ -147,9 +155,9 @@ def _select(
     return stages.renew(pool=pool, order=order, kept=kept, tested=tested)
 
 
-def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
+def step(key: jax.Array, operators: Operators, config: Config, state: State) -> tuple[State, Info]:
     """Matching, crossover, local search and the population update."""
-    operators, turn = ArrayOperators(problem), Turn(key, state.generation)
+    problem, turn = operators.problem, Turn(key, state.generation)
     elite = state.best * schedule.inherits(config, state.generation)
     founders = jnp.zeros_like(state.population).at[0].set(elite)
     parents = jnp.where(schedule.restarts(config, state.generation), founders, state.population)

@@ -30,6 +30,10 @@ class Operators(Protocol):
     @property
     def problem(self) -> Problem: ...
 
+    @property
+    def needs_fixed_counts(self) -> bool:
+        """Whether `sweeps` and `steps` must be Python integers, for loops of a known length."""
+
     def neutral_messages(self, reward: ArrayLike) -> jax.Array:
         """`belief.neutral_messages`."""
 
@@ -69,6 +73,10 @@ class ArrayOperators(NamedTuple):
     """Each operator of `search/` under `vmap`. With Python integers for counts, loops are scans."""
 
     problem: Problem
+
+    @property
+    def needs_fixed_counts(self) -> bool:
+        return True
 
     def neutral_messages(self, reward: ArrayLike) -> jax.Array:
         return belief.neutral_messages(self.problem, reward)

@@ -1,6 +1,6 @@
 """The instance as the search sees it: candidates, and families of lines."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -36,6 +36,7 @@ class Problem(NamedTuple):
     lines_of: jax.Array  # [F, T]
     members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
     options: Options
+    tables: Any = None  # whatever another implementation needs; nothing here reads it
 
     @property
     def families(self) -> int:

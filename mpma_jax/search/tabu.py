@@ -5,6 +5,7 @@ finished stays as it is.
 """
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -118,8 +119,16 @@ def _excess(search: Search, terms: Terms) -> jax.Array:
     return terms.empty_cost * search.more_empty + terms.conflict_cost * search.more_conflicts
 
 
-def _best_move(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> _Move:
-    """Scores every option. Among the best admissible ones it draws a cell, and then a colour."""
+def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array, ...]:
+    """The least of [T + V] costs. Of the options that have it, tickets draw a cell and a colour."""
+    options = problem.options
+    return _least(costs, draws.tickets(salt, options.cell), draws.tickets(~salt, options.colour))
+
+
+def _best_move(
+    key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
+) -> _Move:
+    """Scores every option, and picks a best admissible one."""
     cell, colour, clashes = problem.options.cell, problem.options.colour, _clashes(problem, search)
     present, leaves = search.colours[cell], clashes[cell]
     meets = sum(search.counts[lines] for lines in problem.options.lines)
@@ -129,11 +138,8 @@ def _best_move(key: jax.Array, problem: Problem, search: Search, terms: Terms) -
     is_move = ((present == 0) | (leaves > 0)) & (colour != present)
     is_admissible = (search.tabu_until <= search.iteration) | (_excess(search, terms) + cost < 0)
     salt = draws.draw(draws.stream(key), search.iteration)
-    cost, cell_ticket, colour_ticket = _least(
-        jnp.where(is_move & is_admissible, cost, NO_MOVE),
-        draws.tickets(salt, cell),
-        draws.tickets(~salt, colour),
-    )
+    costs = jnp.where(is_move & is_admissible, cost, NO_MOVE)
+    cost, cell_ticket, colour_ticket = pick(problem, costs, salt)
     running, movable = is_running(problem, search, terms), _num_movable(problem, search)
     is_made = running & (cost < NO_MOVE)
     return _Move(
@@ -179,13 +185,15 @@ def _close(
     )
 
 
-def tabu_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+def tabu_step(
+    key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
+) -> Search:
     """PLITS (section 3.3): the best admissible recolouring of an empty or conflicting cell.
 
     A tabu move is admissible if it beats the best F of this search. The cell's old colour is then
     tabu for a `tenure`.
     """
-    move = _best_move(key, problem, search, terms)
+    move = _best_move(key, problem, search, terms, pick)
     more_empty = (move.colour == 0) * 1 - (search.colours[move.cell] == 0)
     more_conflicts = (move.cost - terms.empty_cost * more_empty) // terms.conflict_cost
     search = _recolour(problem, search, move.cell[None], move.colour[None], move.tabu_until)

@@ -1,0 +1,110 @@
+"""What it takes to stand inside any program of a caller's: its types, `vmap` and `shard_map`."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+from jax.sharding import AbstractMesh, use_abstract_mesh
+
+Tree = TypeVar("Tree")
+
+
+@contextlib.contextmanager
+def default_arithmetic() -> Iterator[None]:
+    """The search is traced under JAX's default types, whatever the user has set."""
+    with (
+        jax.enable_x64(False),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_key_reuse(False),
+    ):
+        yield
+
+
+@functools.lru_cache(64)
+def _exported(function: Callable, platforms: tuple, structure: Any, shapes: tuple) -> Any:
+    flat = jax.jit(lambda *leaves: function(*jax.tree.unflatten(structure, leaves)))
+    with default_arithmetic(), use_abstract_mesh(AbstractMesh((), ())):
+        return jax.export.export(flat, platforms=platforms)(*shapes)
+
+
+def apart(function: Callable[..., Tree], platforms: Sequence[str], *arguments: Any) -> Tree:
+    """Calls a function that is lowered on its own, and so shares nothing with the program around.
+
+    It must close over no traced value. `vmap` cannot see into it.
+    """
+    leaves, structure = jax.tree.flatten(arguments)
+    leaves = [jnp.asarray(leaf) for leaf in leaves]
+    shapes = tuple(jax.ShapeDtypeStruct(x.shape, x.dtype, weak_type=x.weak_type) for x in leaves)
+    return _exported(function, tuple(platforms), structure, shapes).call(*leaves)
+
+
+def _with_vmap_rule(function: Callable[..., Tree], rule: Callable) -> Callable[..., Tree]:
+    """`rule(size, is_mapped, *arguments)` gives results that are all mapped."""
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def mapped(size: int, is_mapped: Any, *arguments: Any) -> tuple[Any, Any]:
+        with default_arithmetic():  # It runs later, under the caller's settings.
+            results = rule(size, tuple(is_mapped), *arguments)
+        return results, jax.tree.map(lambda _: True, results)
+
+    return wrapped
+
+
+def blockwise(function: Callable[[Any, Any], Tree]) -> Callable[[Any, Any], Tree]:
+    """Teaches `vmap` a `function(shared, block)` that treats each row of its block alone.
+
+    Mapped blocks join into one. Where the shared part is mapped too, they take turns.
+    """
+
+    def rule(size: int, is_mapped: tuple, shared: Any, block: Any) -> Tree:
+        def spread(is_mapped: bool, leaf: jax.Array) -> jax.Array:
+            return leaf if is_mapped else jnp.broadcast_to(leaf, (size, *leaf.shape))
+
+        block = jax.tree.map(spread, is_mapped[1], block)
+        if not any(jax.tree.leaves(is_mapped[0])):
+            rows = jax.tree.leaves(block)[0].shape[1]
+            joined = wrapped(shared, jax.tree.map(lambda x: lax.collapse(x, 0, 2), block))
+            return jax.tree.map(lambda x: x.reshape(size, rows, *x.shape[1:]), joined)
+
+        def take_turn(number: jax.Array) -> Tree:
+            own = jax.tree.map(lambda varies, x: x[number] if varies else x, is_mapped[0], shared)
+            return wrapped(own, jax.tree.map(lambda x: x[number], block))
+
+        return lax.map(take_turn, jnp.arange(size))
+
+    wrapped = _with_vmap_rule(function, rule)
+    return wrapped
+
+
+def _opaque(function: Callable[..., Tree]) -> Callable[..., Tree]:
+    def rule(size: int, is_mapped: tuple, *arguments: Any) -> Tree:
+        axes = jax.tree.map(lambda varies: 0 if varies else None, is_mapped)
+        return _opaque(jax.vmap(function, axes, axis_size=size))(*arguments)
+
+    platforms = sorted({"cpu", jax.export.default_export_platform()})
+    return _with_vmap_rule(lambda *arguments: apart(function, platforms, *arguments), rule)
+
+
+def _varying_axes(leaf: Any) -> frozenset:
+    return jax.typeof(leaf).manual_axis_type.varying
+
+
+def on_each_shard(function: Callable[..., Tree], *arguments: Any) -> Tree:
+    """Calls a function; under `shard_map`, every result varies wherever any argument does.
+
+    `shard_map` would refuse each loop that starts from a constant and ends with what varies.
+    """
+    axes = frozenset().union(*map(_varying_axes, jax.tree.leaves(arguments)))
+    if not axes:
+        return function(*arguments)
+    results = _opaque(function)(*arguments)
+    return jax.tree.map(
+        lambda x: lax.pcast(x, tuple(axes - _varying_axes(x)), to="varying"), results
+    )
