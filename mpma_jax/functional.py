@@ -2,7 +2,9 @@
 
 An *individual* is a [V] array of `uint8`: for each open cell its symbol, from 1, or 0 for empty,
 and then padding of zeros. Operators take one individual, and a PRNG key first. Counts such as
-`tries` are static, and rates such as `phi` may be traced. docs/functional.md has examples.
+`tries` are static, and rates such as `phi` may be traced. `implementation` is "array" for the
+definition, "cpu" for its tuned twin, or "auto" to follow the platform that the caller's program is
+compiled for. docs/functional.md has examples.
 """
 
 import dataclasses
@@ -15,14 +17,16 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.typing import ArrayLike
 
+from mpma_jax.cpu import picking
 from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.implementations import check_implementation, with_operators
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_problem
 from mpma_jax.engine.settings import RECIPES, Settings
-from mpma_jax.engine.startup import default_arithmetic
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.problem.instance import Instance
@@ -30,11 +34,12 @@ from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 from mpma_jax.search import belief, crossovers, generation, tabu
 from mpma_jax.search import fitness as scores
-from mpma_jax.search import walk as walks
 from mpma_jax.search.config import Config, Crossover, Recipe, Rules
 from mpma_jax.search.generation import Info, State
-from mpma_jax.search.problem import Problem
+from mpma_jax.search.operators import Operators
+from mpma_jax.search.problem import Problem, candidates_of
 from mpma_jax.search.tabu import Search
+from mpma_jax.tracing import default_arithmetic, on_each_shard
 
 __all__ = [
     "Config",
@@ -54,6 +59,7 @@ __all__ = [
     "stack_problems",
     "step",
     "tabu_init",
+    "tabu_search",
     "tabu_step",
     "to_grid",
     "ux_crossover",
@@ -75,9 +81,15 @@ def _narrow(leaf: Any) -> Any:
 
 
 def _operator(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """Jits a function, with its `int` and `bool` keywords static, under JAX's default types."""
-    counts = [name for name, kind in function.__annotations__.items() if kind in (int, bool)]
-    jitted = jax.jit(function, static_argnames=counts)
+    """Jits a function, with its counts and names static, under JAX's default types."""
+    static = [name for name, kind in function.__annotations__.items() if kind in (int, bool, str)]
+
+    @functools.wraps(function)
+    def traced(*arguments: Any, **keywords: Any) -> _Value:
+        fixed: Any = {name: keywords.pop(name) for name in static if name in keywords}
+        return on_each_shard(lambda x, named: function(*x, **named, **fixed), arguments, keywords)
+
+    jitted = jax.jit(traced, static_argnames=static)
 
     @functools.wraps(function)
     def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
@@ -123,13 +135,18 @@ def stack_problems(instances: Sequence[Instance]) -> Problem:
 
 
 def make_config(
-    instance: Instance, *, crossover: str | Crossover | None = None, **flags: Any
+    instance: Instance,
+    *,
+    crossover: str | Crossover | None = None,
+    implementation: str = "auto",
+    **flags: Any,
 ) -> Config:
     """The numbers of a search, as a pytree.
 
     Args:
         instance: What the `fast` preset adapts to. The paper's presets suit any instance.
         crossover: A name, or your own `(key, problem, first, second) -> child`.
+        implementation: "auto", "array" or "cpu".
         **flags: The other search flags: `preset`, `pop`, `matching`, `phase1_moves`,
             `phase2_moves`, `phi`, `phi2`, `alpha`, `gamma` and `beta`.
     """
@@ -137,7 +154,12 @@ def make_config(
         raise TypeError(f"make_config() has no option {name!r}")
     options = SearchOptions(crossover=None if callable(crossover) else crossover, **flags)
     config = build_config(resolve(options, _reduce(instance)))
-    config = dataclasses.replace(config, phi2=options.phi2, crossover=crossover or config.crossover)
+    config = dataclasses.replace(
+        config,
+        phi2=options.phi2,
+        crossover=crossover or config.crossover,
+        implementation=check_implementation(implementation),
+    )
     return jax.tree.map(lambda rate: jnp.asarray(rate, jnp.float32), config)
 
 
@@ -160,7 +182,9 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
 @_operator
 def init(key: jax.Array, problem: Problem, config: Config) -> State:
     """The state before the first generation: no population yet, and a random legal `best`."""
-    return generation.init(key, _single(problem), config)
+    return with_operators(
+        config.implementation, _single(problem), lambda form: generation.init(key, form, config)
+    )
 
 
 @_operator
@@ -168,10 +192,12 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
     """One generation: matching, crossover, local search and the population update.
 
     The generation's number is folded into the key, so one key may serve every step. With
-    `jax.random.key(seed)` throughout, it follows `--seed` under `--implementation=array`.
+    `jax.random.key(seed)` throughout, it follows `--seed` under the same `--implementation`.
     """
     chex.assert_shape(state.population, (config.pop, _single(problem).width))
-    return generation.step(key, problem, config, state)
+    return with_operators(
+        config.implementation, problem, lambda form: generation.step(key, form, config, state)
+    )
 
 
 @_operator
@@ -209,7 +235,38 @@ def tabu_step(
     """
     _individual(problem, search.colours)
     chex.assert_rank([phi, alpha], 0)
-    return tabu.tabu_step(key, problem, search, tabu.in_integers(Rules(_UNLIMITED, phi, alpha)))
+    terms = tabu.in_integers(Rules(_UNLIMITED, phi, alpha))
+    move = functools.partial(tabu.tabu_step, key, problem, search, terms)
+    return lax.platform_dependent(cpu=lambda: move(picking.pick), default=move)
+
+
+def _search(
+    implementation: str, kind: str, key: jax.Array, problem: Problem, start: jax.Array, rules: Rules
+) -> jax.Array:
+    """The best individual of one local search. A symbol that does not fit counts as empty."""
+    block = problem.colour_of[candidates_of(problem, _individual(problem, start))][None]
+
+    def run(form: Operators) -> jax.Array:
+        searches = form.start(kind, block, jnp.zeros(1, jnp.int32))
+        return form.advance(kind, key[None], searches, rules, rules.iterations)[1].best[0]
+
+    return with_operators(implementation, problem, run)
+
+
+@_operator
+def tabu_search(
+    key: jax.Array,
+    problem: Problem,
+    individual: jax.Array,
+    *,
+    moves: int,
+    phi: ArrayLike = 0.5,
+    alpha: ArrayLike = 0.6,
+    implementation: str = "auto",
+) -> jax.Array:
+    """The best individual of `moves` turns of `tabu_step` under one key, in either form."""
+    chex.assert_rank([phi, alpha], 0)
+    return _search(implementation, "tabu", key, problem, individual, Rules(moves, phi, alpha))
 
 
 @_operator
@@ -259,6 +316,7 @@ def belief_crossover(
     bias: ArrayLike = _RECIPE.bias,
     sweeps: int = _RECIPE.sweeps,
     patient: bool = False,
+    implementation: str = "auto",
 ) -> jax.Array:
     """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
 
@@ -267,10 +325,17 @@ def belief_crossover(
     `patient` steering is for large or loose squares, with about 1000 sweeps and a noise of 0.05.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
-    neutral = belief.neutral_messages(problem, jnp.float32(reward))
-    parents = _parents(problem, first, second)
+    first, second = _parents(problem, first, second)
     steering = belief.PATIENT if patient else belief.QUICK
-    return belief.belief_crossover(key, problem, *parents, recipe, neutral, sweeps, steering)
+
+    def cross(form: Operators) -> jax.Array:
+        neutral, block = (
+            form.neutral_messages(jnp.float32(reward)),
+            (key[None], first[None], second[None]),
+        )
+        return form.belief_children(*block, recipe, neutral, sweeps, steering)[0]
+
+    return with_operators(implementation, problem, cross)
 
 
 @_operator
@@ -281,11 +346,12 @@ def walk(
     *,
     tries: int = 800,
     uphill: ArrayLike = 0.0,
+    implementation: str = "auto",
 ) -> jax.Array:
     """A legal individual: empties the cells that clash with earlier ones, then walks.
 
     Each try draws a free line, and fills a cell on it if that evicts one other cell at most. A
     share `uphill` of the tries, up to 1/32, may evict more. It returns the best that it saw.
     """
-    start = walks.init(problem, _individual(problem, individual))
-    return walks.advance(key, problem, start, Rules(tries, uphill=uphill), tries).best
+    legal = scores.drop_clashes(problem, _individual(problem, individual))
+    return _search(implementation, "walk", key, problem, legal, Rules(tries, uphill=uphill))

@@ -1,18 +1,25 @@
 """The public pure functions, under a user's own transformations and settings."""
 
+import functools
+import re
+
 import chex
 import jax
 import jax.extend
 import jax.numpy as jnp
+import jaxlib
 import numpy as np
 import pytest
 
 from mpma_jax import InputError, generate_instance
 from mpma_jax import functional as mf
+from mpma_jax.engine import implementations
+from mpma_jax.problem.legality import find_faults
 from tests import support
 
 KEY = jax.random.key(3)
 INSTANCE = generate_instance("qc", 14, 0.62, 1)
+ARRAY = {"implementation": "array"}
 FLAGS = {
     "fast": {"pop": 4},
     "paper": {"preset": "paper", "pop": 4, "phase1_moves": 2, "crossover": "gpx"},
@@ -21,8 +28,10 @@ FLAGS = {
 
 
 def primitives(jaxpr):
+    """A choice by platform is made before compiling, so it is no branch."""
     for equation in jaxpr.eqns:
-        yield equation.primitive.name
+        if not equation.params.get("branches_platforms"):
+            yield equation.primitive.name
         for inner in jax.extend.core.jaxprs_in_params(equation.params):
             yield from primitives(inner)
 
@@ -32,18 +41,26 @@ def operate(key, problem, phi):
     first, second = (mf.random_individual(x, problem) for x in jax.random.split(key))
     crossovers = (mf.aux_crossover, mf.ux_crossover, mf.gpx_crossover, mf.magx_crossover)
     children = [cross(key, problem, first, second) for cross in crossovers]
-    children.append(mf.belief_crossover(key, problem, first, second, noise=phi, sweeps=5))
+    children.append(mf.belief_crossover(key, problem, first, second, noise=phi, sweeps=5, **ARRAY))
 
     def move(search, _):
         return mf.tabu_step(key, problem, search, phi=phi), None
 
     search = jax.lax.scan(move, mf.tabu_init(problem, first), length=20)[0]
-    return children, search, mf.walk(key, problem, first), mf.fitness(problem, first, phi=phi)
+    return (
+        children,
+        search,
+        mf.walk(key, problem, first, **ARRAY),
+        mf.fitness(problem, first, phi=phi),
+    )
 
 
 @pytest.mark.parametrize("name", FLAGS)
 def test_no_loop_depends_on_data(name):
-    problem, config = mf.make_problem(INSTANCE), mf.make_config(INSTANCE, **FLAGS[name])
+    problem, config = (
+        mf.make_problem(INSTANCE),
+        mf.make_config(INSTANCE, implementation="array", **FLAGS[name]),
+    )
     used = set(primitives(jax.make_jaxpr(support.evolve)(KEY, problem, config).jaxpr))
     assert "scan" in used
     assert "while" not in used
@@ -131,3 +148,38 @@ def test_wrong_shapes_and_options_are_refused():
         mf.to_grid(support.hard_instance(), individual)
     with pytest.warns(RuntimeWarning, match="not legal"):
         mf.to_grid(INSTANCE, individual)
+
+
+def holds_a_twin(platform, tries, **keywords):
+    problem, walk = mf.make_problem(INSTANCE), functools.partial(mf.walk, tries=tries, **keywords)
+    traced = jax.jit(walk).trace(KEY, problem, np.zeros(problem.width, np.uint8))
+    return "xla_cpu_small_call" in traced.lower(lowering_platforms=(platform,)).as_text()
+
+
+def test_auto_follows_the_platform_and_a_name_overrides_it(monkeypatch):
+    monkeypatch.setattr(implementations, "TESTED_JAX", (jax.__version__, jaxlib.__version__))
+    assert (holds_a_twin("cpu", 1), holds_a_twin("cuda", 1)) == (True, False)
+    assert not holds_a_twin("cpu", 1, **ARRAY)
+    with pytest.raises(InputError, match="auto, array, cpu"):
+        holds_a_twin("cpu", 1, implementation="gpu")
+
+
+def test_an_untested_jax_gets_the_array_form_and_one_warning(monkeypatch):
+    monkeypatch.setattr(implementations, "TESTED_JAX", ())
+    monkeypatch.setattr(implementations, "_warned_of", set())
+    with pytest.warns(RuntimeWarning, match="not been tested") as caught:
+        assert [holds_a_twin("cpu", tries) for tries in (2, 3)] == [False, False]
+    assert (len(caught), holds_a_twin("cpu", 2, implementation="cpu")) == (1, True)
+
+
+def test_a_walk_empties_a_cell_whose_symbol_does_not_fit():
+    problem = mf.make_problem(INSTANCE)
+    walked = mf.walk(KEY, problem, np.ones(problem.width, np.uint8), tries=0)
+    assert find_faults(INSTANCE, mf.to_grid(INSTANCE, walked)) == []
+
+
+def test_the_definition_and_its_public_face_keep_to_their_layers():
+    package = support.ROOT / "mpma_jax"
+    for path in package.glob("search/*.py"):
+        assert set(re.findall(r"mpma_jax\.(\w+)", path.read_text())) <= {"search"}
+    assert "mpma_jax.run" not in (package / "functional.py").read_text()

@@ -1,0 +1,31 @@
+"""The twins inside a caller's program. Run these on a new JAX before adding it to `TESTED_JAX`."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests import support
+
+QUICK = ["several_operators"]
+SLOW = ["mapped_problems_and_rates", "both_forms_of_the_papers_presets", "sharded_with_x64"]
+SLOW += ["constants_and_unused_results", "regions", "order_255"]
+
+
+def python(*arguments):
+    command = [sys.executable, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=support.ROOT, timeout=900)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("name", [*QUICK, *(pytest.param(x, marks=pytest.mark.slow) for x in SLOW)])
+def test_a_callers_program(name):
+    python("-m", "tests.compositions", name)
+
+
+def test_the_example_prints_a_completion():
+    done = python("examples/evolve.py", "examples/small.txt", 1)
+    rows = [line.split() for line in done.stdout.splitlines()]
+    assert {"".join(sorted(line)) for line in (*rows, *zip(*rows, strict=True))} == {"12345"}
+    assert done.stderr.endswith("25 of 25 cells filled\n")
