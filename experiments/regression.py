@@ -1,16 +1,18 @@
 """CPU speed beside an earlier commit's, in turns on the same cores.
 
-  python -m experiments.regression --commit=310469a --instance=examples/qc-50-70.txt
+  python -m experiments.regression --commit=623e61d --instance=examples/qc-50-70.txt
 
 Run it in a git clone. The figures are medians, from each run's own report, without compilation.
 """
 
+import contextlib
 import json
 import pathlib
 import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
 
 from absl import flags
 
@@ -18,18 +20,18 @@ from experiments.tables import markdown
 from mpma_jax import InputError, cli
 
 FLAGS = flags.FlagValues()
-flags.DEFINE_string("commit", "310469a", "What to compare with.", flag_values=FLAGS)
+flags.DEFINE_string("commit", "623e61d", "What to compare with.", flag_values=FLAGS)
 flags.DEFINE_string("instance", "examples/qc-50-70.txt", "A file.", flag_values=FLAGS)
 flags.DEFINE_integer("rounds", 5, "Runs of each.", 1, flag_values=FLAGS)
 
-_ROOT = pathlib.Path(__file__).parent.parent
-_JOBS = {
+ROOT = pathlib.Path(__file__).parent.parent
+JOBS = {
     "Tabu moves a second": ["--preset=paper", "--pop=48", "--generations=2"],
     "Belief children a second": ["--pop=128", "--generations=32"],
 }
 
 
-def _rate(checkout: pathlib.Path, arguments: list[str], report: pathlib.Path) -> float:
+def command_rate(checkout: pathlib.Path, arguments: list[str], report: pathlib.Path) -> float:
     command = [sys.executable, "-m", "mpma_jax.main", *arguments, f"--report={report}"]
     subprocess.run(
         [*command, "--nohighs", "--quiet"], cwd=checkout, check=True, capture_output=True
@@ -38,17 +40,26 @@ def _rate(checkout: pathlib.Path, arguments: list[str], report: pathlib.Path) ->
     return (run["moves"] or run["pop"] * run["generations"]) / sum(run["stage_seconds"].values())
 
 
+@contextlib.contextmanager
+def checked_out(commit: str) -> Iterator[pathlib.Path]:
+    """A temporary folder with the files of a commit."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        raise InputError(f"--commit={commit}: {archive.stderr.decode().strip()}")
+    with tempfile.TemporaryDirectory() as name:
+        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=name, check=True)
+        yield pathlib.Path(name)
+
+
 def main(values: flags.FlagValues) -> int:
     rows, instance = [], f"--instance={pathlib.Path(values.instance).resolve()}"
-    with tempfile.TemporaryDirectory() as name:
-        earlier = pathlib.Path(name)
-        archive = subprocess.run(["git", "archive", values.commit], cwd=_ROOT, capture_output=True)
-        if archive.returncode:
-            raise InputError(f"--commit={values.commit}: {archive.stderr.decode().strip()}")
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=earlier, check=True)
-        for job, arguments in _JOBS.items():
+    with checked_out(values.commit) as earlier:
+        for job, arguments in JOBS.items():
             pairs = [
-                [_rate(x, [instance, *arguments], earlier / "run.json") for x in (_ROOT, earlier)]
+                [
+                    command_rate(x, [instance, *arguments], earlier / "run.json")
+                    for x in (ROOT, earlier)
+                ]
                 for _ in range(values.rounds)
             ]
             medians = [f"{statistics.median(each):,.0f}" for each in zip(*pairs, strict=True)]

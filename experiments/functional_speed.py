@@ -1,0 +1,104 @@
+"""The pure functions inside a caller's `jit`, beside their array form and the command.
+
+  python -m experiments.functional_speed --instance=QC-50-70-1.txt --commit=623e61d
+
+Run it in a git clone. Each measurement is a process of its own with a cold cache, and they take
+turns. The figures are medians.
+"""
+
+import json
+import os
+import pathlib
+import statistics
+import subprocess
+import sys
+import tempfile
+
+from absl import flags
+
+from experiments.regression import JOBS, ROOT, checked_out, command_rate
+from experiments.tables import markdown
+from mpma_jax import cli
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_string("commit", "623e61d", "What to compare with.", flag_values=FLAGS)
+flags.DEFINE_string("instance", "examples/qc-50-70.txt", "A file.", flag_values=FLAGS)
+flags.DEFINE_integer("rounds", 3, "Runs of each.", 1, flag_values=FLAGS)
+
+# A caller's program. It must also run on the earlier commit, so it is not part of this package.
+_PROGRAM = """
+import json, sys, time
+import jax, mpma_jax, mpma_jax.functional as mf
+path, work, size, form = sys.argv[1], sys.argv[2], float(sys.argv[3]), json.loads(sys.argv[4])
+instance, key = mpma_jax.read_instance(path), jax.random.key(0)
+problem = mf.make_problem(instance)
+moves = round(size * 100 * int(problem.num_open))
+
+def search(key, problem):
+    start = mf.random_individual(key, problem)
+    if work == "tabu_search":
+        return mf.tabu_search(key, problem, start, moves=moves, **form)
+    move = lambda now, _: (mf.tabu_step(key, problem, now), None)
+    return jax.lax.scan(move, mf.tabu_init(problem, start), length=moves)[0].best
+
+if work.startswith("tabu"):
+    function, count = jax.vmap(search, (0, None)), 32 * moves
+    arguments = jax.random.split(key, 32), problem
+else:
+    paper = {"pop": 16, "phase1_moves": 100 * size, "phase2_moves": 2 * size}
+    config = mf.make_config(instance, preset=work, **(paper if work == "paper" else {}), **form)
+    function, count = mf.step, 16 * 1.02 * moves if work == "paper" else config.pop
+    arguments = key, problem, config, jax.block_until_ready(mf.init(key, problem, config))
+began = time.perf_counter()
+program = jax.jit(function).lower(*arguments).compile()
+compiled, calls = time.perf_counter(), 0
+while time.perf_counter() < compiled + 1.5:
+    jax.block_until_ready(program(*arguments))
+    calls += 1
+print(json.dumps([calls * count / (time.perf_counter() - compiled), compiled - began]))
+"""
+_SHORT = 0.02  # of the paper's tabu search, for the slow forms, whose moves all cost the same
+_COMMANDS = {"paper": "Tabu moves a second", "fast": "Belief children a second"}
+_COMMANDS["tabu_search"] = _COMMANDS["paper"]
+
+
+def _measure(checkout: pathlib.Path, *arguments: object, **form: str) -> list[float]:
+    """The rate, and the seconds to trace and compile."""
+    command = [sys.executable, "-c", _PROGRAM, *map(str, arguments), json.dumps(form)]
+    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    return json.loads(subprocess.check_output(command, cwd=checkout, env=environment))
+
+
+def _round(work: str, instance: pathlib.Path, earlier: pathlib.Path) -> list[float]:
+    """Our rate; that of the array form and the command; seconds to compile, now and earlier."""
+    size = _SHORT / 4 if work == "tabu_step" else 1
+    rate, compiling = _measure(ROOT, instance, work, size)
+    if work == "tabu_search":
+        array, before = _measure(ROOT, instance, work, _SHORT, implementation="array")[0], 0.0
+    else:
+        array, before = _measure(earlier, instance, work, min(size, _SHORT))
+    command = 0.0
+    if work in _COMMANDS:
+        with tempfile.TemporaryDirectory() as folder:
+            arguments = [f"--instance={instance}", "--devices=1", *JOBS[_COMMANDS[work]]]
+            command = command_rate(ROOT, arguments, pathlib.Path(folder, "run.json"))
+    return [rate, array, command, compiling, before]
+
+
+def main(values: flags.FlagValues) -> int:
+    rows, instance = [], pathlib.Path(values.instance).resolve()
+    with checked_out(values.commit) as earlier:
+        for work in ("paper", "tabu_search", "fast", "tabu_step"):
+            rounds = [_round(work, instance, earlier) for _ in range(values.rounds)]
+            rate, *peers, compiling, before = map(statistics.median, zip(*rounds, strict=True))
+            compared = [f"{peer:,.0f} ({rate / peer:.2f})" if peer else "" for peer in peers]
+            seconds = (
+                f"{compiling:.1f} ({compiling / before:.2f})" if before else f"{compiling:.1f}"
+            )
+            rows.append([work, f"{rate:,.0f}", *compared, seconds])
+    print(markdown(["", "A second", "Array form", "Command, one core", "s to compile"], rows))
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run_app(main, FLAGS, __doc__)
