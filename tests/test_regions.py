@@ -156,3 +156,13 @@ def test_generated_instances_keep_their_regions_and_their_seed(kind):
     assert (first.given, len(first.layers)) == (14, 3)
     assert first.fingerprint == again.fingerprint != other.fingerprint
     assert kind == "qc" or solve(first).complete
+
+
+@pytest.mark.parametrize("blank", [".", "", "-", "NA", None, float("nan"), -1, -2, 0])
+def test_a_map_is_read_alike_at_every_entry(blank):
+    names = [["a", blank, blank, 7.0], *([blank] * 4 for _ in range(2)), ["7", blank, blank, "a"]]
+    grid = np.zeros((4, 4), int)
+    built, read = Instance(grid, "1234", regions=names), read_instance(grid, regions=names)
+    assert built.fingerprint == read.fingerprint
+    assert built.layers[0].names == ("region a", "region 7")
+    assert solve(built).complete

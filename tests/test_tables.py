@@ -183,3 +183,12 @@ def test_an_instance_checks_what_it_is_given():
     for change in ({"symbols": "aa"}, {"grid": [[1], [1, 2]]}, {"allowed": [1]}, {"empty": "1"}):
         with pytest.raises(InputError):
             dataclasses.replace(instance, **change)
+
+
+@pytest.mark.parametrize("other", [None, float("nan"), pandas.NA, pandas.NaT, "", "."])
+def test_missing_values_of_mixed_kinds_are_all_empty(other):
+    frame = pandas.DataFrame(
+        [["Ann", None], [None, other]], pandas.Index([pandas.NA, "b"], dtype=object)
+    )
+    assert solve(frame).to_frame().iloc[1, 1] == "Ann"
+    assert solve([["Ann", None], [float("nan"), other]]).complete

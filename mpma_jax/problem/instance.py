@@ -48,7 +48,7 @@ class Instance:
         notes: Whatever the reader skipped or had to assume.
         labels: The names of the `rows` and `columns`, if the input had any.
         boxes: The height and width of boxes in which no symbol may repeat, as in Sudoku.
-        regions: [rows, columns] names of more such places. None or "" is a cell in none.
+        regions: [rows, columns] names of more such places. A blank is a cell in none.
         diagonals: Whether the two main diagonals are such places too.
     """
 
@@ -72,7 +72,7 @@ class Instance:
                 f"{self.labels.cell(row, column)}: {grid[row, column]} is outside 0..{len(symbols)}"
             )
         checked = {
-            **self._checked_regions(grid.shape),
+            **self._checked_regions(grid.shape, len(symbols)),
             "grid": _frozen(grid.astype(np.int32)),
             "symbols": symbols,
             "empty": self._checked_marker(symbols),
@@ -109,10 +109,11 @@ class Instance:
                 )
         return names
 
-    def _checked_regions(self, shape: tuple[int, ...]) -> dict[str, Any]:
+    def _checked_regions(self, shape: tuple[int, ...], symbols: int) -> dict[str, Any]:
         try:
             boxes = None if self.boxes is None else checked_boxes(self.boxes, shape)
-            names = None if self.regions is None else _frozen(checked_names(self.regions, shape))
+            names = self.regions
+            names = None if names is None else _frozen(checked_names(names, shape, symbols))
             layers = make_layers(shape, boxes, names, self.diagonals)
         except InputError as error:
             raise self._error(str(error)) from None

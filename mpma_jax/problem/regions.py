@@ -1,12 +1,12 @@
 """More places in which no symbol may repeat: boxes, named regions and diagonals."""
 
-import numbers
 import re
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mpma_jax.errors import InputError
+from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
 _LARGEST_REGION = 255  # like a row
 
@@ -34,18 +34,24 @@ def checked_boxes(boxes: Any, shape: tuple[int, ...]) -> tuple[int, int]:
     return height, width
 
 
-def checked_names(regions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """A map of region names as text, with "" for None, NaN or a negative number."""
+def checked_names(regions: Any, shape: tuple[int, ...], symbols: int) -> np.ndarray:
+    """The one reading of a map: names as text, with "" for a blank or a negative number.
+
+    0 is a name like any other, unless it marks more cells than a region can fill.
+    """
 
     def text(name: Any) -> str:
-        is_blank = name is None or (isinstance(name, numbers.Real) and not float(name) >= 0)
-        return "" if is_blank else str(name).strip()
+        token = canonical(str(name).strip())
+        return "" if is_blank(token) or (whole_number(token) or 0) < 0 else token
 
-    names = np.array(regions, object)
-    if names.shape != shape:
-        found = " x ".join(map(str, names.shape)) if names.ndim == 2 else "no grid"
+    if isinstance(regions, list | tuple) and all(isinstance(row, str) for row in regions):
+        regions = [row.split() if " " in row else list(row) for row in regions]
+    cells = np.array(regions, object)
+    if cells.shape != shape:
+        found = " x ".join(map(str, cells.shape)) if cells.ndim == 2 else "no grid"
         raise InputError(f"the map of regions is {found}, but the grid is {shape[0]} x {shape[1]}")
-    return np.array([[text(name) for name in row] for row in names.tolist()])
+    names = np.array([[text(name) for name in row] for row in cells.tolist()])
+    return names if np.count_nonzero(names == "0") <= symbols else np.where(names == "0", "", names)
 
 
 def _layer(names: np.ndarray, template: str) -> Layer:

@@ -2,6 +2,7 @@
 
 import io
 import math
+import statistics
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import BLANK_WORDS, Table, canonical
+from mpma_jax.formats.reading.table import Table
 from mpma_jax.problem.instance import check_size
 from mpma_jax.problem.labels import Labels
+from mpma_jax.problem.tokens import BLANK_WORDS, canonical
 
 NPY_MAGIC = b"\x93NUMPY"
 
@@ -53,45 +55,52 @@ def _cells_of(grid: Any, source: str, spare: int) -> list[Sequence]:
     return rows
 
 
-def tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]], bool]:
-    """The cells as text, and `Table.is_typed`. There may be `spare` rows and columns of labels."""
+def tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]], str | None]:
+    """The cells as text, and the one marker of all missing values, of whichever kinds.
+
+    It is "" if a word such as NA stands beside them. There may be `spare` lines of labels.
+    """
     rows = _cells_of(grid, source, spare)
-    has_missing = any(_is_missing(value) for row in rows for value in row)
-    is_typed = has_missing and any(
-        isinstance(x, str) and x in BLANK_WORDS for row in rows for x in row
-    )
+    missing = [_token(x, (source, 0, 0)) for row in rows for x in row if _is_missing(x)]
+    marker = statistics.mode(missing) if missing else None
+    if missing and any(isinstance(x, str) and x in BLANK_WORDS for row in rows for x in row):
+        marker = ""
     return [
         [
-            "" if is_typed and _is_missing(x) else _token(x, (source, r, c))
+            marker or "" if _is_missing(x) else _token(x, (source, r, c))
             for c, x in enumerate(row, 1)
         ]
         for r, row in enumerate(rows, 1)
-    ], is_typed
+    ], marker
 
 
 def read_array(grid: Any, source: str, kind: str) -> Table:
     """An array or a list of rows, without labels."""
-    rows, is_typed = tokens_of(grid, source)
-    return Table(rows, source, kind, is_typed=is_typed)
+    rows, marker = tokens_of(grid, source)
+    return Table(rows, source, kind, missing=marker)
 
 
 def is_frame(source: object) -> bool:
     return "pandas" in sys.modules and isinstance(source, sys.modules["pandas"].DataFrame)
 
 
+def _counts_from_zero(axis: Any) -> bool:
+    """What pandas numbers by itself is no label."""
+    return all(not _is_missing(label) and label == number for number, label in enumerate(axis))
+
+
 def read_frame(frame: Any, source: str) -> Table:
     """Any value of any dtype is a symbol. The index and the columns are the labels."""
     values = frame.astype(object).to_numpy().tolist()
     texts = [[x if _is_missing(x) else str(x) for x in row] for row in values]
-    rows, is_typed = tokens_of(texts, source)
+    rows, marker = tokens_of(texts, source)
     originals = {canonical(str(value).strip()): value for row in values for value in row}
-    # What pandas numbers from 0 by itself is no label.
     rows_named, columns_named = (
-        () if list(axis) == list(range(len(axis))) else tuple(map(str, axis)) for axis in frame.axes
+        () if _counts_from_zero(axis) else tuple(map(str, axis)) for axis in frame.axes
     )
     corner = "" if frame.index.name is None else str(frame.index.name)
     labels = Labels(rows_named, columns_named, corner, (*frame.axes, originals))
-    return Table(rows, source, "array", labels=labels, is_typed=is_typed)
+    return Table(rows, source, "array", labels=labels, missing=marker)
 
 
 def load_npy(data: bytes, source: str) -> np.ndarray:

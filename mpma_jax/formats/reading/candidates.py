@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import column_name, filled, possible_margins, windows
-from mpma_jax.formats.reading.table import Hints, canonical, is_blank
+from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.labels import NO_LABELS, Labels
+from mpma_jax.problem.tokens import canonical, is_blank
 
 # How many rows at the top, and columns at the left, each choice of `--labels` takes off.
 _SIDES = {"none": (0, 0), "columns": (1, 0), "rows": (0, 1), "both": (1, 1)}

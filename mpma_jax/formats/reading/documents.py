@@ -11,8 +11,9 @@ import numpy as np
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.arrays import read_array
 from mpma_jax.formats.reading.brackets import MAX_NESTING
-from mpma_jax.formats.reading.table import Hints, Table, rows_from_cells, whole_number
+from mpma_jax.formats.reading.table import Hints, Table, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
+from mpma_jax.problem.tokens import whole_number
 
 SQUARE_VERSION = 1
 _GRID_KEYS = ("added", "grid", "clues", "square", "start", "puzzle", "solution")
@@ -21,6 +22,10 @@ _CLUE_KEYS = (("x", "row", "i"), ("y", "column", "col", "j"), ("value", "symbol"
 _STRING_OR_COMMENT = re.compile(
     r'("(?:[^"\\\n]++|\\.)*+"?)|//.*|/\*(?s:.*?)(?:\*/|\Z)|,(?=\s*+[\]}])'
 )
+
+
+class NotJson(InputError):
+    """The text may still be in another notation."""
 
 
 def parse_json(text: str, source: str) -> Any:
@@ -38,7 +43,7 @@ def parse_json(text: str, source: str) -> Any:
     try:
         return json.loads(_STRING_OR_COMMENT.sub(lambda m: m[1] or "\n" * m[0].count("\n"), text))
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: broken or truncated JSON: {error}") from None
+        raise NotJson(f"{source}: broken or truncated JSON: {error}") from None
 
 
 def check_version(document: dict, newest: int, source: str) -> None:

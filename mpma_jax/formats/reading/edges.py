@@ -4,7 +4,8 @@ import enum
 import re
 from collections.abc import Sequence
 
-from mpma_jax.formats.reading.table import Hints, canonical, is_blank, whole_number
+from mpma_jax.formats.reading.table import Hints
+from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
 OPERATORS = frozenset("*+\u00b7\u2218\u00d7\u2295\u2297\u2217\u22c5\u22c6\u2022")
 

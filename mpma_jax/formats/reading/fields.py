@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import Hints, is_blank, is_numeric, whole_number
+from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.instance import MAX_ORDER, check_size
+from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 MOST_FIELDS = 8 * MAX_ORDER**2
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}

@@ -15,8 +15,9 @@ from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import check_margin, select_cells
 from mpma_jax.formats.reading.oddities import count_oddities
 from mpma_jax.formats.reading.symbols import interpret
-from mpma_jax.formats.reading.table import Hints, Table, is_numeric, quote
+from mpma_jax.formats.reading.table import Hints, Table, quote
 from mpma_jax.problem.instance import MAX_ORDER, check_size
+from mpma_jax.problem.tokens import is_numeric
 
 _MOST_READINGS, _MOST_OFFERS = 24, 4
 # How far a reading gets.

@@ -7,14 +7,8 @@ import re
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row, commonest
-from mpma_jax.formats.reading.table import (
-    Table,
-    canonical,
-    is_blank,
-    is_numeric,
-    quote,
-    whole_number,
-)
+from mpma_jax.formats.reading.table import Table, quote
+from mpma_jax.problem.tokens import canonical, is_blank, is_numeric, whole_number
 
 _DECLARED_ORDER = re.compile(r"(order|size|n) ?[=:]? ?([0-9]{1,9})", re.IGNORECASE)
 

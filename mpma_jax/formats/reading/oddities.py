@@ -7,7 +7,8 @@ from mpma_jax.formats.reading.candidates import Reading, markers
 from mpma_jax.formats.reading.edges import Look, fits_pattern, look_of
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import filled
-from mpma_jax.formats.reading.table import Hints, is_blank, is_numeric, whole_number
+from mpma_jax.formats.reading.table import Hints
+from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 _SHORT_EDGES = 3  # labels in all; so few may count by chance
 

@@ -13,7 +13,9 @@ from mpma_jax.keywords import from_keywords, keywords_of
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import Labels
 
-LABELS_NOTE = "--keep_labels puts them back in the output"
+
+class LabelsNote(str):
+    """A note that is of no use where labels are kept, or nothing is written."""
 
 
 def _own_labels(pair: Any) -> Labels:
@@ -40,7 +42,10 @@ def _read(source: Any, options: ReadingOptions) -> Instance:
         return dataclasses.replace(interpret(table, hints), labels=_own_labels(options.labels))
     if table.labels and not table.labels.frame:
         named = [x for x in ("rows", "columns") if getattr(table.labels, x)]
-        note = f"skipped the labels of the {' and '.join(named)}; {LABELS_NOTE}"
+        note = LabelsNote(
+            f"skipped the labels of the {' and '.join(named)}; "
+            "--keep_labels puts them back in the output"
+        )
         table = dataclasses.replace(table, notes=(*table.notes, note))
     return interpret(table, hints)
 

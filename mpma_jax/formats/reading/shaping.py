@@ -9,9 +9,11 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.formats.reading.sources import read_table
 from mpma_jax.formats.reading.sudoku import ONE_LINE
-from mpma_jax.formats.reading.table import Hints, canonical, is_blank
+from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.labels import Labels
+from mpma_jax.problem.regions import checked_names
+from mpma_jax.problem.tokens import canonical
 
 
 def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
@@ -48,7 +50,6 @@ def _grown(instance: Instance, order: int) -> Instance:
 
 
 def _read_regions(source: Any, instance: Instance) -> dict[str, Any]:
-    """0 is a name like any other, unless it marks more cells than a region can fill."""
     shape = instance.grid.shape
     hints = Hints(shape=shape, known_labels=instance.labels)
     table = read_table(source, hints, name="regions")
@@ -58,11 +59,11 @@ def _read_regions(source: Any, instance: Instance) -> dict[str, Any]:
                 table.source, *table.shape, *shape
             )
         )
-    names = np.array([["" if is_blank(x) else canonical(x) for x in row] for row in table.rows])
-    if np.count_nonzero(names == "0") <= len(instance.symbols):
+    names = checked_names(table.rows, shape, len(instance.symbols))
+    if "0" in names or not any("0" in map(canonical, row) for row in table.rows):
         return {"regions": names}
     note = f"{table.source}: 0 marks too many cells for a region, so they are in none"
-    return {"regions": np.where(names == "0", "", names), "notes": (*instance.notes, note)}
+    return {"regions": names, "notes": (*instance.notes, note)}
 
 
 def shaped(instance: Instance, options: ReadingOptions) -> Instance:

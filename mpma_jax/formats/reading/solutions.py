@@ -7,9 +7,10 @@ import numpy as np
 from mpma_jax.formats.reading.several import split_tables
 from mpma_jax.formats.reading.sources import read_bytes, read_table
 from mpma_jax.formats.reading.symbols import encode
-from mpma_jax.formats.reading.table import Hints, Table, is_blank, quote
+from mpma_jax.formats.reading.table import Hints, Table, quote
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import find_faults
+from mpma_jax.problem.tokens import is_blank
 
 
 class Solution(NamedTuple):

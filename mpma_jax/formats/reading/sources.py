@@ -129,8 +129,8 @@ def _read_text(text: str, source: str, hints: Hints) -> Table:
     if is_object or re.match(r"\[\s*+[\[/]", start):
         try:
             document = documents.parse_json(text, source)
-        except InputError as error:
-            if is_object or "too deeply" in str(error):
+        except documents.NotJson:
+            if is_object:
                 raise
         else:
             return documents.read_document(document, source, hints)

@@ -7,7 +7,8 @@ import re
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import filled
-from mpma_jax.formats.reading.table import Hints, Table, whole_number
+from mpma_jax.formats.reading.table import Hints, Table
+from mpma_jax.problem.tokens import whole_number
 
 ONE_LINE = "puzzle on one line"
 _LARGEST_BOX = 15

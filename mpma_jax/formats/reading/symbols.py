@@ -7,18 +7,10 @@ import string
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import (
-    BLANK_WORDS,
-    Hints,
-    Table,
-    canonical,
-    is_blank,
-    is_numeric,
-    quote,
-    whole_number,
-)
+from mpma_jax.formats.reading.table import Hints, Table, quote
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
+from mpma_jax.problem.tokens import BLANK_WORDS, canonical, is_blank, is_numeric, whole_number
 
 # Up to this order a grid from 1 often lacks its last symbol and has one 0 in each line by chance.
 _CHANCE_ORDER = 3
@@ -146,10 +138,10 @@ def _blank_words_as_symbols(
     table: Table, tokens: set[str], marked: set[str], named_empty: str | None, count: int
 ) -> set[str]:
     """Beside another marker, in a grid of words, `None` or `NA` may well be a symbol."""
-    doubtful, words = marked & BLANK_WORDS - {named_empty}, tokens - marked
+    doubtful, words = marked & BLANK_WORDS - {named_empty, table.missing}, tokens - marked
     if not doubtful or len(marked) < 2 or (words and all(map(is_numeric, words))):
         return set()
-    if table.is_typed:
+    if table.missing == "":
         return doubtful
     for word in sorted(doubtful):
         if len(words) < count and not _repeats(table, word):

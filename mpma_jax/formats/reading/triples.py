@@ -2,7 +2,8 @@
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
-from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells, whole_number
+from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
+from mpma_jax.problem.tokens import whole_number
 
 _SAMPLE = 1000
 _NAMES = (

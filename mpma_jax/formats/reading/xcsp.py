@@ -6,15 +6,9 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.table import (
-    Hints,
-    Table,
-    canonical,
-    quote,
-    rows_from_cells,
-    whole_number,
-)
+from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER, check_size
+from mpma_jax.problem.tokens import canonical, whole_number
 
 _INDEX = r"\[(?:(\d{1,9})(?:\.\.(\d{1,9}))?)?\]"
 _ANYWHERE = {"id", "class", "note"}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.formats.reading.table import whole_number
 from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.tokens import whole_number
 
 
 def is_integer(name: str) -> bool:
