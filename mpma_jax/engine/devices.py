@@ -1,5 +1,6 @@
 """The devices of a run, on one machine or many, and compiled programs that span them."""
 
+import importlib.util
 import time
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +10,15 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from mpma_jax.engine.startup import has_cuda_plugin
+from mpma_jax.engine import cache
 
 _AXIS = "individuals"
 _UNREPORTED_BYTES = 4 << 30  # what an accelerator that reports no memory is taken to have
 _COMPILED: dict[tuple, Any] = {}
+
+
+def has_cuda_plugin() -> bool:
+    return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
 
 
 class CompileError(RuntimeError):
@@ -131,8 +136,12 @@ class Devices:
         if key not in _COMPILED:
             started = time.perf_counter()
             try:
-                lowered = self.jitted(function, bool(block), statics).lower(shared, block)
-                _COMPILED[key] = lowered.compile()
+                jitted = self.jitted(function, bool(block), statics)
+                _COMPILED[key] = cache.compiled(
+                    repr((function.__module__, function.__qualname__, *key[1:])),
+                    self._mesh.devices.tolist(),
+                    lambda: jitted.lower(shared, block).compile(),
+                )
             except Exception as error:
                 raise CompileError(f"{type(error).__name__}: {error}") from error
             finally:

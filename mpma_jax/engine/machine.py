@@ -1,11 +1,11 @@
-"""What this process may really use: cores, memory, a cache folder, JAX. It imports no JAX."""
+"""What this process may really use: cores, memory and JAX. It imports no JAX."""
 
 import contextlib
+import functools
 import math
 import os
 import pathlib
 import sys
-import tempfile
 import threading
 
 import psutil
@@ -14,6 +14,7 @@ _CGROUP = pathlib.Path("/sys/fs/cgroup")
 _forked_with_jax = False
 
 
+@functools.cache
 def _cgroup_numbers(*names: str) -> list[list[int]]:
     """The numbers in the named limit files, for this process's control group and those above it."""
     folders = {_CGROUP}
@@ -41,18 +42,6 @@ def usable_memory() -> int:
     """The bytes that are available, capped by any container limit."""
     limits = _cgroup_numbers("memory.max") + _cgroup_numbers("memory.limit_in_bytes")
     return min([psutil.virtual_memory().available, *(limit[0] for limit in limits)])
-
-
-def cache_folder() -> str | None:
-    """Where compiled programs are kept, or None if that cannot be written."""
-    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = os.environ.get("MPMA_CACHE_DIR", os.path.join(base, "mpma-jax"))
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
-    return folder
 
 
 def _jax_has_started() -> bool:
