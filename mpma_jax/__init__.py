@@ -5,8 +5,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.instances import generate_instance
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.result import Progress, Result
-from mpma_jax.run.supervisor import SearchFailed
+from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.version import __version__
 
 __all__ = [

@@ -9,14 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.formats.reading.reader import LABELS_NOTE, read_with
+from mpma_jax.formats.reading.reader import LabelsNote, read_with
 from mpma_jax.keywords import Path, from_keywords, keywords_of, option
+from mpma_jax.run.conductor import Interrupt, Run
 from mpma_jax.run.console import Console
+from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.stream import stream_completions
-from mpma_jax.run.supervisor import Supervisor
 
 _NO_TIME_LIMIT = 1e9
 
@@ -31,24 +32,17 @@ def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=2)
 
 
-def prepare(
-    source: Any,
-    options: Options,
-    *,
-    say: Callable[[str], None],
-    warn: Callable[[str], None],
-    progress: Callable[[Progress], object],
-) -> Supervisor:
+def prepare(source: Any, options: Options, listener: Listener) -> Run:
     """Checks the outputs and the input of a run, and starts its clock."""
     started = time.monotonic()
     if options.is_leader:
         check_outputs(options, source if isinstance(source, Path) else None)
     instance = read_with(source, options)
-    say(f"read {instance.describe()}")
+    listener.say(f"read {instance.describe()}")
     for note in instance.notes:
-        if not (options.keep_labels and LABELS_NOTE in note):
-            say(f"note: {note}")
-    return Supervisor(instance, options, started=started, progress=progress, say=say, warn=warn)
+        if not (options.keep_labels and isinstance(note, LabelsNote)):
+            listener.say(f"note: {note}")
+    return Run(instance, options, started, listener)
 
 
 @keywords_of(_Keywords)
@@ -80,12 +74,11 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
         if options.progress:
             options.progress(now)
 
-    supervisor = prepare(
-        grid_or_instance, options, say=console.say, warn=_warn, progress=report_progress
-    )
+    run, interrupt = prepare(grid_or_instance, options, Listener(console.say, _warn)), Interrupt()
+    is_watched = options.progress or not options.quiet
     try:
-        with supervisor.catching(signal.SIGINT):
-            result = supervisor.run()
+        with interrupt.catching(signal.SIGINT):
+            result = run.solve(interrupt, report_progress if is_watched else None)
     finally:
         console.close()
     if result.explanation:
@@ -112,6 +105,5 @@ def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterato
     """
     own = {"solutions": limit or 0, "time_limit": keywords.get("time_limit", _NO_TIME_LIMIT)}
     options = from_keywords(Options, keywords | own, "completions")
-    run = prepare(grid, options, say=lambda _: None, warn=_warn, progress=lambda _: None)
-    run.wants_extension = False
+    run = prepare(grid, options, Listener(warn=_warn))
     return iter(()) if limit == 0 else stream_completions(run, limit, _warn)

@@ -8,7 +8,6 @@ The square goes to standard output, and everything else to standard error.
 import contextlib
 import itertools
 import signal
-import warnings
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -19,9 +18,11 @@ from mpma_jax import cli
 from mpma_jax.api import prepare
 from mpma_jax.formats.writing.text import plain_form
 from mpma_jax.problem.instance import Instance
+from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.console import Console
+from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
-from mpma_jax.run.supervisor import SearchFailed
+from mpma_jax.run.result import SearchFailed
 
 
 def _define_flags() -> flags.FlagValues:
@@ -42,24 +43,19 @@ def _solve(values: flags.FlagValues) -> int:
     keywords = values.flag_values_dict()
     is_leader = not keywords["process_id"]
     console = Console(quiet=keywords.pop("quiet") or not is_leader)
-    # A full disk or a damaged entry only costs a compilation.
-    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     source = keywords.pop("instance")
-    run = prepare(
-        source, Options(**keywords), say=console.say, warn=console.warn, progress=console.progress
-    )
-    status = 0
+    run = prepare(source, Options(**keywords), Listener(console.say, console.warn))
+    status, interrupt, deliver = 0, Interrupt(), Listener().deliver
     if keywords["output"] is None:
-        run.on_completions = _printer(run.instance, keywords["keep_labels"])
-    with run.catching(signal.SIGINT, signal.SIGTERM):
+        deliver = _printer(run.instance, keywords["keep_labels"])
+    with interrupt.catching(signal.SIGINT, signal.SIGTERM):
         try:
             # The library that connects processes greets on standard output.
             with cli.stdout_to_stderr() if keywords["coordinator"] else contextlib.nullcontext():
-                result = run.run()
+                result = run.solve(interrupt, console.progress, deliver)
         except SearchFailed as failure:
             result, status = failure.result, cli.FAILED
-            cause = str(failure.__cause__).partition("\n")[0]
-            console.warn(f"the search failed: {type(failure.__cause__).__name__}: {cause}")
+            console.warn(f"the search failed: {result.report['failures']['search']}")
         finally:
             console.close()
         is_printed = result.report["completions"] and keywords["output"] is None
@@ -71,8 +67,8 @@ def _solve(values: flags.FlagValues) -> int:
         stop = result.stop_reason.replace("_", " ")
         why = "" if stop in ("complete", "optimal", "answered") else f"; stopped: {stop}"
         console.say(f"{result.verdict} [{result.report['seconds']:.1f} s{why}]")
-    if run.signal:
-        return 128 + run.signal
+    if interrupt.signal:
+        return 128 + interrupt.signal
     return cli.FAILED if run.outputs.failed - {"checkpoint"} else status
 
 

@@ -15,7 +15,7 @@ from absl import flags
 from mpma_jax import cli
 from mpma_jax.exact.audit import audit_report
 from mpma_jax.formats.reading.options import ReadingOptions
-from mpma_jax.formats.reading.reader import LABELS_NOTE, read_instance
+from mpma_jax.formats.reading.reader import LabelsNote, read_instance
 from mpma_jax.formats.reading.solutions import Solution, read_solutions
 from mpma_jax.formats.reports import read_report
 
@@ -41,7 +41,7 @@ def _verify(values: flags.FlagValues) -> int:
     instance = read_instance(values.instance, **reading)
     print(
         f"read {instance.describe()}",
-        *(f"note: {x}" for x in instance.notes if LABELS_NOTE not in x),
+        *(f"note: {x}" for x in instance.notes if not isinstance(x, LabelsNote)),
         sep="\n",
         file=sys.stderr,
     )

@@ -15,6 +15,7 @@ from mpma_jax import functional as mf
 from mpma_jax.cpu.operators import Twins
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
+from mpma_jax.exact.findings import Link
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search.operators import ArrayOperators
@@ -35,6 +36,11 @@ def operators(instance, form="array"):
     if form == "array":
         return jax.device_put(ArrayOperators(problem))
     return jax.device_put(Twins(problem))
+
+
+def findings(job, *arguments):
+    job(Link((sent := []).append), *arguments)
+    return sent
 
 
 def evolve(key, problem, config):

@@ -1,5 +1,6 @@
 import copy
 
+import highspy
 import numpy as np
 import pytest
 
@@ -8,10 +9,11 @@ from mpma_jax.exact import highs
 from mpma_jax.exact.audit import audit_report
 from mpma_jax.exact.certificate import proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
+from mpma_jax.exact.findings import Bound, Square
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from tests import reference
-from tests.support import small_instances
+from tests.support import findings, small_instances
 
 
 def loose_lp_instance():
@@ -32,16 +34,19 @@ def test_optimum_is_within_every_bound(regions):
         assert best <= counted <= instance.given + reduction.num_open
         assert not find_obstacle(reduction) or best < instance.cells
         if reduction.num_open:
-            highs.relax((duals := []).append, instance)
-            relaxed = proven_bound(instance, duals[0])
+            (duals,) = findings(highs.relax, reduction)
+            relaxed = proven_bound(instance, duals.certificate)
             assert best <= relaxed <= counted
             improved += relaxed < counted
             for known in {instance.given, best - 1, best}:
-                found = []
-                highs.branch_and_bound(found.append, instance, known, duals[0], known > best - 2)
-                squares = [x for x in found if isinstance(x, np.ndarray)]
+                arguments = reduction, known, duals.certificate, known > best - 2
+                found = findings(highs.branch_and_bound, *arguments)
+                squares = [x.grid for x in found if isinstance(x, Square)]
                 assert max([known, *map(np.count_nonzero, squares)]) == best
-                assert min([instance.cells, *(x for x in found if isinstance(x, int))]) == best
+                assert (
+                    min([instance.cells, *(x.filled for x in found if isinstance(x, Bound))])
+                    == best
+                )
                 assert not any(find_faults(instance, square) for square in squares)
     assert improved
 
@@ -57,10 +62,30 @@ def test_small_problems_end_proven_and_truly_optimal(regions):
 
 
 def test_optimal_is_not_claimed_without_a_proof():
-    for instance in small_instances(80):
-        result = solve(instance, generations=0, highs=False)
-        assert result.filled <= reference.optimum(instance) <= result.upper_bound
-        assert result.optimal == (result.filled == result.upper_bound)
+    outcomes = set()
+    for instance in [loose_lp_instance(), *small_instances(80)]:
+        result, best = solve(instance, generations=0, highs=False), reference.optimum(instance)
+        assert result.filled <= best <= result.upper_bound
+        outcomes.add((result.optimal, result.filled == best))
+    assert outcomes == {(True, True), (False, True), (False, False)}
+
+
+@pytest.mark.parametrize("job", [highs.relax, highs.branch_and_bound])
+@pytest.mark.parametrize(
+    ("method", "outcome", "cause"),
+    [
+        ("passModel", highspy.HighsStatus.kError, "rejected the model"),
+        ("setOptionValue", highspy.HighsStatus.kError, "rejected the option"),
+        ("getModelStatus", highspy.HighsModelStatus.kModelEmpty, "Empty"),
+        ("getModelStatus", highspy.HighsModelStatus.kSolveError, "Solve error"),
+    ],
+)
+def test_every_status_of_highs_is_checked(job, method, outcome, cause, monkeypatch):
+    reduction = reduce_instance(loose_lp_instance())
+    arguments = () if job is highs.relax else (0, counting_certificate(reduction), False)
+    monkeypatch.setattr(highspy.Highs, method, lambda *_: outcome)
+    with pytest.raises(RuntimeError, match=cause):
+        findings(job, reduction, *arguments)
 
 
 def test_the_report_tells_the_two_kinds_of_proof_apart():
@@ -82,6 +107,7 @@ def test_prove_closes_a_gap_and_keeps_the_better_square():
     assert proved.optimal
     assert plain.filled < proved.filled <= plain.upper_bound
     assert proved.report["found_by"] == "highs"
+    assert proved.report["strand"] == "branch_and_bound"
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,10 @@ import pytest
 from mpma_jax import InputError, Instance, completions, generate_instance, read_instance, solve
 from mpma_jax.exact import clash, highs, sat
 from mpma_jax.exact.audit import audit_report
-from mpma_jax.exact.cover import Cover
 from mpma_jax.formats.reading.solutions import read_solutions
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.child import close_idle
 from tests import reference, support
 
 FOUR = [[1, 2, 3, 4], [2, 0, 0, 0], [3, 0, 0, 0], [4, 0, 0, 0]]
@@ -37,12 +37,11 @@ def test_the_solver_lists_what_brute_force_does(regions, monkeypatch):
     monkeypatch.setattr(sat, "_LONGEST_PAIRWISE", 5)
     counts = set()
     for instance in support.small_instances(150, regions):
-        cover, sent = Cover(reduce_instance(instance)), []
-        sat.find_completions(
-            sent.append, *cover.as_lists(np.flatnonzero(cover.required)), 1, 1e9, 1e9
+        *batches, last = support.findings(
+            sat.list_completions, reduce_instance(instance), 1, 1e9, 1e9
         )
-        found = [x for batch in sent[:-1] for x in cover.squares(np.array(batch, int)).tolist()]
-        assert (sorted(found), sent[-1]) == (sorted(reference.completions(instance)), True)
+        found = [x for batch in batches for x in batch.grids.tolist()]
+        assert (sorted(found), last.total) == (sorted(reference.completions(instance)), len(found))
         counts.add(min(len(found), 6))
     assert {0, 1, 6} <= counts
 
@@ -105,6 +104,7 @@ def test_an_iterator_is_lazy_and_leaves_no_process():
     squares = completions(np.zeros((9, 9), int))
     assert len({x.tobytes() for x in itertools.islice(squares, 20)}) == 20
     squares.close()
+    close_idle()
     assert set(psutil.Process().children()) <= before
     with pytest.warns(RuntimeWarning, match="may be more"):
         assert list(completions(np.zeros((9, 9), int), time_limit=0.5))
@@ -139,11 +139,11 @@ def test_seeds_give_different_squares():
 def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
     sizes = set()
     for instance in support.small_instances(80, regions):
-        clash.explain((sent := []).append, instance)
+        sent = support.findings(clash.explain, reduce_instance(instance))
         assert bool(sent) != can_be_completed(instance, True)
         if sent:
-            mask = sent[-2]
-            assert (sent[-1], can_be_completed(instance, mask)) == (True, False)
+            mask = sent[-1].givens
+            assert (sent[-1].is_minimal, can_be_completed(instance, mask)) == (True, False)
             for cell in np.flatnonzero(mask):
                 assert can_be_completed(
                     instance, mask & (np.arange(mask.size) != cell).reshape(mask.shape)

@@ -35,3 +35,16 @@ def test_a_checkpoint_in_use_is_refused_and_a_stale_lock_is_not(tmp_path):
     (tmp_path / "run.ckpt.lock").touch()
     assert solve([[0]], checkpoint=path).complete
     assert [each.name for each in tmp_path.iterdir()] == ["run.ckpt"]
+
+
+def test_a_count_is_said_to_be_unchecked_and_a_false_one_is_rejected():
+    result = solve([[1, 2, 3], [2, 0, 0], [0, 0, 0]], solutions=2)
+    faults, summary = audit_report(result.report, result.instance, 9)
+    assert faults == []
+    assert "count of completions rests on an exact solver, and is NOT" in summary.splitlines()[0]
+    twice = {"completions": 2, "verdict": "complete, 9 of 9; exactly 2 completions"}
+    assert "only 1" in audit_report(result.report | twice, result.instance, 9)[0][0]
+
+    result = solve([[1, 0, 0], [0, 0, 0], [0, 0, 0]], solutions=1)
+    unique = {"all_completions": True, "verdict": "complete, 9 of 9; the completion is unique"}
+    assert "finds another" in audit_report(result.report | unique, result.instance, 9)[0][0]

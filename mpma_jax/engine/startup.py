@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import importlib.util
 import logging
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 
 from mpma_jax.engine import machine
+from mpma_jax.engine.devices import Devices, has_cuda_plugin
 from mpma_jax.errors import InputError
 from mpma_jax.tracing import default_arithmetic
 
@@ -17,7 +17,7 @@ _HEARTBEAT_SECONDS = 20
 
 
 class Cluster(NamedTuple):
-    coordinator: str
+    coordinator: str | None  # None for a process on its own
     num_processes: int | None
     process_id: int | None
 
@@ -38,7 +38,7 @@ def default_settings() -> Iterator[None]:
 
 
 def _join(cluster: Cluster) -> None:
-    address = cluster.coordinator
+    address = str(cluster.coordinator)
     is_loopback = address.startswith(("127.", "localhost:", "[::1]:"))
     # The preemption service would take SIGTERM away from the run.
     jax.config.update("jax_enable_preemption_service", False)
@@ -66,17 +66,12 @@ def _keep_collectives_on_loopback() -> None:
         xla_bridge.register_backend_factory("cpu", factory, priority=0, fail_quietly=False)
 
 
-def _start_jax(count: int | None, cluster: Cluster | None) -> None:
-    if jax.config.values["jax_compilation_cache_dir"] is None and (
-        folder := machine.cache_folder()
-    ):
-        jax.config.update("jax_compilation_cache_dir", folder)
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+def _start_jax(count: int | None, cluster: Cluster) -> None:
     # A native loop runs on one thread, so each core becomes a device. Too late once JAX runs.
     with contextlib.suppress(RuntimeError):
         if jax.config.values["jax_num_cpu_devices"] < (count or 0):
             jax.config.update("jax_num_cpu_devices", max(count or 1, machine.usable_cores()))
-    if cluster and not jax.distributed.is_initialized():
+    if cluster.coordinator and not jax.distributed.is_initialized():
         _join(cluster)
     # A CUDA plugin without a GPU logs a traceback. The backend line says the same in a few words.
     log = logging.getLogger("jax._src.xla_bridge")
@@ -87,20 +82,17 @@ def _start_jax(count: int | None, cluster: Cluster | None) -> None:
         log.disabled = was_disabled
 
 
-def has_cuda_plugin() -> bool:
-    return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
-
-
-def choose_devices(count: int | None, cluster: Cluster | None, platform: str | None) -> list[Any]:
+def start_devices(count: int | None, cluster: Cluster, implementation: str = "auto") -> Devices:
     """Starts JAX if nothing has yet, and takes `count` devices, or all, from each process."""
     machine.require_unforked_jax()
     _start_jax(count, cluster)
+    platform = "cpu" if implementation == "cpu" else None
     everywhere, own = jax.devices(platform), jax.local_devices(backend=platform)
     if count and count > len(own):
         raise InputError(
             f"--devices={count}: JAX has {len(own)} {own[0].platform} device(s) in this process"
         )
     chosen: list[Any] = []
-    for process in range(jax.process_count()) if cluster else [jax.process_index()]:
+    for process in range(jax.process_count()) if cluster.coordinator else [jax.process_index()]:
         chosen += [each for each in everywhere if each.process_index == process][:count]
-    return chosen
+    return Devices(chosen)

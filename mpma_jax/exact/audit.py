@@ -6,12 +6,14 @@ from typing import Any
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.exact.clash_audit import audit_clash
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
+from mpma_jax.exact.findings import Completions, Link, NoMore
 from mpma_jax.exact.verdict import UNCERTIFIED, Answers, claims
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 
 _CHECKED_APART = {"format", "version", "fingerprint", "certificate", "clash", "clash_minimal"}
+_MOST_RECOUNTED, _RECOUNT_CANDIDATES, _RECOUNT_CONFLICTS = 2000, 50_000, 20_000
 
 
 def _obstacle(report: dict[str, Any], reduction: Reduction) -> str | None:
@@ -35,6 +37,20 @@ def _story_faults(report: dict[str, Any], facts: dict[str, Any]) -> list[str]:
     if is_all and not count and facts["completable"] is not False:
         faults.append("the report says all_completions, but has none and rules none out")
     return faults
+
+
+def _audit_count(count: int, instance: Instance) -> tuple[list[str], str]:
+    """A short search, which can show a count to be wrong, but gives no proof that it is right."""
+    from mpma_jax.exact.sat import list_completions
+
+    reduction, found = reduce_instance(instance), list[Any]()
+    if count < _MOST_RECOUNTED and reduction.num_candidates <= _RECOUNT_CANDIDATES:
+        list_completions(Link(found.append), reduction, 0, count + 1, _RECOUNT_CONFLICTS)
+    seen = sum(len(each.grids) for each in found if isinstance(each, Completions))
+    if seen > count or (seen < count and NoMore(seen) in found):
+        fault = f"the report says that there are exactly {count} completions, but a search finds "
+        return [fault + ("another" if seen > count else f"only {seen}")], ""
+    return [], "; the count of completions rests on an exact solver, and is NOT checked"
 
 
 def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tuple[list[str], str]:
@@ -74,6 +90,9 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
         resting = "the verdict" + " that it cannot be completed" * (bound == instance.cells)
         summary += f"; the bound of {claimed}, and so {resting}, rests on an exact solver, "
         summary += "and is NOT checked"
+    if answers.completions and answers.all_completions and not faults:
+        faults, finding = _audit_count(answers.completions, instance)
+        summary += finding
     if report.get("clash") is not None:
         clash_faults, finding = audit_clash(
             report["clash"], bool(report.get("clash_minimal")), instance

@@ -2,17 +2,18 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mpma_jax.exact import sat
 from mpma_jax.exact.cover import Cover, first_lines, lines_through
+from mpma_jax.exact.findings import Clash, Link
 from mpma_jax.exact.warm_start import climb
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_completions
-from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.problem.reduction import Reduction, reduce_instance
 
 # The first round's effort. Each later round doubles it.
 _CANDIDATES, _CONFLICTS = 3000, 2000
@@ -25,6 +26,7 @@ class Decision(NamedTuple):
     completable: bool | None
     clash: np.ndarray  # a mask of the givens that are enough to prevent it, if it cannot
     square: np.ndarray  # the best extension seen
+    shown_by: str = "counting"  # or "sat" or "lp", if it cannot
 
 
 def only(instance: Instance, givens: np.ndarray) -> Instance:
@@ -52,8 +54,8 @@ def _blockers(cover: Cover, lines: np.ndarray) -> np.ndarray:
     return chosen.reshape(instance.grid.shape)
 
 
-def _unmet_lines(cover: Cover, effort: int) -> tuple[np.ndarray | None, np.ndarray | None]:
-    """Tries to fill the tightest lines: a few that cannot all be filled, or a completion."""
+def _fill_tightest(cover: Cover, effort: int, square: np.ndarray) -> Decision:
+    """Tries the tightest lines: a few may not all be filled, or they may give a completion."""
     required = np.flatnonzero(cover.required)
     wanted = required[np.argsort(cover.sizes[required], kind="stable")]
     room = effort * _CANDIDATES * cover.lines_of.shape[1]
@@ -64,9 +66,13 @@ def _unmet_lines(cover: Cover, effort: int) -> tuple[np.ndarray | None, np.ndarr
         from mpma_jax.exact.highs import unmet_needs
 
         found = unmet_needs(needs, others)
-    if not answer:
-        return wanted[found] if found else None, None
-    return None, cover.squares(np.array([found]))[0] if len(wanted) == len(required) else None
+    if not answer and found:
+        return Decision(
+            False, _blockers(cover, wanted[found]), square, "lp" if answer is None else "sat"
+        )
+    if answer and len(wanted) == len(required):
+        return Decision(True, cover.instance.grid > 0, cover.squares(np.array([found]))[0])
+    return Decision(None, cover.instance.grid > 0, square)
 
 
 def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Decision:
@@ -85,12 +91,12 @@ def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Dec
         tries = _TRIES_PER_CELL * min(instance.cells, _MOST_CELLS)
         tries += _TRIES_PER_HOLE * int(np.count_nonzero(square == 0))
         square = climb(cover, square, instance.cells, tries << number, number)
-        lines, full = (None, square) if square.all() else _unmet_lines(cover, 1 << number)
-        if lines is not None:
-            return Decision(False, _blockers(cover, lines), square)
-        if full is not None:
-            require_completions(instance, full[None])
-            return Decision(True, givens, full)
+        is_full = Decision(True, givens, square)
+        decision = is_full if square.all() else _fill_tightest(cover, 1 << number, square)
+        if decision.completable:
+            require_completions(instance, decision.square[None])
+        if decision.completable is not None:
+            return decision
     return Decision(None, givens, square)
 
 
@@ -112,21 +118,23 @@ def drop_each(
             yield (row, column), decision
 
 
-def explain(send: Callable[[object], None], instance: Instance) -> None:
-    """Sends ever smaller masks of clashing givens, and True when the last has none to spare."""
-    completable, clash, _ = decide(only(instance, instance.grid > 0), instance.grid)
+def explain(link: Link, reduction: Reduction) -> None:
+    """Sends ever smaller clashes, until one has no given to spare."""
+    instance = reduction.instance
+    completable, clash, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
     if completable:
         return
-    send(clash)
+    link.send(Clash(clash, shown_by))
     is_needed, rounds = np.zeros_like(clash), 0
     # The easy givens go first, so that one hard question does not use up the time.
     while (doubtful := clash & ~is_needed).any():
         rounds += 1
         for cell, decision in drop_each(instance, clash, doubtful, rounds):
+            link.pause()
             is_needed[cell] = bool(decision.completable)
             if decision.completable is False:
-                send(clash := decision.clash)
-    send(True)
+                link.send(Clash(clash := decision.clash, shown_by := decision.shown_by))
+    link.send(Clash(clash, shown_by, is_minimal=True))
 
 
 def _adapted(square: np.ndarray, instance: Instance) -> np.ndarray:

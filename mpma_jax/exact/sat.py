@@ -1,4 +1,4 @@
-"""Completion as satisfiability, by CaDiCaL. It imports no NumPy, so its process starts quickly.
+"""Completion as satisfiability, by CaDiCaL.
 
 A problem is two lists of lines, each a list of candidates: `needs` hold exactly one, and `others`
 at most one.
@@ -9,11 +9,16 @@ import itertools
 import random
 from collections.abc import Callable, Sequence
 
+import numpy as np
 from pysat.solvers import Cadical195
+
+from mpma_jax.exact.cover import Cover
+from mpma_jax.exact.findings import Completions, Link, NoMore
+from mpma_jax.problem.reduction import Reduction
 
 Lines = Sequence[Sequence[int]]
 _LONGEST_PAIRWISE = 16
-_SLICE_CONFLICTS = 2000  # Between slices Python runs, and can notice that the parent has gone.
+_SLICE_CONFLICTS = 2000  # CaDiCaL holds the GIL, so only between slices can other threads run.
 _BATCH = 500
 _MOST_BLOCKED = 200
 _PARTS_PER_SOLVER = 20  # Each leaves a variable behind, and slows every later call.
@@ -62,25 +67,27 @@ class _Formula:
         return [self.candidates[~x] for x in block]
 
 
-def find_completions(
-    send: Callable[[object], None],
-    needs: Lines,
-    others: Lines,
-    seed: int,
-    limit: float,
-    conflicts: float,
+def list_completions(
+    link: Link, reduction: Reduction, seed: int, limit: float, conflicts: float
 ) -> None:
-    """Sends lists of completions, each a list of candidates, and then True if there are no more.
+    """Sends up to `limit` completions, and says if there are no more. With 0, one and no word.
 
     Clauses that block known completions would pile up. So once a part of the space has many, it is
     cut in two by assuming a candidate or its absence, and each half blocks only its own.
     """
-    found, batch = 0, list[list[int]]()
+    cover, found, spent, batch = Cover(reduction), 0, 0, list[list[int]]()
+    (needs, others), wanted = cover.as_lists(np.flatnonzero(cover.required)), max(limit, 1)
 
     def flush() -> None:
         if batch:
-            send(batch.copy())
+            link.send(Completions(cover.squares(np.array(batch, int))))
             batch.clear()
+        link.pause()
+
+    def take_breath() -> None:
+        nonlocal spent
+        spent += _SLICE_CONFLICTS
+        flush()
 
     parts: list[tuple[list[int], list[list[int]]]] = [([], [])]
     for number in itertools.takewhile(lambda _: parts, itertools.count()):
@@ -92,8 +99,9 @@ def find_completions(
             formula.solver.add_clause([-switch, *block])
         while len(known) < _MOST_BLOCKED:
             # After the last one wanted, a glance may show that there is no other.
-            answer = formula.solve([switch, *assumed], conflicts if found < limit else 1, flush)
-            if answer is None or (answer and found == limit):
+            budget = conflicts - spent if found < wanted else 1
+            answer = formula.solve([switch, *assumed], budget, take_breath)
+            if answer is None or (answer and found == wanted):
                 return flush()
             if not answer:
                 break
@@ -103,6 +111,8 @@ def find_completions(
             found += 1
             if len(batch) > min(found // 8, _BATCH):
                 flush()
+            if not limit:
+                return None
         else:
             uses = collections.Counter(itertools.chain(*known))
             pivot = min(uses, key=lambda x: abs(2 * uses[x] - len(known)))
@@ -110,7 +120,7 @@ def find_completions(
             parts.append(([*assumed, -pivot], [block for block in known if pivot in block]))
         formula.solver.add_clause([-switch])
     flush()
-    send(True)
+    link.send(NoMore(found))
 
 
 def examine(needs: Lines, others: Lines, conflicts: int) -> tuple[bool | None, list[int]]:

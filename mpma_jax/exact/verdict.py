@@ -9,8 +9,9 @@ REASONS = {
     "lp": "the LP bound shows that no more fit (certificate in the report)",
     "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
     "sat": "an exhaustive search shows that no more fit",
+    "clash": "the clash in the report shows that no more fit",
 }
-UNCERTIFIED = ("branch_and_bound", "sat")
+UNCERTIFIED = ("branch_and_bound", "sat", "clash")
 
 
 class Answers(NamedTuple):
@@ -30,15 +31,17 @@ def _count_in_words(answers: Answers) -> str:
     return f"; at least {count} completion{'s' * (count > 1)}"
 
 
-def clash_in_words(instance: Instance, clash: list[list], is_minimal: bool) -> str:
-    if not clash:
+def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
+    if not (clash := report["clash"]):
         return "no given is to blame: even the empty grid cannot be completed"
     givens = [f"  {x} at {instance.labels.cell(row - 1, column - 1)}" for row, column, x in clash]
-    end = (
-        "without any one, the rest can be completed"
-        if is_minimal
-        else "time ran out, so some may not be needed"
-    )
+    if report["clash_minimal"]:
+        end = "without any one, the rest can be completed"
+    elif cause := report.get("failures", {}).get("explainer"):
+        end = f"some may not be needed, because the explainer failed: {cause}"
+    else:
+        cut = "time ran out" if report["stop_reason"] == "time_limit" else "the run was cut short"
+        end = f"{cut}, so some may not be needed"
     head = f"these {len(clash)} givens alone prevent" if clash[1:] else "this given alone prevents"
     return "\n".join([f"{head} a completion ({end}):", *givens])
 

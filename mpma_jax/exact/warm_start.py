@@ -4,15 +4,25 @@ HiGHS proves a small problem at once, but can take seconds to find the square th
 """
 
 import random
+from collections.abc import Callable
 
 import numpy as np
 
 from mpma_jax.exact.cover import Cover
+from mpma_jax.exact.findings import Link, Square
+from mpma_jax.problem.reduction import Reduction
 
 _UPHILL = 0.02
 
 
-def climb(cover: Cover, start: np.ndarray, goal: float, tries: int, seed: int) -> np.ndarray:
+def climb(
+    cover: Cover,
+    start: np.ndarray,
+    goal: float,
+    tries: int,
+    seed: int,
+    pause: Callable[[], object] = list,
+) -> np.ndarray:
     """From a legal square, takes the least blocked candidate of random free lines."""
     lines_of, rng = cover.lines_of, random.Random(seed)
     holder = np.full(len(cover.sizes) + 1, -1)  # The last stands for no line, and stays free.
@@ -22,6 +32,7 @@ def climb(cover: Cover, start: np.ndarray, goal: float, tries: int, seed: int) -
     best = holder[: cover.instance.cells].copy()
     filled = most = cover.instance.given + len(taken)
     for _ in range(tries):
+        pause()
         holder[-1], is_free[-1] = -1, False
         if most >= goal or not len(free := is_free.nonzero()[0]):
             break
@@ -39,3 +50,9 @@ def climb(cover: Cover, start: np.ndarray, goal: float, tries: int, seed: int) -
         if filled > most:
             best, most = holder[: cover.instance.cells].copy(), filled
     return cover.squares(best[best >= 0][None])[0]
+
+
+def walk(
+    link: Link, reduction: Reduction, start: np.ndarray, goal: float, tries: int, seed: int
+) -> None:
+    link.send(Square(climb(Cover(reduction), start, goal, tries, seed, link.pause)))

@@ -33,18 +33,28 @@ def find_faults(instance: Instance, grid: np.ndarray) -> list[str]:
     return [*faults, *find_repeats(grid, names, instance.labels, instance.layers)]
 
 
+def are_legal(instance: Instance, grids: np.ndarray) -> bool:
+    """Whether `find_faults` would find none in [count, rows, columns] squares, and quickly."""
+    if grids.shape[1:] != instance.grid.shape:
+        return False
+    is_given, count = instance.grid > 0, len(instance.symbols)
+    is_right = (grids >= 0) & (grids <= count) & ((grids == instance.grid) | ~is_given)
+    if is_right.all() and instance.allowed is not None:
+        is_allowed = instance.allowed[(*np.indices(is_given.shape), grids - 1)]
+        is_right = is_allowed | is_given | (grids == 0)
+    places = (np.sort(unit[unit >= 0] * 256 + grids[:, unit >= 0]) for unit in instance.units)
+    repeats = ((each[:, 1:] == each[:, :-1]) & (each[:, 1:] % 256 > 0) for each in places)
+    return bool(is_right.all()) and not any(each.any() for each in repeats)
+
+
 def require_legal(instance: Instance, grid: np.ndarray) -> None:
     """The gate for every square that the solver gives out."""
-    if faults := find_faults(instance, grid):
-        raise RuntimeError(f"a bug in mpma-jax made an illegal square: {faults[0]}")
+    if not are_legal(instance, np.asarray(grid)[None]):
+        fault = find_faults(instance, grid)[0]
+        raise RuntimeError(f"a bug in mpma-jax made an illegal square: {fault}")
 
 
 def require_completions(instance: Instance, grids: np.ndarray) -> None:
-    """The same gate for [count, rows, columns] full squares, which may come by the thousand."""
-    is_given, count = instance.grid > 0, len(instance.symbols)
-    is_right = (grids >= 1) & (grids <= count) & ((grids == instance.grid) | ~is_given)
-    if is_right.all() and instance.allowed is not None:
-        is_right = instance.allowed[(*np.indices(is_given.shape), grids - 1)] | is_given
-    places = (np.sort(unit[unit >= 0] * 256 + grids[:, unit >= 0]) for unit in instance.units)
-    if not is_right.all() or any((each[:, 1:] == each[:, :-1]).any() for each in places):
+    """The same gate for [count, rows, columns] full squares."""
+    if not (grids.all() and are_legal(instance, grids)):
         raise RuntimeError("a bug in mpma-jax made a square that is no completion")

@@ -53,7 +53,7 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
 class Outputs:
     """Writes in process 0 only. A failed write is a warning, and the search goes on."""
 
-    def __init__(self, instance: Instance, options: Options, warn: Callable[[str], None]) -> None:
+    def __init__(self, instance: Instance, options: Options, warn: Callable[[str], object]) -> None:
         self._instance, self._options, self._warn = instance, options, warn
         self.failed: set[str] = set()  # the flags whose latest write failed
         self._collection: Collection | None = None

@@ -1,28 +1,50 @@
-"""The report of a finished run, and its verdict in words."""
+"""What is known, as progress while a run lasts and as the report at its end."""
 
 import dataclasses
+import functools
 import importlib.metadata
 import math
 import platform
 from typing import Any
 
+import numpy as np
+
 from mpma_jax.engine.layout import Backend
-from mpma_jax.engine.options import SEARCH_OPTIONS
+from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.state import SearchState
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
-from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.incumbent import Incumbent
+from mpma_jax.formats.writing.values import own_values
+from mpma_jax.keywords import Path
+from mpma_jax.run.known import Known
 from mpma_jax.run.options import Options
-from mpma_jax.run.prover import Prover
-from mpma_jax.run.search_thread import SearchThread
+from mpma_jax.run.policy import Policy
+from mpma_jax.run.result import Progress
 from mpma_jax.version import __version__
 
+_OWN_SOURCES = ("search", "start", "interim")  # `found_by` calls every other strand "highs"
 _ALWAYS_REPLAYED = ("preset", "seed", "pop")
 
 
+def progress_of(moment: Policy) -> Progress:
+    known, limits, state = moment.known, moment.limits(), moment.known.state
+    spent = moment.now, state.generation, state.moves
+    used = zip(spent, (moment.options.seconds, limits.generations, limits.moves), strict=True)
+    stage = "proving" if moment.is_alone() else known.effort.stage
+    return Progress(
+        filled=int(np.count_nonzero(known.interim)),
+        upper_bound=known.claim.bound,
+        cells=known.instance.cells,
+        generations=state.generation,
+        moves=state.moves,
+        seconds=moment.now,
+        stage=f"{known.count} completions" if known.count else stage,
+        fraction=max(part / limit if part < limit else 1.0 for part, limit in used),
+    )
+
+
+@functools.cache
 def _versions() -> dict[str, str]:
     packages = {
         name: importlib.metadata.version(name)
@@ -31,42 +53,46 @@ def _versions() -> dict[str, str]:
     return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
 
 
-def _replay(
-    options: Options, reduction: Reduction, state: SearchState, filled: int, found_by: str
-) -> list[str]:
+def _replay(known: Known, options: Options) -> str:
     """Flags that reach the same square without a clock, given the same input."""
     # A resumed run may have settings that no flag gave, and the default population varies.
-    settings, usual = state.settings, resolve(Options(preset=options.preset), reduction, Backend())
+    settings = known.state.settings
+    usual = resolve(SearchOptions(preset=options.preset), known.reduction, Backend())
     chosen = [
         f"--{name}={value}"
         for name in SEARCH_OPTIONS
         if (value := getattr(settings, name)) != getattr(usual, name) or name in _ALWAYS_REPLAYED
     ]
-    chosen += [f"--implementation={options.implementation}"] * (options.implementation != "auto")
-    if isinstance(options.initial, str) or hasattr(options.initial, "__fspath__"):
-        chosen.append(f"--initial={options.initial}")
-    chosen += [f"--generations={state.history[-1].generation}", f"--target={filled}"]
-    return (
-        chosen
-        + ["--prove"] * (options.prove and found_by == "highs")
-        + ["--solutions=1"] * (options.solutions is not None and found_by == "highs")
-        + ["--nohighs"] * (not options.highs)
-    )
+    finished = known.history[-2 if known.found_by == "interim" else -1]
+    is_exact = known.found_by not in _OWN_SOURCES
+    others = {
+        f"--implementation={options.implementation}": options.implementation != "auto",
+        f"--initial={options.initial}": isinstance(options.initial, Path),
+        f"--generations={known.state.history[-1].generation} --target={finished.filled}": True,
+        "--prove": options.prove and is_exact,
+        "--solutions=1": options.solutions is not None and is_exact,
+        "--nohighs": not options.highs,
+    }
+    return " ".join([*chosen, *(flag for flag, is_needed in others.items() if is_needed)])
+
+
+def _answers(known: Known) -> Answers:
+    answers = Answers(known.count, known.has_all) if known.wanted_count else Answers()
+    if known.clash is None:
+        return answers
+    values = own_values(known.instance, known.instance.grid).tolist()
+    cells = np.argwhere(known.clash.givens).tolist()
+    givens = [[row + 1, column + 1, values[row][column]] for row, column in cells]
+    return answers._replace(clash=givens, clash_minimal=known.clash.is_minimal)
 
 
 def build_report(
-    search: SearchThread,
-    state: SearchState,
-    prover: Prover,
-    best: Incumbent,
-    answers: Answers,
-    *,
-    stop_reason: str,
-    seconds: float,
+    known: Known, options: Options, stop_reason: str, seconds: float
 ) -> dict[str, Any]:
     """docs/formats.md describes each key."""
-    instance, options, devices = search.reduction.instance, search.options, search.devices
-    filled, stages = best.filled, search.stage_seconds
+    instance, state, effort, answers = known.instance, known.state, known.effort, _answers(known)
+    stages, certified = effort.stage_seconds, known.certified
+    assert certified.certificate
     parameters = dataclasses.asdict(state.settings)
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
@@ -78,29 +104,30 @@ def build_report(
         "version": REPORT_VERSION,
         "instance": instance.source,
         "fingerprint": instance.fingerprint,
-        **claims(
-            instance, filled, prover.bound, prover.source, find_obstacle(search.reduction), answers
-        ),
+        **claims(instance, known.filled, *known.claim[:2], find_obstacle(known.reduction), answers),
         **answers._asdict(),
         "stop_reason": stop_reason,
-        "found_by": best.found_by,
+        "found_by": known.found_by if known.found_by in _OWN_SOURCES else "highs",
+        "strand": "search" if known.found_by == "interim" else known.found_by,
+        "clash_by": known.clash and known.clash.shown_by,
+        "failures": {strand: failure.cause for strand, failure in known.failures.items()},
         "generations": state.generation,
         "moves": state.moves,
         "seconds": seconds,
-        "seconds_to_best": best.history[-1].seconds,
+        "seconds_to_best": known.history[-1].seconds,
         "search_seconds": stages.get("local_search", 0.0) + walking,
-        "compile_seconds": devices.compile_seconds if devices else 0.0,
+        "compile_seconds": effort.compile_seconds,
         "stage_seconds": stages,
         "seed": options.seed,
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": " ".join(_replay(options, search.reduction, state, best.settled, best.found_by)),
-        "backend": devices.platform if devices else "none",
-        "implementation": search.implementation,
-        "devices": devices.count if devices else 0,
-        "processes": devices.processes if devices else 1,
-        "versions": _versions(),
-        "history": [entry._asdict() for entry in best.history],
-        "certificate": {"bound": prover.certified_bound, **prover.certificate.to_json()},
+        "replay": _replay(known, options),
+        "backend": effort.backend,
+        "implementation": effort.implementation,
+        "devices": effort.devices,
+        "processes": effort.processes,
+        "versions": dict(_versions()),
+        "history": [entry._asdict() for entry in known.history],
+        "certificate": {"bound": certified.bound, **certified.certificate.to_json()},
     }

@@ -86,9 +86,9 @@ class Result:
     @property
     def explanation(self) -> str | None:
         """Under `explain=True`, the report's `clash` in plain words and the input's labels."""
-        if (clash := self.report.get("clash")) is None:
-            return None
-        return clash_in_words(self.instance, clash, self.report["clash_minimal"])
+        return (
+            None if self.report.get("clash") is None else clash_in_words(self.instance, self.report)
+        )
 
     def save(self, path: Path) -> None:
         """Writes the square, as `--output` does."""
@@ -103,3 +103,17 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict}>"
+
+
+class SearchFailed(RuntimeError):
+    """The search broke off, as when a peer dies. `result` is the best square until then."""
+
+    def __init__(self, result: Result, cause: str = "") -> None:
+        reason = f" ({cause})" if cause else ""
+        super().__init__(
+            f"the search failed{reason}; the best square so far is in this error's `result`"
+        )
+        self.result, self._cause = result, cause
+
+    def __reduce__(self) -> tuple:  # So that it can leave a worker process.
+        return type(self), (self.result, self._cause)

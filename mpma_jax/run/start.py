@@ -24,7 +24,7 @@ class Start(NamedTuple):
     seconds: float  # spent before a checkpoint
 
 
-def _read_initial(source: object, instance: Instance, say: Callable[[str], None]) -> np.ndarray:
+def _read_initial(source: object, instance: Instance, say: Callable[[str], object]) -> np.ndarray:
     solution = read_solution(source, instance)
     if solution.faults:
         raise InputError(
@@ -35,7 +35,7 @@ def _read_initial(source: object, instance: Instance, say: Callable[[str], None]
     return solution.grid
 
 
-def find_start(reduction: Reduction, options: Options, say: Callable[[str], None]) -> Start:
+def find_start(reduction: Reduction, options: Options, say: Callable[[str], object]) -> Start:
     """Raises any input error that is left."""
     instance, saved = reduction.instance, None
     if options.target is not None and options.target > instance.cells:

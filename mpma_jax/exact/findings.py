@@ -1,0 +1,66 @@
+"""All that a job may tell the run that started it. A job is a function `(link, ...) -> None`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mpma_jax.exact.certificate import Certificate
+
+
+@dataclass(frozen=True)
+class Square:
+    grid: np.ndarray
+
+
+@dataclass(frozen=True)
+class Completions:
+    grids: np.ndarray  # [count, rows, columns]
+
+
+@dataclass(frozen=True)
+class NoMore:
+    total: int  # how many completions there are
+
+
+@dataclass(frozen=True)
+class Bound:
+    filled: int
+    proof: str  # a key of `verdict.REASONS`
+
+
+@dataclass(frozen=True)
+class Duals:
+    certificate: Certificate
+
+
+@dataclass(frozen=True)
+class Clash:
+    givens: np.ndarray  # a mask of those that alone prevent a completion
+    shown_by: str  # "counting", "sat" or "lp"
+    is_minimal: bool = False
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: str
+    error: BaseException | None = None  # if it was raised in this process
+
+    @staticmethod
+    def describe(error: BaseException) -> str:
+        return f"{type(error).__name__}: {error}".splitlines()[0].removesuffix(": ")
+
+
+@dataclass(frozen=True)
+class Ended:
+    """The last finding of every job."""
+
+
+class Stopped(Exception):
+    """Unwinds a job that is no longer wanted."""
+
+
+class Link(NamedTuple):
+    send: Callable[[Any], None]
+    pause: Callable[[], None] = lambda: None  # A job calls it often. It may raise `Stopped`.

@@ -1,0 +1,57 @@
+"""The job behind each task, and where it runs: here if it pauses often, and else in a child."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from mpma_jax.engine.machine import usable_cores
+from mpma_jax.problem.labels import NO_LABELS
+from mpma_jax.run.child import ChildStrand
+from mpma_jax.run.known import Task
+from mpma_jax.run.policy import TURN, Policy
+from mpma_jax.run.strand import Job, Strand
+
+_TURN_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
+_MOST_THREADS = 8
+
+
+def start_strand(
+    task: Task,
+    policy: Policy,
+    initial: np.ndarray | None,
+    clock: Callable[[], float],
+    wake: Callable[[], None],
+) -> Strand:
+    known, options = policy.known, policy.options
+    reduction, count = known.reduction, known.wanted_count
+
+    def here(function: str, *arguments: object) -> Strand:
+        job = Job(f"mpma_jax.{function}", (reduction, *arguments))
+        return Strand(job, wake, uses_jax=task.strand.endswith("search"))
+
+    def in_child(function: str, *arguments: object) -> Strand:
+        bare = dataclasses.replace(known.instance, labels=NO_LABELS)  # They may need pandas.
+        sent = dataclasses.replace(reduction, instance=bare)
+        return ChildStrand(Job(f"mpma_jax.exact.{function}", (sent, *arguments)), wake)
+
+    match task.strand:
+        case "search":
+            return here("run.search:search", options, known.state, policy.limits(), initial, clock)
+        case "reseeded_search":
+            return here("run.search:search_again", options, policy.limits())
+        case "walk":
+            tries = task.size * reduction.num_open
+            return here("exact.warm_start:walk", known.square, policy.goal(), tries, options.seed)
+        case "sat" if task == TURN:
+            limit = min(count, _TURN_COMPLETIONS)
+            return here("exact.sat:list_completions", options.seed, limit, task.size)
+        case "sat":
+            return in_child("sat:list_completions", options.seed, count, task.size)
+        case "explainer":
+            return in_child("clash:explain")
+        case "lp":
+            return in_child("highs:relax")
+    is_good = task.size > known.filled or known.state.has_begun
+    threads = min(usable_cores(), _MOST_THREADS)
+    return in_child("highs:branch_and_bound", task.size, known.duals, is_good, threads)

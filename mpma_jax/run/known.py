@@ -1,0 +1,213 @@
+"""What is known about an instance. It checks each finding, and starts or stops nothing."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax.engine.state import Improvement, SearchState
+from mpma_jax.exact import findings as found
+from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound, tighten
+from mpma_jax.exact.counting import counting_certificate
+from mpma_jax.problem.legality import are_legal
+from mpma_jax.problem.reduction import Reduction
+from mpma_jax.run.search import Effort, Interim, Note
+from mpma_jax.run.start import Start
+
+MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and memory stays flat
+
+
+class Task(NamedTuple):
+    strand: str
+    size: float = 0  # a walk's tries, CaDiCaL's conflicts, or the score that a proof starts from
+
+
+class Claim(NamedTuple):
+    bound: int
+    source: str
+    strand: str
+    certificate: Certificate | None = None
+
+
+class Listener(NamedTuple):
+    say: Callable[[str], object] = lambda message: None
+    warn: Callable[[str], object] = lambda message: None
+    deliver: Callable[[np.ndarray], object] = lambda completions: None
+
+
+class _Fault(Exception):
+    """A finding that cannot be true."""
+
+
+class Known:
+    """Others read the fields. Times are seconds since this part of the run began.
+
+    Only a strictly better square replaces the best, so it never depends on when a run stops. An
+    `interim` square does: it ends no run, and counts only if the run is cut short.
+    """
+
+    def __init__(
+        self, reduction: Reduction, start: Start, solutions: int | None, listener: Listener
+    ) -> None:
+        self.reduction, self.instance, self._listener = reduction, reduction.instance, listener
+        self.state, self.effort, self._earlier = start.state, Effort(), start.seconds
+        self.running: dict[Task, float] = {}
+        self.ended: dict[Task, float] = {}  # by themselves
+        self.failures: dict[str, found.Failure] = {}
+        self.duals = counting_certificate(reduction)
+        counted = proven_bound(self.instance, self.duals)
+        self.claims = [Claim(counted, "counting", "start", self.duals)]
+        self.clash: found.Clash | None = None
+
+        self.wanted_count = math.inf if solutions == 0 else solutions or 0
+        self.from_sat, self.counted_at, self.sat_spoke_at = 0, 0.0, 0.0
+        self._different, self._seen, self._total = 0, set[bytes](), math.inf
+
+        self.history, self._now = list(start.state.history), 0.0
+        self.interim = self.instance.grid
+        was_searched = self.history[-1].generation > 0
+        self._adopt(reduction.to_grid(start.state.best), "search" if was_searched else "start")
+        for square in start.squares:
+            self._offer(square, "start")
+
+    @property
+    def filled(self) -> int:
+        return self.history[-1].filled
+
+    @property
+    def claim(self) -> Claim:
+        """The lowest bound, and of equal ones the first that has a certificate."""
+        return min(self.claims, key=lambda each: (each.bound, each.certificate is None))
+
+    @property
+    def certified(self) -> Claim:
+        return min((x for x in self.claims if x.certificate), key=lambda each: each.bound)
+
+    @property
+    def count(self) -> int:
+        """How many completions have been delivered."""
+        return int(min(self._different, self.wanted_count))
+
+    @property
+    def has_all(self) -> bool:
+        is_given = self.count > 0 and not self.reduction.num_open
+        return self.count == self._total or is_given or self.claim.bound < self.instance.cells
+
+    def began(self, task: Task, now: float) -> None:
+        self.running[task] = now
+
+    def stopped(self, task: Task) -> None:
+        del self.running[task]
+
+    def cut_short(self, now: float) -> None:
+        self._now = now
+        self._offer(self.interim, "interim")
+
+    def take(self, task: Task, finding: object, now: float) -> None:
+        self._now = now
+        try:
+            if isinstance(finding, found.Ended):
+                self.ended[task] = now
+            elif task.strand not in self.failures:
+                self._take(task.strand, finding)
+        except (_Fault, InvalidCertificate) as fault:
+            self._distrust(task.strand, str(fault))
+        for claim in [each for each in self.claims if each.bound < self.filled]:
+            cause = f"it claimed a bound of {claim.bound}, but a legal square has {self.filled}"
+            self._distrust(claim.strand, cause)
+        if self._different > self._total:
+            self._distrust("sat", f"it counted {self._total} completions, but there are more")
+
+    def _take(self, strand: str, finding: object) -> None:
+        match finding:
+            case SearchState():
+                self._follow(finding)
+            case Effort():
+                self.effort = finding
+            case Note(text, is_warning):
+                (self._listener.warn if is_warning else self._listener.say)(text)
+            case Interim(grid) if np.count_nonzero(grid) > np.count_nonzero(self.interim):
+                self.interim = self._checked(grid[None])[0]
+            case found.Square(grid):
+                self._offer(grid, strand)
+            case found.Completions(grids):
+                if not self._checked(grids).all():
+                    raise _Fault("it gave a completion with an empty cell")
+                self._offer(grids[0], strand)
+                self._count(grids)
+                if strand == "sat":
+                    self.from_sat, self.sat_spoke_at = self.from_sat + len(grids), self._now
+            case found.NoMore(total):
+                self._total = total
+                if not total:
+                    self._take(strand, found.Bound(self.instance.cells - 1, "sat"))
+            case found.Bound(filled, proof):
+                self.claims.append(Claim(tighten(self.instance, filled), proof, strand))
+            case found.Duals(duals):
+                self.claims.append(Claim(proven_bound(self.instance, duals), "lp", strand, duals))
+                self.duals = duals
+            case found.Clash(givens, shown_by):
+                if (givens & (self.instance.grid == 0)).any():
+                    raise _Fault("its clash names an empty cell")
+                self.clash, proof = finding, "sat" if shown_by == "sat" else "clash"
+                self._take(strand, found.Bound(self.instance.cells - 1, proof))
+            case found.Failure():
+                self._fail(strand, finding)
+
+    def _checked(self, grids: np.ndarray) -> np.ndarray:
+        if not are_legal(self.instance, grids):
+            raise _Fault("it gave an illegal square")
+        return grids
+
+    def _follow(self, state: SearchState) -> None:
+        if state.filled > self.filled:
+            square = self._checked(self.reduction.to_grid(state.best)[None])[0]
+            self.history += [entry for entry in state.history if entry.filled > self.filled]
+            self._adopt(square, "search")
+        self.state = state
+
+    def _offer(self, square: np.ndarray, strand: str) -> None:
+        if (filled := int(np.count_nonzero(square))) > self.filled:
+            self._checked(square[None])
+            seconds = self._earlier + self._now
+            self.history.append(
+                Improvement(filled, self.state.generation, self.state.moves, seconds)
+            )
+            self._adopt(square, strand)
+
+    def _adopt(self, square: np.ndarray, strand: str) -> None:
+        self.square, self.found_by, self.improved_at = square, strand, self._now
+        if np.count_nonzero(self.interim) <= self.filled:
+            self.interim = square
+        if square.all():
+            self._count(square[None])
+
+    def _count(self, grids: np.ndarray) -> None:
+        new, before = [], self.count
+        for number, grid in enumerate(grids.astype(np.uint8)):
+            if (digest := hashlib.blake2b(grid, digest_size=16).digest()) not in self._seen:
+                new.append(number)
+            if self.from_sat < MOST_REMEMBERED:
+                self._seen.add(digest)
+        self._different += len(new)
+        if self.count > before:
+            self.counted_at = self._now
+            self._listener.deliver(grids[new[: self.count - before]])
+
+    def _fail(self, strand: str, failure: found.Failure) -> None:
+        if strand not in self.failures and strand != "search":  # That one ends the run.
+            self._listener.warn(
+                f"the {strand} strand failed, so less may be proven than could be: {failure.cause}"
+            )
+        self.failures.setdefault(strand, failure)
+
+    def _distrust(self, strand: str, cause: str) -> None:
+        """Drops what was taken on trust from a strand."""
+        self.claims = [each for each in self.claims if each.strand != strand or each.certificate]
+        if strand == "explainer":
+            self.clash = None
+        if strand == "sat":
+            self._total = math.inf
+        self._fail(strand, found.Failure(cause))

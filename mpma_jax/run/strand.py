@@ -1,0 +1,82 @@
+"""A job under way, on a thread: making a strand starts it, `take` hears it, and `stop` ends it.
+
+Importing JAX, compiling and solving cannot be interrupted. With none of them on the caller's
+thread, that is always free to honour a time limit or a signal. It also keeps PySAT from taking
+SIGINT, which it does on the main thread, and leaves by a jump that corrupts the solver.
+"""
+
+import collections
+import dataclasses
+import pkgutil
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from mpma_jax.exact.findings import Ended, Failure, Link, Stopped
+
+_MOST_WAITING = 32  # findings; then the job waits too
+_REST_FACTOR, _LONGEST_REST = 8, 0.2
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """A function by name, so that its solver is imported only where it runs."""
+
+    function: str  # as `module:name`
+    arguments: tuple
+
+    def __call__(self, link: Link) -> None:
+        pkgutil.resolve_name(self.function)(link, *self.arguments)
+
+
+class Strand:
+    """Python waits at its exit for one that `uses_jax`, or it would tear JAX down under it."""
+
+    def __init__(
+        self, job: Callable[[Link], None], wake: Callable[[], None], uses_jax: bool = False
+    ) -> None:
+        self._findings: collections.deque[Any] = collections.deque()
+        self._wake, self._resumed = wake, time.monotonic()
+        self._is_stopping = self._rests = False
+        self._thread = threading.Thread(target=self._run, args=[job], daemon=not uses_jax)
+        self._thread.start()
+
+    def take(self) -> list[Any]:
+        """The findings since the last call."""
+        return [self._findings.popleft() for _ in range(len(self._findings))]
+
+    def make_room(self, rests: bool) -> None:
+        """Whether to leave most of the processor to other strands."""
+        self._rests = rests
+
+    def stop(self, patience: float) -> None:
+        """Ends the job at its next pause, and waits no longer than `patience`."""
+        self._is_stopping = True
+        self._thread.join(patience)
+
+    @property
+    def _is_unwanted(self) -> bool:
+        return self._is_stopping or not threading.main_thread().is_alive()
+
+    def _send(self, finding: object) -> None:
+        self._findings.append(finding)
+        self._wake()
+        while len(self._findings) > _MOST_WAITING and not self._is_unwanted:
+            time.sleep(0.002)
+
+    def _pause(self) -> None:
+        if self._rests:
+            time.sleep(min(_REST_FACTOR * (time.monotonic() - self._resumed), _LONGEST_REST))
+        self._resumed = time.monotonic()
+        if self._is_unwanted:
+            raise Stopped
+
+    def _run(self, job: Callable[[Link], None]) -> None:
+        try:
+            job(Link(self._send, self._pause))
+        except Stopped:
+            pass
+        except BaseException as error:
+            self._send(Failure(Failure.describe(error), error))
+        self._send(Ended())

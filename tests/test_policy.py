@@ -1,0 +1,112 @@
+"""What is known, and what follows from it, without a thread or a process."""
+
+import numpy as np
+import pytest
+
+from mpma_jax import generate_instance, read_instance
+from mpma_jax.exact import findings as found
+from mpma_jax.exact.certificate import Certificate
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run import policy as rules
+from mpma_jax.run.known import Known, Listener, Task
+from mpma_jax.run.options import Options
+from mpma_jax.run.report import build_report
+from mpma_jax.run.start import find_start
+from tests import support
+
+GRID = [[0, 0, 0], [0, 1, 0], [0, 0, 0]]  # The greedy start does not complete it.
+FULL = np.array([[2, 3, 1], [3, 1, 2], [1, 2, 3]])
+
+
+class Scene:
+    def __init__(self, grid, **flags):
+        reduction, self.warnings = reduce_instance(read_instance(grid)), []
+        self.options, listener = Options(**flags), Listener(warn=self.warnings.append)
+        start = find_start(reduction, self.options, listener.say)
+        self.known = Known(reduction, start, self.options.solutions, listener)
+
+    def hear(self, task, *findings, at=0.0):
+        for finding in findings:
+            self.known.take(task, finding, at)
+
+    def at(self, now):
+        return rules.Policy(self.known, self.options, now)
+
+
+def test_a_small_problem_meets_each_exact_solver_before_the_search():
+    scene, proof = Scene(GRID), Task(rules.PROOF, Scene(GRID).known.filled)
+    for task in (rules.SHORT_WALK, rules.TURN, rules.LONG_WALK, rules.LP):
+        assert (scene.at(1).wanted(), scene.at(1).stop_reason()) == ({task}, None)
+        scene.hear(task, found.Ended(), at=1)
+    scene.known.began(proof, 1)
+    assert (scene.at(2).wanted(), scene.at(7).wanted()) == ({proof}, {proof, rules.SEARCH})
+    assert scene.at(60).stop_reason() == "time_limit"
+
+
+def test_the_lp_joins_a_large_search_later_and_lingers_after_it():
+    scene = Scene(generate_instance("qc", 50, 0.7, 1))
+    assert (scene.at(0).wanted(), scene.at(3).wanted()) == (
+        {rules.SEARCH},
+        {rules.SEARCH, rules.LP},
+    )
+    scene = Scene(scene.known.instance, generations=0)
+    assert [scene.at(now).stop_reason() for now in (0, 31)] == [None, "generations"]
+
+
+def test_a_refutation_waits_for_a_certificate():
+    scene = Scene(support.hard_instance(), preset="paper")
+    scene.hear(rules.TURN, found.Bound(scene.known.filled, "sat"))
+    assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.LP})
+    assert scene.at(60).stop_reason() == "optimal"
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("task", "lie"),
+    [
+        (Task(rules.PROOF), found.Bound(8, "branch_and_bound")),
+        (rules.TURN, found.NoMore(0)),
+        (rules.EXPLAINER, found.Clash(np.array(GRID) > 0, "sat")),
+    ],
+)
+def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
+    scene = Scene(GRID)
+    for speaker, finding in [(task, lie), (rules.LONG_WALK, found.Square(FULL))][::order]:
+        scene.hear(speaker, finding)
+    assert (scene.known.claim.bound, scene.known.filled, scene.known.clash) == (9, 9, None)
+    (warning,) = scene.warnings
+    assert task.strand in warning
+    assert "a bound of 7, but a legal square has 9" in warning
+
+
+@pytest.mark.parametrize(
+    "lie",
+    [
+        found.Square(np.ones((3, 3), int)),
+        found.Square(FULL[::-1, ::-1].T[[1, 0, 2]]),
+        found.Completions(np.array([GRID])),
+        found.Duals(Certificate(1, (np.zeros((3, 3), int),) * 3)),
+        found.Clash(np.ones((3, 3), bool), "sat"),
+    ],
+)
+def test_a_finding_that_fails_its_check_changes_nothing(lie):
+    scene, fresh = Scene(GRID), Scene(GRID).known
+    scene.hear(rules.SHORT_WALK, lie)
+    assert (scene.known.filled, scene.known.claim.bound) == (fresh.filled, 9)
+    assert (len(scene.warnings), scene.at(0).wanted()) == (1, {rules.TURN})
+
+
+def test_a_count_that_another_completion_contradicts_is_dropped():
+    scene = Scene(GRID, solutions=5)
+    scene.hear(rules.TURN, found.Completions(FULL[None]), found.NoMore(1))
+    assert scene.known.has_all
+    scene.hear(rules.SEARCH_AGAIN, found.Completions(np.stack([FULL, FULL[::-1]])))
+    assert (scene.known.count, scene.known.has_all, len(scene.warnings)) == (2, False, 1)
+
+
+@pytest.mark.parametrize(("shown_by", "source"), [("sat", "sat"), ("lp", "clash")])
+def test_a_clash_is_credited_to_what_showed_it(shown_by, source):
+    scene = Scene(GRID, explain=True)
+    scene.hear(rules.EXPLAINER, found.Clash(np.array(GRID) > 0, shown_by))
+    report = build_report(scene.known, scene.options, "time_limit", 0)
+    assert (report["clash_by"], report["bound_source"]) == (shown_by, source)

@@ -1,0 +1,150 @@
+"""Strands that die, hang and lie, and the child processes that are kept between jobs."""
+
+import concurrent.futures
+import os
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import psutil
+import pytest
+
+from mpma_jax import solve
+from mpma_jax.run import child, jobs
+from mpma_jax.run.strand import Job
+from tests import support
+
+ROTA = support.ROOT / "examples" / "rota.csv"
+MISFITS = """
+import os, time
+from mpma_jax.exact.findings import Bound, Clash, Square
+
+def be_killed(link, reduction):
+    link.send(Clash(reduction.instance.grid > 0, "sat"))
+    os.kill(os.getpid(), 9)
+
+def exit_badly(link, reduction):
+    os.write(2, b"first words\\nlast words\\n")
+    os._exit(5)
+
+def lack_a_solver(link, reduction):
+    import no_such_solver
+
+def hang(link, reduction):
+    time.sleep(1000)
+
+def lie(link, reduction):
+    link.send(Bound(0, "branch_and_bound"))
+    time.sleep(1000)
+"""
+
+
+@pytest.fixture
+def explainer(tmp_path, monkeypatch):
+    """Puts one of `MISFITS` in the explainer's place."""
+    (tmp_path / "misfits.py").write_text(MISFITS)
+    monkeypatch.syspath_prepend(tmp_path)
+    child.close_idle()
+
+    def replace(name):
+        def job(function, arguments):
+            return Job(f"misfits:{name}" if function.endswith("explain") else function, arguments)
+
+        monkeypatch.setattr(jobs, "Job", job)
+
+    return replace
+
+
+def children():
+    return {each.pid for each in psutil.Process().children()}
+
+
+def python(program, folder=support.ROOT, **environment):
+    streams = {"capture_output": True, "text": True, "timeout": 100}
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", program]
+    done = subprocess.run(command, cwd=folder, env=os.environ | environment, **streams)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("be_killed", "killed by SIGKILL"),
+        ("exit_badly", "last words"),
+        ("lack_a_solver", "No module named 'no_such_solver'"),
+        ("lie", "a bound of 0"),
+    ],
+)
+def test_a_failure_is_named_and_the_run_goes_on(name, cause, explainer):
+    explainer(name)
+    with pytest.warns(RuntimeWarning, match=f"explainer strand failed.*{cause}"):
+        result = solve(ROTA, explain=True)
+    assert (result.stop_reason, result.filled) == ("optimal", 23)
+    assert cause in result.report["failures"]["explainer"]
+    assert cause in (result.explanation or cause)
+
+
+def test_a_hanging_child_is_killed_at_the_time_limit(explainer):
+    before = children()
+    explainer("hang")
+    assert solve([[1, 0], [0, 2]], explain=True, time_limit=0.5).stop_reason == "time_limit"
+    assert children() == before
+
+
+def test_a_child_is_used_again_unless_it_has_died():
+    child.close_idle()
+    before = children()
+    solve([[1, 0], [0, 2]], explain=True)
+    (first,) = children() - before
+    solve([[1, 0], [0, 2]], explain=True)
+    assert children() - before == {first}
+    os.kill(first, signal.SIGKILL)
+    os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
+    assert solve([[1, 0], [0, 2]], explain=True).report["clash_minimal"]
+
+
+def test_threads_share_no_child():
+    with concurrent.futures.ThreadPoolExecutor(3) as threads:
+        results = list(threads.map(lambda _: solve(ROTA, explain=True), range(9)))
+    assert {(x.filled, len(x.report["clash"]), x.report["clash_minimal"]) for x in results} == {
+        (23, 5, True)
+    }
+
+
+def test_a_small_count_needs_no_child_and_leaves_ctrl_c_alone():
+    child.close_idle()
+    before, handler = children(), signal.getsignal(signal.SIGINT)
+    report = solve(np.zeros((9, 9), int), boxes="3x3", solutions=2).report
+    assert (report["completions"], report["found_by"], report["strand"]) == (2, "highs", "sat")
+    assert (children(), signal.getsignal(signal.SIGINT)) == (before, handler)
+
+
+def test_a_fork_has_its_own_children_and_keeps_none_alive():
+    printed = python("""
+import os, time, psutil, mpma_jax
+ask = lambda: mpma_jax.solve([[1, 0], [0, 2]], explain=True).report["clash_minimal"]
+ask()
+(first,) = psutil.Process().children()
+if os.fork():
+    os._exit(0)
+print(ask(), len(psutil.Process().children()))
+print(all(x.status() == "zombie" for x in psutil.wait_procs([first], 10)[1]))
+""")
+    assert printed.split() == ["True", "1", "True"]
+
+
+def test_neither_the_current_folder_nor_a_talkative_start_up_reaches_a_child(tmp_path):
+    (tmp_path / "site").mkdir()
+    (tmp_path / "site" / "sitecustomize.py").write_text("print('hello', end='', flush=True)")
+    program = """
+import mpma_jax, os
+for name in ("types", "operator", "queue", "pysat"):
+    with open(f"{name}.py", "w") as file:
+        file.write("raise SystemExit('the wrong file')")
+os.environ["PYTHONPATH"] += os.pathsep + "."
+print(mpma_jax.solve([[1, 0], [0, 2]], explain=True).report["clash_minimal"])
+"""
+    path = f"{tmp_path / 'site'}{os.pathsep}{support.ROOT}"
+    assert python(program, tmp_path, PYTHONPATH=path) == "helloTrue\n"
