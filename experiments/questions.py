@@ -6,10 +6,12 @@ CP-SAT counts beside it, timed without its start-up and without reading the squa
 """
 
 import dataclasses
+import itertools
 import math
 import random
 import statistics
 import time
+from collections.abc import Callable
 
 import numpy as np
 from absl import flags
@@ -17,13 +19,14 @@ from absl import flags
 from experiments.peer_models import count_with_cp_sat
 from experiments.runs import load_instances, name_of, run_command
 from experiments.tables import markdown
-from mpma_jax import Instance, cli, completions, generate_instance, read_instance
+from mpma_jax import InputError, Instance, cli, completions, generate_instance, read_instance, solve
 from mpma_jax.problem.reduction import reduce_instance
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_integer("order", 5, "Count all squares of this order.", 1, flag_values=FLAGS)
 flags.DEFINE_list("unique", [], "Instances to test for uniqueness.", flag_values=FLAGS)
 flags.DEFINE_list("explain", [], "Instances to explain, beside generated ones.", flag_values=FLAGS)
+flags.DEFINE_list("sudokus", [], "Hard 9 x 9 puzzles, in place of our own.", flag_values=FLAGS)
 flags.DEFINE_integer("count", 10, "Generated instances of each kind.", 1, flag_values=FLAGS)
 
 _SECONDS = 60
@@ -46,6 +49,25 @@ def _minimal_sudoku(seed: int) -> Instance:
     return puzzle
 
 
+def _in_a_loop(puzzles: list[Instance]) -> list[str]:
+    """Uniqueness from Python. CP-SAT's time includes building its model."""
+
+    def ours(puzzle: Instance) -> int:
+        return solve(puzzle.grid, boxes="3x3", solutions=2).report["completions"]
+
+    def theirs(puzzle: Instance) -> int:
+        return count_with_cp_sat(reduce_instance(puzzle), 2, _SECONDS)
+
+    times: dict[Callable, list[float]] = {ours: [], theirs: []}
+    for puzzle, ask in itertools.product(puzzles[:1] + puzzles, times):
+        began = time.perf_counter()
+        if ask(puzzle) != 1:
+            raise InputError(f"{puzzle.source}: does not have exactly one completion")
+        times[ask].append(time.perf_counter() - began)
+    means = [f"{1000 * statistics.mean(each[1:]):.1f} ms each" for each in times.values()]
+    return [f"{len(puzzles)} Sudokus, by `solve`", *means]
+
+
 def _spread(runs: list[dict]) -> str:
     times = [run["seconds"] for run in runs]
     return f"in a median of {statistics.median(times):.1f} s, at most {max(times):.1f} s"
@@ -66,8 +88,9 @@ def main(values: flags.FlagValues) -> int:
     empty, seeds = read_instance(np.zeros((values.order,) * 2, int)), range(values.count)
     rows = [_count(f"All of order {values.order}", empty, 0)]
     rows += [_count(f"Is {name_of(x)} unique", x, 2) for x in load_instances(values.unique)]
-    puzzles = map(_minimal_sudoku, seeds[:3])
-    runs = [run_command(each, {"solutions": 2, "boxes": "3x3"}) for each in puzzles]
+    puzzles = [*load_instances(values.sudokus, boxes="3x3")] or [*map(_minimal_sudoku, seeds)]
+    rows.append(_in_a_loop(puzzles))
+    runs = [run_command(each, {"solutions": 2, "boxes": "3x3"}) for each in puzzles[:3]]
     unique = sum(run["verdict"].endswith("unique") for run in runs)
     rows.append(["Minimal 9 x 9 Sudokus", f"{unique} of {len(runs)} unique, {_spread(runs)}", ""])
     for ratio in (0.45, 0.6):

@@ -26,7 +26,7 @@ Record = dict[str, Any]
 _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
 
-def load_instances(specs: Iterable[str]) -> Iterator[Instance]:
+def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
     """Each spec is a file, a folder of files, or a generated class such as `qc-50-70x10`."""
     for spec in specs:
         path = pathlib.Path(spec)
@@ -35,12 +35,12 @@ def load_instances(specs: Iterable[str]) -> Iterator[Instance]:
             if not files:
                 raise InputError(f"{spec}: holds no files")
             files.sort(key=lambda x: re.sub(r"\d+", lambda digits: digits[0].zfill(9), x.name))
-            yield from map(mpma_jax.read_instance, files)
+            yield from (mpma_jax.read_instance(x, **reading) for x in files)
         elif not path.exists() and (match := _CLASS.fullmatch(spec)):
             for seed in range(1, int(match[4] or 1) + 1):
                 yield mpma_jax.generate_instance(match[1], int(match[2]), int(match[3]) / 100, seed)
         else:
-            yield mpma_jax.read_instance(path)
+            yield mpma_jax.read_instance(path, **reading)
 
 
 def name_of(instance: Instance) -> str:

@@ -1,6 +1,7 @@
 """Plain, slow versions of what the solver computes. They share no code with it."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -139,3 +140,15 @@ def marginals(lines, weights):
             weight = np.prod(weights[list(taken)])
             total, mass = total + weight, mass + weight * np.array(taken)
     return mass / total
+
+
+def sweep(lines, weights, messages, cavity):
+    """One sweep of belief propagation over [F, T] lines and messages, a candidate at a time."""
+    messages = [list(map(float, family)) for family in messages]
+    for family, line_of in enumerate(lines):
+        others = [each for number, each in enumerate(messages) if number != family]
+        shares = [weight * math.prod(x[t] for x in others) for t, weight in enumerate(weights)]
+        for t, line in enumerate(line_of):
+            total = 1 + sum(share for x, share in zip(line_of, shares, strict=True) if x == line)
+            messages[family][t] = 1 / max(1, total - cavity * shares[t])
+    return messages

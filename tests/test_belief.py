@@ -4,6 +4,7 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
@@ -53,7 +54,7 @@ class BeliefTest(chex.TestCase):
     @parameterized.parameters(*FORMS)
     def test_beliefs_are_exact_on_a_tree(self, form):
         rng, run = np.random.default_rng(3), self.variant(functools.partial(propagate, FORMS[form]))
-        for _ in range(2):
+        for _ in range(3):
             instance = tree_instance(rng)
             problem, lines = mf.make_problem(instance), reduce_instance(instance).candidates()[1]
             count, weights = lines.shape[1], np.zeros(len(problem.colour_of), np.float32)
@@ -61,6 +62,19 @@ class BeliefTest(chex.TestCase):
             odds = propagation.odds(weights, run(problem, jnp.asarray(weights), 1.0, 15))
             exact = reference.marginals(lines, weights[:count])
             np.testing.assert_allclose((odds / (1 + odds))[:count], exact, rtol=1e-4)
+
+    @parameterized.product(form=list(FORMS), cavity=(0.8, 1.1))
+    def test_sweeps_follow_the_reference_where_there_are_cycles(self, form, cavity):
+        instance = generate_instance("qc", 14, 0.62, 1)
+        problem, lines = mf.make_problem(instance), reduce_instance(instance).candidates()[1]
+        count = lines.shape[1]
+        weights = jnp.exp(2 + jax.random.normal(KEYS[0], problem.colour_of.shape))
+        weights *= problem.colour_of > 0
+        expected = np.ones(lines.shape)
+        for _ in range(3):
+            expected = reference.sweep(lines, weights[:count].tolist(), expected, cavity)
+        beliefs = jax.jit(functools.partial(propagate, FORMS[form]))(problem, weights, cavity, 3)
+        np.testing.assert_allclose(np.array(beliefs.messages)[:, :count], expected, rtol=1e-3)
 
     def test_the_forms_of_the_sweep_agree_within_rounding(self):
         problem = mf.make_problem(support.hard_instance())
@@ -75,7 +89,9 @@ class BeliefTest(chex.TestCase):
             )
         chex.assert_trees_all_close(*results, rtol=1e-3)
 
-    @parameterized.parameters((0.3, belief.PATIENT), (0.7, belief.QUICK), (0.9, belief.PATIENT))
+    @parameterized.parameters(
+        (0.0, belief.QUICK), (0.3, belief.PATIENT), (0.7, belief.QUICK), (0.9, belief.PATIENT)
+    )
     def test_no_nan_or_overflow_at_order_100(self, ratio, steering):
         problem = mf.make_problem(generate_instance("qc", 100, ratio, 0))
         recipe = max(Settings.recipes)
@@ -107,14 +123,15 @@ class BeliefTest(chex.TestCase):
             cross(operators, KEYS[80:112], parents[16:48]), children[16:48]
         )
 
+    @pytest.mark.slow
     def test_patient_steering_holds_on_long_lines(self):
         instance = generate_instance("qc", 100, 0.62, 0)  # 15 choices a cell
         problem, recipe = mf.make_problem(instance), Recipe(15.0, 0.06, 0.0, 1.0)
 
         @functools.partial(jax.jit, static_argnums=(1, 2))
-        def holes(problem, steering, form):
+        def holes(problem, steering, form, key):
             using, nobody = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
-            weights = belief.child_weights(KEYS[0], problem, nobody, nobody, recipe)
+            weights = belief.child_weights(key, problem, nobody, nobody, recipe)
             start = using.init(
                 problem, weights, list(belief.neutral_messages(problem, 15.0, using))
             )
@@ -123,5 +140,6 @@ class BeliefTest(chex.TestCase):
             )
             return fitness.uncoloured(problem, fitness.drop_clashes(problem, child))
 
-        patient = max(holes(problem, belief.PATIENT, form) for form in ("array", "whole"))
-        assert patient < 40
+        patient = max(holes(problem, belief.PATIENT, form, KEYS[0]) for form in ("array", "whole"))
+        # Quick steering is chaotic here, so one child of it may be lucky.
+        assert patient < 40 < max(holes(problem, belief.QUICK, "whole", key) for key in KEYS[:4])

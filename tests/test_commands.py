@@ -191,6 +191,7 @@ def cluster(start, *flags, own=((), ())):
     ]
 
 
+@pytest.mark.slow
 def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp_path):
     reports = [[f"--report={tmp_path / name}"] for name in "ab"]
     processes = cluster(start, hard, "--generations=4", own=reports)
@@ -201,12 +202,14 @@ def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp
     assert not (tmp_path / "b").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "number", "statuses"),
     [
         (1, signal.SIGTERM, {0}),
         (1, signal.SIGKILL, {3}),
         (1, signal.SIGSTOP, {-signal.SIGABRT}),  # silent, like a machine that has lost power
+        (0, signal.SIGKILL, {3, -signal.SIGABRT}),  # JAX and the search race to notice
     ],
 )
 def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start, tmp_path):
@@ -223,6 +226,5 @@ def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start
     assert (status in statuses, report.exists()) == (True, status >= 0 and victim > 0)
     assert read_solution(square, support.hard_instance()).faults == []
     assert saved_generation(saved) >= reached
-    if number == signal.SIGSTOP:  # the roughest end
-        total = saved_generation(saved) + 3
-        assert unbroken(total, checkpoint=saved) == unbroken(total)
+    total = saved_generation(saved) + 3
+    assert unbroken(total, checkpoint=saved) == unbroken(total)

@@ -30,7 +30,7 @@ def digest(grid):
     return hashlib.sha256(grid.astype(np.uint8).tobytes()).hexdigest()[:16]
 
 
-@pytest.mark.parametrize("preset", RELEASED)
+@pytest.mark.parametrize("preset", ["paper", pytest.param("paper_partial", marks=pytest.mark.slow)])
 def test_both_forms_and_the_pure_step_agree_with_the_release(preset, tmp_path):
     instance = support.hard_instance()
     problem, config = mf.make_problem(instance), mf.make_config(instance, preset=preset, **QUICK)

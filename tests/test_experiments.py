@@ -6,6 +6,7 @@ import sys
 
 import jax
 import numpy as np
+import pytest
 
 from experiments import hlo_loops, runs, tables
 from mpma_jax import read_instance
@@ -67,6 +68,13 @@ def test_a_fresh_process_is_timed_from_outside():
     assert (record["filled"], record["seed"], record["square"]) == (2, 1, [[1, 0], [0, 2]])
     assert record["seconds"] > 0.01
     assert record["peak_bytes"] > 1 << 20
+
+
+@pytest.mark.slow
+def test_numba_makes_the_same_moves():
+    pytest.importorskip("numba")
+    printed = experiment("tabu_speed", "--instances=qc-36-68", "--rounds=1").stdout
+    assert "| qc-36-68-s1 |" in printed
 
 
 def test_loops_are_counted_from_a_compiled_program():

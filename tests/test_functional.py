@@ -73,9 +73,11 @@ def test_no_operator_loops_on_data_branches_or_sorts():
     assert not used & {"while", "cond", "sort"}
 
 
-def test_a_stacked_instance_gets_what_it_gets_alone():
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["paper", "fast"])
+def test_a_stacked_instance_gets_what_it_gets_alone(name):
     instances = [INSTANCE, generate_instance("qc", 17, 0.55, 2)]
-    config, keys = mf.make_config(INSTANCE, **FLAGS["fast"]), jax.random.split(KEY)
+    config, keys = mf.make_config(INSTANCE, **FLAGS[name]), jax.random.split(KEY)
     together = jax.jit(jax.vmap(support.evolve, (0, 0, None)))(
         keys, mf.stack_problems(instances), config
     )
@@ -110,6 +112,7 @@ def test_a_users_crossover_cannot_make_an_illegal_square():
     assert np.count_nonzero(mf.to_grid(INSTANCE, state.best)) == info.filled[-1] > INSTANCE.given
 
 
+@pytest.mark.slow
 def test_the_users_jax_settings_change_nothing():
     problem, keys = mf.make_problem(INSTANCE), jax.random.split(KEY)
     config = mf.make_config(INSTANCE, pop=2, preset="paper", phase1_moves=1, phase2_moves=0)

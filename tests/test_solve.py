@@ -61,6 +61,19 @@ def test_degenerate_grids(preset):
         assert (result.filled, result.optimal) == (filled, True)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", QUICK)
+def test_the_square_does_not_depend_on_the_devices(preset, tmp_path):
+    counts = (1, 2, 4)
+    results = [
+        search(preset, generations=3, devices=n, checkpoint=tmp_path / str(n)) for n in counts
+    ]
+    for count, result in zip(counts, results, strict=True):
+        assert result.report["devices"] == count
+        np.testing.assert_array_equal(result.grid, results[0].grid)
+        assert stored(tmp_path / str(count)) == stored(tmp_path / "1")
+
+
 def test_the_square_depends_on_the_seed():
     first, second = (search("fast", generations=3, seed=seed).grid for seed in (0, 1))
     assert not np.array_equal(first, second)
