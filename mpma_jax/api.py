@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mpma_jax.console import Console
 from mpma_jax.formats.reading.reader import LabelsNote, read_with
 from mpma_jax.keywords import Path, from_keywords, keywords_of, option
 from mpma_jax.run.conductor import Interrupt, Run
-from mpma_jax.run.console import Console
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs

@@ -59,7 +59,7 @@ def check_fields(options: Any) -> None:
 
 def from_keywords(kind: type[_Value], keywords: dict[str, Any], caller: str) -> _Value:
     """Like `kind(**keywords)`, with a hint for a misspelt name."""
-    names = list(inspect.signature(kind).parameters)
+    names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     for unknown in sorted(keywords.keys() - set(names)):
         close = "".join(
             f"; did you mean {x}?" for x in difflib.get_close_matches(unknown, names, 1)

@@ -16,10 +16,10 @@ from absl import flags
 
 from mpma_jax import cli
 from mpma_jax.api import prepare
+from mpma_jax.console import Console
 from mpma_jax.formats.writing.text import plain_form
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.conductor import Interrupt
-from mpma_jax.run.console import Console
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import SearchFailed

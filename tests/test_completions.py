@@ -153,9 +153,10 @@ def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
 
 
 def test_the_lp_finds_the_pigeonholes():
-    needs = [[0, 1], [2, 3], [4, 5], [6, 7]]
-    assert highs.unmet_needs(needs, [[0, 2, 4], [1, 3, 5]]) == [0, 1, 2]
-    assert highs.unmet_needs(needs, [[0, 2, 4], [1, 3]]) == []
+    lines_of = np.array([[0, 4], [0, 5], [1, 4], [1, 5], [2, 4], [2, 5], [3, -1], [3, -1]])
+    assert highs.unmet_needs(lines_of, np.arange(4)).tolist() == [0, 1, 2]
+    lines_of[5, 1] = -1
+    assert highs.unmet_needs(lines_of, np.arange(4)).tolist() == []
 
 
 def test_an_explanation_is_in_the_labels_and_is_verified(tmp_path):

@@ -60,18 +60,16 @@ def _fill_tightest(cover: Cover, effort: int, square: np.ndarray) -> Decision:
     wanted = required[np.argsort(cover.sizes[required], kind="stable")]
     room = effort * _CANDIDATES * cover.lines_of.shape[1]
     wanted = wanted[: max(1, np.searchsorted(np.cumsum(cover.sizes[wanted]), room))]
-    needs, others = cover.as_lists(wanted)
-    answer, found = sat.examine(needs, others, effort * _CONFLICTS)
+    used = np.flatnonzero(np.isin(cover.lines_of, wanted).any(1))
+    answer, found = sat.examine(cover.lines_of[used], wanted, effort * _CONFLICTS)
     if answer is None:  # Clause learning is poor at counting, and the LP is good at it.
         from mpma_jax.exact.highs import unmet_needs
 
-        found = unmet_needs(needs, others)
-    if not answer and found:
-        return Decision(
-            False, _blockers(cover, wanted[found]), square, "lp" if answer is None else "sat"
-        )
+        found = unmet_needs(cover.lines_of[used], wanted)
+    if not answer and len(found):
+        return Decision(False, _blockers(cover, found), square, "lp" if answer is None else "sat")
     if answer and len(wanted) == len(required):
-        return Decision(True, cover.instance.grid > 0, cover.squares(np.array([found]))[0])
+        return Decision(True, cover.instance.grid > 0, cover.squares(used[found][None])[0])
     return Decision(None, cover.instance.grid > 0, square)
 
 

@@ -17,16 +17,17 @@ def counting_certificate(reduction: Reduction) -> Certificate:
     """
     usable = [lines.astype(np.int64) for lines in reduction.usable_lines]
     options = []
+    nothing = [np.zeros_like(lines) for lines in usable]
     for (first, first_axis), (second, second_axis) in _SLICINGS:
         fewer = usable[first].sum(1 - first_axis) <= usable[second].sum(1 - second_axis)
-        weights = [np.zeros_like(lines) for lines in usable]
-        weights[first] = usable[first] * np.expand_dims(fewer, 1 - first_axis)
-        weights[second] = usable[second] * np.expand_dims(~fewer, 1 - second_axis)
+        weights = nothing.copy()
+        weights[first] = usable[first] * (fewer if first_axis else fewer[:, None])
+        weights[second] = usable[second] * ~(fewer if second_axis else fewer[:, None])
         options.append(tuple(weights))
     for family, layer in enumerate(reduction.instance.layers, 3):
         cells = np.bincount(layer.of_cell.ravel() + 1, usable[0].ravel())[1:]
         fewer = usable[family].sum(1) < cells
-        weights = [np.zeros_like(lines) for lines in usable]
+        weights = nothing.copy()
         weights[0] = usable[0] * ~np.append(fewer, False)[layer.of_cell]
         weights[family] = usable[family] * fewer[:, None]
         options.append(tuple(weights))

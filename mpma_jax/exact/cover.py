@@ -57,14 +57,23 @@ class Cover:
         candidates, starts = self._by_line
         return candidates[starts[line] : starts[line] + self.sizes[line]]
 
-    def as_lists(self, wanted: np.ndarray) -> tuple[list[list[int]], list[list[int]]]:
-        """The members of some lines, and of the other lines on which two of those members meet."""
-        is_used = np.zeros(len(self.lines_of), bool)
-        needs = [self.members(line) for line in wanted]
-        is_used[np.concatenate([np.zeros(0, int), *needs])] = True
-        uses = np.bincount(self.lines_of[is_used].ravel() + 1, minlength=len(self.sizes) + 1)[1:]
-        others = map(self.members, np.setdiff1d(np.flatnonzero(uses > 1), wanted))
-        return [x.tolist() for x in needs], [x[is_used[x]].tolist() for x in others]
+    def forced_moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The candidates that every completion takes, those left, and the lines left to fill."""
+        live, is_required = np.arange(len(self.lines_of)), np.append(False, self.required)
+        while True:
+            lines = self.lines_of[live] + 1
+            is_lone = is_required & (np.bincount(lines.ravel(), minlength=len(is_required)) == 1)
+            is_forced = is_lone[lines].any(1)
+            held = np.bincount(lines[is_forced].ravel(), minlength=len(is_required))
+            held[0] = 0
+            is_blocked = (held[lines] > is_forced[:, None]).any(1)
+            if not is_blocked.any():
+                return (
+                    live[is_forced],
+                    live[~is_forced],
+                    np.flatnonzero(self.required & (held[1:] == 0)),
+                )
+            live = live[~is_blocked]
 
     def squares(self, taken: np.ndarray) -> np.ndarray:
         """[count, rows, columns] for [count, any] candidates."""

@@ -1,7 +1,7 @@
 """The packing model in HiGHS: its LP bound as a certificate, and branch and bound."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import highspy
@@ -166,19 +166,13 @@ def branch_and_bound(
         send_bound(0)
 
 
-def unmet_needs(needs: Sequence[Sequence[int]], others: Sequence[Sequence[int]]) -> list[int]:
-    """Some of the lines of `exact.sat` that even fractions of candidates cannot all fill."""
-    lines_by_candidate: dict[int, list[int]] = {}
-    for number, line in enumerate((*needs, *others)):
-        for candidate in line:
-            lines_by_candidate.setdefault(candidate, []).append(number)
-    most = max(map(len, lines_by_candidate.values()))
-    lines_of = np.array([x + [-1] * (most - len(x)) for x in lines_by_candidate.values()])
-    gains = ((lines_of >= 0) & (lines_of < len(needs))).sum(1).astype(float)
-    solver = load_model(lines_of, len(needs) + len(others), integer=False, gains=gains)
+def unmet_needs(lines_of: np.ndarray, needs: np.ndarray) -> np.ndarray:
+    """Some of the needs of `exact.sat` that even fractions of candidates cannot all fill."""
+    gains, lines = np.isin(lines_of, needs).sum(1), max(lines_of.max(), needs.max()) + 1
+    solver = load_model(lines_of, lines, integer=False, gains=gains.astype(float))
     _set(solver, {"solver": "ipm"})
     is_solved = _run(solver, list, _Status.kUnknown)
     if not is_solved or solver.getInfo().objective_function_value > len(needs) - 100 * _TOLERANCE:
-        return []
+        return needs[:0]
     # The dual pays less than 1 for a need only where the proof uses that it must be filled.
-    return np.flatnonzero(np.abs(solver.getSolution().row_dual[: len(needs)]) < 1 - 1e-7).tolist()
+    return needs[np.abs(solver.getSolution().row_dual)[needs] < 1 - 1e-7]

@@ -1,22 +1,21 @@
 """Completion as satisfiability, by CaDiCaL.
 
-A problem is two lists of lines, each a list of candidates: `needs` hold exactly one, and `others`
-at most one.
+A problem is the [T, F] lines of its candidates, or -1, and the lines that it `needs` to fill. No
+line holds more than one.
 """
 
 import collections
 import itertools
-import random
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
+import pysolvers
 from pysat.solvers import Cadical195
 
 from mpma_jax.exact.cover import Cover
 from mpma_jax.exact.findings import Completions, Link, NoMore
 from mpma_jax.problem.reduction import Reduction
 
-Lines = Sequence[Sequence[int]]
 _LONGEST_PAIRWISE = 16
 _SLICE_CONFLICTS = 2000  # CaDiCaL holds the GIL, so only between slices can other threads run.
 _BATCH = 500
@@ -24,28 +23,43 @@ _MOST_BLOCKED = 200
 _PARTS_PER_SOLVER = 20  # Each leaves a variable behind, and slows every later call.
 
 
+def _pairs(lines: np.ndarray, variables: np.ndarray) -> Iterator[tuple[int, int]]:
+    """A clause against each two that meet on a line, from entries that are sorted by line."""
+    later = np.searchsorted(lines, lines, "right") - np.arange(len(lines)) - 1
+    first, distance = np.nonzero(np.arange(_LONGEST_PAIRWISE) < later[:, None])
+    pairs = np.sort(variables[first] << 32 | variables[first + distance + 1])
+    pairs = pairs[np.diff(pairs, prepend=0) > 0]  # Two may share both a row and a box.
+    return zip((-(pairs >> 32)).tolist(), (-(pairs & 0xFFFFFFFF)).tolist(), strict=True)
+
+
 class _Formula:
     """The seed shuffles the variables, and so decides which completion comes first."""
 
-    def __init__(self, needs: Lines, others: Lines, seed: int) -> None:
-        self.candidates = sorted({candidate for line in needs for candidate in line})
-        random.Random(seed).shuffle(self.candidates)
-        self.variable = {candidate: x for x, candidate in enumerate(self.candidates, 1)}
-        self.fresh = itertools.count(len(self.candidates) + 1)
-        self.solver = Cadical195()
-        for line in (*needs, *others):
-            self._at_most_one(self.literals(line))
+    def __init__(self, lines_of: np.ndarray, needs: np.ndarray, seed: int) -> None:
+        self.candidates = np.random.default_rng(seed).permutation(len(lines_of))
+        self.fresh, self.solver = itertools.count(len(lines_of) + 1), Cadical195()
+        lines = lines_of[self.candidates].ravel()
+        order = np.argsort(lines, kind="stable")[np.count_nonzero(lines < 0) :]
+        lines, variables = lines[order], order // lines_of.shape[1] + 1
+        listed, starts = variables.tolist(), np.searchsorted(lines, needs).tolist()
+        ends = np.searchsorted(lines, needs, "right").tolist()
+        self.needs = [listed[start:end] for start, end in zip(starts, ends, strict=True)]
+        is_long = np.bincount(lines)[lines] > _LONGEST_PAIRWISE
+        for line in dict.fromkeys(lines[is_long].tolist()):
+            self._at_most_one(variables[lines == line].tolist())
+        self.add(_pairs(lines[~is_long], variables[~is_long]))
 
-    def literals(self, line: Sequence[int]) -> list[int]:
-        return [self.variable[candidate] for candidate in line]
+    def add(self, clauses: Iterable[Sequence[int]]) -> None:
+        add_clause, solver = pysolvers.cadical195_add_cl, self.solver.cadical
+        for clause in clauses:
+            add_clause(solver, clause)
 
     def _at_most_one(self, literals: list[int]) -> None:
         while len(literals) > _LONGEST_PAIRWISE:
             group, stand_in = literals[:4], next(self.fresh)
             self._at_most_one([*group, -stand_in])
             literals = [*literals[4:], stand_in]
-        for first, second in itertools.combinations(literals, 2):
-            self.solver.add_clause((-first, -second))
+        self.add(itertools.combinations([-x for x in literals], 2))
 
     def solve(
         self, assumptions: list[int], conflicts: float, meanwhile: Callable[[], object] = list
@@ -53,30 +67,45 @@ class _Formula:
         """None if the conflicts run out. `meanwhile` is called whenever it is taking a while."""
         while conflicts > 0:
             self.solver.conf_budget(_SLICE_CONFLICTS)
-            if (answer := self.solver.solve_limited(assumptions)) is not None:
-                return answer
+            # The 0 leaves SIGINT to Python. PySAT's own method would take it on the main thread,
+            # and jump out of the solver without giving it back.
+            if status := pysolvers.cadical195_solve_lim(self.solver.cadical, assumptions, 0):
+                return status > 0
             conflicts -= _SLICE_CONFLICTS
             meanwhile()
         return None
 
     def block(self) -> list[int]:
         """The clause that rules out the latest solution."""
-        return [-x for x in self.solver.get_model()[: len(self.candidates)] if x > 0]
+        model = pysolvers.cadical195_model(self.solver.cadical)
+        return [-x for x in model[: len(self.candidates)] if x > 0]
 
-    def taken(self, block: list[int]) -> list[int]:
-        return [self.candidates[~x] for x in block]
+    def core(self, assumptions: list[int]) -> set[int]:
+        return set(pysolvers.cadical195_core(self.solver.cadical, assumptions) or ())
+
+    def taken(self, block: list[int]) -> np.ndarray:
+        return self.candidates[~np.array(block, int)]
 
 
 def list_completions(
-    link: Link, reduction: Reduction, seed: int, limit: float, conflicts: float
+    link: Link,
+    reduction: Reduction,
+    seed: int,
+    limit: float,
+    conflicts: float,
+    most_left: float = np.inf,
 ) -> None:
     """Sends up to `limit` completions, and says if there are no more. With 0, one and no word.
+
+    It gives up after so many `conflicts`, or if forced moves leave over `most_left` candidates.
 
     Clauses that block known completions would pile up. So once a part of the space has many, it is
     cut in two by assuming a candidate or its absence, and each half blocks only its own.
     """
-    cover, found, spent, batch = Cover(reduction), 0, 0, list[list[int]]()
-    (needs, others), wanted = cover.as_lists(np.flatnonzero(cover.required)), max(limit, 1)
+    cover, found, spent, batch = Cover(reduction), 0, 0, list[np.ndarray]()
+    (forced, left, needs), wanted = cover.forced_moves(), max(limit, 1)
+    if len(left) > most_left:
+        return None
 
     def flush() -> None:
         if batch:
@@ -92,11 +121,10 @@ def list_completions(
     parts: list[tuple[list[int], list[list[int]]]] = [([], [])]
     for number in itertools.takewhile(lambda _: parts, itertools.count()):
         if number % _PARTS_PER_SOLVER == 0:
-            formula = _Formula(needs, others, seed)
-            formula.solver.append_formula(list(map(formula.literals, needs)))
+            formula = _Formula(cover.lines_of[left], needs, seed)
+            formula.add(formula.needs)
         (assumed, known), switch = parts.pop(), next(formula.fresh)
-        for block in known:
-            formula.solver.add_clause([-switch, *block])
+        formula.add([-switch, *block] for block in known)
         while len(known) < _MOST_BLOCKED:
             # After the last one wanted, a glance may show that there is no other.
             budget = conflicts - spent if found < wanted else 1
@@ -107,7 +135,7 @@ def list_completions(
                 break
             known.append(block := formula.block())
             formula.solver.add_clause([-switch, *block])
-            batch.append(formula.taken(block))
+            batch.append(np.append(forced, left[formula.taken(block)]))
             found += 1
             if len(batch) > min(found // 8, _BATCH):
                 flush()
@@ -123,16 +151,17 @@ def list_completions(
     link.send(NoMore(found))
 
 
-def examine(needs: Lines, others: Lines, conflicts: int) -> tuple[bool | None, list[int]]:
+def examine(
+    lines_of: np.ndarray, needs: np.ndarray, conflicts: int
+) -> tuple[bool | None, np.ndarray]:
     """True and the candidates taken; or False and a few needs that cannot all be met; or None."""
-    formula = _Formula(needs, others, 0)
+    formula = _Formula(lines_of, needs, 0)
     switches = {next(formula.fresh): number for number in range(len(needs))}
-    for switch, line in zip(switches, needs, strict=True):
-        formula.solver.add_clause([-switch, *formula.literals(line)])
+    formula.add([-switch, *line] for switch, line in zip(switches, formula.needs, strict=True))
     if (answer := formula.solve(list(switches), conflicts)) is not False:
-        return answer, formula.taken(formula.block()) if answer else []
-    core = set(formula.solver.get_core())
+        return answer, formula.taken(formula.block() if answer else [])
+    core = formula.core(list(switches))
     for switch in sorted(core, reverse=True):
-        if switch in core and formula.solve(sorted(core - {switch}), 1) is False:
-            core = set(formula.solver.get_core())
-    return False, [switches[switch] for switch in core]
+        if switch in core and formula.solve(rest := sorted(core - {switch}), 1) is False:
+            core = formula.core(rest)
+    return False, needs[[switches[switch] for switch in core]]

@@ -1,6 +1,7 @@
 """A partial Latin square or rectangle, and the way its owner writes it."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Iterable
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from mpma_jax.errors import InputError
 from mpma_jax.problem.labels import NO_LABELS, Labels
 from mpma_jax.problem.regions import Layer, checked_boxes, checked_names, make_layers
-from mpma_jax.problem.repeats import find_repeats
+from mpma_jax.problem.repeats import find_repeats, has_repeats
 
 # An individual keeps one byte for each cell, and 0 means empty.
 MAX_ORDER = 255
@@ -80,8 +81,8 @@ class Instance:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        if repeat := next(find_repeats(grid, symbols, self.labels, self.layers), None):
-            raise self._error(repeat)
+        if has_repeats(self.grid[None], self.units):
+            raise self._error(next(find_repeats(grid, symbols, self.labels, self.layers)))
 
     def _error(self, cause: str) -> InputError:
         return InputError(f"{self.source}: {cause}")
@@ -154,7 +155,7 @@ class Instance:
         is_square = self.grid.shape == (len(self.symbols),) * 2
         return is_square and self.allowed is None and not self.layers
 
-    @property
+    @functools.cached_property
     def units(self) -> tuple[np.ndarray, ...]:
         """[rows, columns] each cell's row, its column, and its region in each layer, or -1."""
         return *np.indices(self.grid.shape, np.int32), *(x.of_cell for x in self.layers)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mpma_jax.problem.instance import Instance
-from mpma_jax.problem.repeats import find_repeats
+from mpma_jax.problem.repeats import find_repeats, has_repeats
 
 
 def find_faults(instance: Instance, grid: np.ndarray) -> list[str]:
@@ -42,9 +42,7 @@ def are_legal(instance: Instance, grids: np.ndarray) -> bool:
     if is_right.all() and instance.allowed is not None:
         is_allowed = instance.allowed[(*np.indices(is_given.shape), grids - 1)]
         is_right = is_allowed | is_given | (grids == 0)
-    places = (np.sort(unit[unit >= 0] * 256 + grids[:, unit >= 0]) for unit in instance.units)
-    repeats = ((each[:, 1:] == each[:, :-1]) & (each[:, 1:] % 256 > 0) for each in places)
-    return bool(is_right.all()) and not any(each.any() for each in repeats)
+    return bool(is_right.all()) and not has_repeats(grids, instance.units)
 
 
 def require_legal(instance: Instance, grid: np.ndarray) -> None:

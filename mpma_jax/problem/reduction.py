@@ -5,7 +5,6 @@ cell, its (row, symbol), its (column, symbol), and its (region, symbol) in each 
 its cell. An extension is a set of candidates with at most one on each line.
 """
 
-import collections
 import dataclasses
 import functools
 import random
@@ -100,17 +99,20 @@ def fill_greedily(reduction: Reduction, seed: int = 0) -> np.ndarray:
     """
     cells, rng = (reduction.rows, reduction.columns), random.Random(seed)
     domains = np.packbits(reduction.fits[cells], 1, bitorder="little")
-    units = zip(*(unit[cells].tolist() for unit in reduction.instance.units), strict=True)
-    used: dict[tuple[int, int], int] = collections.defaultdict(int)
-    colours = []
-    for domain, numbers in zip(domains, units, strict=True):
-        places = [place for place in enumerate(numbers) if place[1] >= 0]
-        free = int.from_bytes(domain.tobytes(), "little")
-        for place in places:
+    size, packed = domains.shape[1], domains.tobytes()
+    units = np.array([unit[cells] for unit in reduction.instance.units]).T
+    places = np.where(units < 0, -1, units * units.shape[1] + np.arange(units.shape[1]))
+    used, colours = [0] * (places.max(initial=0) + 2), []
+    for number, own in enumerate(places.tolist()):
+        used[-1] = 0  # It stands for no region.
+        free = int.from_bytes(packed[number * size : (number + 1) * size], "little")
+        for place in own:
             free &= ~used[place]
-        start = int(rng.random() * free.bit_length()) if seed else 0
-        free = free >> start << start
-        for place in places:
-            used[place] |= free & -free
-        colours.append((free & -free).bit_length())
+        if seed:
+            start = int(rng.random() * free.bit_length())
+            free = free >> start << start
+        lowest = free & -free
+        for place in own:
+            used[place] |= lowest
+        colours.append(lowest.bit_length())
     return reduction.to_grid(np.array(colours, np.uint8))

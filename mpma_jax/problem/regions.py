@@ -1,5 +1,6 @@
 """More places in which no symbol may repeat: boxes, named regions and diagonals."""
 
+import functools
 import re
 from typing import Any, NamedTuple
 
@@ -65,14 +66,22 @@ def _layer(names: np.ndarray, template: str) -> Layer:
     return layer
 
 
+@functools.lru_cache(8)
+def _box_layer(shape: tuple[int, ...], boxes: tuple[int, int]) -> Layer:
+    rows, columns = np.indices(shape)
+    box = rows // boxes[0] * (shape[1] // boxes[1]) + columns // boxes[1]
+    layer = _layer((box + 1).astype(str), "box {}")
+    layer.of_cell.flags.writeable = False
+    return layer
+
+
 def make_layers(
     shape: tuple[int, ...], boxes: tuple[int, int] | None, names: np.ndarray | None, diagonals: bool
 ) -> tuple[Layer, ...]:
     """From checked boxes and names. The diagonals may cross, so each is a layer."""
     (rows, columns), layers = np.indices(shape), []
     if boxes:
-        box = rows // boxes[0] * (shape[1] // boxes[1]) + columns // boxes[1]
-        layers.append(_layer((box + 1).astype(str), "box {}"))
+        layers.append(_box_layer(shape, boxes))
     if names is not None and (names != "").any():
         layers.append(_layer(names, "region {}"))
     if diagonals:

@@ -1,4 +1,4 @@
-"""Finds repeated symbols, in plain Python that shares no code with the search."""
+"""Finds repeated symbols, by code that shares nothing with the search."""
 
 from collections.abc import Iterator, Sequence
 
@@ -6,6 +6,14 @@ import numpy as np
 
 from mpma_jax.problem.labels import NO_LABELS, Labels
 from mpma_jax.problem.regions import Layer
+
+
+def has_repeats(grids: np.ndarray, units: Sequence[np.ndarray]) -> bool:
+    """Whether any of [count, rows, columns] squares has one, given each cell's units or -1."""
+    places = np.array(units).reshape(len(units), 1, -1)
+    symbols = grids.reshape(len(grids), -1)
+    pairs = np.sort((places * 256 + symbols) * ((places >= 0) & (symbols > 0)))
+    return bool(((pairs[..., 1:] == pairs[..., :-1]) & (pairs[..., 1:] > 0)).any())
 
 
 def find_repeats(

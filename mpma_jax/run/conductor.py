@@ -82,33 +82,28 @@ class Run:
             self.outputs.add_completions(grids)
             deliver(grids)
 
-        def policy() -> Policy:
-            is_interrupted = interrupt.signal is not None
-            return Policy(known, self._options, self._now(), is_interrupted, wants_extension)
-
+        self._interrupt, self._wants_extension = interrupt, wants_extension
         with self._held:
             listener, reason = self._listener._replace(deliver=deliver_to_all), "failed"
             self._known = known = Known(
                 self._reduction, self._start, self._options.solutions, listener
             )
             try:
-                reason = self._conduct(policy, progress)
+                reason = self._conduct(progress)
             finally:
                 for task in sorted(self._strands, key=lambda each: each == SEARCH):
-                    self._stop(task, policy())
+                    self._stop(task)
                 failure = known.failures.get("search")
                 if failure and isinstance(failure.error, InputError):
                     raise failure.error
                 if reason == "time_limit" and not failure:  # The last block may have got there.
-                    reason = policy().stop_reason() or reason
+                    reason = self._policy().stop_reason() or reason
                 result = self._finish(reason)
         if failure and reason == "failed":
             raise SearchFailed(result, failure.cause) from failure.error
         return result
 
-    def _conduct(
-        self, policy: Callable[[], Policy], progress: Callable[[Progress], object] | None
-    ) -> str:
+    def _conduct(self, progress: Callable[[Progress], object] | None) -> str:
         """Runs until there is a reason to stop, and returns it."""
         known, strands, shown = self._known, self._strands, None
         while True:
@@ -116,7 +111,7 @@ class Run:
             for task, strand in strands.items():
                 for finding in strand.take():
                     known.take(task, finding, self._now())
-            moment = policy()
+            moment = self._policy()
             reason = moment.stop_reason()
             self.outputs.refresh(known.interim, moment.now, self._save)
             news = known.filled, known.claim.bound, moment.now // _TICK_SECONDS, reason
@@ -127,22 +122,27 @@ class Run:
                 return reason
             wanted = moment.wanted()
             for task in strands.keys() - wanted:
-                self._stop(task, moment)
+                self._stop(task)
             for task in wanted - strands.keys():
                 known.began(task, moment.now)
                 strands[task] = jobs.start_strand(
-                    task, moment, self._start.initial, self._total_seconds, self._wake.set
+                    task,
+                    moment,
+                    self._start.initial,
+                    self._total_seconds,
+                    self._wake.set,
+                    self._is_over,
                 )
             if SEARCH in strands:
                 strands[SEARCH].make_room(moment.search_rests())
             left = self._options.seconds - self._now()
             self._wake.wait(min(_TICK_SECONDS, max(left, 0)))
 
-    def _stop(self, task: Task, moment: Policy) -> None:
+    def _stop(self, task: Task) -> None:
         strand = self._strands.pop(task)
         if task == SEARCH:
             # Only Ctrl-C may leave peers that have yet to connect.
-            may_leave = moment.is_interrupted and not self._known.effort.devices
+            may_leave = self._interrupt.signal and not self._known.effort.devices
             has_peers = self._options.coordinator and not may_leave
             strand.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else _SEARCH_PATIENCE_SECONDS)
             for finding in strand.take():
@@ -151,6 +151,15 @@ class Run:
         else:
             strand.stop(_PATIENCE_SECONDS)
         self._known.stopped(task)
+
+    def _policy(self) -> Policy:
+        is_interrupted = self._interrupt.signal is not None
+        return Policy(
+            self._known, self._options, self._now(), is_interrupted, self._wants_extension
+        )
+
+    def _is_over(self) -> bool:
+        return self._interrupt.signal is not None or self._now() >= self._options.seconds
 
     def _now(self) -> float:
         return time.monotonic() - self._started

@@ -9,8 +9,8 @@ from mpma_jax.engine.machine import usable_cores
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.run.child import ChildStrand
 from mpma_jax.run.known import Task
-from mpma_jax.run.policy import TURN, Policy
-from mpma_jax.run.strand import Job, Strand
+from mpma_jax.run.policy import TIGHT_CANDIDATES, TURN, Policy
+from mpma_jax.run.strand import BriefStrand, Job, Strand
 
 _TURN_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
 _MOST_THREADS = 8
@@ -22,13 +22,16 @@ def start_strand(
     initial: np.ndarray | None,
     clock: Callable[[], float],
     wake: Callable[[], None],
+    is_over: Callable[[], bool],
 ) -> Strand:
     known, options = policy.known, policy.options
     reduction, count = known.reduction, known.wanted_count
 
     def here(function: str, *arguments: object) -> Strand:
         job = Job(f"mpma_jax.{function}", (reduction, *arguments))
-        return Strand(job, wake, uses_jax=task.strand.endswith("search"))
+        if task.strand in ("search", "reseeded_search"):
+            return Strand(job, wake, uses_jax=True)
+        return BriefStrand(job, wake, is_over) if policy.is_small() else Strand(job, wake)
 
     def in_child(function: str, *arguments: object) -> Strand:
         bare = dataclasses.replace(known.instance, labels=NO_LABELS)  # They may need pandas.
@@ -45,7 +48,9 @@ def start_strand(
             return here("exact.warm_start:walk", known.square, policy.goal(), tries, options.seed)
         case "sat" if task == TURN:
             limit = min(count, _TURN_COMPLETIONS)
-            return here("exact.sat:list_completions", options.seed, limit, task.size)
+            return here(
+                "exact.sat:list_completions", options.seed, limit, task.size, TIGHT_CANDIDATES
+            )
         case "sat":
             return in_child("sat:list_completions", options.seed, count, task.size)
         case "explainer":

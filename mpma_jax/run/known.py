@@ -57,7 +57,9 @@ class Known:
         self.ended: dict[Task, float] = {}  # by themselves
         self.failures: dict[str, found.Failure] = {}
         self.duals = counting_certificate(reduction)
-        counted = proven_bound(self.instance, self.duals)
+        counted = self.instance.cells  # which needs no proof
+        if sum(map(np.sum, self.duals.weights)) < counted - self.instance.given:
+            counted = proven_bound(self.instance, self.duals)
         self.claims = [Claim(counted, "counting", "start", self.duals)]
         self.clash: found.Clash | None = None
 
@@ -135,7 +137,7 @@ class Known:
             case found.Completions(grids):
                 if not self._checked(grids).all():
                     raise _Fault("it gave a completion with an empty cell")
-                self._offer(grids[0], strand)
+                self._offer(grids[0], strand, is_checked=True)
                 self._count(grids)
                 if strand == "sat":
                     self.from_sat, self.sat_spoke_at = self.from_sat + len(grids), self._now
@@ -168,9 +170,9 @@ class Known:
             self._adopt(square, "search")
         self.state = state
 
-    def _offer(self, square: np.ndarray, strand: str) -> None:
+    def _offer(self, square: np.ndarray, strand: str, is_checked: bool = False) -> None:
         if (filled := int(np.count_nonzero(square))) > self.filled:
-            self._checked(square[None])
+            square = square if is_checked else self._checked(square[None])[0]
             seconds = self._earlier + self._now
             self.history.append(
                 Improvement(filled, self.state.generation, self.state.moves, seconds)

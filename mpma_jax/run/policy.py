@@ -17,7 +17,8 @@ SHORT_WALK, TURN, LONG_WALK = Task("walk", 10), Task("sat", 8000), Task("walk", 
 COUNT = Task("sat", math.inf)
 PROOF = "branch_and_bound"
 
-_SMALL_ORDER, _SMALL_CANDIDATES, _TIGHT_CANDIDATES, _COUNTABLE_CANDIDATES = 12, 500, 2000, 50_000
+_SMALL_ORDER, _SMALL_CANDIDATES, TIGHT_CANDIDATES, _COUNTABLE_CANDIDATES = 12, 500, 2000, 50_000
+_FORCING_CHOICES = 4.5  # With so few, forced moves may leave little of a large square.
 # Above this the LP would take a core for minutes, and such loose instances get completed anyway.
 _LP_CANDIDATES = 40_000
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
@@ -112,7 +113,7 @@ class Policy:
     def _is_left(self, task: Task) -> bool:
         return task not in self.known.ended and task.strand not in self.known.failures
 
-    def _is_small(self) -> bool:
+    def is_small(self) -> bool:
         """Whether branch and bound can be expected to settle it at once."""
         order, candidates = (
             max(self.known.reduction.fits.shape),
@@ -121,7 +122,7 @@ class Policy:
         return order <= _SMALL_ORDER or candidates <= _SMALL_CANDIDATES
 
     def _is_tight(self) -> bool:
-        return self.known.reduction.num_candidates <= _TIGHT_CANDIDATES
+        return self.known.reduction.num_candidates <= TIGHT_CANDIDATES
 
     def _opening(self) -> Task | None:
         """One after another. Most small problems end here, and never wait for a compiler."""
@@ -129,11 +130,13 @@ class Policy:
         if not options.highs or options.coordinator:
             return None
         counts, is_open = known.wanted_count > 0 and not known.has_all, not self._is_settled()
-        suits_sat = self._is_small() or (self._is_tight() and (counts or options.preset == "fast"))
+        has_few = known.reduction.num_candidates <= _FORCING_CHOICES * known.reduction.num_open
+        is_forcing = has_few or self._is_tight()
+        suits_sat = self.is_small() or (is_forcing and (counts or options.preset == "fast"))
         steps = {
-            SHORT_WALK: self._is_small() and is_open and not known.wanted_count,
+            SHORT_WALK: self.is_small() and is_open and not known.wanted_count,
             TURN: suits_sat and (is_open or counts) and known.claim.bound == known.instance.cells,
-            LONG_WALK: self._is_small() and is_open,
+            LONG_WALK: self.is_small() and is_open,
         }
         return next((task for task, suits in steps.items() if suits and self._is_left(task)), None)
 
@@ -170,10 +173,10 @@ class Policy:
         if self._lp_is_left():
             delay = 0 if options.prove else min(_LP_DELAY_SECONDS, options.seconds / 5)
             return {LP} if LP in known.running or self.is_alone() or self.now >= delay else set()
-        is_enabled = options.highs and options.is_leader and (options.prove or self._is_small())
+        is_enabled = options.highs and options.is_leader and (options.prove or self.is_small())
         if not is_enabled or known.filled >= known.claim.bound:
             return set()
-        is_eager = options.prove and self._is_tight() and not self._is_small()
+        is_eager = options.prove and self._is_tight() and not self.is_small()
         has_stood = known.state.has_begun and self.now >= known.improved_at + _SETTLING_SECONDS
         is_due = is_eager or has_stood or self.is_alone()
         running = {task for task in known.running if task.strand == PROOF and self._is_left(task)}
@@ -202,7 +205,7 @@ class Policy:
         if (
             known.count == known.wanted_count
         ):  # CaDiCaL may be about to show that there is no other.
-            has_glanced = TURN in known.ended and COUNT not in known.running
+            has_glanced = known.from_sat > 0 and COUNT not in known.running
             return set() if has_glanced or self.now > known.counted_at + _GLANCE_SECONDS else tasks
         heard_at = max(known.sat_spoke_at, known.running.get(COUNT, self.now))
         is_needed = (

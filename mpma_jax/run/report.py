@@ -1,6 +1,5 @@
 """What is known, as progress while a run lasts and as the report at its end."""
 
-import dataclasses
 import functools
 import importlib.metadata
 import math
@@ -92,8 +91,9 @@ def build_report(
     """docs/formats.md describes each key."""
     instance, state, effort, answers = known.instance, known.state, known.effort, _answers(known)
     stages, certified = effort.stage_seconds, known.certified
+    obstacle = None if known.square.all() else find_obstacle(known.reduction)
     assert certified.certificate
-    parameters = dataclasses.asdict(state.settings)
+    parameters = dict(vars(state.settings))
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
@@ -104,7 +104,7 @@ def build_report(
         "version": REPORT_VERSION,
         "instance": instance.source,
         "fingerprint": instance.fingerprint,
-        **claims(instance, known.filled, *known.claim[:2], find_obstacle(known.reduction), answers),
+        **claims(instance, known.filled, *known.claim[:2], obstacle, answers),
         **answers._asdict(),
         "stop_reason": stop_reason,
         "found_by": known.found_by if known.found_by in _OWN_SOURCES else "highs",

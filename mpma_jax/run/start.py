@@ -1,6 +1,7 @@
 """Where a run starts from: an initial square, a checkpoint, or nothing."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,8 @@ def find_start(reduction: Reduction, options: Options, say: Callable[[str], obje
     backend = Backend(options.devices or machine.usable_cores())
     settings = saved.state.settings if saved else resolve(options, reduction, backend)
     layout = Layout.of(settings, reduction, backend)
-    if not Layout.of(settings, reduction, Backend()).fits(room := machine.usable_memory()):
+    is_chosen = options.pop or options.preset != "fast"  # The search checks its default itself.
+    if is_chosen and not replace(layout, backend=Backend()).fits(room := machine.usable_memory()):
         layout.require_memory(room)
     say(describe_settings(settings))
     initial = layout.pad(reduction.to_colours(squares[0])) if squares else None

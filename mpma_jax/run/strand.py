@@ -1,8 +1,7 @@
 """A job under way, on a thread: making a strand starts it, `take` hears it, and `stop` ends it.
 
 Importing JAX, compiling and solving cannot be interrupted. With none of them on the caller's
-thread, that is always free to honour a time limit or a signal. It also keeps PySAT from taking
-SIGINT, which it does on the main thread, and leaves by a jump that corrupts the solver.
+thread, that is always free to honour a time limit or a signal.
 """
 
 import collections
@@ -77,6 +76,26 @@ class Strand:
             job(Link(self._send, self._pause))
         except Stopped:
             pass
-        except BaseException as error:
+        except Exception as error:
             self._send(Failure(Failure.describe(error), error))
-        self._send(Ended())
+        finally:
+            self._send(Ended())
+
+
+class BriefStrand(Strand):
+    """A job too short to be worth a thread. It runs at once, until it ends or the run `is_over`."""
+
+    def __init__(self, job: Job, wake: Callable[[], None], is_over: Callable[[], bool]) -> None:
+        self._findings, self._wake, self._is_over = collections.deque(), wake, is_over
+        self._run(job)
+
+    def stop(self, patience: float) -> None:
+        pass
+
+    def _send(self, finding: object) -> None:
+        self._findings.append(finding)
+        self._wake()
+
+    def _pause(self) -> None:
+        if self._is_over():
+            raise Stopped

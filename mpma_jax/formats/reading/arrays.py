@@ -61,6 +61,8 @@ def tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]], 
     It is "" if a word such as NA stands beside them. There may be `spare` lines of labels.
     """
     rows = _cells_of(grid, source, spare)
+    if all({*map(type, row)} == {int} for row in rows):
+        return [[*map(str, row)] for row in rows], None
     missing = [_token(x, (source, 0, 0)) for row in rows for x in row if _is_missing(x)]
     marker = statistics.mode(missing) if missing else None
     if missing and any(isinstance(x, str) and x in BLANK_WORDS for row in rows for x in row):

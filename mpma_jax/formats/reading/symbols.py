@@ -39,7 +39,8 @@ def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarra
         return exact.get(token) or loose.get(plain) or (0 if is_empty else -1)
 
     codes = {token: code_of(token) for token in set(itertools.chain(*table.rows))}
-    return np.array([[codes[token] for token in row] for row in table.rows], np.int32)
+    cells = map(codes.__getitem__, itertools.chain(*table.rows))
+    return np.fromiter(cells, np.int32).reshape(table.shape)
 
 
 def _repeats(table: Table, name: str) -> bool:
@@ -153,7 +154,7 @@ def _blank_words_as_symbols(
 
 
 def _case_notes(names: tuple[str, ...], grid: np.ndarray) -> tuple[str, ...]:
-    used = {names[code - 1] for code in np.unique(grid[grid > 0])}
+    used = {names[code - 1] for code in set(grid[grid > 0].tolist())}
     pairs = sorted(name for name in used if name != name.lower() and name.lower() in used)
     return tuple(f"{x!r} and {x.lower()!r} are taken as different symbols" for x in pairs[:1])
 
@@ -204,7 +205,8 @@ def interpret(table: Table, hints: Hints) -> Instance:
             f"{table.place(row, column)}: symbol {quote(table.rows[row][column])} is out of range: "
             f"the {len(names)} symbols are {names[0]} to {names[-1]} (see --symbols)"
         )
-    markers = collections.Counter(table.rows[row][column] for row, column in np.argwhere(grid == 0))
+    is_empty = (grid == 0).ravel().tolist()
+    markers = collections.Counter(itertools.compress(itertools.chain(*table.rows), is_empty))
     if markers:
         empty = canonical(markers.most_common(1)[0][0])
     elif empty is None:

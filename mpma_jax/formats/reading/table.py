@@ -88,7 +88,9 @@ class Table:
             raise InputError(f"{self.source}: holds no grid")
         widths = [len(row) for row in self.rows]
         check_size(len(widths), "rows", self.source)
-        width = max(widths, key=lambda each: (widths.count(each), each == len(widths)))
+        width = max(
+            dict.fromkeys(widths), key=lambda each: (widths.count(each), each == len(widths))
+        )
         for row, count in enumerate(widths):
             if count != width:
                 cut = "; is the file cut short?" if row == len(widths) - 1 and count < width else ""
