@@ -13,6 +13,10 @@ from mpma_jax.problem.tokens import canonical, is_blank, is_numeric, whole_numbe
 _DECLARED_ORDER = re.compile(r"(order|size|n) ?[=:]? ?([0-9]{1,9})", re.IGNORECASE)
 
 
+class SkippedLine(str):
+    """A note on a title or a footer."""
+
+
 def filled(row: Row) -> list[str]:
     return [field for field in row.fields if field]
 
@@ -92,7 +96,7 @@ def check_margin(margin: Row, table: Table) -> Table:
             return dataclasses.replace(table, format="lsencode")
         return table
     if not all(map(is_numeric, text.split())):
-        note = f"skipped line {margin.line}: {quote(text)}"
+        note = SkippedLine(f"skipped line {margin.line}: {quote(text)}")
         return dataclasses.replace(table, notes=(*table.notes, note))
     cells = [canonical(token) for row in table.rows for token in row if not is_blank(token)]
     givens = {len(cells), len(cells) - cells.count("0")}

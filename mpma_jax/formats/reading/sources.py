@@ -142,7 +142,7 @@ def _read_text(text: str, source: str, hints: Hints) -> Table:
     return _read_lines(text, source, hints)
 
 
-def _read_object(source: Any, name: str, hints: Hints) -> Table:
+def read_object(source: Any, name: str, hints: Hints) -> Table:
     if arrays.is_frame(source):
         return arrays.read_frame(source, name)
     if hints.labels in ("auto", "none"):
@@ -159,7 +159,7 @@ def read_table(
 ) -> Table:
     """The tokens of a path, `-`, or an object in memory, for which `name` stands."""
     if not isinstance(source, str | os.PathLike):
-        return _read_object(source, name, hints)
+        return read_object(source, name, hints)
     return parse_table(*read_bytes(source), hints, encoding, sheet)
 
 

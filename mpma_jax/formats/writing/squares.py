@@ -26,8 +26,12 @@ def extension_of(path: Path) -> str:
     return os.path.splitext(path)[1].lower()
 
 
-def _form(extension: str, instance: Instance, labelled: bool) -> tuple[bytes, text.Form]:
+def _form(
+    extension: str, instance: Instance, labelled: bool, as_line: bool
+) -> tuple[bytes, text.Form]:
     """What a text file starts with, and the form of each square in it."""
+    if as_line and all(len(name) == 1 for name in (instance.empty, *instance.symbols)):
+        return b"", text.line_form(instance)
     if extension not in _SEPARATORS:
         return b"", text.plain_form(instance, labelled)
     form = text.csv_form(instance, labelled, _SEPARATORS[extension])
@@ -45,7 +49,10 @@ def _storable(values: np.ndarray) -> np.ndarray:
     return values.astype(str) if values.dtype == object else values
 
 
-def _encode(extension: str, instance: Instance, grid: np.ndarray, labelled: bool) -> bytes:
+def encode(
+    extension: str, instance: Instance, grid: np.ndarray, labelled: bool, as_line: bool = False
+) -> bytes:
+    """A checked square. It stands `as_line` only in text, and if a character names each symbol."""
     if extension == ".xlsx":
         return _to_workbook(instance, grid[None])
     if extension == ".npy":
@@ -53,26 +60,30 @@ def _encode(extension: str, instance: Instance, grid: np.ndarray, labelled: bool
         return stream.getvalue()
     if extension == ".json":
         return text.to_json(instance, grid).encode()
-    mark, form = _form(extension, instance, labelled)
+    mark, form = _form(extension, instance, labelled, as_line)
     return mark + form.fill(grid[None]).encode()
 
 
-def write_square(path: Path, instance: Instance, grid: np.ndarray, labelled: bool = False) -> None:
+def write_square(
+    path: Path, instance: Instance, grid: np.ndarray, labelled: bool = False, as_line: bool = False
+) -> None:
     """Checks a square, and writes it atomically."""
     require_legal(instance, grid)
-    write_atomically(path, _encode(extension_of(path), instance, grid, labelled))
+    write_atomically(path, encode(extension_of(path), instance, grid, labelled, as_line))
 
 
 class Collection:
     """Checked squares, kept on disk as they come, until `save` writes them all atomically."""
 
-    def __init__(self, path: Path, instance: Instance, labelled: bool) -> None:
+    def __init__(
+        self, path: Path, instance: Instance, labelled: bool, as_line: bool = False
+    ) -> None:
         self._path, self._instance, self._extension = path, instance, extension_of(path)
         folder = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
         self._spool = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
         self._count = self._size = 0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
-        self._head, self._form = _form(self._extension, instance, labelled)
+        self._head, self._form = _form(self._extension, instance, labelled, as_line)
         self._between, self._tail = "\n", b""
         if self._extension == ".json":
             slots = json.dumps(np.zeros_like(instance.grid).tolist()).replace("0", "%s")

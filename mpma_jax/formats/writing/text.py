@@ -19,7 +19,12 @@ _NOT_TEXT = re.compile(
     r"[-=+@'.$(\d]|(true|false)$|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[- ]?\d",
     re.IGNORECASE,
 )
+_PATH = re.compile(r"\.\.?/")
 _FORMULA = re.compile("[-=+@']")
+
+
+def as_spreadsheet_text(name: str) -> str:
+    return f"'{name}" if _NOT_TEXT.match(name.lstrip()) and not _PATH.match(name) else name
 
 
 def with_labels(
@@ -79,6 +84,10 @@ def plain_form(instance: Instance, labelled: bool = False) -> Form:
         return csv_form(instance, labelled)
     rows = _slots(instance, labels, lambda label: label.rjust(width))
     return Form.of(map(" ".join, rows), [name.rjust(width) for name in names])
+
+
+def line_form(instance: Instance) -> Form:
+    return Form.of([SLOT * instance.cells], (instance.empty, *instance.symbols))
 
 
 def to_text(instance: Instance, grid: np.ndarray, labelled: bool = False) -> str:
