@@ -1,6 +1,6 @@
 """mpma-jax extends partial Latin squares. What is named here is the public interface."""
 
-from mpma_jax.api import completions, solve
+from mpma_jax.api import completions, solve, solve_all
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.reader import read_instance
 from mpma_jax.instances import generate_instance
@@ -19,4 +19,5 @@ __all__ = [
     "generate_instance",
     "read_instance",
     "solve",
+    "solve_all",
 ]

@@ -1,17 +1,23 @@
-"""`solve` and `completions`, the entry points from Python."""
+"""`solve`, `solve_all` and `completions`, the entry points from Python."""
 
 import dataclasses
+import itertools
 import signal
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from typing import Any
 
 import numpy as np
 
-from mpma_jax.console import Console
+from mpma_jax.batch.command import run_batch
+from mpma_jax.batch.entries import list_entries, with_folders_opened
+from mpma_jax.batch.outputs import BatchOutputs
+from mpma_jax.console import Console, Tally
+from mpma_jax.formats.reading.arrays import is_frame
 from mpma_jax.formats.reading.reader import LabelsNote, read_with
 from mpma_jax.keywords import Path, from_keywords, keywords_of, option
+from mpma_jax.problem.instance import Instance
 from mpma_jax.run.conductor import Interrupt, Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
@@ -28,6 +34,11 @@ class _Keywords(Options):
     quiet: bool = option(object, "False prints what the command prints.", True)
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _BatchKeywords(_Keywords):
+    summary: Path | None = option(str, "A CSV file with a row for each instance.")
+
+
 def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=2)
 
@@ -37,7 +48,10 @@ def prepare(source: Any, options: Options, listener: Listener) -> Run:
     started = time.monotonic()
     if options.is_leader:
         check_outputs(options, source if isinstance(source, Path) else None)
-    instance = read_with(source, options)
+    return announce(read_with(source, options), options, started, listener)
+
+
+def announce(instance: Instance, options: Options, started: float, listener: Listener) -> Run:
     listener.say(f"read {instance.describe()}")
     for note in instance.notes:
         if not (options.keep_labels and isinstance(note, LabelsNote)):
@@ -85,6 +99,47 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
         console.say(result.explanation)
     console.say(result.verdict)
     return result
+
+
+@keywords_of(_BatchKeywords)
+def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
+    """Solves many instances on every core, and gives their results lazily, in order.
+
+    >>> [result.filled for result in solve_all([[[1, 0], [0, 2]], [[1, 0], [0, 0]]])]
+    [2, 4]
+
+    A bad instance does not stop the rest: it warns, and its result has an `error` and no square.
+
+    Args:
+        sources: A path, or an iterable of whatever `solve` takes, folders and collections.
+        summary: A CSV file that gets a row for each instance.
+        **keywords: As for `solve`. Limits and the seed apply to each instance. `output` may be
+            one file or a folder, and `report` a folder.
+
+    Raises:
+        InputError: An option cannot be used.
+    """
+    own = from_keywords(_BatchKeywords, keywords, "solve_all")
+    options = Options(**{x.name: getattr(own, x.name) for x in dataclasses.fields(Options)})
+    if isinstance(sources, Path | Instance) or is_frame(sources):
+        sources = [sources]
+    listed = with_folders_opened(sources)
+    known = list(itertools.islice(listed, 1))
+    # Outputs must know every file that they may not overwrite. A stream of grids stays lazy.
+    if is_listed := isinstance(sources, Sized) or any(isinstance(x, Path) for x in known):
+        known += listed
+    paths, total = [x for x in known if isinstance(x, Path)], len(known) if is_listed else None
+    tally, interrupt = Tally(own.quiet, total), Interrupt()
+    entries = list_entries(itertools.chain(known, listed), options, tally.grow)
+    outputs = BatchOutputs(options, own.summary, paths, prints=False)
+
+    def results() -> Iterator[Result]:
+        progress = own.progress or tally.progress
+        yield from run_batch(entries, outputs, tally, interrupt, _warn, _warn, progress)
+        if interrupt.signal:
+            raise KeyboardInterrupt
+
+    return results()
 
 
 def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterator[np.ndarray]:

@@ -13,7 +13,7 @@ from absl import app, flags, logging
 from mpma_jax.errors import InputError
 from mpma_jax.version import __version__
 
-FAULT, BAD_INPUT, FAILED = 1, 2, 3
+FAULT, BAD_INPUT, FAILED, SOME_FAILED = 1, 2, 3, 4
 _DEFINE: dict[object, Callable] = {
     int: flags.DEFINE_integer,
     float: flags.DEFINE_float,
@@ -58,8 +58,8 @@ def stdout_to_stderr() -> Iterator[None]:
         os.close(original)
 
 
-def _parse(values: flags.FlagValues, argv: Sequence[str], usage: str) -> bool:
-    """Whether there is more to do than to print the help or the version."""
+def _parse(values: flags.FlagValues, argv: Sequence[str], usage: str) -> list[str] | None:
+    """The arguments that are not flags; or None after printing the help or the version."""
     if {"--help", "-h", "--helpshort", "--helpfull"} & set(argv[1:]):
         entries = (values[name] for name in values)
         lines = [
@@ -68,21 +68,18 @@ def _parse(values: flags.FlagValues, argv: Sequence[str], usage: str) -> bool:
             for flag in entries
         ]
         print(usage.strip(), "", *lines, sep="\n")
-        return False
+        return None
     if "--version" in argv[1:]:
         print(f"mpma-jax {__version__}")
-        return False
+        return None
     try:
-        extra = values(list(argv))[1:]
+        return values(list(argv))[1:]
     except flags.Error as error:
         raise InputError(f"{error}; --help lists the flags") from None
-    if extra:
-        raise InputError(f"unexpected argument {extra[0]!r}; flags look like --instance=FILE")
-    return True
 
 
 def run_app(
-    main: Callable[[flags.FlagValues], int], values: flags.FlagValues, usage: str
+    main: Callable[..., int], values: flags.FlagValues, usage: str, takes_paths: bool = False
 ) -> NoReturn:
     """Runs an app on flags of its own, so that importing it touches no global flag."""
 
@@ -90,7 +87,9 @@ def run_app(
         logging.set_verbosity(logging.WARNING)  # absl would show JAX's chatter.
         message = ""
         try:
-            status = main(values) if _parse(values, argv, usage) else 0
+            if (paths := _parse(values, argv, usage)) and not takes_paths:
+                raise InputError(f"unexpected argument {paths[0]!r}; flags look like --name=VALUE")
+            status = 0 if paths is None else main(values, *paths)
             sys.stdout.flush()
         except InputError as error:
             status, message = BAD_INPUT, f"error: {error}\n"

@@ -3,12 +3,14 @@
 import contextlib
 import sys
 import threading
+import time
 
 import tqdm
 
-from mpma_jax.run.result import Progress
+from mpma_jax.run.result import Progress, Result
 
 _IMPROVEMENT_SECONDS, _HEARTBEAT_SECONDS = 0.5, 5.0
+_MOST_NOTES = 20
 
 
 class _Bar(tqdm.tqdm):
@@ -68,3 +70,49 @@ class Console:
         if self._bar is not None:
             self._bar.close()
             self._bar = None
+
+
+class Tally(Console):
+    """The progress of a batch, counted in instances."""
+
+    def __init__(self, quiet: bool, total: int | None) -> None:
+        super().__init__(quiet)
+        self.counts = dict.fromkeys(("complete", "optimal", "open", "refused"), 0)
+        self.has_errors, self._total, self._notes = False, total, set[str]()
+        self._began = self._shown_at = time.monotonic()
+
+    def grow(self, more: int) -> None:
+        self._total = self._total and self._total + more
+
+    def count(self, result: Result) -> None:
+        """Notes that many instances share are said once."""
+        kind = "complete" if result.complete else "optimal" if result.optimal else "open"
+        self.counts["refused" if result.filled is None else kind] += 1
+        self.has_errors |= bool(result.error)
+        if result.filled is not None:
+            for note in result.instance.notes:
+                if note not in self._notes and len(self._notes) < _MOST_NOTES:
+                    self._notes.add(note)
+                    self.say(f"note: {result.instance.source}: {note}")
+        if result.explanation:
+            self.say(f"{result.instance.source}: {result.explanation}")
+        self.progress(None)
+
+    def error(self, message: str) -> None:
+        self._print(f"error: {message}")
+
+    def progress(self, now: Progress | None) -> None:
+        done, clock = sum(self.counts.values()), time.monotonic()
+        if not self._quiet and sys.stderr.isatty():
+            if self._bar is None:
+                self._bar = _Bar(unit=" instances", leave=False, dynamic_ncols=True, miniters=0)
+            self._bar.total = self._total
+            self._bar.update(done - self._bar.n)
+        elif clock > self._shown_at + _HEARTBEAT_SECONDS:
+            self.say(f"{clock - self._began:6.1f} s  {done} of {self._total or '?'} instances")
+            self._shown_at = clock
+
+    def closing_line(self) -> str:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
+        total, seconds = sum(self.counts.values()), time.monotonic() - self._began
+        return f"{total} instance{'s' * (total != 1)}: {kinds} [{seconds:.1f} s]"

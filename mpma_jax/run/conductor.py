@@ -19,7 +19,7 @@ from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.lock import locked
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs
-from mpma_jax.run.policy import SEARCH, Policy
+from mpma_jax.run.policy import SEARCH, SEARCH_AGAIN, Policy
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.start import find_start
@@ -29,6 +29,10 @@ _TICK_SECONDS = 0.1
 _CUT_SHORT = ("time_limit", "interrupted", "other_process", "failed")
 # Processes must stop together, so a cluster waits for a whole chunk.
 _PATIENCE_SECONDS, _SEARCH_PATIENCE_SECONDS, _CLUSTER_PATIENCE_SECONDS = 0.1, 0.3, 30.0
+
+
+class NeedsSearch(Exception):
+    """The exact solvers alone did not end the run."""
 
 
 class Interrupt:
@@ -56,10 +60,15 @@ class Run:
     """Construction raises any input error, before JAX is so much as imported."""
 
     def __init__(
-        self, instance: Instance, options: Options, started: float, listener: Listener
+        self,
+        instance: Instance,
+        options: Options,
+        started: float,
+        listener: Listener,
+        as_line: bool = False,
     ) -> None:
         """`started` is the `time.monotonic` from which the time limit counts."""
-        self.instance, self.outputs = instance, Outputs(instance, options, listener.warn)
+        self.instance, self.outputs = instance, Outputs(instance, options, listener.warn, as_line)
         self._options, self._started, self._listener = options, started, listener
         self._reduction, self._wake = reduce_instance(instance), threading.Event()
         self._strands: dict[Task, Strand] = {}
@@ -75,6 +84,7 @@ class Run:
         progress: Callable[[Progress], object] | None = None,
         deliver: Callable[[np.ndarray], object] = lambda completions: None,
         wants_extension: bool = True,
+        may_search: bool = True,
     ) -> Result:
         """Writes every output, even if the search or a callback fails."""
 
@@ -84,15 +94,18 @@ class Run:
 
         self._interrupt, self._wants_extension = interrupt, wants_extension
         with self._held:
-            listener, reason = self._listener._replace(deliver=deliver_to_all), "failed"
+            reason: str | None = "failed"
+            listener = self._listener._replace(deliver=deliver_to_all)
             self._known = known = Known(
                 self._reduction, self._start, self._options.solutions, listener
             )
             try:
-                reason = self._conduct(progress)
+                reason = self._conduct(progress, may_search)
             finally:
                 for task in sorted(self._strands, key=lambda each: each == SEARCH):
                     self._stop(task)
+                if reason is None:
+                    raise NeedsSearch
                 failure = known.failures.get("search")
                 if failure and isinstance(failure.error, InputError):
                     raise failure.error
@@ -103,8 +116,10 @@ class Run:
             raise SearchFailed(result, failure.cause) from failure.error
         return result
 
-    def _conduct(self, progress: Callable[[Progress], object] | None) -> str:
-        """Runs until there is a reason to stop, and returns it."""
+    def _conduct(
+        self, progress: Callable[[Progress], object] | None, may_search: bool
+    ) -> str | None:
+        """Runs until there is a reason to stop, and returns it; or None for a search."""
         known, strands, shown = self._known, self._strands, None
         while True:
             self._wake.clear()
@@ -121,6 +136,8 @@ class Run:
             if reason:
                 return reason
             wanted = moment.wanted()
+            if not may_search and wanted & {SEARCH, SEARCH_AGAIN}:
+                return None
             for task in strands.keys() - wanted:
                 self._stop(task)
             for task in wanted - strands.keys():

@@ -53,13 +53,16 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
 class Outputs:
     """Writes in process 0 only. A failed write is a warning, and the search goes on."""
 
-    def __init__(self, instance: Instance, options: Options, warn: Callable[[str], object]) -> None:
+    def __init__(
+        self, instance: Instance, options: Options, warn: Callable[[str], object], as_line: bool
+    ) -> None:
         self._instance, self._options, self._warn = instance, options, warn
+        self._as_line = as_line
         self.failed: set[str] = set()  # the flags whose latest write failed
         self._collection: Collection | None = None
         self._has_lost_some = False
         self._written: np.ndarray | None = None
-        self._output_due, self._checkpoint_due = 0.0, options.checkpoint_seconds
+        self._output_due, self._checkpoint_due = _OUTPUT_SECONDS, options.checkpoint_seconds
 
     def _write(self, flag: str, write: Callable[[Path], None]) -> None:
         path = getattr(self._options, flag)
@@ -75,12 +78,18 @@ class Outputs:
                 )
             self.failed.add(flag)
 
+    def _write_square(self, square: np.ndarray) -> None:
+        form = self._options.keep_labels, self._as_line
+        self._write("output", lambda path: write_square(path, self._instance, square, *form))
+
     def add_completions(self, grids: np.ndarray) -> None:
         """Keeps them for `finish`."""
 
         def add(path: Path) -> None:
             labelled = self._options.keep_labels
-            self._collection = self._collection or Collection(path, self._instance, labelled)
+            self._collection = self._collection or Collection(
+                path, self._instance, labelled, self._as_line
+            )
             self._collection.add(grids)
 
         if not self._has_lost_some:
@@ -92,8 +101,7 @@ class Outputs:
         output = self._options.output
         is_news = square is not self._written or "output" in self.failed
         if output and is_news and seconds >= self._output_due and not is_stream(output):
-            labelled = self._options.keep_labels
-            self._write("output", lambda path: write_square(path, self._instance, square, labelled))
+            self._write_square(square)
             self._written, self._output_due = square, seconds + _OUTPUT_SECONDS
         if seconds >= self._checkpoint_due:
             self._write("checkpoint", save)
@@ -107,9 +115,12 @@ class Outputs:
 
             write_plot(path, self._instance, result.codes, result.report)
 
-        collection = self._collection
-        self._write("output", (lambda _: collection.save()) if collection else result.save)
-        self.failed |= {"output"} if self._has_lost_some else set()
+        if collection := self._collection:
+            self._write("output", lambda _: collection.save())
+        else:
+            self._write_square(result.codes)
+        if self._has_lost_some:
+            self.failed.add("output")
         self._write("checkpoint", save)
         self._write("report", lambda path: write_report(path, result.report))
         self._write("plot", draw)

@@ -7,6 +7,7 @@ import dataclasses
 import math
 
 from mpma_jax.engine.state import Limits
+from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.known import MOST_REMEMBERED, Known, Task
 from mpma_jax.run.options import Options
 
@@ -18,7 +19,7 @@ COUNT = Task("sat", math.inf)
 PROOF = "branch_and_bound"
 
 _SMALL_ORDER, _SMALL_CANDIDATES, TIGHT_CANDIDATES, _COUNTABLE_CANDIDATES = 12, 500, 2000, 50_000
-_FORCING_CHOICES = 4.5  # With so few, forced moves may leave little of a large square.
+_FORCING_CHOICES = 4.5
 # Above this the LP would take a core for minutes, and such loose instances get completed anyway.
 _LP_CANDIDATES = 40_000
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
@@ -28,6 +29,11 @@ _SILENT_SECONDS, _GLANCE_SECONDS = 1.5, 0.3
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 _LINGERING_SECONDS = 30.0  # for the exact solvers, after a search that met its limit
 _USUAL_GAP, _NEAR_GAP, _PRIORITY_SECONDS, _OWN_GENERATIONS = 2, 3, 30.0, 8
+
+
+def is_forcing(reduction: Reduction) -> bool:
+    """Whether forced moves may leave so little that CaDiCaL should try first."""
+    return reduction.num_candidates <= max(TIGHT_CANDIDATES, _FORCING_CHOICES * reduction.num_open)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -130,9 +136,9 @@ class Policy:
         if not options.highs or options.coordinator:
             return None
         counts, is_open = known.wanted_count > 0 and not known.has_all, not self._is_settled()
-        has_few = known.reduction.num_candidates <= _FORCING_CHOICES * known.reduction.num_open
-        is_forcing = has_few or self._is_tight()
-        suits_sat = self.is_small() or (is_forcing and (counts or options.preset == "fast"))
+        suits_sat = is_forcing(known.reduction) and (
+            self.is_small() or counts or options.preset == "fast"
+        )
         steps = {
             SHORT_WALK: self.is_small() and is_open and not known.wanted_count,
             TURN: suits_sat and (is_open or counts) and known.claim.bound == known.instance.cells,

@@ -90,6 +90,11 @@ class Result:
             None if self.report.get("clash") is None else clash_in_words(self.instance, self.report)
         )
 
+    @property
+    def error(self) -> str | None:
+        """From `solve_all`: why this instance was refused, or what failed."""
+        return self.report.get("error")
+
     def save(self, path: Path) -> None:
         """Writes the square, as `--output` does."""
         write_square(path, self.instance, self.codes, self.keep_labels)

@@ -1,0 +1,1 @@
+"""Many instances in one call: finding them, solving them in order, and writing the answers."""
