@@ -1,6 +1,7 @@
 """Runs a grid of instances, variants and seeds, and keeps one record for each run."""
 
 import hashlib
+import itertools
 import json
 import os
 import pathlib
@@ -16,7 +17,10 @@ import numpy as np
 
 import mpma_jax
 from mpma_jax import InputError, Instance
+from mpma_jax.batch.entries import list_entries, with_folders_opened
 from mpma_jax.formats.reading.documents import check_version, parse_json
+from mpma_jax.formats.reading.options import ReadingOptions
+from mpma_jax.formats.reading.reader import read_with
 from mpma_jax.formats.reading.solutions import read_solution
 from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.formats.writing.squares import write_square
@@ -27,35 +31,35 @@ _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
 
 def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
-    """Each spec is a file, a folder of files, or a generated class such as `qc-50-70x10`."""
+    """Each spec is a file, a folder, a collection, or a generated class such as `qc-50-70x10`."""
     for spec in specs:
-        path = pathlib.Path(spec)
-        if path.is_dir():
-            files = [x for x in path.iterdir() if x.is_file() and not x.name.startswith(".")]
-            if not files:
-                raise InputError(f"{spec}: holds no files")
-            files.sort(key=lambda x: re.sub(r"\d+", lambda digits: digits[0].zfill(9), x.name))
-            yield from (mpma_jax.read_instance(x, **reading) for x in files)
-        elif not path.exists() and (match := _CLASS.fullmatch(spec)):
+        if not os.path.exists(spec) and (match := _CLASS.fullmatch(spec)):
             for seed in range(1, int(match[4] or 1) + 1):
                 yield mpma_jax.generate_instance(match[1], int(match[2]), int(match[3]) / 100, seed)
-        else:
-            yield mpma_jax.read_instance(path, **reading)
+            continue
+        for entry in list_entries(
+            with_folders_opened([spec]), options := ReadingOptions(**reading)
+        ):
+            if isinstance(found := entry.content, InputError):
+                raise found
+            yield found if isinstance(found, Instance) else read_with(found, options)
 
 
 def name_of(instance: Instance) -> str:
-    return re.sub(r"\.[A-Za-z]+$", "", os.path.basename(instance.source))
+    return re.sub(r"\.[A-Za-z]+($|(?=:))", "", os.path.basename(instance.source)).replace(": ", " ")
 
 
-def run_here(instance: Instance, options: dict[str, Any]) -> Record:
-    """One run in this process, which keeps its compilations."""
-    result = mpma_jax.solve(instance, **options)
-    if result.stop_reason == "interrupted":
-        raise KeyboardInterrupt
-    return result.report | {"square": result.codes.tolist()}
+def run_here(instances: Sequence[Instance], options: dict[str, Any]) -> Iterator[Record]:
+    """Runs as one batch, which keeps its compilations."""
+    for result in mpma_jax.solve_all(instances, **options):
+        if result.stop_reason == "interrupted":
+            raise KeyboardInterrupt
+        if result.error:
+            raise InputError(result.error)
+        yield result.report | {"square": result.codes.tolist()}
 
 
-def _wait_for(process: subprocess.Popen) -> int:
+def wait_for(process: subprocess.Popen) -> int:
     """Returns the process's peak memory in bytes; 0 on Windows, which has no `wait4`."""
     if not hasattr(os, "wait4"):
         process.wait()
@@ -80,7 +84,7 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         process = subprocess.Popen(
             [sys.executable, "-m", "mpma_jax.main", *(f"--{k}={v}" for k, v in flags.items())]
         )
-        peak = _wait_for(process)
+        peak = wait_for(process)
         wall = time.monotonic() - began
         if process.returncode:
             raise InputError(f"{instance.source}: the solver exited with {process.returncode}")
@@ -98,31 +102,27 @@ def run_grid(
     folder: str,
     fresh_process: bool = False,
 ) -> list[Record]:
-    """Runs whatever has no record in `folder` yet, one run at a time, and returns every record."""
+    """Runs whatever has no record in `folder` yet, and returns every record."""
+
+    def path_of(instance: Instance, variant: str, seed: int) -> pathlib.Path:
+        facts = [instance.fingerprint, variants[variant], fresh_process]
+        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
+        return pathlib.Path(folder, f"{name_of(instance)}.{digest}.seed{seed}.json")
+
+    def load(instance: Instance, variant: str, seed: int) -> Record:
+        record = parse_json((path := path_of(instance, variant, seed)).read_text(), str(path))
+        check_version({"version": record.get("record_version")}, RECORD_VERSION, str(path))
+        return record | {"name": name_of(instance), "variant": variant}
+
     os.makedirs(folder, exist_ok=True)
-    records = []
-    for instance in instances:
-        for variant, options in variants.items():
-            for seed in seeds:
-                identity = json.dumps(
-                    [instance.fingerprint, options, fresh_process], sort_keys=True
-                )
-                digest = hashlib.sha256(identity.encode()).hexdigest()[:10]
-                path = pathlib.Path(folder, f"{name_of(instance)}.{digest}.seed{seed}.json")
-                if path.exists():
-                    record = parse_json(path.read_text(), str(path))
-                    check_version(
-                        {"version": record.get("record_version")}, RECORD_VERSION, str(path)
-                    )
-                else:
-                    check_writable(path, "results")
-                    run = run_command if fresh_process else run_here
-                    record = run(instance, options | {"seed": seed})
-                    record |= {"record_version": RECORD_VERSION, "instance": instance.source}
-                    write_atomically(path, json.dumps(record).encode())
-                    print(
-                        f"{name_of(instance)} {variant} seed {seed}: {record['filled']}",
-                        file=sys.stderr,
-                    )
-                records.append(record | {"name": name_of(instance), "variant": variant})
-    return records
+    check_writable(os.path.join(folder, "record.json"), "results")
+    instances = list(instances)
+    for variant, seed in itertools.product(variants, seeds):
+        due = [x for x in instances if not path_of(x, variant, seed).exists()]
+        options = variants[variant] | {"seed": seed}
+        runs = (run_command(x, options) for x in due) if fresh_process else run_here(due, options)
+        for instance, record in zip(due, runs, strict=True):
+            record |= {"record_version": RECORD_VERSION, "instance": instance.source}
+            write_atomically(path_of(instance, variant, seed), json.dumps(record).encode())
+            print(f"{name_of(instance)} {variant} seed {seed}: {record['filled']}", file=sys.stderr)
+    return list(itertools.starmap(load, itertools.product(instances, variants, seeds)))
