@@ -31,7 +31,7 @@ class Tables(NamedTuple):
     @property
     def width(self) -> int:
         """V."""
-        return self.units.shape[0]
+        return self.usable.shape[1]
 
     @property
     def side(self) -> int:
@@ -68,7 +68,7 @@ def _fit_masks(cube: np.ndarray) -> np.ndarray:
     return np.ascontiguousarray(masks).view("<u4")
 
 
-def build_tables(problem: Problem, fitting: np.ndarray) -> Tables | Lines:
+def build_tables(problem: Problem, fitting: np.ndarray, for_tabu: bool) -> Tables | Lines:
     """NumPy tables, from a NumPy problem and its [rows, columns, symbols] mask of candidates."""
     if problem.families > 3:
         return _lines(problem)
@@ -77,8 +77,16 @@ def build_tables(problem: Problem, fitting: np.ndarray) -> Tables | Lines:
     cube[: fitting.shape[0], : fitting.shape[1], 1 : fitting.shape[2] + 1] = fitting
     fits = _fit_masks(cube)
     usable = [np.argwhere(masks.any(2)) @ (256, 1) for masks in fits]
-    rows, columns = np.divmod(usable[2], 256)
+    arrays: dict = dict.fromkeys(Tables._fields) | {
+        "num_open": problem.num_open,
+        "fits": fits,
+        "usable": np.array([np.pad(each, (0, width - len(each))) for each in usable], np.int32),
+        "num_usable": np.array([len(each) for each in usable], np.int32),
+    }
+    if not for_tabu:
+        return Tables(**arrays)
 
+    rows, columns = np.divmod(usable[2], 256)
     cells, colours = problem.lines_of[0, :count], problem.colour_of[:count]
     option_start = problem.first_candidate + np.arange(width + 1, dtype=np.int32)
     options = np.arange(count) + cells + 1
@@ -87,8 +95,7 @@ def build_tables(problem: Problem, fitting: np.ndarray) -> Tables | Lines:
     option_of = np.repeat(option_start[:-1, None], side, axis=1)
     option_of[cells, colours] = options
     spare = (0, width - len(rows))
-    arrays: dict = {
-        "num_open": problem.num_open,
+    arrays |= {
         "units": np.pad(np.stack([rows, side + columns], 1, dtype=np.int32), (spare, (0, 0))),
         "option_start": option_start,
         "option_colour": option_colour,
@@ -96,8 +103,5 @@ def build_tables(problem: Problem, fitting: np.ndarray) -> Tables | Lines:
         "domain_bits": np.pad(
             np.bitwise_or.reduce(fits[2, rows, columns], 1).view(np.int32), spare
         ),
-        "fits": fits,
-        "usable": np.array([np.pad(each, (0, width - len(each))) for each in usable], np.int32),
-        "num_usable": np.array([len(each) for each in usable], np.int32),
     }
     return Tables(**arrays)

@@ -35,3 +35,12 @@ def padded_sizes(reduction: Reduction) -> Sizes:
         depth=max(1, -(-longest // _DEPTH_STEP)) * _DEPTH_STEP,
         families=len(reduction.usable_lines),
     )
+
+
+def roomy(sizes: Sizes) -> Sizes:
+    """Sizes that most instances of an order share, for a search that padding does not slow."""
+    width, capacity = (
+        bucket(min(sizes.side**2, 1 << 13), 4),
+        bucket(min(sizes.side**3 // 3, 1 << 17), 2),
+    )
+    return sizes._replace(width=max(sizes.width, width), capacity=max(sizes.capacity, capacity))

@@ -8,7 +8,8 @@ from mpma_jax.problem.reduction import Reduction
 # Choices are the mean number of symbols that fit an open cell.
 _QUICK_CHOICES, _QUICK_CELLS = 7.0, 1500
 # Looseness is choices / sqrt(symbols). From about 1, a walk gets further than more children do.
-_WALKING_LOOSENESS, _WALK_ALONE_LOOSENESS = 0.95, 1.8
+_WALKING_LOOSENESS = 0.95
+_WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no beliefs.
 # `RECIPES` are for 5 choices. Their noise is scaled for others, within these factors.
 _RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
 
@@ -30,6 +31,11 @@ def _quick(cells: int, choices: float) -> dict[str, Any]:
     }
 
 
+def _uphill(choices: float, heat: float = 1.1) -> float:
+    """With more choices an uphill move is less often undone, so fewer of them melt a square."""
+    return round(min(0.025, heat / choices**2), 4)
+
+
 def _patient(cells: int, choices: float) -> dict[str, Any]:
     """Large: a child's shortfall grows with the square, so a few slow children win."""
     recipe = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
@@ -42,20 +48,19 @@ def _patient(cells: int, choices: float) -> dict[str, Any]:
         "early_epochs": 1,
         "later_recipes": (recipe._replace(sweeps=1200),),
         "walk_tries": 70 * cells,
-        # With more choices an uphill move is less often undone, so fewer of them melt a square.
-        "uphill": round(min(0.025, 1.1 / choices**2), 4),
+        "uphill": _uphill(choices),
     }
 
 
-def _walking(cells: int, looseness: float) -> dict[str, Any]:
+def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
     """Loose: beliefs give each lineage a start, if it needs one, and then it walks on."""
     return {
         "pop": 2,
-        "crossover": "belief" if looseness < _WALK_ALONE_LOOSENESS else "none",
+        "crossover": "belief" if choices < _WALK_ALONE * symbols**0.75 else "none",
         "shortest_epoch": 32,
         "crossing": 0.0,
         "walk_tries": 300 * cells,
-        "uphill": 0.003,
+        "uphill": max(0.003, _uphill(choices)),
     }
 
 
@@ -73,7 +78,7 @@ def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any
         "pop": 2,
         "recipes": (recipe,),
         "later_recipes": (recipe._replace(sweeps=1200),),
-        "uphill": round(min(0.025, 2.6 / choices**2), 4),
+        "uphill": _uphill(choices, 2.6),
     }
     if looseness >= _WALKING_LOOSENESS:
         return changes | {"walk_tries": 500 * cells}
@@ -89,7 +94,8 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
     if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS:
         return common | (_quick_with_regions(cells) if is_covered else _quick(cells, choices))
-    looseness = choices / reduction.fits.shape[2] ** 0.5
-    walking = _walking(cells, looseness) if looseness >= _WALKING_LOOSENESS else {}
+    symbols = reduction.fits.shape[2]
+    looseness = choices / symbols**0.5
+    walking = _walking(cells, choices, symbols) if looseness >= _WALKING_LOOSENESS else {}
     regional = _with_regions(cells, choices, looseness) if is_covered else {}
     return common | _patient(cells, choices) | walking | regional

@@ -38,7 +38,9 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     except Exception as error:  # They use parts of JAX that may change in any release.
         raise CompileError(f"{type(error).__name__}: {error}") from error
     devices.compiler_options = scalar.NATIVE_OPTIONS
-    problem = build_problem(reduction, layout.sizes, ("cpu",))
+    problem = build_problem(
+        reduction, layout.sizes, ("walk" if layout.settings.only_walks else "cpu",)
+    )
     return devices.copy_to_all(operators.Twins(problem))
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.buckets import Sizes, padded_sizes, roomy
 from mpma_jax.engine.settings import Settings
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
@@ -44,7 +44,11 @@ class Layout:
 
     @classmethod
     def of(cls, settings: Settings, reduction: Reduction, backend: Backend) -> "Layout":
-        return cls(settings, reduction.num_open, padded_sizes(reduction), backend)
+        sizes, walks_alone = (
+            padded_sizes(reduction),
+            settings.only_walks and settings.crossover == "none",
+        )
+        return cls(settings, reduction.num_open, roomy(sizes) if walks_alone else sizes, backend)
 
     @property
     def _search_bytes(self) -> int:

@@ -41,7 +41,7 @@ def _options(problem: Any) -> Options:
 def build_problem(
     reduction: Reduction, sizes: Sizes, forms: tuple[str, ...] = ("array", "cpu")
 ) -> Problem:
-    """With what the named implementations need. Without regions, the twins need no `members`."""
+    """For "array", "cpu", or the "walk" twin alone. Without regions, twins need no `members`."""
     bare = "array" not in forms and sizes.families == 3
     colours, lines = reduction.candidates()
     count, (rows, columns, symbols) = len(colours), reduction.fits.shape
@@ -64,8 +64,8 @@ def build_problem(
     problem = Problem(**arrays)
     if not bare:
         problem = problem._replace(options=_options(problem))
-    if "cpu" in forms:
-        problem = problem._replace(tables=build_tables(problem, reduction.fits))
+    if "cpu" in forms or "walk" in forms:
+        problem = problem._replace(tables=build_tables(problem, reduction.fits, "cpu" in forms))
     return problem
 
 

@@ -103,7 +103,7 @@ def fill_greedily(reduction: Reduction, seed: int = 0) -> np.ndarray:
     units = np.array([unit[cells] for unit in reduction.instance.units]).T
     places = np.where(units < 0, -1, units * units.shape[1] + np.arange(units.shape[1]))
     used, colours = [0] * (places.max(initial=0) + 2), []
-    for number, own in enumerate(places.tolist()):
+    for number, own in enumerate(zip(*places.T.tolist(), strict=True)):
         used[-1] = 0  # It stands for no region.
         free = int.from_bytes(packed[number * size : (number + 1) * size], "little")
         for place in own:

@@ -17,6 +17,7 @@ _COMMENT_MARKS = ("#", "%", "//")
 _TRAILING_COMMENT = re.compile(r"(?<=[ \t])(#|%|//)(?= |$)|(?<=[0-9.] )#(?=[^,;\t]{0,200}+$)")
 _RULE = re.compile(r"(?=.*(?:[-=]{2}|:-))(?=.*[+=|:])[-+=|: ]+|[\u2500-\u257f ]+")
 _EXCEL_SEPARATOR = re.compile(r"\"?sep=(.)\"?[,;\t ]*")
+_ONLY_NUMBERS = re.compile(r"[-0-9. ]*+")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]++|"")*+$')
 _LINES_SAMPLED, _CHARACTERS_SAMPLED = 600, 400
@@ -70,6 +71,8 @@ def _unwrap(field: str) -> str:
 
 
 def split_fields(line: str, separator: str | None) -> list[str]:
+    if separator is None and _ONLY_NUMBERS.fullmatch(line):
+        return line.split()
     if separator is None:
         tokens = re.findall(r'"[^"]*"|[^\s|;,\u2502]+', line)
         return [_unwrap(token[1:-1] if _QUOTED.fullmatch(token) else token) for token in tokens]

@@ -45,10 +45,10 @@ def read_bytes(path: str | os.PathLike) -> tuple[bytes, str]:
         if path == "-":
             data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
         else:
-            if os.path.getsize(path) > MAX_FILE_BYTES:
+            if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
                 raise too_large
             with open(path, "rb") as file:
-                data = file.read(MAX_FILE_BYTES + 1)
+                data = file.read(-1 if size else MAX_FILE_BYTES + 1)  # A pipe has no size.
     except OSError as error:
         raise InputError(f"{source}: cannot be read: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
@@ -109,6 +109,8 @@ def _read_lines(text: str, source: str, hints: Hints) -> Table:
 
 
 def _read_text(text: str, source: str, hints: Hints) -> Table:
+    if hints == Hints() and (table := triples.read_plain_triples(text, source)):
+        return table
     if dimacs.looks_like_dimacs(text):
         return dimacs.read_dimacs(text, source, hints)
     if len(text) > MAX_OTHER_CHARACTERS:

@@ -1,11 +1,17 @@
 """A line with the order, or a header, and then one `row column symbol` line for each given."""
 
+import re
+
+import numpy as np
+
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
+from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.tokens import whole_number
 
 _SAMPLE = 1000
+_PLAIN = re.compile(r"[0-9]{1,3}+ ?(?:\n[0-9]{1,3}+ [0-9]{1,3}+ [0-9]{1,3}+ ?){50,}+\n*+")
 _NAMES = (
     ("row", "r", "i", "x"),
     ("column", "col", "c", "j", "y"),
@@ -108,3 +114,20 @@ def read_triples(rows: list[Row], source: str, hints: Hints) -> Table:
     cells = [(place, r, c, str(symbol)) for place, (r, c, symbol) in entries]
     table = rows_from_cells((order, order), cells, source, first)
     return Table(table, source, f"triples counted from {first}", declared=Hints(first_symbol=first))
+
+
+def read_plain_triples(text: str, source: str) -> Table | None:
+    """The same for a long list as programs write it, at once; None if it has a fault."""
+    if not _PLAIN.fullmatch(text):
+        return None
+    numbers = np.fromstring(text, int, sep=" ")
+    order, entries = int(numbers[0]), numbers[1:].reshape(-1, 3)
+    first = int(entries.min() > 0 and (entries == order).any())
+    if order > MAX_ORDER or entries.max() >= order + first:
+        return None
+    grid = np.full((order, order), -1)
+    grid[entries[:, 0] - first, entries[:, 1] - first] = entries[:, 2]
+    if np.count_nonzero(grid >= 0) < len(entries):
+        return None
+    rows = np.array([*map(str, range(order + 1)), "-1"], object)[grid].tolist()
+    return Table(rows, source, f"triples counted from {first}", declared=Hints(first_symbol=first))
