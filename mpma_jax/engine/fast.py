@@ -2,54 +2,62 @@
 
 from typing import Any
 
-from mpma_jax.engine.settings import RECIPES, BeliefRecipe
+from mpma_jax.engine.settings import RECIPES, BeliefRecipe, Settings
+from mpma_jax.exact.counting import counting_certificate
 from mpma_jax.problem.reduction import Reduction
 
 # Choices are the mean number of symbols that fit an open cell.
-_QUICK_CHOICES, _QUICK_CELLS = 7.0, 1500
+_QUICK_CHOICES, _SMALL_CELLS = 7.0, 1500
 # Looseness is choices / sqrt(symbols). From about 1, a walk gets further than more children do.
 _WALKING_LOOSENESS = 0.95
 _WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no beliefs.
 # `RECIPES` are for 5 choices. Their noise is scaled for others, within these factors.
 _RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
+_SLOW = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
+_REGIONAL = _SLOW._replace(reward=22.0, noise=0.08, bias=0.1)
+_FEW_CHILDREN = {"pop": 64, "shortest_epoch": 16}
+_MOST_UPHILL = 0.025
 
 
-def _quick(cells: int, choices: float) -> dict[str, Any]:
-    """Small and tight: selection among many quick children wins."""
+def _slow(recipe: BeliefRecipe) -> dict[str, Any]:
+    """A child's shortfall grows with the square, so on a large one slow children win."""
+    return {"recipes": (recipe,), "early_epochs": 1, "later_recipes": _slower((recipe,))}
+
+
+def _slower(recipes: tuple[BeliefRecipe, ...]) -> tuple[BeliefRecipe, ...]:
+    return tuple(each._replace(sweeps=2 * each.sweeps) for each in recipes)
+
+
+def _quick(cells: int, choices: float, forced_holes: int) -> dict[str, Any]:
+    """Tight: selection among many children wins, and the walk only tidies them."""
+    walk = {"walk_tries": round(min(800 * max(1, choices / 5.5) ** 3.5, 150 * max(cells, 10)))}
+    if cells > _SMALL_CELLS:
+        # The more holes are forced, the less sharply one should be avoided.
+        reward = round(6.2 * (cells / forced_holes) ** (1 / 8), 1)
+        return walk | _slow(_SLOW._replace(reward=reward)) | _FEW_CHILDREN
     # The fewer choices, the more noise it takes to make children differ.
     shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, (_RECIPE_CHOICES / max(choices, 1)) ** 2))
     recipes = tuple(
         each._replace(noise=round(each.noise * shake, 3), bias=round(each.bias * shake**0.5, 3))
         for each in RECIPES
     )
-    return {
+    return walk | {
         "pop": 128,
         "recipes": recipes,
         "early_epochs": 7,
-        "later_recipes": tuple(each._replace(sweeps=2 * each.sweeps) for each in recipes),
-        "walk_tries": round(min(800 * max(1, choices / 5.5) ** 3.5, 150 * max(cells, 10))),
+        "later_recipes": _slower(recipes),
     }
 
 
 def _uphill(choices: float, heat: float = 1.1) -> float:
     """With more choices an uphill move is less often undone, so fewer of them melt a square."""
-    return round(min(0.025, heat / choices**2), 4)
+    return round(min(_MOST_UPHILL, heat / choices**2), 4)
 
 
 def _patient(cells: int, choices: float) -> dict[str, Any]:
-    """Large: a child's shortfall grows with the square, so a few slow children win."""
-    recipe = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
-    return {
-        "pop": 4,
-        "patient": True,
-        "shortest_epoch": 128,
-        "crossing": 0.2,
-        "recipes": (recipe,),
-        "early_epochs": 1,
-        "later_recipes": (recipe._replace(sweeps=1200),),
-        "walk_tries": 70 * cells,
-        "uphill": _uphill(choices),
-    }
+    """Large, and perhaps completable: beliefs give a start, and the walk does the work."""
+    walk = {"walk_tries": 70 * cells, "uphill": _uphill(choices)}
+    return {"pop": 4, "patient": True, "shortest_epoch": 128, "crossing": 0.2} | _slow(_SLOW) | walk
 
 
 def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
@@ -57,7 +65,7 @@ def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
     return {
         "pop": 2,
         "crossover": "belief" if choices < _WALK_ALONE * symbols**0.75 else "none",
-        "shortest_epoch": 32,
+        "shortest_epoch": Settings.shortest_epoch,
         "crossing": 0.0,
         "walk_tries": 300 * cells,
         "uphill": max(0.003, _uphill(choices)),
@@ -66,23 +74,22 @@ def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
 
 def _quick_with_regions(cells: int) -> dict[str, Any]:
     """A fourth family needs a higher reward, slower hardening, and a walk that goes uphill."""
-    recipe = BeliefRecipe(reward=22.0, noise=0.15, bias=0.1, sweeps=500)
-    walk = {"walk_tries": 8 * max(cells, 100), "uphill": 0.025}
-    return {"pop": 64, "recipes": (recipe,), "shortest_epoch": 16, **walk}
+    walk = {"walk_tries": 8 * max(cells, 100), "uphill": _MOST_UPHILL}
+    return _FEW_CHILDREN | {"recipes": (_REGIONAL._replace(noise=0.15, sweeps=500),)} | walk
 
 
 def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any]:
     """The same on a large grid. A loose one is left to the walk; a tight one needs children."""
-    recipe = BeliefRecipe(reward=22.0, noise=0.08, bias=0.1, sweeps=600)
-    changes = {
-        "pop": 2,
-        "recipes": (recipe,),
-        "later_recipes": (recipe._replace(sweeps=1200),),
-        "uphill": _uphill(choices, 2.6),
-    }
+    changes = _slow(_REGIONAL) | {"pop": 2, "uphill": _uphill(choices, 2.6)}
     if looseness >= _WALKING_LOOSENESS:
         return changes | {"walk_tries": 500 * cells}
-    return changes | {"crossing": 1.0, "shortest_epoch": 16}
+    return changes | {"crossing": 1.0, "shortest_epoch": _FEW_CHILDREN["shortest_epoch"]}
+
+
+def _forced_holes(reduction: Reduction) -> int:
+    """Those that counting shows."""
+    most = sum(int(table.sum()) for table in counting_certificate(reduction).weights)
+    return reduction.instance.cells - reduction.instance.given - most
 
 
 def adapt(reduction: Reduction) -> dict[str, Any]:
@@ -92,8 +99,11 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
     common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
     is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
-    if choices <= _QUICK_CHOICES and cells <= _QUICK_CELLS:
-        return common | (_quick_with_regions(cells) if is_covered else _quick(cells, choices))
+    if choices <= _QUICK_CHOICES:
+        forced = 0 if cells <= _SMALL_CELLS or is_covered else _forced_holes(reduction)
+        if cells <= _SMALL_CELLS or forced:
+            quick = _quick_with_regions(cells) if is_covered else _quick(cells, choices, forced)
+            return common | quick
     symbols = reduction.fits.shape[2]
     looseness = choices / symbols**0.5
     walking = _walking(cells, choices, symbols) if looseness >= _WALKING_LOOSENESS else {}
