@@ -1,74 +1,141 @@
-"""How often a table, as a common tool writes it, is read rightly, refused, or misread.
+"""How often a table, as people and their tools write it, is read rightly, refused, or misread.
 
-  python -m experiments.reading --count=10000
+  python -m experiments.reading --count=10000 --commit=623e61d
 
-A refusal is *settled* if flags that its message names then give the right grid.
+A refusal is *settled* if all flags that it suggests can be read with, and some give the right grid.
+A table with a flaw is handled rightly if the refusal names the flaw.
 """
 
 import collections
+import json
 import pathlib
 import random
 import re
+import shlex
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from absl import flags
 
-from experiments.table_cases import WRITERS, Case, random_case
+from experiments.regression import ROOT, checked_out
+from experiments.sheet_cases import KINDS, Sheet
+from experiments.table_cases import WRITERS, random_case
 from experiments.tables import markdown
-from mpma_jax import InputError, cli, read_instance
+from mpma_jax import InputError, Instance, cli, read_instance
+from mpma_jax.problem.tokens import as_seen
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_integer("count", 10_000, "How many tables.", 1, flag_values=FLAGS)
 flags.DEFINE_integer("first_seed", 0, "Each table has a seed of its own.", 0, flag_values=FLAGS)
+flags.DEFINE_string("commit", None, "Also read each with this commit.", flag_values=FLAGS)
 
 OUTCOMES = ("right", "refused, settled", "refused, not settled", "misread")
-_OFFERED = re.compile(r"(?:--(?:labels|cells|empty|format)=[\w:]+ ?)+")
+_OFFERED = re.compile(r"(?:pass|or) ((?:--\w+(?:=(?:'[^']*'|[^\s]*[^\s,;]))? ?)+)")
+_READ_ALL = """import json, sys, mpma_jax
+for path, keywords in json.load(sys.stdin):
+    try:
+        x = mpma_jax.read_instance(path, **keywords)
+        print(json.dumps([x.grid.tolist(), x.symbols, x.empty, x.labels.rows, x.labels.columns]))
+    except (mpma_jax.InputError, TypeError):
+        print("null")"""
 
 
 class Trial(NamedTuple):
-    case: Case
-    writer: str
-    text: str
+    sheet: Sheet
+    kind: str
+    path: pathlib.Path
     outcome: str
 
 
-def judge(path: pathlib.Path, case: Case, keywords: dict[str, Any]) -> str:
+def _spelt(grid: list[list[int]], symbols: Iterable[str]) -> list[list[str]]:
+    names = ("", *map(as_seen, symbols))
+    return [[names[code] for code in row] for row in grid]
+
+
+def _is_right(instance: Instance, sheet: Sheet) -> bool:
+    seen, lists = {*instance.symbols} & {*sheet.case.symbols}, instance.allowed
+    return _spelt(instance.grid.tolist(), instance.symbols) == sheet.case.cells and all(
+        lists is not None
+        and all(lists[cell][instance.symbols.index(x)] == (x in names) for x in seen)
+        for cell, names in sheet.allowed.items()
+    )
+
+
+def _offers(message: str) -> Iterator[dict[str, Any]]:
+    for offer in _OFFERED.findall(message):
+        pairs = (word[2:].partition("=")[::2] for word in shlex.split(offer))
+        yield {flag: int(value) if value.isdigit() else value or True for flag, value in pairs}
+
+
+def judge(path: pathlib.Path, sheet: Sheet) -> str:
     """One of `OUTCOMES`."""
+    keywords: dict[str, Any] = sheet.case.keywords | sheet.keywords
     try:
         instance = read_instance(path, **keywords)
+        return OUTCOMES[0 if _is_right(instance, sheet) and not sheet.culprit else 3]
     except InputError as error:
-        offers = (dict(re.findall(r"(\w+)=(\S+)", x)) for x in _OFFERED.findall(str(error)))
-        settled = any(
-            judge(path, case, keywords | offer) == "right"
-            for offer in offers
-            if not offer.items() <= keywords.items()
-        )
-        return OUTCOMES[1 if settled else 2]
-    names = ("", *instance.symbols)
-    is_right = [[names[code] for code in row] for row in instance.grid.tolist()] == case.cells
-    return OUTCOMES[0 if is_right else 3]
+        message = str(error)
+    try:
+        followed = [read_instance(path, **keywords | offer) for offer in _offers(message)]
+    except InputError:
+        return OUTCOMES[2]
+    if sheet.culprit:
+        return OUTCOMES[0 if sheet.culprit in message else 2]
+    return OUTCOMES[1 if any(_is_right(each, sheet) for each in followed) else 2]
 
 
-def trials(seeds: Iterable[int]) -> Iterator[Trial]:
-    with tempfile.TemporaryDirectory() as folder:
-        path = pathlib.Path(folder, "table")
-        for seed in seeds:
-            rng, writer = random.Random(seed), list(WRITERS)[seed % len(WRITERS)]
-            case = random_case(rng)
-            path.write_bytes((text := WRITERS[writer](case, rng)).encode())
-            yield Trial(case, writer, text, judge(path, case, case.keywords))
+def trials(seeds: Iterable[int], folder: pathlib.Path, kinds: Iterable[str]) -> Iterator[Trial]:
+    kinds = list(kinds)
+    for seed in seeds:
+        rng, kind, path = random.Random(seed), kinds[seed % len(kinds)], folder / str(seed)
+        if kind in WRITERS:
+            sheet = Sheet(case := random_case(rng), WRITERS[kind](case, rng).encode())
+        else:
+            sheet = KINDS[kind](rng)
+        path.write_bytes(sheet.data)
+        yield Trial(sheet, kind, path, judge(path, sheet))
+
+
+def _compare(done: list[Trial], commit: str) -> str:
+    jobs = json.dumps([[str(x.path), x.sheet.case.keywords | x.sheet.keywords] for x in done])
+
+    def read_all(checkout: pathlib.Path) -> list:
+        command = [sys.executable, "-c", _READ_ALL]
+        lines = subprocess.check_output(command, input=jobs, cwd=checkout, text=True)
+        return list(map(json.loads, lines.splitlines()))
+
+    with checked_out(commit) as earlier:
+        read = [x for x in zip(done, read_all(earlier), read_all(ROOT), strict=True) if x[1]]
+    right = [
+        (trial.path.name, then == now)
+        for trial, then, now in read
+        if _spelt(*then[:2]) == trial.sheet.case.cells
+        and len({*map(as_seen, then[1])}) == len(then[1])
+        and not trial.sheet.culprit
+    ]
+    changed = [seed for seed, is_same in right if not is_same]
+    counts = f"misread {len(read) - len(right)}, and read {len(right)} rightly"
+    return f"{commit} {counts}; of those, changed: {changed or 0}"
 
 
 def main(values: flags.FlagValues) -> int:
-    counts: dict[str, collections.Counter] = collections.defaultdict(collections.Counter)
-    for trial in trials(range(values.first_seed, values.first_seed + values.count)):
-        size = "orders 4 to 9" if len(trial.case.symbols) >= 4 else "orders 2 and 3"
-        for group in (trial.writer, size):
-            counts[group][trial.outcome] += 1
-    groups = [*WRITERS, "orders 2 and 3", "orders 4 to 9"]
-    print(markdown(["tables", *OUTCOMES], [[x, *(counts[x][y] for y in OUTCOMES)] for x in groups]))
+    counts: dict[str, collections.Counter] = {x: collections.Counter() for x in (*WRITERS, *KINDS)}
+    with tempfile.TemporaryDirectory() as folder:
+        seeds = range(values.first_seed, values.first_seed + values.count)
+        done = list(trials(seeds, pathlib.Path(folder), counts))
+        for trial in done:
+            counts[trial.kind][trial.outcome] += 1
+        counts["all"] = sum(counts.values(), collections.Counter())
+        print(
+            markdown(
+                ["tables", *OUTCOMES], [[x, *map(counts[x].__getitem__, OUTCOMES)] for x in counts]
+            )
+        )
+        if values.commit:
+            print(_compare(done, values.commit))
     return 0
 
 

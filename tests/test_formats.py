@@ -122,7 +122,7 @@ REFUSALS = {
     "1 0 0\n2 0 0": "--symbols",
     "order 5\n" + typed(): "says order 5",
     "7\n" + typed(): "line 1",
-    "0 . .\n. 3 .\n. . 1": "--empty=0.*--first_symbol=0",
+    "0 . .\n. 3 .\n. . 1": "--empty=0 if 0 is an empty cell(?!.*--first_symbol)",
     LATIN_5: "--empty=0.*--first_symbol=0",
     ",1,2\n1,,\n2,,": "--labels",
     "3\n0 1 2\n1 0 0\n2 0 1": "--format",

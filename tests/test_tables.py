@@ -48,7 +48,7 @@ REFUSALS = {
     XCSP.format('as="y"', "x[][]", "x[0][]"): "'as'",
     "A plan;;\n;;\nA;;B\nB;;A": "--labels=rows",
     "None,red,\n,,blue\n,,": "--empty=None",
-    "1,2,3\n2,,\n,,1\n,,": "--labels=none or --labels=columns",
+    "1,2,3\n2,,\n,,1\n,,": "--labels=none, or --labels=columns",
     ",Mo,Tu\nam,1,1\npm,,": "repeated in row am, at columns Mo and Tu",
     r"\begin{array}{cc} 1 & 2 \\": "never ends",
 }
@@ -74,8 +74,8 @@ def test_a_refusal_names_the_real_cause(text, saved):
         read_instance(saved(text))
 
 
-def test_random_tables_are_read_rightly_or_refused_with_a_flag_that_works():
-    outcomes = [trial.outcome for trial in reading.trials(range(500))]
+def test_random_tables_are_read_rightly_or_refused_with_a_flag_that_works(tmp_path):
+    outcomes = [x.outcome for x in reading.trials(range(500), tmp_path, table_cases.WRITERS)]
     assert set(outcomes) == {"right", "refused, settled"}
     assert outcomes.count("right") > 485
 
@@ -137,6 +137,9 @@ def test_a_sheet_is_picked_by_name_or_number(tmp_path):
         sheet.append([x or None for x in row])
     book.save(path)
     assert [read_instance(path, sheet=x).grid.tolist() for x in ("Plan", 2)] == [GRID] * 2
+    assert "the only one that holds a grid" in read_instance(path).notes[0]
+    book.copy_worksheet(sheet)
+    book.save(path)
     with pytest.raises(InputError, match="--sheet"):
         read_instance(path)
 

@@ -16,6 +16,11 @@ class Labels:
     def __bool__(self) -> bool:
         return bool(self.rows or self.columns)
 
+    @property
+    def sides(self) -> str:
+        """As `--labels` names them."""
+        return (("none", "columns"), ("rows", "both"))[bool(self.rows)][bool(self.columns)]
+
     def name(self, axis: int, index: int) -> str:
         """Row (axis 0) or column (axis 1) `index`, counted from 0."""
         names = (self.rows, self.columns)[axis]

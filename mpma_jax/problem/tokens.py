@@ -1,7 +1,9 @@
 """What the text of a cell means in any grid or map: a number, a blank, or a name."""
 
+import decimal
 import functools
 import re
+import unicodedata
 
 # These mark an empty cell, unless `--symbols` lists them. Whether 0 does depends on the grid.
 BLANK_WORDS = frozenset({"null", "Null", "NULL", "None", "nan", "NaN", "NA", "N/A", "n/a"})
@@ -17,21 +19,37 @@ BLANKS = BLANK_WORDS | {
     "<NA>",
 }
 _NUMBER = re.compile(r"[+-]?[0-9]{1,18}([.,][0-9]{0,30})?([eE][+-]?[0-9]{1,2})?")
+_WIDTH_FORMS = re.compile("[\uff01-\uffee]")
+# Normalising is quadratic in a run of accents, so it gets short pieces, cut before ASCII if it can.
+_PIECE = re.compile(r"(?s).{1,96}[^\x00-\x7f]{0,32}")
+
+
+def composed(text: str) -> str:
+    return "".join(unicodedata.normalize("NFC", piece) for piece in _PIECE.findall(text))
+
+
+def as_seen(token: str) -> str:
+    """One spelling for all that read alike, whatever their accents' form, widths and spaces."""
+    if not token.isascii():
+        token = _WIDTH_FORMS.sub(lambda form: unicodedata.normalize("NFKC", form[0]), token)
+        token = composed("".join(x for x in token if unicodedata.category(x) != "Cf"))
+    return " ".join(token.split())
 
 
 @functools.lru_cache(1 << 12)
 def whole_number(token: str) -> int | None:
     """The integer that a token such as `7`, `07`, `7.0` or `7e+00` spells, if any."""
-    token = token.replace("\u2212", "-")
+    token = as_seen(token).replace("\u2212", "-")
     if not _NUMBER.fullmatch(token):
         return None
-    value = float(token.replace(",", "."))
-    return int(value) if value.is_integer() else None
+    value = decimal.Decimal(token.replace(",", "."))  # A float would lose a long one's digits.
+    return round(value) if float(value).is_integer() else None
 
 
+@functools.lru_cache(1 << 12)
 def is_blank(token: str) -> bool:
     """Whether a token marks an empty cell in any grid."""
-    return token in BLANKS or whole_number(token) == -1
+    return as_seen(token) in BLANKS or whole_number(token) == -1
 
 
 def is_numeric(token: str) -> bool:
@@ -39,7 +57,8 @@ def is_numeric(token: str) -> bool:
     return is_blank(token) or whole_number(token) is not None
 
 
+@functools.lru_cache(1 << 12)
 def canonical(token: str) -> str:
-    """One spelling for each number, so that `7`, `07` and `7.0` are the same symbol."""
+    """One spelling for each symbol: `7`, `07` and `7.0` are the same."""
     number = whole_number(token)
-    return token if number is None else str(number)
+    return as_seen(token) if number is None else str(number)

@@ -92,9 +92,13 @@ def _counts_from_zero(axis: Any) -> bool:
 
 
 def read_frame(frame: Any, source: str) -> Table:
-    """Any value of any dtype is a symbol. The index and the columns are the labels."""
+    """Any value but a stray boolean is a symbol. The index and the columns are the labels."""
     values = frame.astype(object).to_numpy().tolist()
-    texts = [[x if _is_missing(x) else str(x) for x in row] for row in values]
+    has_others = any(not (_is_missing(x) or isinstance(x, bool)) for row in values for x in row)
+    texts = [
+        [x if _is_missing(x) or (has_others and isinstance(x, bool)) else str(x) for x in row]
+        for row in values
+    ]
     rows, marker = tokens_of(texts, source)
     originals = {canonical(str(value).strip()): value for row in values for value in row}
     rows_named, columns_named = (

@@ -12,7 +12,7 @@ from mpma_jax.problem.labels import NO_LABELS, Labels
 from mpma_jax.problem.tokens import canonical, is_blank
 
 # How many rows at the top, and columns at the left, each choice of `--labels` takes off.
-_SIDES = {"none": (0, 0), "columns": (1, 0), "rows": (0, 1), "both": (1, 1)}
+SIDES = {"none": (0, 0), "columns": (1, 0), "rows": (0, 1), "both": (1, 1)}
 
 
 class Reading(NamedTuple):
@@ -66,7 +66,7 @@ def _body(rows: list[Row], sides: str) -> list[Row]:
     used = [row for row in rows if any(row.fields)]
     if not used:
         return rows[rows[0].is_ruled :] if rows else rows
-    if _SIDES[sides][0]:
+    if SIDES[sides][0]:
         rows = rows[rows.index(used[0]) :]
     elif rows[0].is_ruled and not any(rows[0].fields):
         rows = rows[1:]  # Markdown needs a header, if only an empty one.
@@ -81,7 +81,7 @@ def _cut(
     body: list[Row], sides: str, margins: list[Row], beside_text: tuple[bool, bool], hints: Hints
 ) -> Iterator[Reading]:
     """Takes the labels off rows of one width, and then any padding."""
-    (top, left), width = _SIDES[sides], len(body[0].fields)
+    (top, left), width = SIDES[sides], len(body[0].fields)
     indents = (row.fields.index(filled(row)[0]) for row in body if left and any(row.fields))
     indent = min(indents, default=0)
     header = body[0].fields[indent:]
@@ -107,9 +107,9 @@ def _cut(
 def list_readings(rows: list[Row], hints: Hints) -> Iterator[Reading]:
     """Every choice of text above and below, of labelled sides, and of padding."""
     starts, ends = ([0], [len(rows)]) if hints.cells else possible_margins(rows)
-    choices = _SIDES if hints.labels == "auto" else [hints.labels]
+    choices = SIDES if hints.labels == "auto" else [hints.labels]
     for start, end, sides in itertools.product(starts, ends, choices):
-        body, top = _body(rows[start:end], sides), _SIDES[sides][0]
+        body, top = _body(rows[start:end], sides), SIDES[sides][0]
         margins = [row for row in rows[:start] + rows[end:] if any(row.fields)]
         if len(body) <= top:
             continue

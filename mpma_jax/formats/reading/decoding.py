@@ -2,9 +2,10 @@
 
 import codecs
 import re
-import unicodedata
 
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.doubts import FORMATS
+from mpma_jax.problem.tokens import composed
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,6 +14,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_UNREAD = {
+    b"\x1f\x8b": "an archive, which must be unpacked",
+    b"\xd0\xcf\x11\xe0": "an old or locked workbook, which must be saved as .xlsx or CSV",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "rich text, which must be saved as plain text",
+}
 # Where Windows-1252 differs from Latin-1. Its five undefined bytes stay apart as they are.
 _WINDOWS_1252 = {b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(0x80, 0xA0)}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
@@ -20,8 +27,6 @@ _INVISIBLE, _WIDE_SPACES = (
     "\ufeff\u200b\u200e\u200f\u2060",
     "\u00a0\u2007\u2009\u202f\u3000\x0b\x0c",
 )
-# Normalising is quadratic in a run of accents, so it gets short pieces, cut before ASCII if it can.
-_PIECE = re.compile(r"(?s).{1,96}[^\x00-\x7f]{0,32}")
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -36,17 +41,11 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _composed(text: str) -> str:
-    return "".join(unicodedata.normalize("NFC", piece) for piece in _PIECE.findall(text))
-
-
 def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
     """The text, with plain newlines and spaces, and a note if its encoding had to be assumed."""
-    if data.startswith((b"\x1f\x8b", b"\xd0\xcf\x11\xe0")):
-        raise InputError(
-            f"{source}: an archive, or an old or locked workbook; "
-            "unpack it, or save it as .xlsx or CSV"
-        )
+    for start, kind in _UNREAD.items():
+        if data.startswith(start):
+            raise InputError(f"{source}: {kind}; {FORMATS}")
     known = encoding or _marked_encoding(data)
     notes: tuple[str, ...] = ()
     try:
@@ -61,11 +60,13 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> tuple[str, 
     text = text.rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if control := _CONTROL.search(text):
         line = text.count("\n", 0, control.start()) + 1
-        raise InputError(f"{source}: line {line}: control byte {control[0]!r}; this file is binary")
+        raise InputError(
+            f"{source}: line {line}: control byte {control[0]!r}, so this file is binary; {FORMATS}"
+        )
     if not text.isascii():
         for character in _INVISIBLE + _WIDE_SPACES:
             text = text.replace(character, " " * (character in _WIDE_SPACES))
-        text = _composed(text)
+        text = composed(text)
     if not text or text.isspace():
         raise InputError(f"{source}: the file is empty")
     return text, notes

@@ -8,6 +8,9 @@ from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
 OPERATORS = frozenset("*+\u00b7\u2218\u00d7\u2295\u2297\u2217\u22c5\u22c6\u2022")
+_ASIDE = re.compile(
+    r"(?:(?:grand |sub)?total|sum|count|note|comment|remark|key|legend)s?:?", re.IGNORECASE
+)
 
 
 class Look(enum.IntEnum):
@@ -19,7 +22,12 @@ class Look(enum.IntEnum):
     FOREIGN = 3  # unlike the cells
 
 
-def _counts(edge: Sequence[str]) -> bool:
+def is_aside(label: str) -> bool:
+    """Whether it heads something that people keep beside a grid."""
+    return bool(_ASIDE.fullmatch(label))
+
+
+def is_counting(edge: Sequence[str]) -> bool:
     """From 0, from 1 or from A."""
     for start in ("A", "a"):
         if list(edge) == [chr(ord(start) + i) for i in range(len(edge))]:
@@ -57,7 +65,7 @@ def look_of(
         return Look.FOREIGN if is_distinct or are_numbers else Look.CELLS
     if not is_distinct:
         return Look.CELLS
-    return Look.ORDERLY if _counts(edge) or list(edge) == list(other) else Look.DISTINCT
+    return Look.ORDERLY if is_counting(edge) or list(edge) == list(other) else Look.DISTINCT
 
 
 def fits_pattern(label: str, others: Sequence[str]) -> bool | None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.ruled import drawn_boxes, is_rule, split_boxes, with_plain_bars
 from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
@@ -15,7 +16,6 @@ MOST_FIELDS = 8 * MAX_ORDER**2
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _COMMENT_MARKS = ("#", "%", "//")
 _TRAILING_COMMENT = re.compile(r"(?<=[ \t])(#|%|//)(?= |$)|(?<=[0-9.] )#(?=[^,;\t]{0,200}+$)")
-_RULE = re.compile(r"(?=.*(?:[-=]{2}|:-))(?=.*[+=|:])[-+=|: ]+|[\u2500-\u257f ]+")
 _EXCEL_SEPARATOR = re.compile(r"\"?sep=(.)\"?[,;\t ]*")
 _ONLY_NUMBERS = re.compile(r"[-0-9. ]*+")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -50,7 +50,10 @@ def _find_separator(lines: list[str]) -> str | None:
             continue
         # Bars between blocks, or a semicolon after each row, leave several cells in one field.
         groups = [re.split(r",? +|,(?=[0-9]++,)", x.strip()) for line in split for x in line]
-        crowded = sum(len(group) > 1 and all(map(is_numeric, group)) for group in groups)
+        crowded = sum(
+            len(group) > 1 and all(is_numeric(x) or (separator, len(x)) == ("|", 1) for x in group)
+            for group in groups
+        )
         # So does the one bar of an operation table.
         has_side_bar = separator == "|" and all(
             len(x) == 2 and len(x[1].split()) == len(split) - 1 > 1 for x in split
@@ -74,7 +77,7 @@ def split_fields(line: str, separator: str | None) -> list[str]:
     if separator is None and _ONLY_NUMBERS.fullmatch(line):
         return line.split()
     if separator is None:
-        tokens = re.findall(r'"[^"]*"|[^\s|;,\u2502]+', line)
+        tokens = re.findall(r'"[^"]*"|[^\s|;,]+', line)
         return [_unwrap(token[1:-1] if _QUOTED.fullmatch(token) else token) for token in tokens]
     if separator == "|":
         line = line.strip().removeprefix("|").removesuffix("|")
@@ -121,7 +124,8 @@ def _without_comment(line: str, marks: tuple[str, ...]) -> str:
 
 def has_blank_cells(text: str) -> bool:
     """Whether words stand in more aligned columns than any line has words."""
-    lines = [line for line in text.split("\n")[:_LINES_SAMPLED] if line.strip()]
+    head = with_plain_bars(text).split("\n")[:_LINES_SAMPLED]
+    lines = [line.replace("|", " ") for line in head if line.strip() and not is_rule(line)]
     covered = {i for line in lines for i, x in enumerate(line[:_CHARACTERS_SAMPLED]) if x != " "}
     columns = sum(i - 1 not in covered for i in covered)
     lengths = [len(line.split()) for line in lines]
@@ -134,7 +138,7 @@ def split_rows(text: str, source: str, hints: Hints) -> tuple[list[Row], str]:
     """The rows that are not comments, rules or blank, and the name of their spelling."""
     if "\n" not in text.strip():
         text = re.sub(r" / |(?<=\S \S);|(?<=\S \S\S);", "\n", text)
-    records = dict(_records(text))
+    records = dict(_records(with_plain_bars(text)))
     marks = _comment_marks([line[:_CHARACTERS_SAMPLED] for line in records.values()], hints)
     lines, comments, rules, separator = {}, {}, [], None
     for number, line in records.items():
@@ -142,12 +146,20 @@ def split_rows(text: str, source: str, hints: Hints) -> tuple[list[Row], str]:
             separator = declared[1] if declared[1] in _SEPARATORS else None
         elif line.lstrip().startswith(marks):
             comments[number] = line
-        elif line.strip() and _RULE.fullmatch(line):
+        elif line.strip() and is_rule(line):
             rules.append(number)
         elif line.strip(" "):
             lines[number] = _without_comment(line, marks)
     if not any(line.strip() for line in lines.values()):
         raise InputError(f"{source}: holds no grid, only comments or blank lines")
+    barred = {number: line for number, line in lines.items() if "|" in line}
+    if barred and (
+        cells := split_boxes([*barred.values()], hints, bool(drawn_boxes(text, len(barred))))
+    ):
+        others = [
+            Row(number, line.split()) for number, line in lines.items() if number not in barred
+        ]
+        return sorted([*map(Row, barred, cells), *(x for x in others if x.fields)]), "ruled grid"
     separator = separator or _find_separator(list(lines.values()))
     if separator is not None and separator != "\t":
         lines = {number: line for number, line in lines.items() if line.strip()}
@@ -159,6 +171,9 @@ def split_rows(text: str, source: str, hints: Hints) -> tuple[list[Row], str]:
             fields = split_fields(line, separator)
         except csv.Error as error:
             raise InputError(f"{source}: line {number}: {error}") from None
+        if hints.choices and separator is None:
+            fields = re.findall(r"(?i)(?:not\0)?[^\0]+", "\0".join(fields))
+            fields = [field.replace("\0", " ") for field in fields]
         if len(fields) > 2 * MAX_ORDER:  # More than labels and padding could explain.
             check_size(len(fields), "columns", f"{source}: line {number}")
         if (total := total + len(fields)) > MOST_FIELDS:

@@ -5,12 +5,15 @@ which empty lines are padding. Keep those that give a legal grid. Of these take 
 fewest oddities, and refuse a tie, with the flags that settle it.
 """
 
+import contextlib
 import dataclasses
 import itertools
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.candidates import Reading, list_readings
-from mpma_jax.formats.reading.edges import OPERATORS
+from mpma_jax.formats.reading.blocks import find_blocks
+from mpma_jax.formats.reading.candidates import SIDES, Reading, list_readings
+from mpma_jax.formats.reading.doubts import NoGrid, Offer, Tie
+from mpma_jax.formats.reading.edges import OPERATORS, is_aside
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import check_margin, select_cells
 from mpma_jax.formats.reading.oddities import count_oddities
@@ -57,6 +60,7 @@ def _try(
             table = check_margin(margin, table)
         is_lone = table.shape == (1, 1) and hints.is_square
         if is_lone and (table.notes or (len(fields[0][0]) > 1 and not is_numeric(fields[0][0]))):
+            stage = _RAGGED
             raise InputError(f"{source}: line {lines[0]}: {quote(fields[0][0])} is not a grid")
         if hints.shape:  # A solution may have faults, which its reader lists.
             return (_LEGAL if has_shape else stage), table
@@ -73,15 +77,18 @@ def _doubt(tied: list[Reading], source: str) -> InputError:
     sides = [reading.sides for reading in tied]
     if len(set(sides)) == len(sides):
         cause = "the first row or column may be labels or givens"
-        offers = [f"--labels={side}" for side in sides]
+        offers = [Offer({"labels": side}) for side in sides]
     else:
         cause = "an outer line may or may not be part of the grid"
         offers = [
-            f"--cells={x.cells} --labels={x.sides} for {len(x.rows)} x {len(x.rows[0].fields)}"
+            Offer(
+                {"cells": x.cells, "labels": x.sides},
+                f"for {len(x.rows)} x {len(x.rows[0].fields)}",
+            )
             for x in tied
         ]
     line = min(reading.rows[0].line for reading in tied)
-    return InputError(f"{source}: line {line}: {cause}; pass {' or '.join(offers)}")
+    return Tie(f"{source}: line {line}: {cause}", offers)
 
 
 def _rank(rows: list[Row], spelling: str, hints: Hints) -> list[tuple[int, Reading]]:
@@ -90,10 +97,7 @@ def _rank(rows: list[Row], spelling: str, hints: Hints) -> list[tuple[int, Readi
     return sorted(itertools.islice(possible, _MOST_READINGS), key=lambda pair: pair[0])
 
 
-def read_grid(rows: list[Row], spelling: str, source: str, hints: Hints) -> Table:
-    """The table in a file's rows."""
-    if hints.cells:
-        rows = select_cells(rows, hints.cells, source, fill=spelling == "workbook")
+def _pick(rows: list[Row], spelling: str, source: str, hints: Hints) -> Table:
     used = [index for index, row in enumerate(rows) if any(row.fields)]
     if len(used) > 2 * MAX_ORDER:
         check_size(len(used), "rows", source)
@@ -105,7 +109,7 @@ def read_grid(rows: list[Row], spelling: str, source: str, hints: Hints) -> Tabl
         for reading in [x for _, x in equals if len(x.margins) <= most_margins]:
             stage, outcome = _try(reading, spelling, source, hints)
             if stage < _LEGAL or isinstance(outcome, InputError):
-                merit = stage, -oddities, len(reading.margins), bool(reading.labels)
+                merit = stage, -oddities, len(reading.margins), sum(SIDES[reading.sides])
                 failures.append((merit, outcome))
             elif len(legal) < _MOST_OFFERS and all(outcome.rows != x.rows for _, x in legal):
                 legal.append((reading, outcome))
@@ -116,8 +120,29 @@ def read_grid(rows: list[Row], spelling: str, source: str, hints: Hints) -> Tabl
         # An odder reading may not make an illegal grid legal by skipping more lines.
         skipped = [merit[2] for merit, _ in failures if merit[0] == _ILLEGAL]
         most_margins = max(skipped, default=most_margins)
-    nothing = (), InputError(f"{source}: holds no grid")
-    outcome = max(failures, key=lambda failure: failure[0], default=nothing)[1]
+    nothing = (_RAGGED,), InputError(f"{source}: holds no grid")
+    best, outcome = max(failures, key=lambda failure: failure[0], default=nothing)
     if isinstance(outcome, InputError):
-        raise outcome
+        plain, other = max(failures, key=lambda failure: failure[0][1:], default=nothing)
+        errors = [outcome, other] if isinstance(other, InputError) else [outcome]
+        if plain[3:] > best[3:] and plain[0] == _WRONG_SHAPE:  # Labels made it a square by chance.
+            errors.reverse()
+        raise NoGrid(errors, source, rows, best[0] > _WRONG_SHAPE)
     return outcome
+
+
+def read_grid(rows: list[Row], spelling: str, source: str, hints: Hints) -> Table:
+    """The table in a file's rows."""
+    if hints.cells:
+        rows = select_cells(rows, hints.cells, source, fill=spelling == "workbook")
+    table = _pick(rows, spelling, source, hints)
+    # Notes and totals can be legal by chance.
+    has_aside = any(map(is_aside, (*table.labels.rows[-1:], *table.labels.columns[-1:])))
+    for block in find_blocks(rows, hints, has_shape=False) if has_aside else ():
+        with contextlib.suppress(InputError):
+            if block.is_sure:
+                inner = read_grid(
+                    rows, spelling, source, dataclasses.replace(hints, cells=block.cells)
+                )
+                return dataclasses.replace(inner, notes=(block.note, *inner.notes))
+    return table

@@ -1,4 +1,4 @@
-"""LaTeX arrays, matrices and tabulars."""
+"""LaTeX arrays, matrices and tabulars, or their rows alone."""
 
 import re
 
@@ -37,8 +37,13 @@ _SIGNS = {
 }
 
 
+def _are_bare_rows(text: str) -> bool:
+    ends = text.count("\\\\")
+    return ends > 0 and text.count("&") > ends and text.count("&") >= text.count(",")
+
+
 def looks_like_latex(text: str) -> bool:
-    return bool(_BEGIN.search(text))
+    return bool(_BEGIN.search(text)) or _are_bare_rows(text)
 
 
 def _cells(text: str) -> list[str]:
@@ -57,6 +62,8 @@ def read_latex(text: str, source: str) -> list[Row]:
     text = _COMMENT.sub("", text)
     if text.count("\\") + text.count("&") + text.count("{") > MOST_FIELDS // 2:
         raise InputError(f"{source}: more LaTeX than the limit of order {MAX_ORDER} needs")
+    if not _BEGIN.search(text):
+        text = rf"\begin{{matrix}}{text}\end{{matrix}}"
     tables = list(_BEGIN.finditer(text))
     if len(tables) != 1:
         raise InputError(f"{source}: holds {len(tables)} LaTeX tables; keep only the one to solve")

@@ -1,12 +1,15 @@
 """The signs by which one reading of a table is less likely than another."""
 
 import itertools
+import statistics
 import string
 
 from mpma_jax.formats.reading.candidates import Reading, markers
-from mpma_jax.formats.reading.edges import Look, fits_pattern, look_of
+from mpma_jax.formats.reading.choices import find_choices, names_in
+from mpma_jax.formats.reading.edges import Look, fits_pattern, is_counting, look_of
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.margins import filled
+from mpma_jax.formats.reading.strays import Flawed, is_stray
 from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
@@ -27,6 +30,8 @@ def _of_labels(reading: Reading, tokens: set[str], is_typed: bool, hints: Hints)
         if not is_blank(corner) and (whole_number(corner) is not None or corner in tokens):
             return None
         if min(looks) == Look.DISTINCT:  # A corner that is empty vouches for such an edge.
+            if hints.choices and max(looks) == Look.FOREIGN:
+                return 0  # Who may not draw whom: the labels are the symbols.
             return 1 if max(looks) == Look.FOREIGN and is_blank(corner) else None
         if min(looks) == Look.CELLS:
             return None
@@ -68,11 +73,13 @@ def _of_text(reading: Reading, tokens: set[str], spelling: str, hints: Hints) ->
             return False
         if first in hints.names or (more and (" " not in first or len(more) > 1)):
             return True
+        is_below = line.line > reading.rows[0].line
+        if (more or is_below) and any(is_stray(field, symbols) for field in (first, *more)):
+            return True
         if line.fields[0] != first or (spelling == "LaTeX" and " " not in first):
             return True
         fits = fits_pattern(first, side or symbols)
         if fits is None and side:  # A title is capitalised, and a footer is more than a word.
-            is_below = line.line > reading.rows[0].line
             return all(map(str.islower, (first, *side))) or (is_below and " " not in first)
         return bool(fits)
 
@@ -81,6 +88,10 @@ def _of_text(reading: Reading, tokens: set[str], spelling: str, hints: Hints) ->
         x.line < first.line for x in reading.margins
     )
     oddities = sum(map(is_like_row, reading.margins)) + (is_spacer and hints.is_square)
+    heads, column = reading.labels.columns, [row.fields[0] for row in reading.rows]
+    may_be_labels = {*column} <= {*symbols} and (hints.choices or is_counting(column))
+    if heads[1:] and not side and may_be_labels:
+        oddities += fits_pattern(heads[0], heads[1:]) is False  # the corner over labels
     oddities += symbols == first.fields[:1] and " " in first.fields[0]  # a title, and no more
     for index in {0, len(side) - 1} if side else ():
         others = [label for label in side if label != side[index]]
@@ -93,7 +104,14 @@ def count_oddities(reading: Reading, spelling: str, hints: Hints) -> int | None:
     """None rules a reading out."""
     if not reading.width:
         return 0
+    if spelling == "workbook":  # A flaw must be refused, and not tip the choice of a reading.
+        usual = statistics.mode(itertools.chain(*(row.fields for row in reading.rows)))
+        mended = ([usual if type(x) is Flawed else x for x in row.fields] for row in reading.rows)
+        rows = [row._replace(fields=x) for row, x in zip(reading.rows, mended, strict=True)]
+        reading = reading._replace(rows=rows)
     tokens = set(itertools.chain(*(row.fields for row in reading.rows)))
+    count = hints.num_symbols or len(reading.rows)
+    tokens = set(names_in(tokens, find_choices(tokens, hints, count)))
     is_typed = not spelling.endswith(("separated grid", "workbook", "LaTeX"))
     if (oddities := _of_labels(reading, tokens, is_typed, hints)) is None:
         return None

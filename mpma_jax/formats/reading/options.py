@@ -25,6 +25,7 @@ class ReadingOptions:
     cells: str | None = option(str, "Where the grid and its labels stand, such as B3:F7.")
     sheet: str | int | None = option(object, "A workbook's sheet: its name, or number from 1.")
     format: str = option(("auto", "grid", "triples"), "Where a file reads as both.", "auto")
+    choices: bool = option(bool, "A cell may list what it allows: a/b, not a/b, or 1245.", False)
     encoding: str | None = option(str, "The encoding, if not UTF-8, UTF-16 or Windows-1252.")
 
     order: int | None = option(int, "Pad the grid to N x N, on N symbols.", low=1, high=MAX_ORDER)

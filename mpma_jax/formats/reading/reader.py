@@ -5,12 +5,14 @@ import dataclasses
 import functools
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import several
+from mpma_jax.formats.reading.advice import OneGrid, second_look
 from mpma_jax.formats.reading.decoding import decode
+from mpma_jax.formats.reading.doubts import Doubt, Tie
 from mpma_jax.formats.reading.options import SHAPING_OPTIONS, ReadingOptions
 from mpma_jax.formats.reading.several import Cut, Part
 from mpma_jax.formats.reading.shaping import shaped
@@ -36,18 +38,20 @@ def _own_labels(pair: Any) -> Labels:
     return Labels(rows, columns)
 
 
-def _read(part: Part, options: ReadingOptions) -> Instance:
-    marker = None if options.empty is None else str(options.empty)
-    sides = options.labels if isinstance(options.labels, str) else "none"
-    hints = Hints(
+def _hints(options: ReadingOptions) -> Hints:
+    return Hints(
         options.order if options.symbols is None else parse_symbols(options.symbols),
-        marker,
+        None if options.empty is None else str(options.empty),
         options.first_symbol,
-        sides,
+        options.labels if isinstance(options.labels, str) else "none",
         options.format,
         options.cells,
+        options.choices,
     )
-    table = part.read(hints)
+
+
+def _read(part: Part, options: ReadingOptions) -> Instance:
+    table = part.read(hints := _hints(options))
     if not isinstance(options.labels, str):
         return dataclasses.replace(interpret(table, hints), labels=_own_labels(options.labels))
     if table.labels and not table.labels.frame:
@@ -60,15 +64,47 @@ def _read(part: Part, options: ReadingOptions) -> Instance:
     return interpret(table, hints)
 
 
-def _holds_instances(cut: Cut, options: ReadingOptions) -> bool:
-    """Whether there are several parts, of which most are legal and which are not bands of one."""
-    parts, shapes = list(itertools.islice(cut(), several.SAMPLE)), []
+def _advised(
+    read: Callable[[ReadingOptions], Instance], options: ReadingOptions, error: InputError
+) -> Instance:
+    """What becomes of an input that `read` has refused."""
+    if not isinstance(error, Doubt):
+        raise error
+
+    def read_under(flags: dict[str, Any]) -> Instance:
+        instance = read(tried := dataclasses.replace(options, **flags))
+        shaped(instance, ReadingOptions(order=tried.order))
+        return instance
+
+    try:
+        return second_look(read_under, error, _hints(options))
+    except InputError as refusal:
+        raise refusal from None
+
+
+def _read_part(part: Part, options: ReadingOptions) -> Instance:
+    try:
+        return _read(part, options)
+    except InputError as error:
+        return _advised(functools.partial(_read, part), options, error)
+
+
+def _instances_in(cut: Cut, options: ReadingOptions) -> list[Instance]:
+    """Of the first parts; none unless most are legal, and they are not bands of one grid."""
+    parts, found = list(itertools.islice(cut(), several.SAMPLE)), []
     for part in parts:
         with contextlib.suppress(InputError):
-            shapes.append(_read(part, options).grid.shape)
-    rows = sum(shape[0] for shape in shapes)
-    are_bands = {shape[1] for shape in shapes} == {rows} and len(shapes) == len(parts)
-    return len(parts) > 1 and 2 * len(shapes) >= len(parts) and not are_bands
+            found.append(_read(part, options))
+    rows = sum(len(each.grid) for each in found)
+    are_bands = {each.grid.shape[1] for each in found} == {rows} and len(found) == len(parts)
+    return found if len(parts) > 1 and 2 * len(found) >= len(parts) and not are_bands else []
+
+
+def _may_be_a_legend(instance: Instance) -> bool:
+    """Any few lines of different words are a legal grid."""
+    has_words = not all(len(name) == 1 or name.isdigit() for name in instance.symbols)
+    is_a_list = len(set(instance.grid.flat) - {0}) == instance.given
+    return has_words and is_a_list and instance.labels.sides != "both"
 
 
 def _read_file(path: Path, options: ReadingOptions) -> Instance | Cut:
@@ -78,18 +114,34 @@ def _read_file(path: Path, options: ReadingOptions) -> Instance | Cut:
         with contextlib.suppress(InputError):
             yield from several.text_cuts(decode(data, source, options.encoding)[0], source)
 
-    if len(data) > _LONG_BYTES:  # Trying it as one grid would cost memory in proportion.
-        head = next(cuts(data[: _LONG_BYTES // 16]), None)
-        if head and _holds_instances(head, options) and (cut := next(cuts(data), None)):
-            return cut
-    try:
+    def as_one(options: ReadingOptions) -> Instance:
         parse = functools.partial(parse_table, encoding=options.encoding, sheet=options.sheet)
         return _read(Part(source, parse, data), options)
-    except InputError:
-        with contextlib.suppress(InputError):
-            if options.sheet is None and (cut := several.stated_cut(data, source)):
-                return cut
-        if cut := next((x for x in cuts(data) if _holds_instances(x, options)), None):
+
+    if len(data) > _LONG_BYTES:  # Trying it as one grid would cost memory in proportion.
+        head = next(cuts(data[: _LONG_BYTES // 16]), None)
+        if head and _instances_in(head, options) and (cut := next(cuts(data), None)):
+            return cut
+    try:
+        return as_one(options)
+    except Tie as tie:
+        return _advised(as_one, options, tie)
+    except InputError as error:
+        refusal = error
+    with contextlib.suppress(InputError):
+        if options.sheet is None and (cut := several.stated_cut(data, source)):
+            return cut
+    sampled = ((x, _instances_in(x, options)) for x in cuts(data))
+    cut, sample = next((pair for pair in sampled if pair[1]), (None, []))
+    # An empty row cuts any rectangle into two legal ones.
+    is_square = _hints(options).is_square
+    are_alike = is_square or len({each.grid.shape for each in sample}) == 1
+    if cut and are_alike and sum(not _may_be_a_legend(each) for each in sample) > 1:
+        return cut
+    try:
+        return _advised(as_one, options, refusal)
+    except InputError as error:
+        if cut and (is_square or sample[1:]) and not isinstance(error, OneGrid):
             return cut
         raise
 
@@ -101,11 +153,13 @@ def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Ins
         _refuse_hints(options)
         found = source
     elif isinstance(source, Part):
-        found = _read(source, options)
+        found = _read_part(source, options)
     elif isinstance(source, Path):
         found = _read_file(source, options)
     else:
-        found = several.array_cut(source, name) or _read(Part(name, read_object, source), options)
+        found = several.array_cut(source, name) or _read_part(
+            Part(name, read_object, source), options
+        )
     return shaped(found, options) if isinstance(found, Instance) else found
 
 

@@ -86,7 +86,8 @@ def _by_title(text: str, source: str) -> Iterator[Part]:
     """A title has a word where rows have none, or has fewer or more fields than they do."""
 
     def look(line: str) -> tuple[bool, int]:
-        return bool(_WORD.search(line)), len(sudoku.fields_of(line))
+        separators = max(map(line.count, ",;\t"))
+        return bool(_WORD.search(line)), separators + 1 if separators else len(line.split())
 
     head = itertools.islice(filter(str.strip, _lines(text)), SAMPLE**2)
     has_words, width = map(commonest, map(list, zip(*map(look, head), strict=True)))

@@ -9,11 +9,13 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.formats.reading.sources import read_table
 from mpma_jax.formats.reading.sudoku import ONE_LINE
-from mpma_jax.formats.reading.table import Hints
+from mpma_jax.formats.reading.table import BoxesNote, Hints
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.labels import Labels
 from mpma_jax.problem.regions import checked_names
 from mpma_jax.problem.tokens import canonical
+
+_SUSPICIOUS_REPEATS = 3  # Where so many are expected, there is none one time in twenty.
 
 
 def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
@@ -66,6 +68,26 @@ def _read_regions(source: Any, instance: Instance) -> dict[str, Any]:
     return {"regions": names, "notes": (*instance.notes, note)}
 
 
+def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
+    """Boxes that the givens obey, if the form is a Sudoku's or chance would have broken them."""
+    grid, order = instance.grid, len(instance.symbols)
+    heights = [x for x in range(2, order) if order % x == 0 and grid.shape == (order, order)]
+    uses = np.bincount(grid.ravel())[1:]
+    pairs = int(uses @ (uses - 1)) // 2
+    for height in sorted(heights, key=lambda x: max(x, order // x)):
+        width = order // height
+        by_chance = pairs * (height - 1) * (width - 1) / (order - 1) ** 2  # repeats in boxes
+        if by_chance >= _SUSPICIOUS_REPEATS or instance.format == ONE_LINE:
+            boxes = (
+                grid[top : top + height, left : left + width].ravel().tolist()
+                for top in range(0, order, height)
+                for left in range(0, order, width)
+            )
+            if all(len({*box} - {0}) == order - box.count(0) for box in boxes):
+                return (BoxesNote.of("its givens obey", (height, width)),)
+    return ()
+
+
 def shaped(instance: Instance, options: ReadingOptions) -> Instance:
     """The instance under `--order`, `--regions`, `--boxes` and `--diagonals`."""
     if options.order is not None:
@@ -73,10 +95,11 @@ def shaped(instance: Instance, options: ReadingOptions) -> Instance:
     changes = {} if options.regions is None else _read_regions(options.regions, instance)
     changes |= {} if options.boxes is None else {"boxes": options.boxes}
     changes |= {"diagonals": True} if options.diagonals else {}
-    note = "solved as a Latin square, without boxes; for a Sudoku pass --boxes, as in --boxes=3x3"
-    notes = tuple(x for x in changes.get("notes", instance.notes) if x != note)
-    is_bare = not (instance.layers or {"boxes", "regions"} & changes.keys())
-    notes += (note,) * (instance.format == ONE_LINE and is_bare)
+    notes = changes.get("notes", instance.notes)
+    if instance.layers or {"boxes", "regions"} & changes.keys():
+        notes = tuple(note for note in notes if not isinstance(note, BoxesNote))
+    elif not any(isinstance(note, BoxesNote) for note in notes):
+        notes += _signs_of_boxes(instance)
     if not changes and notes == instance.notes:
         return instance
     changes["notes"] = notes

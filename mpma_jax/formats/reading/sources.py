@@ -20,11 +20,13 @@ from mpma_jax.formats.reading import (
     xcsp,
 )
 from mpma_jax.formats.reading.decoding import decode
+from mpma_jax.formats.reading.doubts import Doubt, Offer
 from mpma_jax.formats.reading.fields import Row, has_blank_cells, split_rows
 from mpma_jax.formats.reading.grid import read_grid
+from mpma_jax.formats.reading.ruled import drawn_boxes
 from mpma_jax.formats.reading.symbols import interpret
-from mpma_jax.formats.reading.table import Hints, Table
-from mpma_jax.formats.reading.workbook import read_sheet
+from mpma_jax.formats.reading.table import BoxesNote, Hints, Table
+from mpma_jax.formats.reading.workbook import Sheet, read_sheet
 from mpma_jax.problem.instance import MAX_ORDER
 
 MAX_FILE_BYTES = 256 << 20  # DIMACS at the largest order
@@ -58,6 +60,8 @@ def read_bytes(path: str | os.PathLike) -> tuple[bytes, str]:
 
 def _grid_or_triples(rows: list[Row], spelling: str, source: str, hints: Hints) -> Table:
     rows = rows if hints.format == "grid" else triples.without_title(rows)
+    if hints.format == "auto" and hints.is_square and triples.is_order_alone(rows):
+        return triples.read_triples(rows, source, hints)
     is_listing = hints.format == "auto" and triples.looks_like_triples(rows)
     # A grid of three columns under a number looks the same.
     is_small = len(rows) == 4 or (len(rows) < 4 and len(rows[0].fields) == 3)
@@ -80,10 +84,8 @@ def _grid_or_triples(rows: list[Row], spelling: str, source: str, hints: Hints) 
         except InputError as error:
             errors.append(error)
     if len(readings) == 2:
-        raise InputError(
-            f"{source}: reads both as a grid and as `row column symbol` lines; "
-            "pass --format=grid or --format=triples"
-        )
+        offers = (Offer({"format": each}) for each in ("grid", "triples"))
+        raise Doubt(f"{source}: reads both as a grid and as `row column symbol` lines", offers)
     if not readings:
         raise errors[0]
     return readings[0]
@@ -105,7 +107,30 @@ def _read_lines(text: str, source: str, hints: Hints) -> Table:
             f"{source}: empty cells seem to be left blank, and spaces alone do not show where "
             "they are; put a marker such as . in each"
         )
-    return _grid_or_triples(rows, spelling, source, hints)
+    table = _grid_or_triples(rows, spelling, source, hints)
+    if spelling in ("ruled grid", "plain grid") and (boxes := drawn_boxes(text, len(table.rows))):
+        return dataclasses.replace(
+            table, notes=(*table.notes, BoxesNote.of("its rules draw", boxes))
+        )
+    return table
+
+
+def _read_sheet(sheet: Sheet, source: str, hints: Hints) -> Table:
+    """Hidden lines are part of the grid, unless it is legal only without them."""
+    try:
+        table, fate = _grid_or_triples(sheet.rows, "workbook", source, hints), "read too"
+    except InputError as error:
+        if hints.cells or not sheet.hidden:
+            raise
+        try:
+            table, fate = _grid_or_triples(sheet.visible, "workbook", source, hints), "skipped"
+        except InputError:
+            error.args = (f"{error} (hidden: {sheet.hidden})",)
+            raise error from None
+    notes = (
+        (f"hidden lines are {fate}: {sheet.hidden}",) if sheet.hidden and not hints.cells else ()
+    )
+    return dataclasses.replace(table, notes=table.notes + notes)
 
 
 def _read_text(text: str, source: str, hints: Hints) -> Table:
@@ -170,7 +195,7 @@ def parse_table(
 ) -> Table:
     """The tokens of a file's content."""
     if data.startswith(b"PK\x03\x04"):
-        return _grid_or_triples(read_sheet(data, name, sheet), "workbook", name, hints)
+        return _read_sheet(read_sheet(data, name, sheet), name, hints)
     if sheet is not None:
         raise InputError(f"--sheet={sheet}: {name} is not a workbook")
     if data.startswith(arrays.NPY_MAGIC):

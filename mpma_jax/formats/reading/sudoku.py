@@ -53,6 +53,11 @@ def read_line(line: str, source: str, hints: Hints) -> Table:
 def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
     """None if the rows are in neither form."""
     heads = [filled(row) for row in rows[:3]]
+    if len(rows) == 1 and hints.shape and min(hints.shape) > 1:
+        cells = max(rows[0].fields, key=len) if heads[0][1:] == [] else rows[0].fields
+        if len(cells) == math.prod(hints.shape):
+            starts = range(0, len(cells), width := hints.shape[1])
+            return Table([[*cells[start : start + width]] for start in starts], source, ONE_LINE)
     if len(rows) == 1 and not hints.names:
         return one_line(fields_of(" ".join(heads[0])), source)
     box = whole_number(heads[0][0]) or 0 if len(heads[0]) == 1 else 0

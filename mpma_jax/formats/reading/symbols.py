@@ -3,14 +3,31 @@
 import collections
 import itertools
 import string
+from collections.abc import Callable
 
 import numpy as np
 
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.choices import Choice, find_choices, names_in
+from mpma_jax.formats.reading.doubts import Doubt, Offer
+from mpma_jax.formats.reading.strays import (
+    as_marker,
+    not_a_symbol,
+    refuse_flaws,
+    refuse_non_symbols,
+    too_many,
+)
 from mpma_jax.formats.reading.table import Hints, Table, quote
-from mpma_jax.problem.instance import Instance, numbered_symbols
+from mpma_jax.problem.instance import MAX_ORDER, Instance, numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
-from mpma_jax.problem.tokens import BLANK_WORDS, canonical, is_blank, is_numeric, whole_number
+from mpma_jax.problem.tokens import (
+    BLANK_WORDS,
+    as_seen,
+    canonical,
+    is_blank,
+    is_numeric,
+    whole_number,
+)
 
 # Up to this order a grid from 1 often lacks its last symbol and has one 0 in each line by chance.
 _CHANCE_ORDER = 3
@@ -26,8 +43,7 @@ _ALPHABETS = (
 Naming = tuple[tuple[str, ...], tuple[str, ...]]  # the symbols, and notes on how they were chosen
 
 
-def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarray:
-    """Numbers a table's cells: k for `names[k - 1]`, 0 for empty, -1 for anything else."""
+def _coder(names: tuple[str, ...], empty: str | None) -> Callable[[str], int]:
     exact = {name: code for code, name in enumerate(names, 1)}
     loose = {canonical(name): code for name, code in exact.items()}
 
@@ -38,9 +54,18 @@ def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarra
         )
         return exact.get(token) or loose.get(plain) or (0 if is_empty else -1)
 
-    codes = {token: code_of(token) for token in set(itertools.chain(*table.rows))}
+    return code_of
+
+
+def _laid_out(table: Table, codes: dict[str, int]) -> np.ndarray:
     cells = map(codes.__getitem__, itertools.chain(*table.rows))
     return np.fromiter(cells, np.int32).reshape(table.shape)
+
+
+def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarray:
+    """Numbers a table's cells: k for `names[k - 1]`, 0 for empty, -1 for anything else."""
+    code_of = _coder(names, empty)
+    return _laid_out(table, {x: code_of(x) for x in set(itertools.chain(*table.rows))})
 
 
 def _repeats(table: Table, name: str) -> bool:
@@ -53,10 +78,8 @@ def _refuse_negative(table: Table, token: str, count: int) -> InputError:
     unsigned = np.array([[abs(whole_number(each) or 0) for each in row] for row in table.rows])
     repeat = next(find_repeats(unsigned, numbered_symbols(count), table.labels), None)
     also = f"; and without the signs, {repeat}" if repeat else ""
-    return InputError(
-        f"{table.place_of(token)}: {token} is negative, but symbols count from 0 or 1 "
-        f"(--empty={token} makes it an empty cell){also}"
-    )
+    cause = f"{token} is negative, but symbols count from 0 or 1{also}"
+    return Doubt(f"{table.place_of(token)}: {cause}", [as_marker(token)])
 
 
 def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str]) -> Naming:
@@ -71,20 +94,18 @@ def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str])
         return numbered_symbols(count, first), (
             f"{note}; --first_symbol={1 - first} says otherwise",
         )
-    settle = "pass --empty=0 if 0 is an empty cell, or --first_symbol=0 if it is a symbol"
+    settle = (
+        Offer({"empty": 0}, "if 0 is an empty cell"),
+        Offer({"first_symbol": 0}, "if it is a symbol"),
+    )
     zero = table.place_of(next(token for token in tokens if whole_number(token) == 0))
     if _repeats(table, "0"):
         if marked and count not in values:
             repeat = next(find_repeats(encode(table, ("0",), None), ("0",), table.labels))
-            raise InputError(
-                f"{table.source}: {repeat}; "
-                f"if 0 marks an empty cell as {quote(min(marked))} does, pass --empty=0"
-            )
+            raise Doubt(f"{table.source}: {repeat}", settle)
         return from_one, ()
     if marked and count in values:
-        raise InputError(
-            f"{zero}: both 0 and {count} appear, but there are {count} symbols; {settle}"
-        )
+        raise Doubt(f"{zero}: both 0 and {count} appear, but there are {count} symbols", settle)
     if marked:
         return from_zero, ()
     if count in values or table.format == "array":
@@ -93,8 +114,18 @@ def _name_numbers(table: Table, tokens: list[str], count: int, marked: set[str])
         return from_one, ("0 is taken as empty; --first_symbol=0 makes it a symbol",)
     cause = f"every line has one 0 and {count} never appears, so this may be a full square from 0"
     if count > _CHANCE_ORDER:
-        raise InputError(f"{zero}: {cause}; {settle}")
+        raise Doubt(f"{zero}: {cause}", settle)
     return from_one, (f"{cause}; 0 is taken as empty, and --first_symbol=0 says otherwise",)
+
+
+def _as_symbols(words: set[str], count: int) -> list[Offer]:
+    names = ",".join(sorted(words) + _unseen(words, count))
+    return [Offer({"symbols": names}, "if these are the symbols")] if len(words) <= count else []
+
+
+def _unseen(words: set[str], count: int) -> list[str]:
+    spare = (name for n in itertools.count(1) if (name := f"new{n}") not in words)
+    return list(itertools.islice(spare, max(0, count - len(words))))
 
 
 def _name_words(table: Table, uses: collections.Counter[str], count: int) -> Naming:
@@ -107,30 +138,27 @@ def _name_words(table: Table, uses: collections.Counter[str], count: int) -> Nam
             zero_is_symbol = "0" in uses and not zero_repeats and alphabet[0] == "1"
             if not zero_is_symbol or alphabet[count - 1] in words:
                 return tuple(alphabet[:count]), ()
+    refuse_non_symbols(table, list(uses))
     numbers = {word for word in words if whole_number(word) is not None}
     if numbers:
         odd = min(numbers, words - numbers, key=lambda kind: sum(uses[word] for word in kind))
         token = next(token for token in uses if token in odd)
-        raise InputError(
+        raise Doubt(
             f"{table.place_of(token)}: {quote(token)} is out of place in a grid of "
-            f"{'words' if odd is numbers else 'whole numbers'}; --empty=X names an empty marker, "
-            "and --symbols=A,B,... lists the symbols"
+            f"{'words' if odd is numbers else 'whole numbers'}",
+            [as_marker(token), *_as_symbols(words, count)],
         )
     spellings: dict[str, str] = {}
     for word in (token for token in uses if token in words and len(token) > 1):
         if spellings.setdefault(word.casefold(), word) != word:
-            raise InputError(
+            raise Doubt(
                 f"{table.place_of(word)}: {quote(word)} and {quote(spellings[word.casefold()])} "
-                "differ only in case; spell them alike, or list both in --symbols"
+                "differ only in case, so spell them alike",
+                _as_symbols(words, count),
             )
     if len(words) > count:
-        rarest = min((token for token in reversed(uses) if token in words), key=uses.__getitem__)
-        raise InputError(
-            f"{table.place_of(rarest)}: {quote(rarest)} is the rarest of {len(words)} different "
-            f"symbols, but there is room for {count}; see --symbols and --empty"
-        )
-    spare = (name for n in itertools.count(1) if (name := f"new{n}") not in words)
-    unseen = list(itertools.islice(spare, count - len(words)))
+        raise too_many(table, collections.Counter({x: uses[x] for x in uses if x in words}), count)
+    unseen = _unseen(words, count)
     note = f"symbols that never appear are called {', '.join(unseen)}; --symbols=A,B,... names them"
     return (*sorted(words), *unseen), (note,) if unseen else ()
 
@@ -146,9 +174,10 @@ def _blank_words_as_symbols(
         return doubtful
     for word in sorted(doubtful):
         if len(words) < count and not _repeats(table, word):
-            raise InputError(
+            raise Doubt(
                 f"{table.place_of(word)}: {quote(word)} stands beside other empty cells, so it "
-                f"may be a symbol; pass --empty={word} if it is not, or list it in --symbols"
+                "may be a symbol",
+                [as_marker(word), *_as_symbols({*words, word}, count)],
             )
     return set()
 
@@ -159,12 +188,24 @@ def _case_notes(names: tuple[str, ...], grid: np.ndarray) -> tuple[str, ...]:
     return tuple(f"{x!r} and {x.lower()!r} are taken as different symbols" for x in pairs[:1])
 
 
-def _name_symbols(table: Table, hints: Hints, count: int, empty: str | None) -> Naming:
+def _count_uses(tokens: collections.Counter[str]) -> collections.Counter[str]:
+    """Spellings of the same text count as the commonest of them."""
+    uses, spellings = collections.Counter[str](), dict[str, str]()
+    for token, _ in tokens.most_common():
+        spellings.setdefault(as_seen(token), token)
+    for token, count in tokens.items():
+        uses[spellings[as_seen(token)]] += count
+    return uses
+
+
+def _name_symbols(
+    table: Table, hints: Hints, count: int, empty: str | None, uses: collections.Counter[str]
+) -> Naming:
     if names := hints.names or (
         table.declared.names if count == table.declared.num_symbols else ()
     ):
         return names, ()
-    uses = collections.Counter(itertools.chain(*table.rows))
+    uses = _count_uses(uses)
     named_empty = None if empty is None else canonical(empty)
     marked = {token for token in uses if is_blank(token) or canonical(token) == named_empty}
     marked -= _blank_words_as_symbols(table, set(uses), marked, named_empty, count)
@@ -185,30 +226,64 @@ def _name_symbols(table: Table, hints: Hints, count: int, empty: str | None) -> 
     return _name_numbers(table, list(uses), count, {canonical(token) for token in marked})
 
 
+def _not_a_square(table: Table, hints: Hints) -> Doubt:
+    (rows, columns), order = table.shape, max(table.shape)
+    cells = set(itertools.chain(*table.rows))
+    names = names_in(cells, find_choices(cells, hints, order))
+    tokens = {canonical(name) for name in names if not is_blank(name)} - {"0"}
+    count = max(order, len(tokens), *(whole_number(x) or 0 for x in tokens))
+    offers = (
+        Offer({"symbols": count}, "(or more) to fill it as it is"),
+        Offer({"order": order}, "to grow it into one"),
+    )
+    return Doubt(f"{table.source}: {rows} rows and {columns} columns is not a square", offers)
+
+
+def _restrict(
+    table: Table, grid: np.ndarray, names: tuple[str, ...], choices: dict[str, Choice]
+) -> np.ndarray | None:
+    """[rows, columns, symbols] what each cell allows. It clears the lists from `grid`."""
+    if not choices:
+        return table.allowed
+    allowed, masks = np.ones((*grid.shape, len(names)), bool), {}
+    for token, (listed, is_negated) in choices.items():
+        codes = encode(Table([listed[:MAX_ORDER]], table.source, ""), names, None)[0]
+        for place in np.flatnonzero(codes <= 0):
+            raise InputError(f"{table.place_of(token)}: {not_a_symbol(listed[place], names)}")
+        masks[token] = np.isin(np.arange(1, len(names) + 1), codes, invert=is_negated)
+    for row, column in np.argwhere(grid < 0).tolist():
+        if (mask := masks.get(table.rows[row][column])) is not None:
+            grid[row, column], allowed[row, column] = 0, mask
+    return allowed
+
+
 def interpret(table: Table, hints: Hints) -> Instance:
     """The instance that a table holds."""
     rows, columns = table.shape
     count = hints.num_symbols or table.declared.num_symbols
     if count is None and rows != columns:
-        raise InputError(
-            f"{table.source}: {rows} rows and {columns} columns is not a square. "
-            f"--order={max(rows, columns)} grows it into one, and --symbols=K fills it as it is, "
-            "on K symbols. If it has labels or margins, pass --labels or --cells"
-        )
+        raise _not_a_square(table, hints)
+    refuse_flaws(table, hints)
     empty = table.declared.empty if hints.empty is None else hints.empty
-    names, notes = _name_symbols(table, hints, count or rows, empty)
+    tokens = collections.Counter(itertools.chain(*table.rows))
+    choices = find_choices(tokens, hints, count or rows)
+    uses = collections.Counter(names_in(tokens.elements(), choices)) if choices else tokens
+    names, notes = _name_symbols(table, hints, count or rows, empty, uses)
     if hints.empty in names:
         raise InputError(f"--empty={hints.empty}: that is also a symbol of {table.source}")
-    grid = encode(table, names, empty)
+    code_of = _coder(names, empty)
+    codes = {token: -1 if token in choices else code_of(token) for token in tokens}
+    grid = _laid_out(table, codes)
+    allowed = _restrict(table, grid, names, choices)
     for row, column in np.argwhere(grid < 0)[:1]:
-        raise InputError(
-            f"{table.place(row, column)}: symbol {quote(table.rows[row][column])} is out of range: "
-            f"the {len(names)} symbols are {names[0]} to {names[-1]} (see --symbols)"
-        )
-    is_empty = (grid == 0).ravel().tolist()
-    markers = collections.Counter(itertools.compress(itertools.chain(*table.rows), is_empty))
-    if markers:
-        empty = canonical(markers.most_common(1)[0][0])
+        token = table.rows[row][column]
+        number = whole_number(token)
+        offer = as_marker(token) if number is None else Offer({"symbols": number}, "if it is meant")
+        raise Doubt(f"{table.place(row, column)}: {not_a_symbol(token, names)}", [offer])
+    if markers := [token for token, _ in tokens.most_common() if codes[token] == 0]:
+        empty = canonical(markers[0])
+    elif empty is None and choices and table.format.endswith(("separated grid", "workbook")):
+        empty = ""
     elif empty is None:
         empty = next(marker for marker in ("0", "-1", ".", "") if marker not in names)
     notes = table.notes + notes + _case_notes(names, grid)
@@ -217,7 +292,7 @@ def interpret(table: Table, hints: Hints) -> Instance:
             grid,
             names,
             empty,
-            table.allowed,
+            allowed,
             table.source,
             table.format,
             notes,
@@ -225,8 +300,6 @@ def interpret(table: Table, hints: Hints) -> Instance:
             table.boxes,
         )
     except InputError as error:
-        uses = np.bincount(grid.ravel())[1:]
-        if uses.max(initial=0) <= min(rows, columns):
-            raise
-        name = names[uses.argmax()]  # It is too common for a symbol.
-        raise InputError(f"{error}; if {name} marks an empty cell, pass --empty={name}") from None
+        too_common = np.flatnonzero(np.bincount(grid.ravel())[1:] > min(rows, columns) + 1)
+        offers = (Offer({"empty": names[x]}, "if it marks an empty cell") for x in too_common)
+        raise Doubt(str(error), offers) from None

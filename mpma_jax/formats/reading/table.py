@@ -18,6 +18,15 @@ def quote(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
+class BoxesNote(str):
+    """A note that is of no use once there are boxes or regions."""
+
+    @classmethod
+    def of(cls, sign: str, boxes: tuple[int, int]) -> "BoxesNote":
+        flag = "--boxes={}x{}".format(*boxes)
+        return cls(f"solved as a Latin square, although {sign} boxes; for a Sudoku pass {flag}")
+
+
 @dataclasses.dataclass(frozen=True)
 class Hints:
     """What the user says about a file. docs/formats.md describes each."""
@@ -28,6 +37,7 @@ class Hints:
     labels: str = "auto"
     format: str = "auto"
     cells: str | None = None
+    choices: bool = False
     shape: tuple[int, ...] | None = None  # known when the file is a solution
     known_labels: Labels = NO_LABELS  # likewise
 
@@ -110,9 +120,9 @@ class Table:
         return f"{self.source}: {line}row {self.labels.name(0, row)}{cell}"
 
     def place_of(self, token: str) -> str:
-        """Names the first cell that holds a token."""
-        row = next(index for index, cells in enumerate(self.rows) if token in cells)
-        return self.place(row, self.rows[row].index(token))
+        """Names the first cell that is a token, or else that lists it."""
+        cells = [(x, r, c) for r, row in enumerate(self.rows) for c, x in enumerate(row)]
+        return self.place(*max(cells, key=lambda cell: (cell[0] == token, token in cell[0]))[1:])
 
 
 def rows_from_cells(

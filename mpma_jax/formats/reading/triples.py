@@ -8,23 +8,34 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
-from mpma_jax.problem.tokens import whole_number
+from mpma_jax.problem.tokens import is_blank, whole_number
 
 _SAMPLE = 1000
 _PLAIN = re.compile(r"[0-9]{1,3}+ ?(?:\n[0-9]{1,3}+ [0-9]{1,3}+ [0-9]{1,3}+ ?){50,}+\n*+")
-_NAMES = (
-    ("row", "r", "i", "x"),
-    ("column", "col", "c", "j", "y"),
-    ("symbol", "sym", "value", "val", "entry", "digit", "number", "s", "v", "k"),
-)
+_ROWS, _COLUMNS = ("row", "r", "i", "x"), ("column", "col", "c", "j", "y")
+_SYMBOLS = ("symbol", "sym", "value", "val", "entry", "digit", "number", "s", "v", "k")
+_TREATMENTS = ("treatment", "treat", "trt")
+_SPELT_OUT = re.compile(r"(row|col)(?:umn)?s?(?:[ _.]?(?:id|no|number|index))?")
+
+
+def _places(header: Row, kinds: tuple[str, ...]) -> list[int]:
+    names = (field.lower() for field in header.fields)
+    plain = (found[1] if (found := _SPELT_OUT.fullmatch(name)) else name for name in names)
+    return [index for index, name in enumerate(plain) if name in kinds]
 
 
 def _columns_named(header: Row) -> list[int]:
-    """Where a header has the row, the column and the symbol, if it is one."""
-    names = [field.lower() for field in header.fields]
-    found = [names.index(name) for synonyms in _NAMES for name in synonyms if name in names]
-    is_one_each = all(len({*names} & {*synonyms}) == 1 for synonyms in _NAMES)
-    return found if is_one_each and sum(map(bool, names)) == 3 else []
+    """Where a header has the row, the column, and then whatever may be the symbol."""
+    row, column = _places(header, ("row",)), _places(header, ("col",))
+    is_long_table = len(row) == len(column) == 1
+    if not is_long_table:
+        row, column = _places(header, _ROWS), _places(header, _COLUMNS)
+    others = [
+        index for index, name in enumerate(header.fields) if name and index not in row + column
+    ]
+    symbol = _places(header, _SYMBOLS + _TREATMENTS)
+    is_list = len(row) == len(column) == len(others) == 1 and symbol == others
+    return [*row, *column, *(symbol or others)] if is_list or (is_long_table and others) else []
 
 
 def without_title(rows: list[Row]) -> list[Row]:
@@ -39,19 +50,51 @@ def without_title(rows: list[Row]) -> list[Row]:
 
 def is_spelt_out(header: Row) -> bool:
     """Whether a header leaves no doubt; `i,j,k` could label three columns."""
-    return bool(_columns_named(header)) and "row" in map(str.lower, header.fields)
+    return bool(_columns_named(header) and _places(header, ("row",)))
+
+
+def is_order_alone(rows: list[Row]) -> bool:
+    """A list with no givens. A 0 or a 1 is a grid of one cell."""
+    return (
+        len(rows) == len(rows[0].fields) == 1
+        and 1 < (whole_number(rows[0].fields[0]) or 0) <= MAX_ORDER
+    )
+
+
+def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
+    """Of several, the one that holds a few different values, with none twice in a line."""
+
+    def is_latin(index: int) -> bool:
+        givens = [
+            x.fields for x in rows[1:] if not is_blank(x.fields[index]) and x.fields[index] != "0"
+        ]
+        most = max(len({row.fields[axis] for row in rows[1:]}) for axis in at[:2])
+        pairs = ({(fields[axis], fields[index]) for fields in givens} for axis in at[:2])
+        return 0 < len({x[index] for x in givens}) <= most and all(
+            len(x) == len(givens) for x in pairs
+        )
+
+    if len(fitting := [x for x in at[2:] if len(at) == 3 or is_latin(x)]) == 1:
+        return fitting[0]
+    names = ", ".join(quote(rows[0].fields[index]) for index in fitting or at[2:])
+    cause = "could each hold the symbols" if fitting else "hold no partial Latin square"
+    raise InputError(
+        f"{source}: line {rows[0].line}: the columns {names} {cause}; name the one that is meant "
+        "`symbol`, and no other"
+    )
 
 
 def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     """The grid is as large as its largest row, column or symbol needs."""
-    at, cells = _columns_named(rows[0]), []
-    for line, fields, _ in (row for row in rows[1:] if any(row.fields)):
-        row, column, symbol = (fields[i] if len(fields) == len(rows[0].fields) else "" for i in at)
-        numbers = whole_number(row), whole_number(column)
-        if numbers[0] is None or numbers[1] is None:
+    at, rows, cells = _columns_named(rows[0]), [row for row in rows if any(row.fields)], []
+    for line, fields, _ in rows[1:]:
+        if len(fields) != len(rows[0].fields) or None in (whole_number(fields[i]) for i in at[:2]):
             found = quote(" ".join(fields))
             raise InputError(f"{source}: line {line}: {found} is not `row column symbol`")
-        cells.append((f"line {line}", numbers[0], numbers[1], symbol))
+    symbol = _symbol_column(rows, at, source)
+    for line, fields, _ in rows[1:]:
+        row, column = (whole_number(fields[i]) or 0 for i in at[:2])
+        cells.append((f"line {line}", row, column, fields[symbol]))
     if not cells:
         raise InputError(f"{source}: holds no grid, only a header")
     first = int(all(row and column for _, row, column, _ in cells))
@@ -61,13 +104,15 @@ def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     largest = max(value or 0 for value in values) + from_zero
     order = max(height, width, largest)
     shape = hints.shape or ((order, order) if hints.is_square else (height, width))
-    note = f"the list states no size, so the grid is taken to be {shape[0]} x {shape[1]}"
+    notes = [f"the list states no size, so the grid is taken to be {shape[0]} x {shape[1]}"]
+    if at[3:]:
+        notes.append(f"the symbols are taken from the column {quote(rows[0].fields[symbol])}")
     return Table(
         rows_from_cells((shape[0], shape[1]), cells, source, first, ""),
         source,
         f"triples counted from {first}",
         declared=Hints(first_symbol=0 if from_zero else 1 if 0 not in values else None),
-        notes=(note,) * (not hints.shape),
+        notes=() if hints.shape else tuple(notes),
     )
 
 
@@ -113,7 +158,9 @@ def read_triples(rows: list[Row], source: str, hints: Hints) -> Table:
             )
     cells = [(place, r, c, str(symbol)) for place, (r, c, symbol) in entries]
     table = rows_from_cells((order, order), cells, source, first)
-    return Table(table, source, f"triples counted from {first}", declared=Hints(first_symbol=first))
+    notes = () if cells else ("the file has only the order, so no cell is given",)
+    kind = f"triples counted from {first}"
+    return Table(table, source, kind, declared=Hints(first_symbol=first), notes=notes)
 
 
 def read_plain_triples(text: str, source: str) -> Table | None:

@@ -1,11 +1,11 @@
 """A square as an Excel workbook: the labels kept, and added cells set off from the givens."""
 
 import io
+import re
 from typing import Any
 
 import numpy as np
 import openpyxl
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
@@ -14,6 +14,7 @@ from mpma_jax.formats.writing.values import is_integer
 from mpma_jax.problem.instance import Instance
 
 _EXACT_DIGITS = 15  # A spreadsheet rounds a longer number.
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ufffe\uffff]")
 _CENTRED, _BOLD = Alignment(horizontal="center"), Font(bold=True)
 _ADDED_FONT = Font(italic=True, color="0A4A80")
 _GIVEN, _ADDED, _HOLE = (PatternFill("solid", fgColor=x) for x in ("E4E4E4", "CFE7F7", "F4C7C7"))
@@ -30,7 +31,7 @@ def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
             if is_integer(name) and len(name) <= _EXACT_DIGITS:
                 cell.value = int(name)
             elif name:
-                cell.value = ILLEGAL_CHARACTERS_RE.sub("", name)
+                cell.value = _NOT_IN_XML.sub(lambda x: f"_x{ord(x[0]):04X}_", name)
                 cell.data_type = "s"  # Else `=x` would be a formula.
             cell.alignment = _CENTRED
             if min(place) < 0:
