@@ -183,7 +183,40 @@ def test_order_grows_a_rectangle_or_a_subsquare():
     assert solve([[1, 2], [2, 1]], order=3).completable is False
     grown = solve([["a", "b"]], order=3, labels=(["x"], ["p", "q"])).to_frame()
     assert (list(grown.columns), sorted(grown.iloc[0])) == (["p", "q", "new1"], ["a", "b", "c"])
-    with pytest.raises(InputError, match="--order=3 grows"):
+    with pytest.raises(InputError, match="--order=3 to grow"):
         read_instance([[1, 2, 3], [2, 3, 1]])
     with pytest.raises(InputError, match="does not suit"):
         read_instance([[1, 0, 0]], order=2)
+
+
+def test_an_explanation_names_the_restrictions_that_it_needs():
+    named = 0
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        allowed = (rng.random((4, 4, 4)) < 0.45) | (rng.random((4, 4, 1)) < 0.4)
+        instance = dataclasses.replace(generate_instance("qwh", 4, 0.2, seed), allowed=allowed)
+        for last in support.findings(clash.explain, reduce_instance(instance))[-1:]:
+            alone, cells = clash.only(instance, last.givens), last.restricted
+            assert not can_be_completed(clash.restricted_to(alone, cells), last.givens)
+            for cell in np.flatnonzero(cells):
+                rest = cells & (np.arange(16).reshape(4, 4) != cell)
+                assert can_be_completed(clash.restricted_to(alone, rest), last.givens)
+                named += 1
+    assert named > 30
+
+
+def test_verify_checks_the_restrictions_of_a_clash():
+    rows = [["a/b", "a/b", "not c"], ["not a", None, None], [None, None, None]]
+    result = solve(rows, choices=True, explain=True)
+    assert "these 3 restrictions alone" in result.explanation
+    assert "not c at row 1, column 3" in result.explanation
+    cells = result.report["clash_restrictions"]
+    lies = {
+        "can be completed": cells[1:],
+        "not need": [*cells, [2, 1]],
+        "not a restricted": [[3, 3]],
+    }
+    assert audit_report(result.report, result.instance, result.filled)[0] == []
+    for fault, lie in lies.items():
+        report = result.report | {"clash_restrictions": lie}
+        assert fault in audit_report(report, result.instance, result.filled)[0][0]

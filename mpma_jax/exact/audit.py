@@ -13,6 +13,7 @@ from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 
 _CHECKED_APART = {"format", "version", "fingerprint", "certificate", "clash", "clash_minimal"}
+_CHECKED_APART |= {"clash_restrictions"}
 _MOST_RECOUNTED, _RECOUNT_CANDIDATES, _RECOUNT_CONFLICTS = 2000, 50_000, 20_000
 
 
@@ -94,9 +95,7 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
         faults, finding = _audit_count(answers.completions, instance)
         summary += finding
     if report.get("clash") is not None:
-        clash_faults, finding = audit_clash(
-            report["clash"], bool(report.get("clash_minimal")), instance
-        )
+        clash_faults, finding = audit_clash(report, instance)
         faults, summary = faults + clash_faults, f"{summary}\n{finding}"
     unchecked = (key for key in report if key not in facts and key not in _CHECKED_APART)
     return faults, f"{summary}\nnot checked, being an account of the run: {', '.join(unchecked)}"

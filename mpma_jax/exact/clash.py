@@ -1,8 +1,9 @@
-"""Finds a few givens that alone prevent a completion, by dropping each that is not needed."""
+"""Finds a few givens and restrictions that alone prevent a completion."""
 
+import collections
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -116,14 +117,52 @@ def drop_each(
             yield (row, column), decision
 
 
+def restricted_cells(instance: Instance) -> np.ndarray:
+    """A mask of the empty cells that do not allow every symbol."""
+    if instance.allowed is None:
+        return np.zeros(instance.grid.shape, bool)
+    return ~instance.allowed.all(2) & (instance.grid == 0)
+
+
+def restricted_to(instance: Instance, cells: np.ndarray) -> Instance:
+    """The instance with no other restrictions than those of the cells in a mask."""
+    if instance.allowed is None:
+        return instance
+    return dataclasses.replace(instance, allowed=instance.allowed | ~cells[:, :, None])
+
+
+def _fewer_restrictions(
+    alone: Instance, pause: Callable[[], None]
+) -> Iterator[tuple[np.ndarray, str]]:
+    """Drops them in runs, and halves a run that holds one which is needed."""
+    kept = restricted_cells(alone)
+    runs = collections.deque([(np.flatnonzero(kept), 1)] if kept.any() else [])
+    while runs:
+        pause()
+        (run, rounds), rest = runs.popleft(), kept.copy()
+        rest.flat[run] = False
+        decision = decide(restricted_to(alone, rest), alone.grid, rounds)
+        if decision.completable is False:
+            yield (kept := rest), decision.shown_by
+        elif len(run) > 1:
+            runs.extendleft((half, rounds) for half in np.array_split(run, 2))
+        elif decision.completable is None:
+            runs.append((run, rounds + 1))
+
+
 def explain(link: Link, reduction: Reduction) -> None:
-    """Sends ever smaller clashes, until one has no given to spare."""
+    """Sends ever smaller clashes, until one has no given, and then no restriction, to spare."""
     instance = reduction.instance
     completable, clash, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
     if completable:
         return
-    link.send(Clash(clash, shown_by))
-    is_needed, rounds = np.zeros_like(clash), 0
+
+    def send(restricted: np.ndarray | None = None, is_minimal: bool = False) -> None:
+        cells = restricted_cells(only(instance, clash)) if restricted is None else restricted
+        link.send(Clash(clash, shown_by, is_minimal, cells))
+
+    send()
+    is_needed, rounds, restricted = np.zeros_like(clash), 0, None
     # The easy givens go first, so that one hard question does not use up the time.
     while (doubtful := clash & ~is_needed).any():
         rounds += 1
@@ -131,8 +170,11 @@ def explain(link: Link, reduction: Reduction) -> None:
             link.pause()
             is_needed[cell] = bool(decision.completable)
             if decision.completable is False:
-                link.send(Clash(clash := decision.clash, shown_by := decision.shown_by))
-    link.send(Clash(clash, shown_by, is_minimal=True))
+                clash, shown_by = decision.clash, decision.shown_by
+                send()
+    for restricted, shown_by in _fewer_restrictions(only(instance, clash), link.pause):  # noqa: B007
+        send(restricted)
+    send(restricted, is_minimal=True)
 
 
 def _adapted(square: np.ndarray, instance: Instance) -> np.ndarray:

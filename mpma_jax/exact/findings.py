@@ -40,6 +40,7 @@ class Clash:
     givens: np.ndarray  # a mask of those that alone prevent a completion
     shown_by: str  # "counting", "sat" or "lp"
     is_minimal: bool = False
+    restricted: np.ndarray | None = None  # a mask of the cells whose lists it also needs
 
 
 @dataclass(frozen=True)

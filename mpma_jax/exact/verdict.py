@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from mpma_jax.problem.instance import Instance
 
 REASONS = {
@@ -21,6 +23,7 @@ class Answers(NamedTuple):
     all_completions: bool | None = None
     clash: list[list] | None = None
     clash_minimal: bool | None = None
+    clash_restrictions: list[list[int]] | None = None
 
 
 def _count_in_words(answers: Answers) -> str:
@@ -31,10 +34,21 @@ def _count_in_words(answers: Answers) -> str:
     return f"; at least {count} completion{'s' * (count > 1)}"
 
 
+def _restriction(instance: Instance, row: int, column: int) -> str:
+    """By the shorter of the two lists."""
+    assert instance.allowed is not None
+    allowed, names = instance.allowed[row, column], np.array(instance.symbols)
+    is_short = 0 < 2 * allowed.sum() <= len(names)
+    listed = f"only {'/'.join(names[allowed])}" if is_short else f"not {'/'.join(names[~allowed])}"
+    return f"  {listed} at {instance.labels.cell(row, column)}"
+
+
 def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
-    if not (clash := report["clash"]):
+    clash, restrictions = report["clash"], report.get("clash_restrictions") or []
+    if not (clash or restrictions):
         return "no given is to blame: even the empty grid cannot be completed"
-    givens = [f"  {x} at {instance.labels.cell(row - 1, column - 1)}" for row, column, x in clash]
+    lines = [f"  {x} at {instance.labels.cell(row - 1, column - 1)}" for row, column, x in clash]
+    lines += [_restriction(instance, row - 1, column - 1) for row, column in restrictions]
     if report["clash_minimal"]:
         end = "without any one, the rest can be completed"
     elif cause := report.get("failures", {}).get("explainer"):
@@ -42,8 +56,10 @@ def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
     else:
         cut = "time ran out" if report["stop_reason"] == "time_limit" else "the run was cut short"
         end = f"{cut}, so some may not be needed"
-    head = f"these {len(clash)} givens alone prevent" if clash[1:] else "this given alone prevents"
-    return "\n".join([f"{head} a completion ({end}):", *givens])
+    kinds = {"given": len(clash), "restriction": len(restrictions)}
+    counts = " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in kinds.items() if n)
+    head = f"these {counts} alone prevent" if lines[1:] else f"this {counts[2:]} alone prevents"
+    return "\n".join([f"{head} a completion ({end}):", *lines])
 
 
 def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | None) -> str:

@@ -82,7 +82,9 @@ def _answers(known: Known) -> Answers:
     values = own_values(known.instance, known.instance.grid).tolist()
     cells = np.argwhere(known.clash.givens).tolist()
     givens = [[row + 1, column + 1, values[row][column]] for row, column in cells]
-    return answers._replace(clash=givens, clash_minimal=known.clash.is_minimal)
+    mask = known.clash.restricted
+    restricted = [] if mask is None else (np.argwhere(mask) + 1).tolist()
+    return Answers(*answers[:2], givens, known.clash.is_minimal, restricted)
 
 
 def build_report(
