@@ -91,7 +91,8 @@ def _of_text(reading: Reading, tokens: set[str], spelling: str, hints: Hints) ->
     heads, column = reading.labels.columns, [row.fields[0] for row in reading.rows]
     may_be_labels = {*column} <= {*symbols} and (hints.choices or is_counting(column))
     if heads[1:] and not side and may_be_labels:
-        oddities += fits_pattern(heads[0], heads[1:]) is False  # the corner over labels
+        is_unlike = all(head.islower() != heads[0].islower() for head in heads[1:])
+        oddities += is_unlike or fits_pattern(heads[0], heads[1:]) is False  # a corner
     oddities += symbols == first.fields[:1] and " " in first.fields[0]  # a title, and no more
     for index in {0, len(side) - 1} if side else ():
         others = [label for label in side if label != side[index]]
