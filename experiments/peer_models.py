@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.exact.cover import Cover
+from mpma_jax.exact.cover import Cover, usable_rows
 from mpma_jax.problem.reduction import Reduction
 
 # Which candidates are taken, and whether that is proven to be optimal.
@@ -49,11 +49,14 @@ def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -
 def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
     import highspy
 
-    from mpma_jax.exact.highs import load_model, usable_rows
+    from mpma_jax.exact.highs import load_model
 
     cover = Cover(reduction)
     usable, rows = usable_rows(cover)
-    solver = load_model(rows, len(usable), integer=True, threads=cores)
+    solver, columns = load_model(rows, len(usable), threads=cores), np.arange(len(rows))
+    solver.changeColsBounds(len(rows), columns, np.zeros(len(rows)), np.ones(len(rows)))
+    solver.changeColsIntegrality(len(rows), columns, np.ones(len(rows), np.uint8))
+    solver.setOptionValue("mip_rel_gap", 0.0)
     for row in np.flatnonzero(cover.required[usable] & completion).tolist():
         solver.changeRowBounds(row, 1, 1)
     solver.setOptionValue("time_limit", seconds)

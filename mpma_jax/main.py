@@ -93,7 +93,8 @@ def _solve(values: flags.FlagValues, *paths: str) -> int:
     options, tally, interrupt = Options(**keywords), Tally(quiet, len(files)), Interrupt()
     entries = list_entries(files, options, tally.grow)
     first = list(itertools.islice(entries, 2))
-    if len(first) == 1 and not (summary or is_folder(options.output) or is_folder(options.report)):
+    has_folders = any(map(is_folder, (options.output, options.report, options.proof)))
+    if len(first) == 1 and not (summary or has_folders):
         return _solve_one(first[0], files[0], options, quiet)
     outputs = BatchOutputs(options, summary, files, prints=True)
     with interrupt.catching(signal.SIGINT, signal.SIGTERM):

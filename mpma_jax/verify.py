@@ -1,6 +1,6 @@
-"""Checks a solution against its instance, and a report's claims against both.
+"""Checks a solution against its instance, and a report or a proof against both.
 
-  python -m mpma_jax.verify --instance=FILE --solution=FILE [--report=FILE.json]
+  python -m mpma_jax.verify --instance=FILE --solution=FILE [--report=FILE.json] [--proof=FILE.vipr]
 
 Exits with 0 if all is well, with 1 after listing each fault, and with 2 for unreadable input.
 """
@@ -13,11 +13,15 @@ import numpy as np
 from absl import flags
 
 from mpma_jax import cli
-from mpma_jax.exact.audit import audit_report
+from mpma_jax.checking.report import audit_report
+from mpma_jax.checking.vipr import check_proof
+from mpma_jax.checking.words import BadProof
+from mpma_jax.exact.certificate import tighten
 from mpma_jax.formats.reading.options import ReadingOptions
 from mpma_jax.formats.reading.reader import LabelsNote, read_instance
 from mpma_jax.formats.reading.solutions import Solution, read_solutions
 from mpma_jax.formats.reports import read_report
+from mpma_jax.problem.instance import Instance
 
 
 def _collection_faults(solutions: list[Solution], report: dict[str, Any] | None) -> list[str]:
@@ -33,8 +37,15 @@ def _collection_faults(solutions: list[Solution], report: dict[str, Any] | None)
     return faults
 
 
+def _proof_in_words(instance: Instance, shown: int, filled: int) -> str:
+    text = f"the proof shows that at most {shown} cells can be filled"
+    if (bound := tighten(instance, shown)) < shown:
+        text += f", or {bound} because a lone hole can always be filled (a step outside the file)"
+    return text + (", so this square is optimal" if bound == filled else "")
+
+
 def _verify(values: flags.FlagValues) -> int:
-    cli.require(values, "instance", "solution")
+    cli.require(values, "instance", *(() if values.proof and not values.report else ("solution",)))
     reading: dict[str, Any] = {
         field.name: values[field.name].value for field in dataclasses.fields(ReadingOptions)
     }
@@ -45,7 +56,9 @@ def _verify(values: flags.FlagValues) -> int:
         sep="\n",
         file=sys.stderr,
     )
-    solutions = read_solutions(values.solution, instance)
+    solutions = [Solution(instance.grid, instance.source, (), [])]
+    if values.solution:
+        solutions = read_solutions(values.solution, instance)
     solution = solutions[0]
     report = None if values.report is None else read_report(values.report)
     for note in solution.notes:
@@ -57,8 +70,16 @@ def _verify(values: flags.FlagValues) -> int:
     if len(solutions) > 1:
         faults += _collection_faults(solutions, report)
         summary += f"; {len(solutions)} different completions"
+    proof_bound = None
+    if values.proof:
+        try:
+            shown = check_proof(values.proof, instance)
+            proof_bound = tighten(instance, shown)
+            summary += f"; {_proof_in_words(instance, shown, filled)}"
+        except BadProof as fault:
+            faults.append(f"{values.proof}: {fault}")
     if report is not None:
-        report_faults, proven = audit_report(report, instance, filled)
+        report_faults, proven = audit_report(report, instance, filled, proof_bound)
         faults += [f"{values.report}: {fault}" for fault in report_faults]
         summary += f"; {proven}"
     if faults:
@@ -73,6 +94,7 @@ def main() -> NoReturn:
     cli.define_flags(values, ReadingOptions)
     flags.DEFINE_string("solution", None, "The square to check, in any format.", flag_values=values)
     flags.DEFINE_string("report", None, "A report whose claims to check.", flag_values=values)
+    flags.DEFINE_string("proof", None, "A VIPR proof of a bound, to check.", flag_values=values)
     cli.run_app(_verify, values, __doc__)
 
 

@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 from mpma_jax import Instance, generate_instance, read_instance, solve
+from mpma_jax.checking.report import audit_report
 from mpma_jax.exact import highs
-from mpma_jax.exact.audit import audit_report
 from mpma_jax.exact.certificate import proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.findings import Bound, Square
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.proof import tree
 from tests import reference
 from tests.support import findings, small_instances
 
@@ -38,16 +39,11 @@ def test_optimum_is_within_every_bound(regions):
             relaxed = proven_bound(instance, duals.certificate)
             assert best <= relaxed <= counted
             improved += relaxed < counted
-            for known in {instance.given, best - 1, best}:
-                arguments = reduction, known, duals.certificate, known > best - 2
-                found = findings(highs.branch_and_bound, *arguments)
-                squares = [x.grid for x in found if isinstance(x, Square)]
-                assert max([known, *map(np.count_nonzero, squares)]) == best
-                assert (
-                    min([instance.cells, *(x.filled for x in found if isinstance(x, Bound))])
-                    == best
-                )
-                assert not any(find_faults(instance, square) for square in squares)
+            found = findings(tree.prove, reduction, relaxed)
+            squares = [x.grid for x in found if isinstance(x, Square)]
+            assert max(map(np.count_nonzero, squares)) == best
+            assert min([relaxed, *(x.filled for x in found if isinstance(x, Bound))]) == best
+            assert not any(find_faults(instance, square) for square in squares)
     assert improved
 
 
@@ -70,7 +66,7 @@ def test_optimal_is_not_claimed_without_a_proof():
     assert outcomes == {(True, True), (False, True), (False, False)}
 
 
-@pytest.mark.parametrize("job", [highs.relax, highs.branch_and_bound])
+@pytest.mark.parametrize("job", [highs.relax, tree.prove])
 @pytest.mark.parametrize(
     ("method", "outcome", "cause"),
     [
@@ -82,7 +78,7 @@ def test_optimal_is_not_claimed_without_a_proof():
 )
 def test_every_status_of_highs_is_checked(job, method, outcome, cause, monkeypatch):
     reduction = reduce_instance(loose_lp_instance())
-    arguments = () if job is highs.relax else (0, counting_certificate(reduction), False)
+    arguments = () if job is highs.relax else (7,)
     monkeypatch.setattr(highspy.Highs, method, lambda *_: outcome)
     with pytest.raises(RuntimeError, match=cause):
         findings(job, reduction, *arguments)
@@ -96,6 +92,8 @@ def test_the_report_tells_the_two_kinds_of_proof_apart():
     faults, summary = audit_report(report, instance, 6)
     assert faults == []
     assert "NOT checked" in summary
+    as_released = report["verdict"].replace("branch", "HiGHS's branch")
+    assert audit_report(report | {"verdict": as_released}, instance, 6)[0] == []
     assert solve([[1, 0], [0, 2]]).report["proof"] == "certificate"
 
 

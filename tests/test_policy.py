@@ -8,7 +8,7 @@ from mpma_jax.exact import findings as found
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import policy as rules
-from mpma_jax.run.known import Known, Listener, Task
+from mpma_jax.run.known import Known, Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.report import build_report
 from mpma_jax.run.start import find_start
@@ -34,7 +34,7 @@ class Scene:
 
 
 def test_a_small_problem_meets_each_exact_solver_before_the_search():
-    scene, proof = Scene(GRID), Task(rules.PROOF, Scene(GRID).known.filled)
+    scene, proof = Scene(GRID), rules.PROOF
     for task in (rules.SHORT_WALK, rules.TURN, rules.LONG_WALK, rules.LP):
         assert (scene.at(1).wanted(), scene.at(1).stop_reason()) == ({task}, None)
         scene.hear(task, found.Ended(), at=1)
@@ -64,7 +64,7 @@ def test_a_refutation_waits_for_a_certificate():
 @pytest.mark.parametrize(
     ("task", "lie"),
     [
-        (Task(rules.PROOF), found.Bound(8, "branch_and_bound")),
+        (rules.PROOF, found.Bound(8, "branch_and_bound")),
         (rules.TURN, found.NoMore(0)),
         (rules.EXPLAINER, found.Clash(np.array(GRID) > 0, "sat")),
     ],
@@ -110,3 +110,12 @@ def test_a_clash_is_credited_to_what_showed_it(shown_by, source):
     scene.hear(rules.EXPLAINER, found.Clash(np.array(GRID) > 0, shown_by))
     report = build_report(scene.known, scene.options, "time_limit", 0)
     assert (report["clash_by"], report["bound_source"]) == (shown_by, source)
+
+
+def test_under_proof_a_trusted_bound_does_not_end_the_run():
+    scene = Scene(support.hard_instance(), preset="paper", proof="a.vipr")
+    scene.hear(rules.TURN, found.Bound(scene.known.filled, "sat"))
+    scene.hear(rules.LP, found.Ended())
+    assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.PROOF})
+    scene.hear(rules.PROOF, found.Bound(scene.known.filled, "vipr"))
+    assert (scene.at(0).stop_reason(), scene.known.claim.source) == ("optimal", "vipr")

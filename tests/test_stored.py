@@ -8,7 +8,7 @@ import pytest
 
 from experiments.runs import run_grid
 from mpma_jax import read_instance, solve
-from mpma_jax.exact.audit import audit_report
+from mpma_jax.checking.report import audit_report
 from mpma_jax.formats.reading.solutions import read_solution, read_solutions
 from mpma_jax.formats.reports import read_report
 from tests import support

@@ -3,7 +3,7 @@
 import pytest
 
 from mpma_jax import InputError, solve
-from mpma_jax.exact.audit import audit_report
+from mpma_jax.checking.report import audit_report
 from mpma_jax.run.lock import locked
 
 LIES = {

@@ -32,6 +32,7 @@ _FOR_ONE = {
     "plot": "it shows one square",
     "coordinator": "the processes share one search; give each machine its own files",
 }
+_ENDINGS = {"report": ".json", "proof": ".vipr.gz"}
 _KEPT_TYPES = (".csv", ".tsv", ".xlsx", ".json", ".npy")
 
 
@@ -43,8 +44,9 @@ def _refuse_flags(options: Options) -> None:
     for flag, reason in _FOR_ONE.items():
         if getattr(options, flag) is not None:
             raise InputError(f"--{flag} cannot serve a batch, because {reason}")
-    if options.report is not None and not is_folder(options.report):
-        raise InputError(f"--report={options.report}: a report is of one instance; name a FOLDER/")
+    for flag, path in (("report", options.report), ("proof", options.proof)):
+        if path is not None and not is_folder(path):
+            raise InputError(f"--{flag}={path}: a {flag} is of one instance; name a FOLDER/")
     if options.output is not None and extension_of(options.output) == ".xlsx":
         raise InputError(
             f"--output={options.output}: a workbook is of one instance; name a FOLDER/"
@@ -59,10 +61,11 @@ class BatchOutputs(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         _refuse_flags(options)
-        self.options = dataclasses.replace(options, output=None, report=None)  # for each run
-        named = {"output": options.output, "report": options.report, "summary": summary}
+        self.options = dataclasses.replace(options, output=None, report=None, proof=None)
+        named = {"output": options.output, "report": options.report, "proof": options.proof}
+        named["summary"] = summary
         paths = {flag: os.fspath(path) for flag, path in named.items() if path is not None}
-        self._folders = {x: paths[x] for x in ("output", "report") if is_folder(paths.get(x))}
+        self._folders = {x: paths[x] for x in paths if x != "summary" and is_folder(paths[x])}
         self._files = {flag: path for flag, path in paths.items() if flag not in self._folders}
         read = [*inputs, *[options.regions] * isinstance(options.regions, Path)]
         self._taken = {os.path.realpath(path).casefold() for path in read}
@@ -92,7 +95,7 @@ class BatchOutputs(contextlib.ExitStack):
         for entry in entries:
             files, own = {}, extension_of(entry.name)
             for flag, folder in self._folders.items():
-                end = ".json" if flag == "report" else own if own in _KEPT_TYPES else ".txt"
+                end = _ENDINGS.get(flag, own if own in _KEPT_TYPES else ".txt")
                 numbers = itertools.chain([""], map("~{}".format, itertools.count(2)))
                 paths = (os.path.join(folder, f"{entry.stem}{x}{end}") for x in numbers)
                 files[flag] = next(filter(self._claim, paths))

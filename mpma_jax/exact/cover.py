@@ -86,3 +86,9 @@ class Cover:
         """The candidates that a square holds."""
         rows, columns, symbols = self.triples
         return np.flatnonzero(grid[rows, columns] == symbols + 1)
+
+
+def usable_rows(cover: Cover) -> tuple[np.ndarray, np.ndarray]:
+    """The lines that have a candidate, and `Cover.lines_of` numbered among those."""
+    usable = np.flatnonzero(cover.sizes)
+    return usable, np.where(cover.lines_of < 0, -1, np.searchsorted(usable, cover.lines_of))

@@ -9,11 +9,12 @@ from mpma_jax.problem.instance import Instance
 REASONS = {
     "counting": "counting the usable lines shows that no more fit (certificate in the report)",
     "lp": "the LP bound shows that no more fit (certificate in the report)",
-    "branch_and_bound": "HiGHS's branch and bound shows that no more fit",
+    "branch_and_bound": "branch and bound shows that no more fit",
+    "vipr": "branch and bound shows that no more fit (VIPR proof in the file)",
     "sat": "an exhaustive search shows that no more fit",
     "clash": "the clash in the report shows that no more fit",
 }
-UNCERTIFIED = ("branch_and_bound", "sat", "clash")
+UNCERTIFIED = ("branch_and_bound", "vipr", "sat", "clash")  # by the report alone
 
 
 class Answers(NamedTuple):

@@ -14,6 +14,7 @@ from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.proof.vipr import write_certificate
 from mpma_jax.run import checkpoint, jobs
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.lock import locked
@@ -188,6 +189,11 @@ class Run:
         saved = checkpoint.Checkpoint(self._known.state, self._known.square, self._total_seconds())
         checkpoint.save(path, saved, self._reduction)
 
+    def _write_proof(self, path: Path) -> None:
+        """The certificate, unless the tree has written a better one."""
+        if certificate := self._known.checkable.certificate:
+            write_certificate(path, self._reduction, certificate)
+
     def _finish(self, reason: str) -> Result:
         known, options = self._known, self._options
         if reason in _CUT_SHORT:
@@ -195,5 +201,5 @@ class Run:
         require_legal(self.instance, known.square)
         report = build_report(known, options, reason, self._total_seconds())
         result = Result(self.instance, known.square, report, options.keep_labels)
-        self.outputs.finish(result, self._save)
+        self.outputs.finish(result, self._save, self._write_proof)
         return result

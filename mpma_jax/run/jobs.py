@@ -1,6 +1,7 @@
 """The job behind each task, and where it runs: here if it pauses often, and else in a child."""
 
 import dataclasses
+import os
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +14,6 @@ from mpma_jax.run.policy import TIGHT_CANDIDATES, TURN, Policy
 from mpma_jax.run.strand import BriefStrand, Job, Strand
 
 _TURN_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
-_MOST_THREADS = 8
 
 
 def start_strand(
@@ -36,7 +36,7 @@ def start_strand(
     def in_child(function: str, *arguments: object) -> Strand:
         bare = dataclasses.replace(known.instance, labels=NO_LABELS)  # They may need pandas.
         sent = dataclasses.replace(reduction, instance=bare)
-        return ChildStrand(Job(f"mpma_jax.exact.{function}", (sent, *arguments)), wake)
+        return ChildStrand(Job(f"mpma_jax.{function}", (sent, *arguments)), wake)
 
     match task.strand:
         case "search":
@@ -52,11 +52,11 @@ def start_strand(
                 "exact.sat:list_completions", options.seed, limit, task.size, TIGHT_CANDIDATES
             )
         case "sat":
-            return in_child("sat:list_completions", options.seed, count, task.size)
+            return in_child("exact.sat:list_completions", options.seed, count, task.size)
         case "explainer":
-            return in_child("clash:explain")
+            return in_child("exact.clash:explain")
         case "lp":
-            return in_child("highs:relax")
-    is_good = task.size > known.filled or known.state.has_begun
-    threads = min(usable_cores(), _MOST_THREADS)
-    return in_child("highs:branch_and_bound", task.size, known.duals, is_good, threads)
+            return in_child("exact.highs:relax")
+    workers = 1 if policy.is_small() else options.devices or usable_cores()
+    path = None if options.proof is None else os.path.realpath(options.proof)
+    return in_child("proof.tree:prove", policy.shown_bound(), workers, path)

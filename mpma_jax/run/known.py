@@ -21,7 +21,7 @@ MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and mem
 
 class Task(NamedTuple):
     strand: str
-    size: float = 0  # a walk's tries, CaDiCaL's conflicts, or the score that a proof starts from
+    size: float = 0  # a walk's tries, or CaDiCaL's conflicts
 
 
 class Claim(NamedTuple):
@@ -80,8 +80,13 @@ class Known:
 
     @property
     def claim(self) -> Claim:
-        """The lowest bound, and of equal ones the first that has a certificate."""
-        return min(self.claims, key=lambda each: (each.bound, each.certificate is None))
+        """The lowest bound, and of equal ones that which is easiest to check."""
+        return min(self.checkable, *self.claims, key=lambda each: each.bound)
+
+    @property
+    def checkable(self) -> Claim:
+        in_files = (each for each in self.claims if each.source == "vipr")
+        return min([self.certified, *in_files], key=lambda each: each.bound)
 
     @property
     def certified(self) -> Claim:

@@ -29,6 +29,7 @@ class Options(SearchOptions, ReadingOptions):
     output: Path | None = option(str, "Where the square goes, refreshed as it improves.")
     keep_labels: bool = option(bool, "Give text and CSV the input's labels back.", False)
     report: Path | None = option(str, "Where the JSON report goes.")
+    proof: Path | None = option(str, "Where a proof of the bound goes: FILE.vipr or .vipr.gz.")
     plot: Path | None = option(str, "Where a picture goes (needs the extra `plot`).")
     checkpoint: Path | None = option(str, "Save the search here, and resume if the file exists.")
     checkpoint_seconds: float = option(float, "Seconds between checkpoints.", 10.0)
@@ -41,7 +42,8 @@ class Options(SearchOptions, ReadingOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for flag in ("prove", "explain"):
+        object.__setattr__(self, "prove", self.prove or self.proof is not None)
+        for flag in ("proof", "prove", "explain"):
             if getattr(self, flag) and not self.highs:
                 raise InputError(f"--{flag} needs HiGHS, which --nohighs switches off")
         if self.solutions is not None and self.coordinator is not None:

@@ -18,7 +18,8 @@ from mpma_jax.run.result import Result
 
 _OUTPUT_SECONDS = 0.25
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
-_WRITTEN = ("output", "report", "plot", "checkpoint")
+_WRITTEN = ("output", "report", "proof", "plot", "checkpoint")
+_PROOF_TYPES = (".vipr", ".vipr.gz")
 
 
 def check_outputs(options: Options, instance_path: Path | None) -> None:
@@ -38,8 +39,11 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
         harmless = flag not in _WRITTEN or (flag, other) == ("output", "initial") or is_stream(path)
         if not harmless and os.path.realpath(path) == os.path.realpath(other_path):
             raise InputError(f"--{flag} and --{other} are the same file, {os.fspath(path)}")
-    if options.checkpoint is not None and is_stream(options.checkpoint):
-        raise InputError(f"--checkpoint={options.checkpoint}: must be a regular file")
+    for flag in ("checkpoint", "proof"):
+        if flag in paths and is_stream(paths[flag]):
+            raise InputError(f"--{flag}={paths[flag]}: must be a regular file")
+    if options.proof is not None and not os.fspath(options.proof).lower().endswith(_PROOF_TYPES):
+        raise InputError(f"--proof={options.proof}: must end in {' or '.join(_PROOF_TYPES)}")
     is_workbook = options.output is not None and extension_of(options.output) == ".xlsx"
     if is_workbook and options.solutions is not None and not 0 < options.solutions <= MOST_SHEETS:
         raise InputError(f"--solutions={options.solutions}: a workbook takes 1 to {MOST_SHEETS}")
@@ -107,7 +111,9 @@ class Outputs:
             self._write("checkpoint", save)
             self._checkpoint_due = seconds + self._options.checkpoint_seconds
 
-    def finish(self, result: Result, save: Callable[[Path], None]) -> None:
+    def finish(
+        self, result: Result, save: Callable[[Path], None], prove: Callable[[Path], None]
+    ) -> None:
         """Writes everything, the most precious first."""
 
         def draw(path: Path) -> None:
@@ -122,5 +128,6 @@ class Outputs:
         if self._has_lost_some:
             self.failed.add("output")
         self._write("checkpoint", save)
+        self._write("proof", prove)
         self._write("report", lambda path: write_report(path, result.report))
         self._write("plot", draw)

@@ -16,7 +16,7 @@ LP, EXPLAINER = Task("lp"), Task("explainer")
 # The opening is counted in tries for each open cell and in conflicts, so no clock changes it.
 SHORT_WALK, TURN, LONG_WALK = Task("walk", 10), Task("sat", 8000), Task("walk", 100)
 COUNT = Task("sat", math.inf)
-PROOF = "branch_and_bound"
+PROOF = Task("branch_and_bound")
 
 _SMALL_ORDER, _SMALL_CANDIDATES, TIGHT_CANDIDATES, _COUNTABLE_CANDIDATES = 12, 500, 2000, 50_000
 _FORCING_CHOICES = 4.5
@@ -24,11 +24,11 @@ _FORCING_CHOICES = 4.5
 _LP_CANDIDATES = 40_000
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 _LP_DELAY_SECONDS = 3.0  # an easy instance is done by then
-_SMALL_PROBLEM_SECONDS, _COUNTING_SECONDS = 5.0, 1.0  # that HiGHS and CaDiCaL have to themselves
+_SMALL_PROBLEM_SECONDS, _COUNTING_SECONDS = 5.0, 1.0  # that the tree and CaDiCaL have to themselves
 _SILENT_SECONDS, _GLANCE_SECONDS = 1.5, 0.3
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 _LINGERING_SECONDS = 30.0  # for the exact solvers, after a search that met its limit
-_USUAL_GAP, _NEAR_GAP, _PRIORITY_SECONDS, _OWN_GENERATIONS = 2, 3, 30.0, 8
+_NEAR_GAP, _PRIORITY_SECONDS, _OWN_GENERATIONS = 3, 30.0, 8
 
 
 def is_forcing(reduction: Reduction) -> bool:
@@ -59,9 +59,12 @@ class Policy:
             return "time_limit" if is_late else None
         if self._is_complete():
             return "complete"
-        if known.filled >= known.claim.bound and (is_late or not self._lp_is_left()):
+        is_proving = known.filled >= known.claim.bound and options.proof is not None
+        if known.filled >= known.claim.bound and (
+            is_late or not (self._lp_is_left() or self._bounding())
+        ):
             return "optimal"
-        if options.target is not None and known.filled >= options.target:
+        if options.target is not None and known.filled >= options.target and not is_proving:
             return "target" if known.filled < known.claim.bound else "optimal"
         if self._is_answered():
             return "answered"
@@ -83,7 +86,7 @@ class Policy:
         return tasks | self._bounding()
 
     def search_rests(self) -> bool:
-        """Whether a proof is so near that a search on one or two cores should make room."""
+        """Whether a search on one or two cores should make room for a proof that is under way."""
         known, effort = self.known, self.known.effort
         if (
             effort.backend != "cpu"
@@ -91,11 +94,16 @@ class Policy:
             or known.state.generation < _OWN_GENERATIONS
         ):
             return False
-        return any(
-            known.claim.bound - max(task.size, known.filled) <= _NEAR_GAP
-            for task, began in known.running.items()
-            if task.strand == PROOF and self.now < began + _PRIORITY_SECONDS
-        )
+        if PROOF not in known.running:
+            return False
+        if known.claim.strand == PROOF.strand and self.now > 2 * known.improved_at:
+            return True
+        is_near = known.claim.bound - known.filled <= _NEAR_GAP
+        return is_near and self.now < known.running[PROOF] + _PRIORITY_SECONDS
+
+    def shown_bound(self) -> int:
+        """Under `--proof`, what is taken on trust is not enough."""
+        return (self.known.claim if self.options.proof is None else self.known.checkable).bound
 
     def limits(self) -> Limits:
         """The search's own. A later bound stops it from outside."""
@@ -180,23 +188,14 @@ class Policy:
             delay = 0 if options.prove else min(_LP_DELAY_SECONDS, options.seconds / 5)
             return {LP} if LP in known.running or self.is_alone() or self.now >= delay else set()
         is_enabled = options.highs and options.is_leader and (options.prove or self.is_small())
-        if not is_enabled or known.filled >= known.claim.bound:
+        if not (is_enabled and self._is_left(PROOF) and known.filled < self.shown_bound()):
             return set()
-        is_eager = options.prove and self._is_tight() and not self.is_small()
+        # On a tight grid the first cells are proven before the search has found its best.
+        is_eager = options.prove and self._is_tight()
         has_stood = known.state.has_begun and self.now >= known.improved_at + _SETTLING_SECONDS
-        is_due = is_eager or has_stood or self.is_alone()
-        running = {task for task in known.running if task.strand == PROOF and self._is_left(task)}
-        # A better square from elsewhere prunes more than the tree so far is worth.
-        is_current = known.found_by == PROOF or any(known.filled <= x.size for x in running)
-        if (running and is_current) or not is_due:
-            return running
-        # The optimum of a tight grid lies just under the LP's bound. So the first proof need not
-        # wait for the search: it rules out whatever is above a guess.
-        guess = known.certified.bound - _USUAL_GAP
-        task = Task(
-            PROOF, max(known.filled, guess if is_eager and guess < known.claim.bound else 0)
+        return (
+            {PROOF} if PROOF in known.running or is_eager or has_stood or self.is_alone() else set()
         )
-        return {task} if self._is_left(task) else set()
 
     def _counting(self) -> set[Task]:
         """CaDiCaL lists completions, and while it is silent, searches under new seeds help it."""

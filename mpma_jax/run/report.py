@@ -111,6 +111,7 @@ def build_report(
         "stop_reason": stop_reason,
         "found_by": known.found_by if known.found_by in _OWN_SOURCES else "highs",
         "strand": "search" if known.found_by == "interim" else known.found_by,
+        "proof_bound": None if options.proof is None else known.checkable.bound,
         "clash_by": known.clash and known.clash.shown_by,
         "failures": {strand: failure.cause for strand, failure in known.failures.items()},
         "generations": state.generation,

@@ -17,6 +17,8 @@ from mpma_jax.problem.reduction import Reduction, fill_greedily
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
 
+_MOST_IN_A_PROOF = 500_000
+
 
 class Start(NamedTuple):
     state: SearchState
@@ -41,6 +43,11 @@ def find_start(reduction: Reduction, options: Options, say: Callable[[str], obje
     instance, saved = reduction.instance, None
     if options.target is not None and options.target > instance.cells:
         raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
+    if options.proof is not None and reduction.num_candidates > _MOST_IN_A_PROOF:
+        raise InputError(
+            f"--proof: {instance.source} has {reduction.num_candidates:,} candidates, and a proof "
+            f"takes up to {_MOST_IN_A_PROOF:,}; the report's certificate has no such limit"
+        )
     squares = [] if options.initial is None else [_read_initial(options.initial, instance, say)]
     if options.checkpoint is not None and options.is_leader:
         saved = checkpoint.load(options.checkpoint, reduction, options)

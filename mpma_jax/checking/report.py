@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
+from mpma_jax.checking.clash import audit_clash
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
-from mpma_jax.exact.clash_audit import audit_clash
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.findings import Completions, Link, NoMore
 from mpma_jax.exact.verdict import UNCERTIFIED, Answers, claims
@@ -54,8 +54,13 @@ def _audit_count(count: int, instance: Instance) -> tuple[list[str], str]:
     return [], "; the count of completions rests on an exact solver, and is NOT checked"
 
 
-def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tuple[list[str], str]:
-    """The report's faults, and in words what is proven about a square with `filled` cells."""
+def audit_report(
+    report: dict[str, Any], instance: Instance, filled: int, proof_bound: int | None = None
+) -> tuple[list[str], str]:
+    """The report's faults, and in words what is proven about a square with `filled` cells.
+
+    `proof_bound` is from a proof that has been checked.
+    """
     if report.get("fingerprint") != instance.fingerprint:
         return ["the report is for another instance"], ""
     try:
@@ -73,6 +78,8 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
     count = report.get("completions")
     answers = Answers(count if type(count) is int else None, report.get("all_completions"))
     facts = claims(instance, filled, upper, source, _obstacle(report, reduction), answers)
+    # Earlier releases had HiGHS's own.
+    report = report | {"verdict": str(report.get("verdict")).replace("HiGHS's branch", "branch")}
     faults = [
         f"the report says {key} = {report.get(key)}, but the check gives {value}"
         for key, value in facts.items()
@@ -87,6 +94,14 @@ def audit_report(report: dict[str, Any], instance: Instance, filled: int) -> tup
     summary = f"the certificate proves that at most {bound} cells can be filled"
     if filled == bound:
         summary += ", so this square is optimal"
+    elif trusted and proof_bound is not None and proof_bound <= upper:
+        summary += f"; the proof bears out the report's bound of {claimed}"
+    elif trusted and source == "vipr":
+        if proof_bound is not None:
+            faults.append(
+                f"the report says that a proof shows {claimed}, but it shows {proof_bound}"
+            )
+        summary += f"; the bound of {claimed} rests on a proof, and is NOT checked without --proof"
     elif trusted:
         resting = "the verdict" + " that it cannot be completed" * (bound == instance.cells)
         summary += f"; the bound of {claimed}, and so {resting}, rests on an exact solver, "

@@ -1,0 +1,1 @@
+"""What `verify` holds a report and a proof to. No run uses it."""

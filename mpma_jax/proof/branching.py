@@ -1,0 +1,40 @@
+"""Which candidate to branch on: by pseudocosts, which is what fixing each has cost so far."""
+
+import numpy as np
+
+from mpma_jax.proof.leaves import Fixings, Model
+
+_POWER = 1.5  # The LP's value falls faster than in proportion to how far a share is moved.
+_PRIOR_WEIGHT, _LEAST_MOVE, _LEAST_COST = 0.1, 1e-5, 1e-6
+
+
+class Pseudocosts:
+    def __init__(self, model: Model) -> None:
+        self._lines_of, self._lines = model.lines_of, len(model.usable)
+        self._costs, self._counts = np.zeros((2, 2, len(model.lines_of)))
+
+    def learn(self, candidate: int, value: int, share: float, fall: float) -> None:
+        if (move := abs(value - share)) > _LEAST_MOVE:
+            self._costs[value, candidate] += max(fall, 0) / move**_POWER
+            self._counts[value, candidate] += 1
+
+    def _on_lines_of(self, marked: np.ndarray) -> np.ndarray:
+        """[T] how many marked candidates there are on each one's lines."""
+        counts = np.bincount(self._lines_of[marked].ravel() + 1, minlength=self._lines + 1)
+        counts[0] = 0
+        return counts[self._lines_of + 1].sum(1)
+
+    def choose(self, shares: np.ndarray, fixings: Fixings) -> int:
+        """Until it has been tried, a candidate is judged by its number of fractional rivals."""
+        fixed = np.full(len(shares), -1)
+        for candidate, value in fixings:
+            fixed[candidate] = value
+        free = np.flatnonzero((fixed < 0) & (self._on_lines_of(fixed == 1) == 0))
+        if not len(free):
+            raise RuntimeError("HiGHS gave no bound for a node in which nothing is left to decide")
+        moves = np.nan_to_num(np.stack([shares, 1 - shares])).clip(0, 1)
+        rivals = self._on_lines_of(moves.min(0) > _LEAST_MOVE)[free]
+        usual = (self._costs.sum(1) + 0.1) / (self._counts.sum(1) + 1)
+        prior = _PRIOR_WEIGHT * usual[:, None] * rivals / max(rivals.mean(), 1)
+        costs = (self._costs[:, free] + prior) / (self._counts[:, free] + _PRIOR_WEIGHT)
+        return int(free[((costs + _LEAST_COST) * moves[:, free] ** _POWER).prod(0).argmax()])

@@ -1,0 +1,70 @@
+"""The LP of a node of the tree, by HiGHS's dual simplex from its parent's basis."""
+
+import threading
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+
+from mpma_jax.exact.highs import check, load_model, run, set_options
+from mpma_jax.proof.leaves import SCALE, Fixings, Model
+
+_Status = highspy.HighsModelStatus
+_OPTIONS = {
+    "solver": "simplex",
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge starts afresh with each basis.
+    "simplex_iteration_limit": 2000,  # between looks at whether to go on
+}
+
+
+class Outcome(NamedTuple):
+    weights: np.ndarray  # mended
+    bound: int  # that they prove
+    value: float
+    shares: np.ndarray  # [T]
+    is_feasible: bool
+    basis: Any
+
+
+class Relaxation:
+    """One for each thread. It minimises, for which the meaning of a cutoff is documented."""
+
+    def __init__(self, model: Model, is_over: threading.Event) -> None:
+        self._model, self._is_over = model, is_over
+        self._basis: Any = None
+        self._columns = np.arange(len(model.lines_of), dtype=np.int32)
+        self._solver = load_model(
+            model.lines_of, len(model.usable), gains=np.full(len(self._columns), -1.0)
+        )
+        check(self._solver.changeObjectiveSense(highspy.ObjSense.kMinimize), "the objective")
+        set_options(self._solver, _OPTIONS)
+
+    def solve(self, fixings: Fixings, basis: Any, goal: int) -> Outcome:
+        """It stops early once the bound is down to `goal`, with room for rounding the duals."""
+        solver, model = self._solver, self._model
+        lower, upper = np.zeros(len(self._columns)), np.ones(len(self._columns))
+        for candidate, value in fixings:
+            lower[candidate] = upper[candidate] = value
+        check(solver.changeColsBounds(len(lower), self._columns, lower, upper), "a bound")
+        if basis is not None and basis is not self._basis:
+            check(solver.setBasis(basis), "a basis")
+        set_options(solver, {"objective_bound": len(model.usable) / SCALE - goal - 1})
+        usable = _Status.kObjectiveBound, _Status.kIterationLimit, _Status.kUnknown
+        while (status := run(solver, *usable)) == _Status.kIterationLimit:
+            if self._is_over.is_set():
+                break
+        solution = solver.getSolution()
+        weights = model.mended(-np.resize(solution.row_dual, len(model.usable)), fixings)
+        bound = model.bound(weights, fixings)
+        self._basis = solver.getBasis() if bound > goal else None
+        shares = np.resize(solution.col_value, len(lower))
+        return Outcome(
+            weights,
+            bound,
+            -solver.getObjectiveValue(),
+            shares,
+            status == _Status.kOptimal,
+            self._basis,
+        )

@@ -1,0 +1,164 @@
+"""Branch and bound that proves one cell less than the present bound, and then the next.
+
+Each goal grows the tree of the last. A leaf counts only by its integer weights, which wait on disk.
+"""
+
+import concurrent.futures
+import contextlib
+import dataclasses
+import os
+import tempfile
+import threading
+from collections.abc import Iterator
+from typing import IO, NamedTuple
+
+import numpy as np
+
+from mpma_jax.exact.certificate import tighten
+from mpma_jax.exact.findings import Bound, Link, Square
+from mpma_jax.problem.reduction import Reduction
+from mpma_jax.proof.branching import Pseudocosts
+from mpma_jax.proof.leaves import Fixings, Model
+from mpma_jax.proof.relaxation import Outcome, Relaxation
+from mpma_jax.proof.vipr import Branch, Leaf, write_proof
+
+_POLL_SECONDS = 0.02
+_WORTH_KEEPING = 100  # branches; fewer were chosen blindly, and would be the top of the next tree
+_SURE_SHARE = 0.501  # No two candidates on a line can have more.
+
+
+@dataclasses.dataclass(slots=True)
+class _Node:
+    bound: int  # on the cells that can be added, as a leaf
+    offset: int = 0  # of its weights
+    candidate: int = -1
+    children: tuple["_Node", ...] = ()  # for 0 and for 1
+
+
+class _Visit(NamedTuple):
+    node: _Node
+    fixings: Fixings = ()
+    parent: Outcome | None = None  # if it was solved for this goal
+
+
+class _Tree:
+    def __init__(self, model: Model, spool: IO[bytes] | None) -> None:
+        self._model, self._spool, self.is_over = model, spool, threading.Event()
+        self._turn, self._waiting, self._busy = threading.Condition(), list[_Visit](), 0
+        self._squares: list[np.ndarray] = []  # not sent yet
+        self._costs, self._open = Pseudocosts(model), model.cover.instance.cells + 1
+        self._root, self.branches, self._most_added = _Node(self._open), 0, 0
+
+    def _close(self, node: _Node, outcome: Outcome) -> None:
+        node.bound = outcome.bound
+        if self._spool:
+            node.offset = self._spool.seek(0, os.SEEK_END)
+            self._spool.write(outcome.weights.astype(np.uint32).tobytes())
+
+    def _keep_square(self, shares: np.ndarray) -> None:
+        if len(taken := np.flatnonzero(shares > _SURE_SHARE)) > self._most_added:
+            self._most_added = len(taken)
+            self._squares += [*self._model.cover.squares(taken[None])]
+
+    def _take(self, visit: _Visit, outcome: Outcome, goal: int) -> list[_Visit]:
+        """The visits that follow from a solved one."""
+        node, fixings, parent = visit
+        if parent:
+            candidate, value = fixings[-1]
+            self._costs.learn(
+                candidate, value, parent.shares[candidate], parent.value - outcome.value
+            )
+        if outcome.is_feasible:
+            self._keep_square(outcome.shares)
+        if outcome.bound <= goal:
+            self._close(node, outcome)
+        elif self._most_added <= goal:
+            node.candidate = self._costs.choose(outcome.shares, fixings)
+            node.children = _Node(self._open), _Node(self._open)
+            self.branches += 1
+            return _below(visit, outcome)
+        return []
+
+    def _next_visit(self, goal: int) -> _Visit | None:
+        """The latest open leaf, so most often this thread's own child. None ends the goal."""
+        while self._most_added <= goal and not self.is_over.is_set():
+            if not self._waiting:
+                if not self._busy:
+                    break
+                self._turn.wait(_POLL_SECONDS)
+            elif (visit := self._waiting.pop()).node.children:
+                self._waiting += _below(visit, None)
+            elif visit.node.bound > goal:
+                return visit
+        return None
+
+    def _work(self, solver: Relaxation, goal: int) -> None:
+        """Only the LP runs outside the lock."""
+        with self._turn:
+            while visit := self._next_visit(goal):
+                self._busy += 1
+                self._turn.release()
+                try:
+                    outcome = solver.solve(visit.fixings, visit.parent and visit.parent.basis, goal)
+                finally:
+                    self._turn.acquire()
+                self._waiting += self._take(visit, outcome, goal)
+                self._busy -= 1
+                self._turn.notify_all()
+
+    def grow(
+        self, link: Link, goal: int, solvers: list[Relaxation], threads: concurrent.futures.Executor
+    ) -> bool:
+        """Whether at most `goal` cells can be added. If not, it has sent a square with more."""
+        if self.branches < _WORTH_KEEPING:
+            self._root, self.branches = _Node(self._open), 0
+        self._waiting = [_Visit(self._root)]
+        running = {threads.submit(self._work, solver, goal) for solver in solvers}
+        while running:
+            link.pause()
+            done, running = concurrent.futures.wait(running, _POLL_SECONDS)
+            for worker in done:
+                worker.result()
+            while self._squares:
+                link.send(Square(self._squares.pop(0)))
+        return self._most_added <= goal
+
+    def nodes(self) -> Iterator[Leaf | Branch]:
+        """In the order of a proof."""
+        assert self._spool
+        waiting = [self._root]
+        while waiting:
+            if (node := waiting.pop()).children:
+                waiting += node.children[::-1]
+                yield Branch(node.candidate)
+            else:
+                self._spool.seek(node.offset)
+                data = self._spool.read(4 * len(self._model.usable))
+                yield Leaf(np.frombuffer(data, np.uint32).astype(np.int64))
+
+
+def _below(visit: _Visit, outcome: Outcome | None) -> list[_Visit]:
+    return [
+        _Visit(child, (*visit.fixings, (visit.node.candidate, value)), outcome)
+        for value, child in enumerate(visit.node.children)
+    ]
+
+
+def prove(
+    link: Link, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
+) -> None:
+    """Sends each bound below `bound`, after its proof is in the file, and at last a best square."""
+    instance, model = reduction.instance, Model(reduction)
+    with contextlib.ExitStack() as ending:
+        spool = None
+        if path is not None:
+            spool = ending.enter_context(tempfile.TemporaryFile(dir=os.path.dirname(path)))
+        tree = _Tree(model, spool)
+        solvers = [Relaxation(model, tree.is_over) for _ in range(workers)]
+        threads = ending.enter_context(concurrent.futures.ThreadPoolExecutor(workers))
+        ending.callback(tree.is_over.set)
+        while tree.grow(link, goal := bound - 1 - instance.given, solvers, threads):
+            if path is not None:
+                write_proof(path, model, goal, tree.nodes(), tree.branches, link.pause)
+            bound = tighten(instance, bound - 1)
+            link.send(Bound(bound, "branch_and_bound" if path is None else "vipr"))
