@@ -101,10 +101,8 @@ class _Sheet:
         tokens = {self._symbol_of[x] for line in lines for x in line if x in self._symbol_of}
         if (is_labelled and is_apart and not tokens & symbols) or any(map(is_aside, nearest)):
             return Beside.NO_CELLS
-        are_numbers, most = (
-            all(map(is_numeric, symbols)),
-            max(len(self.by_row), len(self.by_column)),
-        )
+        are_numbers = all(map(is_numeric, symbols))
+        most = max(len(self.by_row), len(self.by_column))
 
         def is_other_kind(token: str) -> bool:
             if are_numbers:
@@ -138,11 +136,35 @@ class _Sheet:
 
         return are_labels(above, left), are_labels(left, above)
 
+    def _around(
+        self, down: slice, across: slice, symbols: set[str], labelled: tuple[bool, bool]
+    ) -> Iterator[tuple[Beside, str]]:
+        """What stands on each side of a range that has something, and where it is."""
+        level = [column[down] for column in self.by_column]
+        sides = (  # the numbers of its lines, their axis, and whether labels stand before them
+            (range(down.start - 1, -1, -1), 0, labelled[0]),
+            (range(across.start - 1, -1, -1), 1, labelled[1]),
+            (range(down.stop, len(self.by_row)), 0, False),
+            (range(across.stop, len(self.by_column)), 1, False),
+        )
+        for indices, axis, is_past_labels in sides:
+            every = (self.by_row, level)[axis]
+            if not (used := sorted(index for index in indices if any(every[index]))):
+                continue
+            lines, span = [every[index] for index in indices], slice(None) if axis else across
+            held = {self._symbol_of.get(x) for line in lines for x in line}
+            is_heading = is_past_labels and len(used) < _NEAR_AN_END and not held & symbols
+            beside = (
+                Beside.NO_CELLS
+                if is_heading
+                else self._beside(lines, span, symbols, labelled[1 - axis])
+            )
+            yield beside, self._name(axis, used, next(filter(None, every[used[0]])))
+
     def block(self, rows: range, columns: range) -> tuple[tuple, Block] | None:
         """The block with these cells, after its merit; None if it is illegal or leaves givens."""
-        symbols, givens = self._symbols(
-            [self.by_row[i][columns.start : columns.stop] for i in rows]
-        )
+        cells = [self.by_row[index][columns.start : columns.stop] for index in rows]
+        symbols, givens = self._symbols(cells)
         if not givens or max(len(rows), len(columns)) < _LEAST_ORDER:
             return None
         labelled = self._has_labels(rows, columns, symbols)
@@ -150,45 +172,23 @@ class _Sheet:
         across = slice(columns.start - labelled[1], columns.stop)
         if any(is_aside(x) for line in self.by_row[down] for x in line[across]):
             return None
-        level = [column[down] for column in self.by_column]
-        sides = (  # its lines, their numbers, the axis, and whether labels stand before them
-            (range(down.start - 1, -1, -1), 0, labelled[0]),
-            (range(across.start - 1, -1, -1), 1, labelled[1]),
-            (range(down.stop, len(self.by_row)), 0, False),
-            (range(across.stop, len(self.by_column)), 1, False),
-        )
-        covered = givens + labelled[0] * len(columns) + labelled[1] * len(rows)
-        covered += all(labelled)
-        before = itertools.chain(*self.by_row[: down.start], *level[: across.start])
-        is_a_list = (
-            sum(
-                any(column[rows.start : rows.stop])
-                for column in self.by_column[columns.start : columns.stop]
-            )
-            < 2
-        )
-        if not all(labelled) and (is_a_list or sum(map(bool, before)) > covered):
+        covered = givens + labelled[0] * len(columns) + labelled[1] * len(rows) + all(labelled)
+        # Without labels, a lone column or a far corner of something larger is legal by chance.
+        before = [*self.by_row[: down.start], *(x[: across.start] for x in self.by_row[down])]
+        is_a_corner = sum(map(bool, itertools.chain(*before))) > covered
+        is_a_list = sum(map(any, zip(*cells, strict=True))) < 2
+        if (is_a_list or is_a_corner) and not all(labelled):
             return None
-        besides, things = [Beside.NO_CELLS], []
-        for indices, axis, is_past_labels in sides:
-            lines = [(self.by_row, level)[axis][index] for index in indices]
-            if used := sorted(i for i, line in zip(indices, lines, strict=True) if any(line)):
-                span = slice(None) if axis else across
-                held = {self._symbol_of.get(x) for line in lines for x in line}
-                if not is_past_labels or len(used) >= _NEAR_AN_END or held & symbols:
-                    besides.append(self._beside(lines, span, symbols, labelled[1 - axis]))
-                things.append(
-                    self._name(axis, used, next(filter(None, lines[indices.index(used[0])])))
-                )
+        around = list(self._around(down, across, symbols, labelled))
+        besides = [Beside.NO_CELLS, *(beside for beside, _ in around)]
         if besides.count(Beside.SYMBOLS) > (0 if self._has_shape else 1):
             return None
-        first, last = (
-            f"{column_name(column)}{self._lines[row]}"
-            for row, column in ((down.start, across.start), (down.stop - 1, across.stop - 1))
-        )
+        first = f"{column_name(across.start)}{self._lines[down.start]}"
+        last = f"{column_name(across.stop - 1)}{self._lines[down.stop - 1]}"
         kind = next(name for name, taken in SIDES.items() if taken == labelled)
+        things = " and ".join(name for _, name in around)
         merit = max(besides) < Beside.SYMBOLS, covered, sum(labelled), -sum(besides)
-        return merit, Block(f"{first}:{last}", kind, " and ".join(things), max(besides))
+        return merit, Block(f"{first}:{last}", kind, things, max(besides))
 
     def _name(self, axis: int, indices: list[int], word: str) -> str:
         names = [column_name(i) if axis else str(self._lines[i]) for i in (indices[0], indices[-1])]
