@@ -1,6 +1,6 @@
 """A short walk in NumPy, for problems too small, or too many, to wait for a compiler.
 
-HiGHS proves a small problem at once, but can take seconds to find the square that it then proves.
+The LP bounds a small problem at once, but the tree can take seconds to find a square that good.
 """
 
 import random
