@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pytest
 
-from mpma_jax import InputError, generate_instance, solve
+from mpma_jax import InputError, Instance, generate_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.cpu import scalar
 from mpma_jax.engine import children, presets
@@ -174,3 +174,13 @@ def test_a_large_square_with_forced_holes_gets_many_children_and_a_lower_reward(
     assert (tight.patient, tight.crossing, tight.pop) == (False, 1.0, 64)
     assert tighter.recipes[0].reward < tight.recipes[0].reward < completable.recipes[0].reward
     assert completable.patient
+
+
+def test_regions_keep_the_beliefs_where_a_plain_square_would_only_walk():
+    rows, columns = np.indices((64, 64))
+    square = (8 * rows + rows // 8 + columns) % 64 + 1
+    grid, names = square * (np.random.default_rng(0).random((64, 64)) < 0.5), range(1, 65)
+    plain, boxed = (
+        resolve(Options(), reduce_instance(Instance(grid, names, boxes=x))) for x in (None, "8x8")
+    )
+    assert (plain.crossover, boxed.crossover) == ("none", "belief")

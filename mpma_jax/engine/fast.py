@@ -11,6 +11,7 @@ _QUICK_CHOICES, _SMALL_CELLS = 7.0, 1500
 # Looseness is choices / sqrt(symbols). From about 1, a walk gets further than more children do.
 _WALKING_LOOSENESS = 0.95
 _WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no beliefs.
+_REGIONAL_WALK_ALONE = 1.8  # With regions it does up to this looseness.
 # `RECIPES` are for 5 choices. Their noise is scaled for others, within these factors.
 _RECIPE_CHOICES, _LEAST_SHAKE, _MOST_SHAKE = 5.0, 0.7, 3.0
 _SLOW = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
@@ -82,7 +83,8 @@ def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any
     """The same on a large grid. A loose one is left to the walk; a tight one needs children."""
     changes = _slow(_REGIONAL) | {"pop": 2, "uphill": _uphill(choices, 2.6)}
     if looseness >= _WALKING_LOOSENESS:
-        return changes | {"walk_tries": 500 * cells}
+        crossover = "belief" if looseness < _REGIONAL_WALK_ALONE else "none"
+        return changes | {"walk_tries": 500 * cells, "crossover": crossover}
     return changes | {"crossing": 1.0, "shortest_epoch": _FEW_CHILDREN["shortest_epoch"]}
 
 
