@@ -68,6 +68,7 @@ def test_one_grid_stays_one_even_if_it_is_illegal(tmp_path):
             read_instance(path, **keywords)
 
 
+@pytest.mark.slow
 def test_each_gets_what_it_gets_alone_whether_here_or_in_a_worker():
     small = [generate_instance("qc", 7, 0.5, seed) for seed in range(12)]
     instances = [

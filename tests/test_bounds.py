@@ -97,6 +97,7 @@ def test_the_report_tells_the_two_kinds_of_proof_apart():
     assert solve([[1, 0], [0, 2]]).report["proof"] == "certificate"
 
 
+@pytest.mark.slow
 def test_prove_closes_a_gap_and_keeps_the_better_square():
     instance = generate_instance("qc", 40, 0.76, 1)
     plain, proved = (solve(instance, generations=0, prove=prove) for prove in (False, True))

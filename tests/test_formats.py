@@ -287,6 +287,7 @@ def test_symbols_stay_text_in_a_spreadsheet(tmp_path):
     assert rows == [["'=1+1", "'@a", "'1/2", "7", "'-x", ""]]
 
 
+@pytest.mark.slow
 def test_mangled_text_gives_an_instance_or_our_own_error(saved):
     rng, outcomes = random.Random(0), set()
     samples = [text for name, text in SPELLINGS.items() if "blank " not in name or "1234" in name]

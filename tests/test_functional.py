@@ -90,6 +90,7 @@ def test_a_stacked_instance_gets_what_it_gets_alone(name):
         assert np.count_nonzero(mf.to_grid(instance, best)) == filled[-1]
 
 
+@pytest.mark.slow
 def test_new_rates_keys_and_similar_instances_trace_nothing():
     chex.clear_trace_counter()
     step = jax.jit(chex.assert_max_traces(mf.step, n=1))

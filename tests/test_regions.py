@@ -142,6 +142,7 @@ def test_the_default_runs_on_the_twins_and_resumes(tmp_path):
         solve(dataclasses.replace(instance, boxes=None), **options)
 
 
+@pytest.mark.slow
 def test_the_paper_runs_on_the_array_form(irregular):
     options = {"pop": 2, "generations": 1, "phase1_moves": 3, "highs": False, "devices": 1}
     report = solve(irregular, preset="paper", **options).report

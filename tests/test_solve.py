@@ -80,6 +80,7 @@ def test_the_square_depends_on_the_seed():
 
 
 @pytest.mark.parametrize("preset", QUICK)
+@pytest.mark.slow
 def test_later_generations_and_similar_instances_compile_nothing(preset):
     search(preset, generations=2)
     events = []
@@ -134,6 +135,7 @@ def test_epochs_follow_the_luby_sequence_and_shrink_the_spacing():
     ]
 
 
+@pytest.mark.slow
 def test_the_largest_order():
     result = solve(np.zeros((255, 255), int), pop=1, devices=1, generations=1)
     assert (result.complete, result.report["found_by"]) == (True, "search")

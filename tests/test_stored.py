@@ -9,9 +9,11 @@ import pytest
 from experiments.runs import run_grid
 from mpma_jax import read_instance, solve
 from mpma_jax.checking.report import audit_report
+from mpma_jax.checking.vipr import check_proof
 from mpma_jax.formats.reading.solutions import read_solution, read_solutions
 from mpma_jax.formats.reports import read_report
 from tests import support
+from tests.test_bounds import loose_lp_instance
 
 STORED = support.ROOT / "tests" / "stored"
 
@@ -55,3 +57,7 @@ def test_runner_record_version_1(tmp_path):
 def test_several_squares_version_1():
     solutions = read_solutions(STORED / "squares-v1.json", read_instance([[1, 0, 0]], order=3))
     assert [(each.faults, each.grid.all()) for each in solutions] == [([], True)] * 4
+
+
+def test_proof_in_vipr_1_0():
+    assert check_proof(STORED / "proof-v1.vipr", loose_lp_instance()) == 6
