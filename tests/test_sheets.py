@@ -21,6 +21,10 @@ LAYOUTS = {
     "| 2   |   4 |\n|   3 | 1   |\n",
     "no border": "1   |   3\n  4 | 2\n----+----\n2   |   4\n  3 | 1\n",
     "no spaces": "*-----*\n|1.|.3|\n|.4|2.|\n|--+--|\n|2.|.4|\n|.3|1.|\n*-----*\n",
+    "plain dashes": "1.|.3\n.4|2.\n-----\n2.|.4\n.3|1.\n",
+    "exclamation marks": "1.!.3\n.4!2.\n--!--\n2.!.4\n.3!1.\n",
+    "long table with names": "row,col,value\n"
+    + "".join(f"{'wxyz'[r]},{c},{x or ''}\n" for (r, c), x in np.ndenumerate(FOUR)),
     "letters": "A . \u2551 . C\n. D \u2551 B .\nB . \u2551 . D\n. C \u2551 A .\n",
     "full width": "\uff11 . . 3\n. 4 2 \uff0e\n2 . . 4\n. 3 1 .",
     "LaTeX rows": "1 & & & 3 \\\\\n & 4 & 2 & \\\\\n2 & & & 4 \\\\\n & 3 & 1 &",
@@ -113,6 +117,7 @@ def test_things_around_the_grid(saved):
         ("Ann,,\n,TRUE,\n,,Bo", "truth value", "--cells"),
         ("1,,1\n,2,", "nor is it a legal rectangle.*repeated", "--"),
         ("clue(1,4,2).\nclue(2,4,3).\n", "docs/formats.md", "--"),
+        ("<html><table></table></html>", "web page.*docs/formats.md", "--"),
         ("%PDF-1.7\n", "PDF.*docs/formats.md", "--"),
         ("1,1/2,\n,,\n,,3", "--choices", "--empty"),
         ("1,,\n,12,\n,,3", "out of range", "--choices"),

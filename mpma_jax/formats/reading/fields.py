@@ -7,7 +7,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.ruled import drawn_boxes, is_rule, split_boxes, with_plain_bars
+from mpma_jax.formats.reading.ruled import (
+    drawn_boxes,
+    is_rule,
+    is_rule_between_bars,
+    split_boxes,
+    with_plain_bars,
+)
 from mpma_jax.formats.reading.table import Hints
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
@@ -157,7 +163,9 @@ def split_rows(text: str, source: str, hints: Hints) -> tuple[list[Row], str]:
         cells := split_boxes([*barred.values()], hints, bool(drawn_boxes(text, len(barred))))
     ):
         others = [
-            Row(number, line.split()) for number, line in lines.items() if number not in barred
+            Row(number, line.split())
+            for number, line in lines.items()
+            if number not in barred and not is_rule_between_bars(line)
         ]
         return sorted([*map(Row, barred, cells), *(x for x in others if x.fields)]), "ruled grid"
     separator = separator or _find_separator(list(lines.values()))

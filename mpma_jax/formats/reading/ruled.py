@@ -15,11 +15,17 @@ _WORD = re.compile(r"\S+")
 
 
 def with_plain_bars(text: str) -> str:
+    text = text.replace("!", "|") if "--!--" in text else text
     return text if text.isascii() else text.translate(_BARS)
 
 
 def is_rule(line: str) -> bool:
     return bool(_RULE.fullmatch(line))
+
+
+def is_rule_between_bars(line: str) -> bool:
+    """There, dashes alone cannot be a row."""
+    return is_rule(line) or bool(re.fullmatch(r" *+[-=][-=+ ]{2,}+", line))
 
 
 def _boxes_of(line: str) -> list[str]:
@@ -86,9 +92,9 @@ def split_boxes(lines: list[str], hints: Hints, are_drawn: bool) -> list[list[st
 
 def drawn_boxes(text: str, order: int) -> tuple[int, int] | None:
     """The height and width of the boxes that bars and rules draw in a square."""
-    lines = [line for line in with_plain_bars(text).split("\n") if "|" in line or is_rule(line)]
-    counts = {len(_boxes_of(line)) for line in lines if not is_rule(line)}
-    bands = "".join(" " if is_rule(line) else "x" for line in lines).split()
+    lines = [x for x in with_plain_bars(text).split("\n") if "|" in x or is_rule_between_bars(x)]
+    counts = {len(_boxes_of(line)) for line in lines if not is_rule_between_bars(line)}
+    bands = "".join(" " if is_rule_between_bars(line) else "x" for line in lines).split()
     if len(counts) != 1 or len(set(bands)) != 1 or len(bands) * min(counts) != order:
         return None
     return (len(bands[0]), order // min(counts)) if 1 < len(bands) < order else None

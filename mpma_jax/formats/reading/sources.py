@@ -20,7 +20,7 @@ from mpma_jax.formats.reading import (
     xcsp,
 )
 from mpma_jax.formats.reading.decoding import decode
-from mpma_jax.formats.reading.doubts import Doubt, Offer
+from mpma_jax.formats.reading.doubts import FORMATS, Doubt, Offer
 from mpma_jax.formats.reading.fields import Row, has_blank_cells, split_rows
 from mpma_jax.formats.reading.grid import read_grid
 from mpma_jax.formats.reading.ruled import drawn_boxes
@@ -148,6 +148,8 @@ def _read_text(text: str, source: str, hints: Hints) -> Table:
     if hints.format != "auto" or printed_r.looks_like_r(text):
         return _read_lines(text, source, hints)
     start = _LEADING_COMMENTS.sub("", text, count=1)
+    if re.match(r"(?i)<(?:!doctype html|html|table)", start):
+        raise InputError(f"{source}: a web page, which must be saved as CSV; {FORMATS}")
     if re.match(r"<[?!A-Za-z](?!A>)", start) or xcsp.looks_like_answer(text):
         return xcsp.read_xcsp(text, source, hints)
     if latex.looks_like_latex(text):

@@ -8,6 +8,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
 from mpma_jax.formats.reading.table import Hints, Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
+from mpma_jax.problem.labels import Labels
 from mpma_jax.problem.tokens import is_blank, whole_number
 
 _SAMPLE = 1000
@@ -84,20 +85,35 @@ def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
     )
 
 
+def _labels(rows: list[Row], index: int, source: str) -> dict[str, int]:
+    """The number of each name in a column, from 1 as they come; nothing if it holds numbers."""
+    words = [row for row in rows if whole_number(row.fields[index]) is None]
+    if 0 < len(words) < len(rows):
+        found = quote(" ".join(words[0].fields))
+        raise InputError(f"{source}: line {words[0].line}: {found} is not `row column symbol`")
+    return {name: n for n, name in enumerate(dict.fromkeys(x.fields[index] for x in words), 1)}
+
+
 def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     """The grid is as large as its largest row, column or symbol needs."""
     at, rows, cells = _columns_named(rows[0]), [row for row in rows if any(row.fields)], []
     for line, fields, _ in rows[1:]:
-        if len(fields) != len(rows[0].fields) or None in (whole_number(fields[i]) for i in at[:2]):
+        if len(fields) != len(rows[0].fields) or not all(fields[index] for index in at[:2]):
             found = quote(" ".join(fields))
             raise InputError(f"{source}: line {line}: {found} is not `row column symbol`")
     symbol = _symbol_column(rows, at, source)
+    names = [_labels(rows[1:], index, source) for index in at[:2]]
     for line, fields, _ in rows[1:]:
-        row, column = (whole_number(fields[i]) or 0 for i in at[:2])
+        row, column = (
+            own.get(fields[i]) or whole_number(fields[i]) or 0
+            for own, i in zip(names, at, strict=False)
+        )
         cells.append((f"line {line}", row, column, fields[symbol]))
     if not cells:
         raise InputError(f"{source}: holds no grid, only a header")
     first = int(all(row and column for _, row, column, _ in cells))
+    if not first:  # Names then count from 0 too.
+        cells = [(place, r - bool(names[0]), c - bool(names[1]), x) for place, r, c, x in cells]
     height, width = (max(side) + 1 - first for side in list(zip(*cells, strict=True))[1:3])
     values = {whole_number(cell[3]) for cell in cells}
     from_zero = 0 in values and len(cells) < height * width  # A full list has its empty cells too.
@@ -107,11 +123,15 @@ def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     notes = [f"the list states no size, so the grid is taken to be {shape[0]} x {shape[1]}"]
     if at[3:]:
         notes.append(f"the symbols are taken from the column {quote(rows[0].fields[symbol])}")
+    down, across = (
+        (*x, *[""] * (n - len(x))) if x else () for x, n in zip(names, shape, strict=True)
+    )
     return Table(
         rows_from_cells((shape[0], shape[1]), cells, source, first, ""),
         source,
         f"triples counted from {first}",
         declared=Hints(first_symbol=0 if from_zero else 1 if 0 not in values else None),
+        labels=Labels(down, across),
         notes=() if hints.shape else tuple(notes),
     )
 
