@@ -90,8 +90,8 @@ def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any
 
 def _forced_holes(reduction: Reduction) -> int:
     """Those that counting shows."""
-    most = sum(int(table.sum()) for table in counting_certificate(reduction).weights)
-    return reduction.instance.cells - reduction.instance.given - most
+    empty = reduction.instance.cells - reduction.instance.given
+    return empty - counting_certificate(reduction).most_added
 
 
 def adapt(reduction: Reduction) -> dict[str, Any]:

@@ -27,6 +27,11 @@ class Certificate:
     scale: int
     weights: tuple[np.ndarray, ...]
 
+    @property
+    def most_added(self) -> int:
+        """If it is valid, which `proven_bound` checks."""
+        return sum(int(each.sum()) for each in self.weights) // self.scale
+
     def to_json(self) -> dict[str, Any]:
         tables = [each.tolist() for each in self.weights]
         layers = {_LAYERS: tables[3:]} if tables[3:] else {}
@@ -80,8 +85,7 @@ def proven_bound(instance: Instance, certificate: Certificate) -> int:
                 f"symbol {name} fits row {row + 1}, column {column + 1}, but its weights "
                 f"add up to {cover[row, column]}, less than the scale {certificate.scale}"
             )
-    total = sum(int(each.sum()) for each in weights)
-    return tighten(instance, min(instance.cells, instance.given + total // certificate.scale))
+    return tighten(instance, min(instance.cells, instance.given + certificate.most_added))
 
 
 def tighten(instance: Instance, bound: int) -> int:

@@ -56,11 +56,11 @@ class Known:
         self.running: dict[Task, float] = {}
         self.ended: dict[Task, float] = {}  # by themselves
         self.failures: dict[str, found.Failure] = {}
-        self.duals = counting_certificate(reduction)
+        counting = counting_certificate(reduction)
         counted = self.instance.cells  # which needs no proof
-        if sum(map(np.sum, self.duals.weights)) < counted - self.instance.given:
-            counted = proven_bound(self.instance, self.duals)
-        self.claims = [Claim(counted, "counting", "start", self.duals)]
+        if counting.most_added < counted - self.instance.given:
+            counted = proven_bound(self.instance, counting)
+        self.claims = [Claim(counted, "counting", "start", counting)]
         self.clash: found.Clash | None = None
 
         self.wanted_count = math.inf if solutions == 0 else solutions or 0
@@ -154,7 +154,6 @@ class Known:
                 self.claims.append(Claim(tighten(self.instance, filled), proof, strand))
             case found.Duals(duals):
                 self.claims.append(Claim(proven_bound(self.instance, duals), "lp", strand, duals))
-                self.duals = duals
             case found.Clash(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
