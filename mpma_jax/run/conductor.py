@@ -14,7 +14,6 @@ from mpma_jax.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.proof.vipr import write_certificate
 from mpma_jax.run import checkpoint, jobs
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.lock import locked
@@ -191,6 +190,8 @@ class Run:
 
     def _write_proof(self, path: Path) -> None:
         """The certificate, unless the tree has written a better one."""
+        from mpma_jax.proof.vipr import write_certificate
+
         if certificate := self._known.checkable.certificate:
             write_certificate(path, self._reduction, certificate)
 

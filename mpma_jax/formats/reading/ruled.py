@@ -92,9 +92,16 @@ def split_boxes(lines: list[str], hints: Hints, are_drawn: bool) -> list[list[st
 
 def drawn_boxes(text: str, order: int) -> tuple[int, int] | None:
     """The height and width of the boxes that bars and rules draw in a square."""
-    lines = [x for x in with_plain_bars(text).split("\n") if "|" in x or is_rule_between_bars(x)]
-    counts = {len(_boxes_of(line)) for line in lines if not is_rule_between_bars(line)}
-    bands = "".join(" " if is_rule_between_bars(line) else "x" for line in lines).split()
+    if "|" not in (text := with_plain_bars(text)):
+        return None
+    counts, marks = set(), ""
+    for line in text.split("\n"):
+        if is_rule_between_bars(line):
+            marks += " "
+        elif "|" in line:
+            marks += "x"
+            counts.add(len(_boxes_of(line)))
+    bands = marks.split()
     if len(counts) != 1 or len(set(bands)) != 1 or len(bands) * min(counts) != order:
         return None
     return (len(bands[0]), order // min(counts)) if 1 < len(bands) < order else None

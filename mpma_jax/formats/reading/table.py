@@ -121,8 +121,13 @@ class Table:
 
     def place_of(self, token: str) -> str:
         """Names the first cell that is a token, or else that lists it."""
-        cells = [(x, r, c) for r, row in enumerate(self.rows) for c, x in enumerate(row)]
-        return self.place(*max(cells, key=lambda cell: (cell[0] == token, token in cell[0]))[1:])
+        for row, cells in enumerate(self.rows):
+            if token in cells:
+                return self.place(row, cells.index(token))
+        places = (
+            (r, c) for r, row in enumerate(self.rows) for c, x in enumerate(row) if token in x
+        )
+        return self.place(*next(places, (0, 0)))
 
 
 def rows_from_cells(
