@@ -12,8 +12,15 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 
-_CHECKED_APART = {"format", "version", "fingerprint", "certificate", "clash", "clash_minimal"}
-_CHECKED_APART |= {"clash_restrictions"}
+_CHECKED_APART = {
+    "format",
+    "version",
+    "fingerprint",
+    "certificate",
+    "clash",
+    "clash_minimal",
+    "clash_restrictions",
+}
 _MOST_RECOUNTED, _RECOUNT_CANDIDATES, _RECOUNT_CONFLICTS = 2000, 50_000, 20_000
 
 

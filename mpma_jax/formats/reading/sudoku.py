@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import re
+from collections.abc import Sequence
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.fields import Row
@@ -24,6 +25,10 @@ def fields_of(line: str) -> list[str]:
     return re.findall(r"[^\s,;:|\"'=]+", line)
 
 
+def _in_rows(cells: Sequence[str], width: int) -> list[list[str]]:
+    return [list(cells[start : start + width]) for start in range(0, len(cells), width)]
+
+
 def one_line(fields: list[str], source: str) -> Table | None:
     """The puzzle among a line's fields: the longest, and before its solution if that is there."""
     puzzles = [x for x in fields if _is_puzzle(x, 3 if len(fields) == 1 else _LEAST_BESIDE_OTHERS)]
@@ -31,11 +36,10 @@ def one_line(fields: list[str], source: str) -> Table | None:
         return None
     text = max(puzzles, key=lambda x: (len(x), bool(re.search("[0._*-]", x))))
     order = math.isqrt(len(text))
-    rows = [list(text[start : start + order]) for start in range(0, len(text), order)]
     has_dots = order > 9 or not text.isdigit()
     declared = Hints(first_symbol=None if "0" in text and has_dots else 1)
     notes = ("skipped the other fields beside the puzzle",) if fields[1:] else ()
-    return Table(rows, source, ONE_LINE, declared=declared, notes=notes)
+    return Table(_in_rows(text, order), source, ONE_LINE, declared=declared, notes=notes)
 
 
 def read_line(line: str, source: str, hints: Hints) -> Table:
@@ -56,8 +60,7 @@ def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
     if len(rows) == 1 and hints.shape and min(hints.shape) > 1:
         cells = max(rows[0].fields, key=len) if heads[0][1:] == [] else rows[0].fields
         if len(cells) == math.prod(hints.shape):
-            starts = range(0, len(cells), width := hints.shape[1])
-            return Table([[*cells[start : start + width]] for start in starts], source, ONE_LINE)
+            return Table(_in_rows(cells, hints.shape[1]), source, ONE_LINE)
     if len(rows) == 1 and not hints.names:
         return one_line(fields_of(" ".join(heads[0])), source)
     box = whole_number(heads[0][0]) or 0 if len(heads[0]) == 1 else 0

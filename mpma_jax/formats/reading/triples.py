@@ -19,6 +19,11 @@ _TREATMENTS = ("treatment", "treat", "trt")
 _SPELT_OUT = re.compile(r"(row|col)(?:umn)?s?(?:[ _.]?(?:id|no|number|index))?")
 
 
+def _not_a_triple(row: Row, source: str) -> InputError:
+    found = quote(" ".join(row.fields))
+    return InputError(f"{source}: line {row.line}: {found} is not `row column symbol`")
+
+
 def _places(header: Row, kinds: tuple[str, ...]) -> list[int]:
     names = (field.lower() for field in header.fields)
     plain = (found[1] if (found := _SPELT_OUT.fullmatch(name)) else name for name in names)
@@ -89,18 +94,16 @@ def _labels(rows: list[Row], index: int, source: str) -> dict[str, int]:
     """The number of each name in a column, from 1 as they come; nothing if it holds numbers."""
     words = [row for row in rows if whole_number(row.fields[index]) is None]
     if 0 < len(words) < len(rows):
-        found = quote(" ".join(words[0].fields))
-        raise InputError(f"{source}: line {words[0].line}: {found} is not `row column symbol`")
+        raise _not_a_triple(words[0], source)
     return {name: n for n, name in enumerate(dict.fromkeys(x.fields[index] for x in words), 1)}
 
 
 def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     """The grid is as large as its largest row, column or symbol needs."""
     at, rows, cells = _columns_named(rows[0]), [row for row in rows if any(row.fields)], []
-    for line, fields, _ in rows[1:]:
-        if len(fields) != len(rows[0].fields) or not all(fields[index] for index in at[:2]):
-            found = quote(" ".join(fields))
-            raise InputError(f"{source}: line {line}: {found} is not `row column symbol`")
+    for entry in rows[1:]:
+        if len(entry.fields) != len(rows[0].fields) or not all(entry.fields[i] for i in at[:2]):
+            raise _not_a_triple(entry, source)
     symbol = _symbol_column(rows, at, source)
     names = [_labels(rows[1:], index, source) for index in at[:2]]
     for line, fields, _ in rows[1:]:
@@ -166,8 +169,7 @@ def read_triples(rows: list[Row], source: str, hints: Hints) -> Table:
     for row in rows[1:]:
         numbers = [number for number in _numbers(row) if number is not None and number >= 0]
         if len(numbers) != 3 or len(_numbers(row)) != 3:
-            found = quote(" ".join(row.fields))
-            raise InputError(f"{source}: line {row.line}: {found} is not `row column symbol`")
+            raise _not_a_triple(row, source)
         entries.append((f"line {row.line}", numbers))
     values = {value for _, numbers in entries for value in numbers}
     first = int(0 not in values and order in values)
