@@ -8,7 +8,8 @@ import jax
 import numpy as np
 import pytest
 
-from experiments import hlo_loops, runs, tables
+from experiments.benchmarks import hlo_loops
+from experiments.runner import runs, tables
 from mpma_jax import read_instance
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square

@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from experiments.runs import run_grid
+from experiments.runner.runs import run_grid
 from mpma_jax import read_instance, solve
 from mpma_jax.checking.report import audit_report
 from mpma_jax.checking.vipr import check_proof

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from experiments import file_cases
+from experiments.reader import file_cases
 from mpma_jax import InputError, read_instance
 from mpma_jax.formats.reading import read_solutions
 from tests import support

@@ -7,7 +7,7 @@ import re
 import openpyxl
 import pytest
 
-from experiments import file_cases, reading_outcomes, same_reading
+from experiments.reader import file_cases, reading_outcomes, same_reading
 from mpma_jax import read_instance
 from mpma_jax.formats.reading.base import file as files
 from mpma_jax.formats.reading.base.hints import Hints
@@ -35,7 +35,7 @@ def stages_imported_by(path):
 
 
 def test_imports_go_one_way_and_others_use_the_front_door():
-    for path in [*PACKAGE.rglob("*.py"), *support.ROOT.glob("experiments/*.py")]:
+    for path in [*PACKAGE.rglob("*.py"), *support.ROOT.glob("experiments/**/*.py")]:
         allowed = []
         if READING in path.parents:
             own = path.relative_to(READING).parts[0].removesuffix(".py")

@@ -9,7 +9,7 @@ import openpyxl
 import pandas
 import pytest
 
-from experiments import reading, sheet_cases
+from experiments.reader import reading, sheet_cases
 from mpma_jax import InputError, Instance, read_instance, solve
 from mpma_jax.formats.reading import read_solution
 

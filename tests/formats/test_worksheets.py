@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from openpyxl.styles import Border, Font, PatternFill, Side
 
-from experiments import file_cases
+from experiments.reader import file_cases
 from mpma_jax import InputError, read_instance
 from tests import support
 

@@ -16,9 +16,9 @@ from collections.abc import Callable
 import numpy as np
 from absl import flags
 
-from experiments.peer_models import count_with_cp_sat
-from experiments.runs import load_instances, name_of, run_command
-from experiments.tables import markdown
+from experiments.peers.models import count_with_cp_sat
+from experiments.runner.runs import load_instances, name_of, run_command
+from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance, completions, generate_instance, read_instance, solve
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance

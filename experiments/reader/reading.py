@@ -17,9 +17,9 @@ from typing import Any, NamedTuple
 
 from absl import flags
 
-from experiments.sheet_cases import KINDS, Sheet
-from experiments.table_cases import WRITERS, random_case
-from experiments.tables import markdown
+from experiments.reader.sheet_cases import KINDS, Sheet
+from experiments.reader.table_cases import WRITERS, random_case
+from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance, read_instance
 from mpma_jax.interface import cli
 from mpma_jax.problem.tokens import as_seen

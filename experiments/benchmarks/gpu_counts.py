@@ -14,9 +14,9 @@ import numpy as np
 from absl import flags
 from jax.experimental import topologies
 
-from experiments.hlo_loops import Loop, loops_of
-from experiments.runs import load_instances
-from experiments.tables import markdown
+from experiments.benchmarks.hlo_loops import Loop, loops_of
+from experiments.runner.runs import load_instances
+from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
 from mpma_jax.engine.devices import Devices, Rehearsal

@@ -9,8 +9,8 @@ import itertools
 
 from absl import flags
 
-from experiments.runs import load_instances
-from experiments.tables import markdown
+from experiments.runner.runs import load_instances
+from experiments.runner.tables import markdown
 from mpma_jax.engine.options import PRESETS, SearchOptions
 from mpma_jax.engine.placement import place
 from mpma_jax.interface import cli

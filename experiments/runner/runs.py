@@ -18,9 +18,9 @@ import numpy as np
 import mpma_jax
 from mpma_jax import InputError, Instance
 from mpma_jax.batch.entries import list_entries, with_folders_opened
-from mpma_jax.formats.reading import ReadingOptions, read_json, read_solution
+from mpma_jax.formats.reading import ReadingOptions, is_name, read_json, read_solution
 from mpma_jax.formats.versions import check_version
-from mpma_jax.formats.writing.files import check_writable, write_atomically
+from mpma_jax.formats.writing.files import make_folder, write_atomically
 from mpma_jax.formats.writing.squares import write_square
 
 RECORD_VERSION = 1
@@ -29,7 +29,7 @@ _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
 
 def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
-    """Each spec is a file, a folder, a collection, or a generated class such as `qc-50-70x10`."""
+    """Each spec is a file, a folder, a collection, a name, or a class such as `qc-50-70x10`."""
     for spec in specs:
         if not os.path.exists(spec) and (match := _CLASS.fullmatch(spec)):
             for seed in range(1, int(match[4] or 1) + 1):
@@ -70,7 +70,7 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
         puzzle, square, report = (
             os.path.join(folder, x) for x in ("in.json", "out.json", "r.json")
         )
-        if os.path.isfile(instance.source):
+        if os.path.isfile(instance.source) or is_name(instance.source):
             puzzle = instance.source
         else:
             write_square(puzzle, instance, instance.grid)
@@ -90,6 +90,23 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
     return record | {"seconds": wall, "peak_bytes": peak, "square": codes.tolist()}
 
 
+def record_path(folder: str, name: str, facts: list[Any], seed: int) -> pathlib.Path:
+    """The `facts` are all that decides a run, apart from its seed."""
+    digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
+    return pathlib.Path(folder, f"{name}.{digest}.seed{seed}.json")
+
+
+def save_record(path: pathlib.Path, record: Record) -> None:
+    write_atomically(path, json.dumps(record | {"record_version": RECORD_VERSION}).encode())
+
+
+def load_record(path: pathlib.Path) -> Record:
+    record, name = read_json(path)
+    version = record.get("record_version") if isinstance(record, dict) else None
+    check_version({"version": version}, RECORD_VERSION, name)
+    return record
+
+
 def run_grid(
     instances: Iterable[Instance],
     variants: dict[str, dict[str, Any]],
@@ -101,23 +118,19 @@ def run_grid(
 
     def path_of(instance: Instance, variant: str, seed: int) -> pathlib.Path:
         facts = [instance.fingerprint, variants[variant], fresh_process]
-        digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
-        return pathlib.Path(folder, f"{name_of(instance)}.{digest}.seed{seed}.json")
+        return record_path(folder, name_of(instance), facts, seed)
 
     def load(instance: Instance, variant: str, seed: int) -> Record:
-        record, path = read_json(path_of(instance, variant, seed))
-        check_version({"version": record.get("record_version")}, RECORD_VERSION, path)
+        record = load_record(path_of(instance, variant, seed))
         return record | {"name": name_of(instance), "variant": variant}
 
-    os.makedirs(folder, exist_ok=True)
-    check_writable(os.path.join(folder, "record.json"), "results")
+    make_folder(folder, "results")
     instances = list(instances)
     for variant, seed in itertools.product(variants, seeds):
         due = [x for x in instances if not path_of(x, variant, seed).exists()]
         options = variants[variant] | {"seed": seed}
         runs = (run_command(x, options) for x in due) if fresh_process else run_here(due, options)
         for instance, record in zip(due, runs, strict=True):
-            record |= {"record_version": RECORD_VERSION, "instance": instance.source}
-            write_atomically(path_of(instance, variant, seed), json.dumps(record).encode())
+            save_record(path_of(instance, variant, seed), record | {"instance": instance.source})
             print(f"{name_of(instance)} {variant} seed {seed}: {record['filled']}", file=sys.stderr)
     return list(itertools.starmap(load, itertools.product(instances, variants, seeds)))

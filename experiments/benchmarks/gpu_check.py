@@ -17,9 +17,9 @@ import jax
 import numpy as np
 from absl import flags
 
-from experiments.regression import ROOT
-from experiments.runs import load_instances
-from experiments.tables import markdown
+from experiments.benchmarks.regression import ROOT
+from experiments.runner.runs import load_instances
+from experiments.runner.tables import markdown
 from mpma_jax import functional as mf
 from mpma_jax.engine.layout import LANES
 from mpma_jax.engine.placement import turn_costs

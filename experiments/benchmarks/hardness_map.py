@@ -12,8 +12,8 @@ from absl import flags
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from experiments.runs import Record, load_instances, run_grid
-from experiments.tables import markdown
+from experiments.runner.runs import Record, load_instances, run_grid
+from experiments.runner.tables import markdown
 from mpma_jax import solve
 from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.interface import cli

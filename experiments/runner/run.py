@@ -10,9 +10,9 @@ from typing import Any
 
 from absl import flags
 
-from experiments.new_records import keep_new_records
-from experiments.runs import load_instances, run_grid
-from experiments.tables import paper_table, read_best_known
+from experiments.runner.new_records import keep_new_records
+from experiments.runner.runs import load_instances, run_grid
+from experiments.runner.tables import paper_table, read_best_known
 from mpma_jax import InputError
 from mpma_jax.interface import cli
 from mpma_jax.interface.keywords import from_keywords
@@ -20,7 +20,7 @@ from mpma_jax.run.options import Options
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list(
-    "instances", None, "Files, folders or classes such as qc-50-70x10.", flag_values=FLAGS
+    "instances", None, "Files, folders, QC-50-70-1..10, or qc-50-70x10.", flag_values=FLAGS
 )
 flags.DEFINE_list("presets", ["fast"], "The presets to compare.", flag_values=FLAGS)
 flags.DEFINE_integer("seeds", 1, "Runs of each, with seeds from 0.", 1, flag_values=FLAGS)

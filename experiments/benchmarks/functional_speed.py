@@ -16,8 +16,8 @@ import tempfile
 
 from absl import flags
 
-from experiments.regression import JOBS, ROOT, command_rate
-from experiments.tables import markdown
+from experiments.benchmarks.regression import JOBS, ROOT, command_rate
+from experiments.runner.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()

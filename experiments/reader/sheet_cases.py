@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import openpyxl
 from openpyxl.styles import Alignment, Border, Side
 
-from experiments.file_cases import saved
-from experiments.table_cases import Case, random_case
+from experiments.reader.file_cases import saved
+from experiments.reader.table_cases import Case, random_case
 
 _DAYS = "Mon Tue Wed Thu Fri Sat Sun Eve Late".split()  # noqa: SIM905
 _NAMES = "Zo\u00eb,Pia Lee,Noor,Ren\u00e9e,Raj,Ann Oke,S\u00f8ren,Dimitri,Jos\u00e9".split(",")  # noqa: SIM905

@@ -16,8 +16,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from experiments.runs import Record, load_instances, run_grid
-from experiments.tables import group, markdown
+from experiments.runner.runs import Record, load_instances, run_grid
+from experiments.runner.tables import group, markdown
 from mpma_jax.engine.options import CROSSOVERS
 from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.interface import cli

@@ -5,7 +5,7 @@ import pathlib
 
 import numpy as np
 
-from experiments.runs import Record
+from experiments.runner.runs import Record
 from mpma_jax import read_instance
 from mpma_jax.formats.versions import SQUARE_VERSION
 from mpma_jax.formats.writing.files import write_atomically

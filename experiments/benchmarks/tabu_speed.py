@@ -18,9 +18,9 @@ import jax.numpy as jnp
 import numpy as np
 from absl import flags
 
-from experiments import numba_tabu
-from experiments.runs import load_instances, name_of
-from experiments.tables import markdown
+from experiments.peers import numba_tabu
+from experiments.runner.runs import load_instances, name_of
+from experiments.runner.tables import markdown
 from mpma_jax import Instance
 from mpma_jax.engine.children import ChildMaker
 from mpma_jax.engine.devices import Devices

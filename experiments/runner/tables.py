@@ -4,7 +4,7 @@ import csv
 import statistics
 from collections.abc import Iterable, Sequence
 
-from experiments.runs import Record
+from experiments.runner.runs import Record
 from mpma_jax import InputError
 
 

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from absl import flags
 
-from experiments import peer_models
-from experiments.runs import load_instances, name_of, run_command
-from experiments.tables import markdown
+from experiments.peers import models
+from experiments.runner.runs import load_instances, name_of, run_command
+from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax.engine.machine import usable_cores
 from mpma_jax.interface import cli
@@ -43,7 +43,7 @@ class Outcome(NamedTuple):
 
 def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float) -> Outcome:
     reduction, began = reduce_instance(instance), time.monotonic()
-    taken, proven = getattr(peer_models, solver)(reduction, completion, seconds, usable_cores())
+    taken, proven = getattr(models, solver)(reduction, completion, seconds, usable_cores())
     elapsed = time.monotonic() - began
     require_legal(instance, square := reduction.square_of(taken))
     return Outcome(int(np.count_nonzero(square) * taken.any()), proven, elapsed)

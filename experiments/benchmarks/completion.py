@@ -27,9 +27,9 @@ import numpy as np
 import psutil
 from absl import flags
 
-from experiments.regression import ROOT, checked_out
-from experiments.runs import load_instances
-from experiments.tables import markdown
+from experiments.benchmarks.regression import ROOT, checked_out
+from experiments.runner.runs import load_instances
+from experiments.runner.tables import markdown
 from mpma_jax import InputError
 from mpma_jax.interface import cli
 from mpma_jax.problem.generators import random_latin_square

@@ -1,0 +1,1 @@
+"""Our own benchmarks, of speed, scale, proofs and sampling."""

@@ -1,0 +1,1 @@
+"""The paper's experiments: its main table, our records on its instances, and its studies."""

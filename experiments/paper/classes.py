@@ -1,0 +1,56 @@
+"""The default preset on the paper's 18 classes, for extension (QC) and for completion (QWH).
+
+  python -m experiments.classes
+
+The instances are generated, so they are not those behind the paper's means; experiments.paper runs
+those.
+"""
+
+import statistics
+
+from absl import flags
+
+from experiments.paper.published import CLASS_MEANS
+from experiments.runner.runs import Record, load_instances, run_grid
+from experiments.runner.tables import markdown, mean
+from mpma_jax.interface import cli
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_integer("count", 3, "Instances of each class.", 1, flag_values=FLAGS)
+flags.DEFINE_float("time_limit", 10, "Seconds for each run.", flag_values=FLAGS)
+flags.DEFINE_string("results", "results/classes", "The folder of records.", flag_values=FLAGS)
+
+
+def _seconds_to_best(run: Record) -> float:
+    return max(0, run["seconds_to_best"] - run["compile_seconds"])
+
+
+def main(values: flags.FlagValues) -> int:
+    rows, variants = [], {"fast": {"time_limit": values.time_limit}}
+    for name, means in CLASS_MEANS.items():
+        size = name.removeprefix("QC-")
+        qc, qwh = (
+            run_grid(
+                load_instances([f"{kind}-{size}x{values.count}"]), variants, [0], values.results
+            )
+            for kind in ("qc", "qwh")
+        )
+        times = [f"{statistics.median(map(_seconds_to_best, runs)):.1f}" for runs in (qc, qwh)]
+        scores = [f"{mean(qc, key):.1f}" for key in ("filled", "upper_bound")]
+        completed = f"{sum(run['complete'] for run in qwh)}/{len(qwh)}"
+        rows.append([size, *scores, times[0], max(means), completed, times[1]])
+    header = [
+        "class",
+        "QC mean",
+        "mean bound",
+        "s to best",
+        "paper (other instances)",
+        "QWH complete",
+        "s",
+    ]
+    print(markdown(header, rows))
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run_app(main, FLAGS, __doc__)

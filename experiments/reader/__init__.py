@@ -1,0 +1,1 @@
+"""Generated files that test the reader, and the commands that run them."""
