@@ -1,6 +1,6 @@
 """Makes random partial Latin squares.
 
-python -m mpma_jax.generate --kind=qc|qwh --order=N --ratio=R [--seed=N] [--output=FILE]
+python -m mpma_jax.generate --kind=qc|haraguchi|qwh --order=N --ratio=R [--seed=N] [--output=FILE]
 python -m mpma_jax.generate --kind=puzzle --order=9 --boxes=3x3 [--count=K] [--output=FOLDER/]
 """
 
@@ -109,7 +109,10 @@ def _generate(values: flags.FlagValues) -> int:
 
 def main() -> NoReturn:
     values = flags.FlagValues()
-    kinds = "qc: random legal givens. qwh: holes in a full square. puzzle: one completion exactly."
+    kinds = (
+        "qc: random legal givens. haraguchi: the paper's own instance, whose number is the seed. "
+        "qwh: holes in a full square. puzzle: one completion exactly."
+    )
     ratio = "The share of cells given, 0 to 1. A puzzle stops there."
     flags.DEFINE_string("kind", "qc", kinds, flag_values=values)
     flags.DEFINE_integer("order", None, "Rows, columns and symbols.", flag_values=values)

@@ -1,5 +1,6 @@
 """The instances that some files, folders and grids hold, one at a time."""
 
+import contextlib
 import os
 import re
 import time
@@ -7,7 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading import Cut, Part, ReadingOptions, read_or_cut, read_with
+from mpma_jax.formats.reading import (
+    Cut,
+    Part,
+    ReadingOptions,
+    is_name,
+    read_or_cut,
+    read_with,
+    single_names,
+)
 from mpma_jax.formats.writing.files import is_stream
 from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
@@ -41,7 +50,13 @@ def _natural(name: str) -> tuple:
 
 
 def _files_in(path: Path) -> list[str]:
-    """A folder's own files, in natural order and without hidden ones; or else the path itself."""
+    """A folder's own files, the names of a class's instances, or else the path itself.
+
+    Files come in natural order, and without hidden ones.
+    """
+    if is_name(path):
+        with contextlib.suppress(InputError):  # Reading it says what is wrong, and spares the rest.
+            return single_names(path)
     if path == "-" or not os.path.isdir(path):
         return [os.fspath(path)]
     try:
@@ -100,7 +115,7 @@ def _stem(name: str) -> str:
 
 def _can_be_left_unread(source: Any) -> bool:
     """A pipe can be read only once, and only here."""
-    return (
+    return is_name(source) or (
         isinstance(source, Path)
         and source != "-"
         and os.path.isfile(source)

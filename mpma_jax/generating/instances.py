@@ -17,6 +17,7 @@ from mpma_jax.errors import InputError, counted
 from mpma_jax.exact.findings import Link
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.generators import Watch, random_givens, random_latin_square
+from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from mpma_jax.generating.puzzles import PuzzleMaker
     from mpma_jax.run.sampler import Sampler
 
-KINDS = ("qc", "qwh", "puzzle")
+KINDS = ("qc", "haraguchi", "qwh", "puzzle")
 UNFAIR = "its full square is NOT uniformly random, because the chain did not mix with these regions"
 _FILLING_SECONDS = 300
 _LARGEST_PUZZLE = 64  # Its formula has a variable for each cell and symbol.
@@ -62,11 +63,13 @@ def _puzzle_maker(rules: _Rules) -> "PuzzleMaker":
 
 def _check(kind: str, order: int, ratio: float | None, seed: int) -> None:
     if kind not in KINDS:
-        raise InputError(f"--kind={kind}: choose qc, qwh or puzzle")
+        raise InputError(f"--kind={kind}: choose qc, haraguchi, qwh or puzzle")
     for flag, value in (("order", order), ("seed", seed)):
         if not isinstance(value, numbers.Integral):
             raise InputError(f"--{flag}={value}: must be a whole number")
     check_size(order, "rows", "--order")
+    if kind == "haraguchi" and order > LARGEST_ORDER:
+        raise InputError(f"--order={order}: the limit for this kind is {LARGEST_ORDER}")
     if kind == "puzzle" and order > _LARGEST_PUZZLE:
         raise InputError(f"--order={order}: the limit for a puzzle is {_LARGEST_PUZZLE}")
     if ratio is None and kind != "puzzle":
@@ -92,11 +95,18 @@ class Generator:
         plain = Instance(grid, symbols, source=self.name(0), format="generated")
         self.empty = read_instance(plain, **regions)
         self._rules = _Rules(self.empty.fingerprint, self.empty)
+        if kind == "haraguchi" and self.empty.layers:
+            raise InputError("--kind=haraguchi: its recipe knows no regions; --kind=qc does")
 
     def name(self, number: int) -> str:
-        return f"{self._stem}-s{self._first_seed + number}"
+        seed = self._first_seed + number
+        if self._kind == "haraguchi":
+            return f"{self._stem.replace('haraguchi', 'QC')}-{seed}"
+        return f"{self._stem}-s{seed}"
 
     def instances(self, count: int, watch: Watch) -> Iterator[Instance]:
+        if self._kind == "haraguchi" and self._first_seed + count - 1 > LARGEST_NUMBER:
+            raise InputError(f"--seed: this kind's seeds end at {LARGEST_NUMBER}")
         squares = self._sampled_squares(count) if self.is_sampled else itertools.repeat(None, count)
         for number, square in enumerate(squares):
             yield self._make(number, square, watch)
@@ -120,11 +130,16 @@ class Generator:
         return self._kind != "qc" and bool(self.empty.layers)
 
     def _make(self, number: int, square: np.ndarray | None, watch: Watch) -> Instance:
-        rng, notes = random.Random(self._first_seed + number), []
+        seed = self._first_seed + number
+        name = self.name(number)
+        rng = random.Random(seed)
+        notes = []
         if self.is_sampled and _sampler(self._rules).way == "unfair":
             notes.append(UNFAIR)
         if self._kind == "qc":
             grid = random_givens(self.empty, self._given, rng)
+        elif self._kind == "haraguchi":
+            grid = haraguchi_grid(len(self.empty.grid), self._given, seed, name)
         else:
             grid = (
                 random_latin_square(len(self.empty.grid), rng, watch) if square is None else square
@@ -134,7 +149,6 @@ class Generator:
         if self._kind == "puzzle":
             grid, undecided = _puzzle_maker(self._rules).thin_out(grid, self._given, rng, watch)
             notes += self._notes_on_puzzle(int(np.count_nonzero(grid)), undecided)
-        name = self.name(number)
         return dataclasses.replace(self.empty, grid=grid, source=name, notes=tuple(notes))
 
     def _notes_on_puzzle(self, given: int, undecided: int) -> list[str]:
@@ -164,8 +178,9 @@ def generate_instance(
 
     Args:
         kind: "qc" puts random legal symbols in random cells, as the paper does; the result may
-            have no completion. "qwh" erases cells of a random full square, so it has one. "puzzle"
-            erases only those that leave exactly one.
+            have no completion. "haraguchi" does the same by the very recipe of the paper's
+            instances, and the seed is then the instance's number. "qwh" erases cells of a random
+            full square, so it has a completion. "puzzle" erases only those that leave exactly one.
         order: Rows, columns and symbols.
         ratio: The share of cells given, 0 to 1. Without it a puzzle has no given to spare.
         seed: Equal seeds give equal instances.

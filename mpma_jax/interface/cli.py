@@ -28,7 +28,7 @@ _DEFINE: dict[object, Callable] = {
 def define_flags(values: flags.FlagValues, options: Any, only: Sequence[str] = ()) -> None:
     """A flag for each field of a dataclass of options, and `--instance`; or else `only` some."""
     if not only:
-        text = "The partial Latin square, in any format; - for standard input."
+        text = "A file in any format, - for standard input, or a name such as QC-70-70-1."
         flags.DEFINE_string("instance", None, text, flag_values=values)
     for field in (x for x in dataclasses.fields(options) if not only or x.name in only):
         kind, text = field.metadata["kind"], field.metadata["help"]

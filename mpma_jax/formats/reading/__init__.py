@@ -15,6 +15,7 @@ from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.decide.solutions import Solution
 from mpma_jax.formats.reading.notations.arrays import is_frame
+from mpma_jax.formats.reading.notations.names import is_name, single_names
 from mpma_jax.formats.reading.reader import (
     read_instance,
     read_json,
@@ -31,10 +32,12 @@ __all__ = [
     "ReadingOptions",
     "Solution",
     "is_frame",
+    "is_name",
     "read_instance",
     "read_json",
     "read_or_cut",
     "read_solution",
     "read_solutions",
     "read_with",
+    "single_names",
 ]

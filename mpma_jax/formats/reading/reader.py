@@ -10,6 +10,7 @@ from mpma_jax.formats.reading.base.options import SHAPING_OPTIONS, ReadingOption
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.decide.advice import read_one
+from mpma_jax.formats.reading.decide.attempt import attempt
 from mpma_jax.formats.reading.decide.several import (
     one_or_a_stack,
     one_or_several,
@@ -18,6 +19,7 @@ from mpma_jax.formats.reading.decide.several import (
 from mpma_jax.formats.reading.decide.shaping import shaped
 from mpma_jax.formats.reading.decide.solutions import Solution, hints_from, solution_in
 from mpma_jax.formats.reading.decide.source import as_part
+from mpma_jax.formats.reading.notations import names
 from mpma_jax.formats.reading.notations.documents import parse_json
 from mpma_jax.interface.keywords import Path, from_keywords, keywords_of
 from mpma_jax.problem.instance import Instance
@@ -33,9 +35,14 @@ def _accepted(outcome: _Value | Refusal) -> _Value:
 
 def _read_already(instance: Instance, options: ReadingOptions) -> Instance | Refusal:
     fields = [x for x in dataclasses.fields(ReadingOptions) if x.name not in SHAPING_OPTIONS]
-    if names := [x.name for x in fields if repr(getattr(options, x.name)) != repr(x.default)]:
-        return unreadable(f"{', '.join(names)}: the instance has been read already")
+    if flags := [x.name for x in fields if repr(getattr(options, x.name)) != repr(x.default)]:
+        return unreadable(f"{', '.join(flags)}: the instance has been read already")
     return instance
+
+
+def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Cut | Refusal:
+    parts = [Part(each, names.build, each) for each in names.single_names(name)]
+    return attempt(parts[0], options) if len(parts) == 1 else parts.__iter__
 
 
 def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Cut:
@@ -45,6 +52,13 @@ def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Ins
         outcome = _read_already(source, options)
     elif isinstance(source, Part):
         outcome = read_one(source, options)
+    elif names.is_name(source):
+        outcome = _read_by_name(source, options)
+    elif isinstance(source, Path) and (meant := names.name_meant_by(source)):
+        outcome = unreadable(
+            f"{os.fspath(source)}: cannot be read: No such file or directory; the paper's "
+            f"instances need no file, so pass the name {meant}"
+        )
     elif isinstance(source, Path):
         outcome = one_or_several(load(source, options.encoding), options)
     else:
@@ -70,7 +84,8 @@ def read_instance(source: Any, **keywords: Any) -> Instance:
     """Reads an instance.
 
     Args:
-        source: A path, `-` for standard input, an array, a DataFrame, or a list of rows.
+        source: A path, `-` for standard input, a name such as "QC-70-70-1", an array, a
+            DataFrame, or a list of rows.
         **keywords: The flags for reading, such as `symbols`, `labels` and `boxes`; see
             docs/formats.md. `labels` may also be a pair of lists, for the rows and the columns.
 

@@ -1,0 +1,79 @@
+"""Names that stand for the paper's instances, wherever no file has them.
+
+QC-70-70-1       order 70, with 70% given, number 1
+QC-70-70-1..10   numbers 1 to 10
+QC-70-70         numbers 1 to 100, which are the published class
+"""
+
+import os
+import re
+from typing import Any
+
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reading.base.hints import Hints
+from mpma_jax.formats.reading.base.notation import Notation
+from mpma_jax.formats.reading.base.table import Table
+from mpma_jax.interface.keywords import Path
+from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
+from mpma_jax.problem.instance import numbered_symbols
+
+_NAME = re.compile(
+    r"QC-(?P<order>[0-9]{1,30})-(?P<percent>[0-9]{1,30})"
+    r"(?:-(?P<first>[0-9]{1,30})(?:\.\.(?P<last>[0-9]{1,30}))?)?"
+)
+_NOTATION = Notation("built by Haraguchi's recipe", zero_is_empty=True)
+_PUBLISHED_NUMBERS = range(1, 101)
+_LONGEST_RANGE = 1_000_000
+
+
+def _numbers(name: re.Match) -> range:
+    if name["first"] is None:
+        return _PUBLISHED_NUMBERS
+    return range(int(name["first"]), int(name["last"] or name["first"]) + 1)
+
+
+def _fault(name: re.Match) -> str | None:
+    numbers = _numbers(name)
+    if not 1 <= int(name["order"]) <= LARGEST_ORDER:
+        return f"its order must be from 1 to {LARGEST_ORDER}"
+    if int(name["percent"]) > 100:
+        return "at most 100% of the cells can be given"
+    if numbers.stop - 1 > LARGEST_NUMBER:
+        return f"its number must be at most {LARGEST_NUMBER}"
+    if not numbers:
+        return "the smaller number of a range comes first"
+    if len(numbers) > _LONGEST_RANGE:
+        return f"a range has at most {_LONGEST_RANGE:,} numbers"
+    return None
+
+
+def is_name(source: Any) -> bool:
+    if not isinstance(source, Path):
+        return False
+    return bool(_NAME.fullmatch(os.fsdecode(source))) and not os.path.lexists(source)
+
+
+def single_names(source: Path) -> list[str]:
+    """The name of each instance that a name stands for; none if it is no name."""
+    if not (name := _NAME.fullmatch(os.fsdecode(source))):
+        return []
+    if fault := _fault(name):
+        raise InputError(f"{name[0]}: no such file, and no such instance: {fault}")
+    return [f"QC-{name['order']}-{name['percent']}-{number}" for number in _numbers(name)]
+
+
+def build(name: str, source: str, hints: Hints) -> Table:
+    """The instance of a single name."""
+    order, percent, number = map(int, name.split("-")[1:])
+    grid = haraguchi_grid(order, round(percent / 100 * order * order), number, source)
+    declared = Hints(numbered_symbols(order), "0")
+    return Table(grid.astype(str).tolist(), source, _NOTATION, declared=declared)
+
+
+def name_meant_by(path: Path) -> str | None:
+    """The name that would serve in place of a missing file, such as `data/qc-50-70-1.txt`."""
+    if os.path.lexists(path):
+        return None
+    stem = re.sub(r"\.[A-Za-z]\w*$", "", os.path.basename(os.path.normpath(os.fsdecode(path))))
+    name = _NAME.fullmatch(stem.upper())
+    return name[0] if name and is_name(name[0]) and not _fault(name) else None
