@@ -1,20 +1,25 @@
 """The packing model in HiGHS, and its LP bound as a certificate."""
 
 import math
-from typing import Any
 
 import highspy
 import numpy as np
 
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import Cover, usable_rows
-from mpma_jax.exact.findings import Duals, Link, Stopped
+from mpma_jax.exact.findings import Duals, Link
 from mpma_jax.problem.reduction import Reduction
 
 _Status = highspy.HighsModelStatus
 _SCALE = 10**9
 _TOLERANCE = 0.01  # of a need, by which the LP must fall short
 _INFINITY = highspy.kHighsInf
+_RELAXATION_OPTIONS = {
+    "solver": "pdlp",  # It factorises nothing, and is ten times as fast as an interior point.
+    "presolve": "off",  # Presolve would hand back duals that only a crossover makes feasible.
+    "kkt_tolerance": 1e-7,  # A bound is rounded down, so 2384.9993 must not come out as 2385.
+    "pdlp_iteration_limit": 50_000,
+}
 
 
 def load_model(
@@ -64,17 +69,8 @@ def relax(link: Link, reduction: Reduction) -> None:
     cover = Cover(reduction)
     usable, rows = usable_rows(cover)
     solver = load_model(rows, len(usable))
-    # Presolve would hand back duals that only a crossover makes feasible.
-    set_options(solver, {"solver": "ipm", "run_crossover": "off", "presolve": "off"})
-
-    def poll(event: Any) -> None:
-        try:
-            link.pause()
-        except Stopped:
-            event.interrupt()
-
-    solver.cbIpmInterrupt.subscribe(poll)
-    run(solver, _Status.kUnknown, _Status.kInterrupt)  # An interior point may miss its tolerances.
+    set_options(solver, _RELAXATION_OPTIONS)
+    run(solver, _Status.kUnknown, _Status.kIterationLimit)  # It may miss its tolerance.
     link.pause()
     duals = np.nan_to_num(np.abs(solver.getSolution().row_dual)).clip(0, 1)
     weights, shortfall = np.zeros((2, len(cover.sizes) + 1), np.int64)

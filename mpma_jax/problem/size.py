@@ -7,9 +7,7 @@ _SMALL_ORDER = 12
 _SMALL_CANDIDATES = 500
 _FORCING_CHOICES = 4.5  # for an open cell, on average
 _LISTABLE_CANDIDATES = 50_000  # Beyond this, encoding alone takes CaDiCaL too long.
-_LP_CANDIDATES = (
-    40_000  # Beyond this it takes minutes, and such loose squares get completed anyway.
-)
+_LP_CANDIDATES = 40_000  # A looser square than this gets completed anyway.
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 
 

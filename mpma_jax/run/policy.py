@@ -6,7 +6,8 @@
     LONG_WALK         next, if the problem is small               its tries are spent
     SEARCH            that opening is over; on a small problem,   a limit or the bound is reached
                       after the exact solvers have had their time
-    LP                3 s have passed, or the search is idle      it has its bound
+    LP                3 s have passed, or 0.2 s if counting       it has its bound
+                      shows a hole; or the search is idle
     BRANCH_AND_BOUND  the LP is over, under --prove or if small   it meets the best square
     LISTING           --solutions wants more                      it has them, or there are no more
     RESEEDED_SEARCH   LISTING is silent or out of reach           there are enough, or none is new
@@ -39,7 +40,8 @@ EXPLAINER = Task("explainer")
 
 _SMALL_PROBLEM_SECONDS = 5.0  # that the exact solvers have to themselves
 _LISTING_SECONDS = 1.0  # that CaDiCaL has to itself, which spares most counts the compiler
-_LP_DELAY_SECONDS = 3.0  # An easy instance is done by then.
+_LP_DELAY_SECONDS = 3.0  # An easy instance is complete by then.
+_LP_DELAY_SECONDS_WITH_HOLES = 0.2  # Here the bound is often what ends the run.
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 _LINGERING_SECONDS = 30.0  # for the exact solvers, after a search that met its limit
 _SILENT_SECONDS = 1.5  # without a completion from CaDiCaL, before the search helps it
@@ -217,11 +219,14 @@ class Policy:
     def _may_bound(self, task: Task) -> bool:
         return self.options.highs and self.options.is_leader and self._is_left(task)
 
+    def _has_holes(self) -> bool:
+        """Whether counting alone shows that some cell must stay empty."""
+        return self.known.counted_bound < self.known.instance.cells
+
     def _lp_is_left(self) -> bool:
         """It also follows a refutation that has settled the matter, for the better proof."""
         known = self.known
-        has_gap = known.counted_bound < known.instance.cells
-        is_in_reach = self.options.prove or size.suits_the_lp(known.reduction, has_gap)
+        is_in_reach = self.options.prove or size.suits_the_lp(known.reduction, self._has_holes())
         is_useful = known.filled < known.claim.bound or not known.claim.certificate
         return self._may_bound(LP) and is_in_reach and is_useful
 
@@ -229,7 +234,8 @@ class Policy:
         known, options = self.known, self.options
         if self._lp_is_left():
             task = LP
-            is_due = options.prove or self.now >= min(_LP_DELAY_SECONDS, options.seconds / 5)
+            delay = _LP_DELAY_SECONDS_WITH_HOLES if self._has_holes() else _LP_DELAY_SECONDS
+            is_due = options.prove or self.now >= min(delay, options.seconds / 5)
         elif self._may_branch():
             task = BRANCH_AND_BOUND
             # On a tight grid the first cells are proven before the search has found its best.

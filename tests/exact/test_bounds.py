@@ -57,6 +57,14 @@ def test_small_problems_end_proven_and_truly_optimal(regions):
         assert audit_report(result.report, instance, result.filled)[0] == []
 
 
+@pytest.mark.parametrize(("name", "bound"), [("QC-50-80-10", 2384), ("QC-70-70-21", 4895)])
+def test_the_lp_is_precise_enough_to_round_down(name, bound):
+    """The first has the value 2384.9993."""
+    instance = read_instance(name)
+    (duals,) = findings(highs.relax, reduce_instance(instance))
+    assert proven_bound(instance, duals.certificate) == bound
+
+
 def test_optimal_is_not_claimed_without_a_proof():
     outcomes = set()
     for instance in [loose_lp_instance(), *small_instances(80)]:

@@ -119,3 +119,11 @@ def test_under_proof_a_trusted_bound_does_not_end_the_run():
     assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.BRANCH_AND_BOUND})
     scene.hear(rules.BRANCH_AND_BOUND, found.Bound(scene.known.filled, "vipr"))
     assert (scene.at(0).stop_reason(), scene.known.claim.source) == ("optimal", "vipr")
+
+
+def test_the_lp_comes_sooner_where_counting_shows_a_hole():
+    with_holes, without = (Scene(generate_instance(x, 40, 0.68, 1)) for x in ("qc", "qwh"))
+    for scene in (with_holes, without):
+        scene.hear(rules.SHORT_SAT, found.Ended())
+    assert with_holes.at(0.5).wanted() == {rules.SEARCH, rules.LP}
+    assert without.at(0.5).wanted() == {rules.SEARCH}
