@@ -1,0 +1,100 @@
+"""Reproduces the paper's main table, on the paper's own 1800 instances.
+
+  python -m experiments.paper [--instances=QC-50-70,QC-70-70-1..10] [--preset=paper]
+  python -m experiments.paper --records=experiments/records
+
+Each instance is run until it has its published score, or for 60 s. The same command again resumes.
+In a job array, give each task its --part=K/N. The command without --part then gathers them.
+"""
+
+import itertools
+import re
+import sys
+
+import tqdm
+from absl import flags
+
+from experiments.paper.protocol import Protocol, Score, class_of
+from experiments.paper.published import CLASSES, read_published
+from experiments.paper.records import keep_records, read_table
+from experiments.paper.table import main_table
+from mpma_jax import InputError, SearchFailed
+from mpma_jax.engine.options import PRESETS
+from mpma_jax.formats.reading import single_names
+from mpma_jax.formats.writing.files import make_folder
+from mpma_jax.interface import cli
+from mpma_jax.run.options import Options
+
+FLAGS = flags.FlagValues()
+flags.DEFINE_list("instances", None, "Names, ranges or classes; else all 1800.", flag_values=FLAGS)
+flags.DEFINE_string("results", "results/paper", "Where finished runs are kept.", flag_values=FLAGS)
+flags.DEFINE_string(
+    "records", None, "Also seek records and proofs, and keep them here.", flag_values=FLAGS
+)
+flags.DEFINE_string("part", "1/1", "K/N runs every Nth instance, from the Kth.", flag_values=FLAGS)
+flags.DEFINE_enum("preset", "fast", PRESETS, "The algorithm.", flag_values=FLAGS)
+flags.DEFINE_integer("pop", None, "Population size; else the preset's.", flag_values=FLAGS)
+flags.DEFINE_integer("seed", 0, "The seed of each instance's run.", flag_values=FLAGS)
+flags.DEFINE_float("time_limit", 60, "Seconds to reach the published score.", flag_values=FLAGS)
+
+_LOG_SECONDS = 5.0  # between two lines of progress, if they go to a file
+
+
+def _named(names: list[str]) -> list[str]:
+    """In the table's order, and each once."""
+    chosen = set()
+    for name in names:
+        singles = single_names(name)
+        if not singles or not read_published().keys() >= set(singles):
+            raise InputError(
+                f"--instances={name}: the paper's instances are QC-N-R-I, with N 50, 60 or 70, R "
+                "30 to 80 in tens, and I from 1 to 100; experiments.run takes any others"
+            )
+        chosen.update(singles)
+    return [name for name in read_published() if name in chosen]
+
+
+def _part_of(names: list[str], part: str) -> list[str]:
+    """Every part gets its share of the hard classes."""
+    numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", part)
+    if not numbers or not 1 <= int(numbers[1]) <= int(numbers[2]):
+        raise InputError(f"--part={part}: expected K/N with K from 1 to N, such as 3/16")
+    return names[int(numbers[1]) - 1 :: int(numbers[2])]
+
+
+def _run_all(names: list[str], protocol: Protocol, records: str | None) -> list[Score]:
+    """The records are brought up to date after each class."""
+    scores: list[Score] = []
+    interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
+    with tqdm.tqdm(total=len(names), unit=" instances", mininterval=interval, miniters=1) as bar:
+        for _, members in itertools.groupby(names, class_of):
+            of_class = []
+            for name in members:
+                bar.set_description(name, refresh=False)
+                of_class.append(protocol.score(name))
+                bar.update()
+            if records:
+                keep_records(records, of_class)
+            scores += of_class
+    return scores
+
+
+def main(values: flags.FlagValues) -> int:
+    names = _part_of(_named(values.instances or CLASSES), values.part)
+    options = {"preset": values.preset, "pop": values.pop, "time_limit": float(values.time_limit)}
+    Options(seed=values.seed, **options)  # Refuses a bad value before anything is written.
+    make_folder(values.results, "results")
+    if values.records:
+        make_folder(values.records, "records")
+        read_table(values.records)  # A damaged one shows before the first run.
+    protocol = Protocol(values.results, options, values.seed, seeks_records=bool(values.records))
+    try:
+        print(main_table(_run_all(names, protocol, values.records)))
+    except SearchFailed as failure:
+        print(f"error: {failure.result.instance.source}: {failure}", file=sys.stderr)
+        return cli.FAILED
+    return 0
+
+
+if __name__ == "__main__":
+    cli.run_app(main, FLAGS, __doc__)

@@ -1,0 +1,85 @@
+"""The paper's table, and the records that we claim on its instances."""
+
+import importlib.util
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import experiments
+from experiments.paper import records
+from experiments.paper.protocol import Score, class_of
+from experiments.paper.published import CLASS_MEANS, CLASSES, read_published
+from experiments.paper.table import main_table
+from mpma_jax import InputError, read_instance, solve
+from tests import support
+
+
+def paper(*flags):
+    command = [sys.executable, "-m", "experiments.paper", *flags]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=support.ROOT, timeout=200)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+@pytest.mark.parametrize("name", CLASSES)
+def test_published_scores_are_no_worse_than_the_published_means(name):
+    scores = [each.score for key, each in read_published().items() if class_of(key) == name]
+    assert len(scores) == 100
+    assert -1e-9 < np.mean(scores) - max(CLASS_MEANS[name]) < 0.2
+
+
+def test_the_table_counts_each_outcome():
+    def score(name, gain, gap):
+        filled = read_published()[name].score + gain
+        return Score(name, filled, filled + gap, np.zeros(0), 2.0)
+
+    scores = [score("QC-50-70-1", 2, 0), score("QC-50-70-2", -1, 3), score("QC-70-30-1", 0, 0)]
+    lines = main_table(scores).splitlines()
+    assert lines[2].startswith("| QC-50-70 | 2 | 2484.00 | 2483.50 | 2484.38 | 2466.95 | 2478.94 |")
+    assert lines[2].endswith("| 1 | 0 | 1 | 1 | 4 |")
+    assert lines[4].endswith("| 1 | 1 | 1 | 2 | 6 |")
+    assert lines[-1] == "Below: QC-50-70-2 by 1."
+
+
+@pytest.mark.slow
+def test_parts_are_gathered_and_nothing_is_run_twice(tmp_path):
+    flags = "--instances=QC-50-40-1..3,QC-50-40-2", f"--results={tmp_path / 'runs'}"
+    assert "| QC-50-40 | 1 |" in paper(*flags, "--part=2/2").stdout
+    (first,) = (tmp_path / "runs").iterdir()
+    written = first.stat().st_mtime_ns
+    assert "| QC-50-40 | 3 | 2500.00 |" in paper(*flags, f"--records={tmp_path}").stdout
+    assert (len(list((tmp_path / "runs").iterdir())), first.stat().st_mtime_ns) == (3, written)
+    assert [row.ours for row in records.read_table(tmp_path).values()] == [2500] * 3
+
+
+@pytest.mark.parametrize(
+    "flag", ["--instances=QC-50-70-101", "--instances=a.txt", "--part=3/2", "--pop=0"]
+)
+def test_a_bad_flag_is_named(flag, tmp_path):
+    done = paper(flag, f"--results={tmp_path}")
+    assert (done.returncode, f"error: {flag}" in done.stderr) == (2, True)
+
+
+def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
+    name = "QC-50-80-1"
+    square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
+    filled = int(np.count_nonzero(square))
+    monkeypatch.setattr(Score, "published", filled - 2)
+    records.keep_records(tmp_path, [Score(name, filled, 2400, square, 0)])
+    records.keep_records(tmp_path, [Score(name, filled - 1, 2399, read_instance(name).grid, 0)])
+    assert records.read_table(tmp_path) == {name: (name, filled - 2, filled, 2399)}
+    assert (np.load(tmp_path / f"{name}.npy") == square).all()
+    (tmp_path / "table.csv").write_text("instance,published,ours,upper_bound\nQC-50-80-1,3\n")
+    with pytest.raises(InputError, match="line 2: expected"):
+        records.read_table(tmp_path)
+
+
+def test_every_command_keeps_its_name():
+    names = """classes completion devices functional_speed gpu_check gpu_counts hardness_map paper
+        peers placement proofs questions reading regression run same_reading sampling scale studies
+        tabu_speed"""
+    for name in names.split():
+        assert importlib.util.find_spec(f"experiments.{name}"), name
+        assert name in experiments.__doc__
