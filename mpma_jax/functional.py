@@ -316,6 +316,7 @@ def belief_crossover(
     bias: ArrayLike = _RECIPE.bias,
     sweeps: int = _RECIPE.sweeps,
     patient: bool = False,
+    fading: bool = False,
     implementation: str = "auto",
 ) -> jax.Array:
     """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
@@ -323,10 +324,11 @@ def belief_crossover(
     A symbol's weight in a cell is exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold it).
     Each child redraws noise and bias within a factor of 2. Empty parents give a fresh child.
     `patient` steering is for large or loose squares, with about 1000 sweeps and a noise of 0.05.
+    With `fading`, noise and bias fade out over the first half of the sweeps.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
     first, second = _parents(problem, first, second)
-    steering = belief.PATIENT if patient else belief.QUICK
+    steering = belief.steering_for(patient, fading)
 
     def cross(form: Operators) -> jax.Array:
         neutral, block = (

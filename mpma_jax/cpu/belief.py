@@ -137,20 +137,19 @@ def belief_children(steering: belief.Steering, shared: tuple, block: tuple) -> j
     def alone(member: jax.Array) -> jax.Array:
         weights = belief.child_weights(keys[member], problem, first[member], second[member], recipe)
         beliefs = _init(problem, weights, list(neutral))
-        return belief.decide(
-            problem, belief.harden(problem, weights, beliefs, sweeps, steering, WHOLE)
-        )
+        odds = belief.harden(problem, weights, beliefs, sweeps, steering, WHOLE, recipe.reward)
+        return belief.decide(problem, odds)
 
     def side_by_side(members: jax.Array) -> jax.Array:
         weigh = jax.vmap(belief.child_weights, (0, None, 1, 1, None), out_axes=1)
         weights = weigh(keys[members], problem, first[members].T, second[members].T, recipe)
         start = [jnp.broadcast_to(family[:, None], weights.shape) for family in neutral]
         beliefs = _init(problem, weights, start)
-        odds = belief.harden(problem, weights, beliefs, sweeps, steering, SERIAL)
+        odds = belief.harden(problem, weights, beliefs, sweeps, steering, SERIAL, recipe.reward)
         return jax.vmap(belief.decide, (None, 1), out_axes=1)(problem, odds).T
 
     count = len(keys)
-    if steering != belief.QUICK:
+    if steering.reinforcing_gain:
         return lax.map(alone, jnp.arange(count))
     lanes = _FEW_LANES if count <= _FEW_LANES or count % _MANY_LANES == _FEW_LANES else _MANY_LANES
     groups = jnp.minimum(jnp.arange(count + -count % lanes), count - 1).reshape(-1, lanes)

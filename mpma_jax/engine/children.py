@@ -13,7 +13,7 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.stopwatch import Stopwatch
-from mpma_jax.search import schedule, stages
+from mpma_jax.search import belief, schedule, stages
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.stages import Turn
@@ -65,7 +65,7 @@ class ChildMaker:
             ("indices", "partners"),
             {"sweeps": sweeps},
             crossover=crossover,
-            patient=config.patient,
+            steering=belief.steering_for(config.patient, config.fading),
         )
         return functools.partial(
             breed, operators=self._operators, **self._devices.copy_to_all(numbers)

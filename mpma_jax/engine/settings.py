@@ -13,7 +13,7 @@ class BeliefRecipe(NamedTuple):
     sweeps: int
 
 
-# Which is best varies between instances of one class, so they take turns.
+# For a belief crossover that no preset has tuned. They take turns.
 RECIPES = (
     BeliefRecipe(reward=15.0, noise=0.45, bias=0.12, sweeps=90),
     BeliefRecipe(reward=16.0, noise=0.85, bias=0.2, sweeps=90),
@@ -43,6 +43,7 @@ class Settings:
     uphill: float = 0.0  # the share of those tries
     crossing: float = 1.0  # the share of an epoch that uses the crossover; the rest walks on
     patient: bool = False  # which steering the belief crossover has
+    fading: bool = False  # whether its noise and bias fade as a child hardens
 
     recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
     later_recipes: tuple[BeliefRecipe, ...] = ()  # the same, after `early_epochs`

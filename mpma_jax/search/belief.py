@@ -7,6 +7,10 @@ by feedback, to make its hardness follow a set curve.
 The cavity's effect shrinks with the length of a line, and a large one makes beliefs collapse at
 once. Patient steering caps it low, and makes up the rest by reinforcing the weights, which acts
 alike on lines of any length.
+
+Noise and the parents' bias decide which way a child turns, and that is settled early. If they stay,
+the child fills the cells that they favour and not the most cells. Fading steering takes them out
+over the first half of the sweeps, so they can be strong and still cost nothing.
 """
 
 from collections.abc import Callable
@@ -18,7 +22,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.search import draws, propagation
-from mpma_jax.search.config import Recipe
+from mpma_jax.search.config import Number, Recipe
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import Beliefs
 
@@ -32,6 +36,8 @@ _FINAL_HARDNESS = 1.06  # out of reach, so that the last sweeps decide every cel
 _GREATEST_REINFORCEMENT = 0.3
 _LEAST_HARDNESS = 1 / 256  # keeps the error finite where the sample holds no belief at all
 _COLOUR_BITS = 255
+_FADING_SHARE = 0.5  # of the sweeps
+_SWEEPS_PER_ROUND = 8  # between two steps of fading
 
 
 class Steering(NamedTuple):
@@ -42,11 +48,16 @@ class Steering(NamedTuple):
     integral_gain: float
     greatest_cavity: float
     reinforcing_gain: float
+    fades: bool = False
 
 
 # Each was fitted by an evolution strategy, for the score of a first child on generated instances.
 QUICK = Steering(0.63, 0.075, 0.018, 2.0, 0.0)
 PATIENT = Steering(0.5, 0.09, 0.015, 1.2, 0.05)
+
+
+def steering_for(patient: bool, fading: bool) -> Steering:
+    return (PATIENT if patient else QUICK)._replace(fades=fading)
 
 
 class Propagation(NamedTuple):
@@ -120,15 +131,28 @@ def _steer(
     )
 
 
+def _faded(weights: jax.Array, beliefs: Beliefs, factor: jax.Array) -> tuple[jax.Array, Beliefs]:
+    """Scales the weights. The totals still hold, because the next family takes the inverse."""
+    own, following, *others = beliefs.messages
+    return weights * factor, beliefs._replace(messages=(own, following / factor, *others))
+
+
 def harden(
     problem: Problem,
     weights: jax.Array,
     beliefs: Beliefs,
-    sweeps: ArrayLike,
+    sweeps: Number,
     steering: Steering,
     using: Propagation = _PLAIN,
+    reward: ArrayLike = 0.0,
 ) -> jax.Array:
-    """[T] the odds of each candidate, after sweeps that the controller steers."""
+    """[T] the odds of each candidate, after sweeps that the controller steers.
+
+    Under fading steering each weight goes to exp(reward), and the sweeps make whole rounds.
+    """
+    rounds = -(-sweeps // _SWEEPS_PER_ROUND)
+    if steering.fades:
+        sweeps = rounds * _SWEEPS_PER_ROUND
 
     def turn(index: jax.Array, state: tuple) -> tuple:
         weights, beliefs, controller = state
@@ -140,7 +164,22 @@ def harden(
 
     zero = jnp.zeros(weights.shape[1:], jnp.float32)
     start = weights, beliefs, _Controller(zero, zero)
-    return propagation.odds(*lax.fori_loop(0, sweeps, turn, start)[:2])
+    if not steering.fades:
+        return propagation.odds(*lax.fori_loop(0, sweeps, turn, start)[:2])
+
+    fading_rounds = jnp.ceil(_FADING_SHARE * rounds)
+    factor = jnp.where(weights > 0, (jnp.exp(reward) / weights) ** (1 / fading_rounds), 1)
+
+    def sweep_then_fade(number: jax.Array, state: tuple) -> tuple:
+        first = number * _SWEEPS_PER_ROUND
+        weights, beliefs, controller = lax.fori_loop(
+            0, _SWEEPS_PER_ROUND, lambda later, now: turn(first + later, now), state
+        )
+        weights, beliefs = _faded(weights, beliefs, jnp.where(number < fading_rounds, factor, 1))
+        return weights, beliefs, controller
+
+    weights, beliefs, _ = lax.fori_loop(0, rounds, sweep_then_fade, start)
+    return propagation.odds(weights, beliefs)
 
 
 def decide(problem: Problem, odds: jax.Array) -> jax.Array:
@@ -164,4 +203,5 @@ def belief_crossover(
     """[V] a child, which may have a few conflicts. It owes nothing to a parent that is empty."""
     weights = child_weights(key, problem, first, second, recipe)
     beliefs = propagation.init(problem, weights, list(neutral))
-    return decide(problem, harden(problem, weights, beliefs, sweeps, steering))
+    odds = harden(problem, weights, beliefs, sweeps, steering, reward=recipe.reward)
+    return decide(problem, odds)

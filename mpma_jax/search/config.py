@@ -53,6 +53,7 @@ class Config:
     patient: bool = _static()
     shortest_epoch: int = _static()
     implementation: str = _static(default="auto")
+    fading: bool = _static(default=False)
 
     phi: Number
     phi2: Number | None  # None: the number of open cells

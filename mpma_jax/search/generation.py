@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mpma_jax.search import crossovers, fitness, population, schedule, stages
+from mpma_jax.search import belief, crossovers, fitness, population, schedule, stages
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.stages import Turn
@@ -76,7 +76,7 @@ def _breed(
         indices=jnp.arange(config.pop),
         partners=partners,
         crossover=config.crossover,
-        patient=config.patient,
+        steering=belief.steering_for(config.patient, config.fading),
         beta=config.beta,
         recipe=jax.tree.map(lambda each: each[number], config.recipes),
         neutral=state.neutral[number],

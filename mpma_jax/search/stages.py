@@ -85,7 +85,7 @@ def breed(
     recipe: Recipe,
     neutral: jax.Array,
     sweeps: ArrayLike,
-    patient: bool,
+    steering: belief.Steering,
 ) -> jax.Array:
     """[B, V] one child for each first parent.
 
@@ -100,13 +100,12 @@ def breed(
         recipe: For the belief crossover, like `neutral` and `sweeps`.
         neutral: `neutral_messages`.
         sweeps: How many a child gets.
-        patient: Which steering they have.
+        steering: How they are steered.
     """
     problem, size, keys = operators.problem, len(parents), turn.keys(Purpose.BREEDING, indices)
     partners = jnp.where(partners >= 0, partners, matching.random_partner(keys, indices, size))
     first, second = parents[jnp.minimum(indices, size - 1)], parents[partners]
     if crossover == "belief":
-        steering = belief.PATIENT if patient else belief.QUICK
         return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)
     named: dict[Any, Crossover] = {
         "aux": functools.partial(crossovers.aux, beta=beta),

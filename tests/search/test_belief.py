@@ -123,6 +123,24 @@ class BeliefTest(chex.TestCase):
             cross(operators, KEYS[80:112], parents[16:48]), children[16:48]
         )
 
+    @parameterized.parameters(*FORMS)
+    def test_fading_ends_at_the_beliefs_of_equal_weights(self, form):
+        """On a tree the beliefs have one fixed point, so the noise must leave no trace."""
+        problem, using = mf.make_problem(tree_instance(np.random.default_rng(1))), FORMS[form]
+        is_real = problem.colour_of > 0
+        noisy = jnp.exp(1 + jax.random.normal(KEYS[0], is_real.shape)) * is_real
+        unsteered = belief.Steering(1.0, 0.0, 0.0, 1.0, 0.0)
+
+        @functools.partial(jax.jit, static_argnums=1)
+        def hardened(weights, fades):
+            start = using.init(problem, weights, (jnp.ones_like(weights),) * 3)
+            steering = unsteered._replace(fades=fades)
+            return belief.harden(problem, weights, start, 45, steering, using, reward=1.0)
+
+        even = hardened(jnp.e * is_real, False)
+        np.testing.assert_allclose(hardened(noisy, True), even, rtol=1e-3)
+        assert not np.allclose(hardened(noisy, False), even, rtol=0.1)
+
     @pytest.mark.slow
     def test_patient_steering_holds_on_long_lines(self):
         instance = generate_instance("qc", 100, 0.62, 0)  # 15 choices a cell
