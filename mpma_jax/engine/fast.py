@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpma_jax.engine.settings import RECIPES, BeliefRecipe, Settings
+from mpma_jax.engine.settings import BeliefRecipe, Settings
 from mpma_jax.exact.counting import forced_holes
 from mpma_jax.problem.reduction import Reduction
 
@@ -13,9 +13,11 @@ _SMALL_CELLS = 1500  # Beyond this, slow children win.
 _WALKING_LOOSENESS = 0.95
 _WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no beliefs.
 _REGIONAL_WALK_ALONE = 1.8  # With regions it does up to this looseness.
-# `RECIPES` are for 5 choices. Their noise is scaled for others, within these factors.
+# Which is best varies between instances of one class, so they take turns. Each is a reward, a noise
+# and a bias, for 5 choices. The noise is scaled for other choices, within these factors.
+_FADING_RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
 _RECIPE_CHOICES = 5.0
-_LEAST_SHAKE = 0.7
+_LEAST_SHAKE = 0.27
 _MOST_SHAKE = 3.0
 _SLOW = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
 _REGIONAL = _SLOW._replace(reward=22.0, noise=0.08, bias=0.1)
@@ -32,32 +34,35 @@ def _slower(recipes: tuple[BeliefRecipe, ...]) -> tuple[BeliefRecipe, ...]:
     return tuple(each._replace(sweeps=2 * each.sweeps) for each in recipes)
 
 
-def _quick(cells: int, choices: float, holes: int) -> dict[str, Any]:
+def _fading_recipes(cells: int, choices: float) -> tuple[BeliefRecipe, ...]:
+    """The fewer choices, the more noise it takes to make children differ."""
+    shake = (_RECIPE_CHOICES / max(choices, 1)) ** 5
+    shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, shake))
+    return tuple(
+        BeliefRecipe(
+            reward,
+            noise=round(noise * shake, 3),
+            bias=round(bias * max(1, shake) ** 0.5, 3),
+            sweeps=64 + cells // 8,
+        )
+        for reward, noise, bias in _FADING_RECIPES
+    )
+
+
+def _quick_and_small(cells: int, choices: float, holes: int) -> dict[str, Any]:
     """Tight: selection among many children wins, and the walk only tidies them."""
-    walk = {"walk_tries": round(min(800 * max(1, choices / 5.5) ** 3.5, 150 * max(cells, 10)))}
-    if cells > _SMALL_CELLS:
-        # The more holes are forced, the less sharply one should be avoided.
-        reward = round(6.2 * (cells / holes) ** (1 / 8), 1)
-        return walk | _slow(_SLOW._replace(reward=reward)) | _FEW_CHILDREN
-    # The fewer choices, the more noise it takes to make children differ.
-    shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, (_RECIPE_CHOICES / max(choices, 1)) ** 2))
-    recipes = tuple(
-        each._replace(noise=round(each.noise * shake, 3), bias=round(each.bias * shake**0.5, 3))
-        for each in RECIPES
-    )
-    changes = {"pop": 128, "recipes": recipes, "early_epochs": 7, "later_recipes": _slower(recipes)}
-    if holes:
-        return walk | changes
-    # A completion takes one good child, and not a varied population.
-    careful = tuple(
-        each._replace(noise=round(each.noise / 2, 3), sweeps=round(1.6 * each.sweeps))
-        for each in recipes
-    )
-    return changes | {
-        "pop": 64,
-        "recipes": careful,
-        "walk_tries": max(walk["walk_tries"], 2 * cells),
-    }
+    recipes = _fading_recipes(cells, choices)
+    later = {"early_epochs": 7, "later_recipes": _slower(recipes)}
+    if not holes:  # A completion takes one good child, and not a varied population.
+        recipes = tuple(each._replace(noise=round(each.noise / 2, 3)) for each in recipes)
+    return {"pop": 64, "fading": True, "walk_tries": 2 * cells + 100, "recipes": recipes} | later
+
+
+def _quick_and_large(cells: int, choices: float, holes: int) -> dict[str, Any]:
+    """The same with slow children. The more holes are forced, the less sharply one is avoided."""
+    reward = round(6.2 * (cells / holes) ** (1 / 8), 1)
+    walk = {"walk_tries": round(800 * max(1, choices / 5.5) ** 3.5)}
+    return walk | _slow(_SLOW._replace(reward=reward)) | _FEW_CHILDREN
 
 
 def _uphill(choices: float, heat: float = 1.1) -> float:
@@ -113,8 +118,10 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     holes, is_small = forced_holes(reduction), cells <= _SMALL_CELLS
     if choices <= _QUICK_CHOICES and is_small and is_covered:
         return common | _quick_with_regions(cells)
-    if choices <= _QUICK_CHOICES and (is_small or holes) and not is_covered:
-        return common | _quick(cells, choices, holes)
+    if choices <= _QUICK_CHOICES and is_small:
+        return common | _quick_and_small(cells, choices, holes)
+    if choices <= _QUICK_CHOICES and holes and not is_covered:
+        return common | _quick_and_large(cells, choices, holes)
     symbols = reduction.fits.shape[2]
     looseness = choices / symbols**0.5
     changes = _patient(cells, choices)

@@ -200,11 +200,21 @@ def test_the_programs_of_a_stage_are_all_under_way_before_the_first_is_waited_fo
     assert under_way == [4] * 4 + [8] * 4  # for breeding, and then for selection
 
 
-def test_a_square_that_may_be_completed_gets_fewer_and_more_careful_children():
+def test_a_square_that_may_be_completed_starts_with_less_noise():
     tight, completable = (
         resolve(Options(), reduce_instance(generate_instance(kind, 50, 0.7, 1)))
         for kind in ("qc", "qwh")
     )
-    assert (tight.pop, tight.recipes[0].sweeps, tight.walk_tries) == (128, 90, 800)
-    assert (completable.pop, completable.recipes[0].sweeps) == (64, 144)
-    assert completable.recipes[0].noise < tight.recipes[0].noise
+    assert (tight.pop, tight.fading, completable.pop, completable.fading) == (64, True) * 2
+    assert completable.recipes[0].noise < tight.recipes[0].noise == tight.later_recipes[0].noise
+    assert completable.recipes[0].noise < completable.later_recipes[0].noise
+
+
+def test_one_rule_serves_all_three_orders_at_70_percent():
+    small, middle, large = (
+        resolve(Options(), reduce_instance(generate_instance("haraguchi", order, 0.7, 101)))
+        for order in (50, 60, 70)
+    )
+    assert small.fading and middle.fading and large.fading
+    assert small.recipes[0].sweeps < middle.recipes[0].sweeps < large.recipes[0].sweeps
+    assert small.recipes[0].noise > middle.recipes[0].noise > large.recipes[0].noise
