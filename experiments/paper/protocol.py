@@ -13,12 +13,12 @@ from experiments.runner.runs import Record, load_record, record_path, save_recor
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.
 RECORD_LIMITS: dict[str, dict[str, Any]] = {
-    "QC-50-80": {"time_limit": 10.0, "prove": True},
-    "QC-60-80": {"time_limit": 2.0},
-    "QC-70-80": {"time_limit": 2.0},
     "QC-50-70": {"time_limit": 6.0},
+    "QC-50-80": {"time_limit": 30.0, "prove": True},
+    "QC-60-80": {"time_limit": 2.0},
+    "QC-70-80": {"time_limit": 3.0},
 }
-_OTHER_LIMITS = {"time_limit": 10.0}
+_OTHER_LIMITS = {"time_limit": 20.0}
 
 
 class Score(NamedTuple):
