@@ -15,7 +15,7 @@ from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import is_frame
 from mpma_jax.interface.console import BatchConsole, Console
-from mpma_jax.interface.keywords import Path, from_keywords, keywords_of, option
+from mpma_jax.keywords import from_keywords, keywords_of, option
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.known import Listener
@@ -23,6 +23,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.run.preparing import prepare
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.stream import stream_completions
+from mpma_jax.system.files import Path
 
 _NO_TIME_LIMIT = 1e9
 

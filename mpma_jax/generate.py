@@ -17,13 +17,13 @@ from absl import flags
 from mpma_jax.batch.outputs import is_folder
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions
-from mpma_jax.formats.writing.files import check_writable, make_folder
 from mpma_jax.formats.writing.squares import MOST_SHEETS, Collection, extension_of, write_square
 from mpma_jax.formats.writing.text import to_text
 from mpma_jax.generating.instances import Generator
 from mpma_jax.interface import cli
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
+from mpma_jax.system.files import check_writable, make_folder
 
 _RULES = ("boxes", "regions", "diagonals")
 _QUIET_SECONDS = 1.0  # before any progress is shown

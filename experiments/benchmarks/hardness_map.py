@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from experiments.runner.runs import Record, load_instances, run_grid
 from experiments.runner.tables import markdown
 from mpma_jax import solve
-from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.interface import cli
+from mpma_jax.system.files import check_writable, write_atomically
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("orders", "50,70,100,150,255", "The orders.", flag_values=FLAGS)

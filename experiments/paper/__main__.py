@@ -21,9 +21,9 @@ from experiments.paper.table import main_table
 from mpma_jax import InputError, SearchFailed
 from mpma_jax.engine.options import PRESETS
 from mpma_jax.formats.reading import single_names
-from mpma_jax.formats.writing.files import make_folder
 from mpma_jax.interface import cli
 from mpma_jax.run.options import Options
+from mpma_jax.system.files import make_folder
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("instances", None, "Names, ranges or classes; else all 1800.", flag_values=FLAGS)

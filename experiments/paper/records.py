@@ -15,8 +15,8 @@ import numpy as np
 from experiments.paper.protocol import Score, build
 from experiments.paper.published import read_published
 from mpma_jax import InputError
-from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.legality import require_legal
+from mpma_jax.system.files import write_atomically
 
 
 class Row(NamedTuple):

@@ -19,8 +19,8 @@ from scipy import stats
 from experiments.runner.runs import Record, load_instances, run_grid
 from experiments.runner.tables import group, markdown
 from mpma_jax.engine.options import CROSSOVERS
-from mpma_jax.formats.writing.files import check_writable, write_atomically
 from mpma_jax.interface import cli
+from mpma_jax.system.files import check_writable, write_atomically
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("instances", "qc-40-68x2", "Files, folders or classes.", flag_values=FLAGS)

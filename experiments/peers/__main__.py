@@ -19,10 +19,10 @@ from experiments.peers import models
 from experiments.runner.runs import load_instances, name_of, run_command
 from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
-from mpma_jax.engine.machine import usable_cores
 from mpma_jax.interface import cli
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.system.machine import usable_cores
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("extension", [], "Instances to extend.", flag_values=FLAGS)

@@ -8,9 +8,9 @@ import numpy as np
 from experiments.runner.runs import Record
 from mpma_jax import read_instance
 from mpma_jax.formats.versions import SQUARE_VERSION
-from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.problem.legality import require_legal
+from mpma_jax.system.files import write_atomically
 
 
 def keep_new_records(records: list[Record], published: dict[str, int], folder: str) -> None:

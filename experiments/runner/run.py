@@ -15,7 +15,7 @@ from experiments.runner.runs import load_instances, run_grid
 from experiments.runner.tables import paper_table, read_best_known
 from mpma_jax import InputError
 from mpma_jax.interface import cli
-from mpma_jax.interface.keywords import from_keywords
+from mpma_jax.keywords import from_keywords
 from mpma_jax.run.options import Options
 
 FLAGS = flags.FlagValues()

@@ -20,8 +20,8 @@ from mpma_jax import InputError, Instance
 from mpma_jax.batch.entries import list_entries, with_folders_opened
 from mpma_jax.formats.reading import ReadingOptions, is_name, read_json, read_solution
 from mpma_jax.formats.versions import check_version
-from mpma_jax.formats.writing.files import make_folder, write_atomically
 from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.system.files import make_folder, write_atomically
 
 RECORD_VERSION = 1
 Record = dict[str, Any]

@@ -17,9 +17,8 @@ from mpma_jax.formats.reading import (
     read_with,
     single_names,
 )
-from mpma_jax.formats.writing.files import is_stream
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
+from mpma_jax.system.files import Path, is_stream
 
 
 class Unread(NamedTuple):

@@ -16,12 +16,11 @@ from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.refusal import Refusal
 from mpma_jax.errors import InputError
 from mpma_jax.formats.writing import text
-from mpma_jax.formats.writing.files import check_writable, is_stream, make_folder
 from mpma_jax.formats.writing.squares import Collection, encode, extension_of
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
+from mpma_jax.system.files import Path, check_writable, is_stream, make_folder
 
 _SCORES = ("cells", "given", "filled", "upper_bound", "optimal", "completions")
 COLUMNS = ("instance", *_SCORES, "seconds", "verdict", "error")

@@ -17,7 +17,6 @@ from mpma_jax.batch.entries import Entry, read_if_single
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.batch.refusal import Refusal
 from mpma_jax.batch.worker import CHUNK_SECONDS, Returned
-from mpma_jax.engine import machine
 from mpma_jax.exact.findings import Ended, Failure
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.child import ChildStrand
@@ -26,6 +25,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import Share
 from mpma_jax.run.strand import Job
+from mpma_jax.system import machine
 
 _WORKER_BYTES = 700 << 20  # for JAX and an easy search
 _LARGEST_CHUNK = 32

@@ -21,8 +21,8 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from mpma_jax.engine import machine
-from mpma_jax.formats.writing.files import try_lock, write_atomically
+from mpma_jax.system import machine
+from mpma_jax.system.files import try_lock, write_atomically
 
 MOST_BYTES = 256 << 20
 _SUFFIX = "-cache"  # as JAX's entries have, which an earlier release kept here

@@ -10,9 +10,10 @@ import numpy as np
 from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from mpma_jax.engine import cache, machine
+from mpma_jax.engine import cache
 from mpma_jax.engine.compiling import Compilation
 from mpma_jax.errors import counted
+from mpma_jax.system import machine
 
 _AXIS = "individuals"
 _UNREPORTED_BYTES = 4 << 30  # what an accelerator that reports no memory is taken to have

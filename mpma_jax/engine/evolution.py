@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mpma_jax.engine import machine
 from mpma_jax.engine.children import ChildMaker
 from mpma_jax.engine.compiling import CompileError
 from mpma_jax.engine.devices import Devices, Rehearsal
@@ -20,6 +19,7 @@ from mpma_jax.engine.stopwatch import Stopwatch
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search import schedule
 from mpma_jax.search.stages import RANDOM_PARTNER, Turn
+from mpma_jax.system import machine
 
 
 class Evolution:

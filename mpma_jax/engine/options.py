@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from mpma_jax.interface.keywords import check_fields, option
+from mpma_jax.keywords import check_fields, option
 
 PRESETS = ("fast", "paper", "paper_partial")
 CROSSOVERS = ("belief", "aux", "ux", "gpx", "magx", "none")

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import jax
 
 from mpma_jax.cpu.tracing import default_arithmetic
-from mpma_jax.engine import machine
 from mpma_jax.engine.devices import Devices
 from mpma_jax.errors import InputError
+from mpma_jax.system import machine
 
 _HEARTBEAT_SECONDS = 20
 

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 import jax
 
 from mpma_jax.engine import cache
-from mpma_jax.formats.writing.files import try_lock, write_atomically
+from mpma_jax.system.files import try_lock, write_atomically
 
 PASSED = "passed"
 _PROGRAM = """import sys

@@ -7,7 +7,7 @@ from typing import Any
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_json
 from mpma_jax.formats.versions import check_version
-from mpma_jax.formats.writing.files import write_atomically
+from mpma_jax.system.files import write_atomically
 
 REPORT_FORMAT = "mpma-report"
 REPORT_VERSION = 1

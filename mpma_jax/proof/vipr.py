@@ -10,10 +10,9 @@ import numpy as np
 
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import first_lines
-from mpma_jax.formats.writing.files import write_atomically
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.proof.leaves import SCALE, Model
+from mpma_jax.system.files import Path, write_atomically
 
 _GZIP = 31  # zlib's name for that container
 

@@ -13,11 +13,10 @@ from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.formats.versions import check_version
-from mpma_jax.formats.writing.files import write_atomically
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
+from mpma_jax.system.files import Path, write_atomically
 
 VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
 _FORMAT = "mpma-checkpoint"

@@ -10,7 +10,6 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.exact.findings import Ended
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
@@ -25,6 +24,7 @@ from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.strand import Strand
+from mpma_jax.system.files import Path
 
 _TICK_SECONDS = 0.1
 _CUT_SHORT = (

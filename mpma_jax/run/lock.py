@@ -5,8 +5,7 @@ import os
 from collections.abc import Iterator
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.writing.files import try_lock
-from mpma_jax.interface.keywords import Path
+from mpma_jax.system.files import Path, try_lock
 
 
 @contextlib.contextmanager

@@ -4,11 +4,12 @@ import dataclasses
 import math
 from typing import Any
 
-from mpma_jax.engine import machine
 from mpma_jax.engine.options import IMPLEMENTATIONS, SearchOptions
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions
-from mpma_jax.interface.keywords import Path, option
+from mpma_jax.keywords import option
+from mpma_jax.system import machine
+from mpma_jax.system.files import Path
 
 DEFAULT_SECONDS = 60.0
 

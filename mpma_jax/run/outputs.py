@@ -9,12 +9,11 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reports import write_report
-from mpma_jax.formats.writing.files import check_writable, is_stream
 from mpma_jax.formats.writing.squares import MOST_SHEETS, Collection, extension_of, write_square
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
+from mpma_jax.system.files import Path, check_writable, is_stream
 
 _OUTPUT_SECONDS = 0.25
 _PICTURE_TYPES = (".png", ".pdf", ".svg")

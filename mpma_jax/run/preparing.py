@@ -4,12 +4,12 @@ import time
 from typing import Any
 
 from mpma_jax.formats.reading import LabelsNote, read_with
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.conductor import Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
+from mpma_jax.system.files import Path
 
 
 def announce(instance: Instance, options: Options, listener: Listener) -> None:

@@ -16,11 +16,11 @@ from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.formats.writing.values import own_values
-from mpma_jax.interface.keywords import Path
 from mpma_jax.run.known import Known
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import SAMPLER, Policy
 from mpma_jax.run.result import Progress
+from mpma_jax.system.files import Path
 from mpma_jax.version import __version__
 
 _OWN_SOURCES = (

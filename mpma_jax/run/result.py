@@ -9,8 +9,8 @@ from mpma_jax.exact.verdict import clash_in_words
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.formats.writing.text import to_text
 from mpma_jax.formats.writing.values import own_values, to_frame
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
+from mpma_jax.system.files import Path
 
 
 @dataclasses.dataclass(frozen=True)

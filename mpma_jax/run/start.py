@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine import machine
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import describe_settings, resolve
 from mpma_jax.engine.state import SearchState
@@ -16,6 +15,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import Reduction, fill_greedily
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
+from mpma_jax.system import machine
 
 _MOST_IN_A_PROOF = 500_000
 

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from mpma_jax.engine import cache, machine
+from mpma_jax.engine import cache
+from mpma_jax.system import machine
 
 
 @pytest.fixture

@@ -7,11 +7,12 @@ import numpy as np
 import pytest
 
 from mpma_jax import generate_instance, solve
-from mpma_jax.engine import machine, presets, startup
+from mpma_jax.engine import presets, startup
 from mpma_jax.engine.placement import prefers_accelerator
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
+from mpma_jax.system import machine
 from tests import support
 
 

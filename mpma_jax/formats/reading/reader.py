@@ -21,8 +21,9 @@ from mpma_jax.formats.reading.decide.solutions import Solution, hints_from, solu
 from mpma_jax.formats.reading.decide.source import as_part
 from mpma_jax.formats.reading.notations import names
 from mpma_jax.formats.reading.notations.documents import parse_json
-from mpma_jax.interface.keywords import Path, from_keywords, keywords_of
+from mpma_jax.keywords import from_keywords, keywords_of
 from mpma_jax.problem.instance import Instance
+from mpma_jax.system.files import Path
 
 _Value = TypeVar("_Value")
 

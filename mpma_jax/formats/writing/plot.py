@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from mpma_jax.formats.writing.files import write_atomically
 from mpma_jax.problem.instance import Instance
+from mpma_jax.system.files import write_atomically
 
 # They differ in lightness too, for colour-blind readers and for print.
 _COLOURS = {"given": "#e4e4e4", "added": "#6cb4e4", "empty": "#a31515", "clashing": "#f2a900"}

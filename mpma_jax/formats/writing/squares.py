@@ -11,11 +11,10 @@ import tempfile
 import numpy as np
 
 from mpma_jax.formats.writing import text
-from mpma_jax.formats.writing.files import is_stream, write_atomically
 from mpma_jax.formats.writing.values import own_values
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
+from mpma_jax.system.files import Path, is_stream, write_atomically
 
 MOST_SHEETS = 1000
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}

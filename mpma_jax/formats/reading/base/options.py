@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from mpma_jax.interface.keywords import check_fields, option
+from mpma_jax.keywords import check_fields, option
 from mpma_jax.problem.instance import MAX_ORDER
 
 SHAPING_OPTIONS = ("order", "boxes", "regions", "diagonals")

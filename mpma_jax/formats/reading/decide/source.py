@@ -6,7 +6,7 @@ from mpma_jax.formats.reading.base.file import File, load
 from mpma_jax.formats.reading.base.part import Part
 from mpma_jax.formats.reading.notations.arrays import parse_object
 from mpma_jax.formats.reading.notations.detect import parse_file
-from mpma_jax.interface.keywords import Path
+from mpma_jax.system.files import Path
 
 
 def whole(file: File) -> Part:

@@ -13,9 +13,9 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.table import Table
-from mpma_jax.interface.keywords import Path
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import numbered_symbols
+from mpma_jax.system.files import Path
 
 _NAME = re.compile(
     r"QC-(?P<order>[0-9]{1,30})-(?P<percent>[0-9]{1,30})"

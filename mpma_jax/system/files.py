@@ -11,6 +11,8 @@ from collections.abc import Iterable
 
 from mpma_jax.errors import InputError
 
+Path = str | os.PathLike
+
 
 def is_stream(path: str | os.PathLike) -> bool:
     """Whether a path is a device or a pipe, which must be written to and never replaced."""

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from mpma_jax.errors import InputError
+from mpma_jax.system.files import Path
 
-Path = str | os.PathLike
 _Fields = ParamSpec("_Fields")
 _Value = TypeVar("_Value")
 

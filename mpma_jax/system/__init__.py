@@ -1,0 +1,9 @@
+"""All that knows the operating system. Any other package may use it, and it uses none of them.
+
+children   Starting a child process, the child's own side, and why it died
+files      Atomic writing, and what a path is
+locks      Locks between processes
+machine    The cores, memory and GPU that this process may use, and a scheduler's grant
+signals    The signals that ask a run to stop
+streams    Standard input, output and error
+"""
