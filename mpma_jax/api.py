@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import signal
 import warnings
 from collections.abc import Callable, Iterator, Sized
 from typing import Any
@@ -17,13 +16,13 @@ from mpma_jax.formats.reading import is_frame
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.keywords import from_keywords, keywords_of, option
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.preparing import prepare
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.stream import stream_completions
 from mpma_jax.system.files import Path
+from mpma_jax.system.signals import Interrupt
 
 _NO_TIME_LIMIT = 1e9
 
@@ -75,7 +74,7 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
     run, interrupt = prepare(grid_or_instance, options, Listener(console.say, _warn)), Interrupt()
     is_watched = options.progress or not options.quiet
     try:
-        with interrupt.catching(signal.SIGINT):
+        with interrupt.catching_ctrl_c():
             result = run.solve(interrupt, report_progress if is_watched else None)
     finally:
         console.close()

@@ -33,12 +33,12 @@ from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
-from mpma_jax.search import belief, crossovers, generation, tabu
+from mpma_jax.search import belief, crossovers, generation, singly, tabu
 from mpma_jax.search import fitness as scores
 from mpma_jax.search.config import Config, Crossover, Recipe, Rules
 from mpma_jax.search.generation import Info, State
 from mpma_jax.search.operators import Operators
-from mpma_jax.search.problem import Problem, candidates_of
+from mpma_jax.search.problem import Problem
 from mpma_jax.search.tabu import Search
 
 __all__ = [
@@ -243,12 +243,8 @@ def tabu_step(
 def _search(
     implementation: str, kind: str, key: jax.Array, problem: Problem, start: jax.Array, rules: Rules
 ) -> jax.Array:
-    """The best individual of one local search. A symbol that does not fit counts as empty."""
-    block = problem.colour_of[candidates_of(problem, _individual(problem, start))][None]
-
     def run(form: Operators) -> jax.Array:
-        searches = form.start(kind, block, jnp.zeros(1, jnp.int32))
-        return form.advance(kind, key[None], searches, rules, rules.iterations)[1].best[0]
+        return singly.local_search(form, kind, key, start, rules)
 
     return with_operators(implementation, problem, run)
 
@@ -266,7 +262,8 @@ def tabu_search(
 ) -> jax.Array:
     """The best individual of `moves` turns of `tabu_step` under one key, in either form."""
     chex.assert_rank([phi, alpha], 0)
-    return _search(implementation, "tabu", key, problem, individual, Rules(moves, phi, alpha))
+    start = _individual(problem, individual)
+    return _search(implementation, "tabu", key, problem, start, Rules(moves, phi, alpha))
 
 
 @_operator
@@ -331,11 +328,7 @@ def belief_crossover(
     steering = belief.steering_for(patient, fading)
 
     def cross(form: Operators) -> jax.Array:
-        neutral, block = (
-            form.neutral_messages(jnp.float32(reward)),
-            (key[None], first[None], second[None]),
-        )
-        return form.belief_children(*block, recipe, neutral, sweeps, steering)[0]
+        return singly.belief_child(form, key, first, second, recipe, sweeps, steering)
 
     return with_operators(implementation, problem, cross)
 

@@ -23,7 +23,9 @@ from mpma_jax.generating.instances import Generator
 from mpma_jax.interface import cli
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
+from mpma_jax.system import streams
 from mpma_jax.system.files import check_writable, make_folder
+from mpma_jax.system.signals import raising_on_stop_signals
 
 _RULES = ("boxes", "regions", "diagonals")
 _QUIET_SECONDS = 1.0  # before any progress is shown
@@ -33,7 +35,7 @@ _PREPARING_SECONDS = 5.0  # before it says why nothing has come yet
 
 def _with_progress(items: Iterable, what: str, total: int | None = None) -> Iterator:
     """After a second, shows progress: live on a terminal, and less often in a log."""
-    interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
+    interval = 0.1 if streams.is_watched() else _LOG_SECONDS
     yield from tqdm.tqdm(
         items, what, total, leave=False, delay=_QUIET_SECONDS, mininterval=interval
     )
@@ -47,6 +49,7 @@ def _check_output(output: str | None, count: int) -> None:
     if count < 1:
         raise InputError(f"--count={count}: must be at least 1")
     if output is None:
+        streams.require_output()
         return
     if is_folder(output):
         make_folder(output, "output")
@@ -66,7 +69,7 @@ def _writer(output: str | None, count: int, empty: Instance) -> Iterator[Callabl
         require_legal(empty, instance.grid)
         if output is None:
             text = to_text(instance, instance.grid)
-            cli.print_square(f"\n{text}" if number else text)
+            streams.write_output(f"\n{text}" if number else text)
         elif is_folder(output):
             write_square(os.path.join(output, f"{instance.source}.txt"), instance, instance.grid)
         elif count == 1:
@@ -82,6 +85,7 @@ def _writer(output: str | None, count: int, empty: Instance) -> Iterator[Callabl
             collection.save()
 
 
+@raising_on_stop_signals()
 def _generate(values: flags.FlagValues) -> int:
     cli.require(values, "order")
     rules: dict[str, Any] = {name: values[name].value for name in _RULES}

@@ -8,7 +8,6 @@ Squares go to standard output, and everything else to standard error.
 
 import contextlib
 import itertools
-import signal
 import time
 from collections.abc import Callable, Iterator
 from typing import NoReturn
@@ -20,16 +19,19 @@ from mpma_jax.batch.command import run_batch
 from mpma_jax.batch.entries import Entry, list_entries, with_folders_opened
 from mpma_jax.batch.outputs import BatchOutputs, is_folder
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading import with_regions_loaded
 from mpma_jax.formats.writing.text import plain_form
 from mpma_jax.interface import cli
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.conductor import Interrupt, Run
+from mpma_jax.run.conductor import Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
 from mpma_jax.run.preparing import announce
 from mpma_jax.run.result import Result, SearchFailed
+from mpma_jax.system import shell, streams
+from mpma_jax.system.signals import Interrupt, exit_status
 
 _HELP = {
     "Common": "instance output time_limit seed preset pop keep_labels quiet",
@@ -61,7 +63,7 @@ def _printer(instance: Instance, labelled: bool) -> Callable[[np.ndarray], None]
     def print_squares(grids: np.ndarray) -> None:
         nonlocal is_first
         text = form.fill(grids, before="\n")
-        cli.print_square(text.removeprefix("\n") if is_first else text)
+        streams.write_output(text.removeprefix("\n") if is_first else text)
         is_first = False
 
     return print_squares
@@ -81,7 +83,7 @@ def _run(run: Run, options: Options, interrupt: Interrupt, console: Console) -> 
         deliver = _printer(run.instance, options.keep_labels)
     try:
         # The library that connects processes greets on standard output.
-        with cli.stdout_to_stderr() if options.coordinator else contextlib.nullcontext():
+        with streams.output_to_error() if options.coordinator else contextlib.nullcontext():
             return run.solve(interrupt, console.progress, deliver)
     except SearchFailed as failure:
         console.warn(f"the search failed: {failure.result.report['failures']['search']}")
@@ -96,7 +98,7 @@ def _print(result: Result, run: Run, options: Options, console: Console) -> None
     else:
         is_delivered = "output" not in run.outputs.failed
     if options.is_leader and not is_delivered:
-        cli.print_square(str(result))
+        streams.write_output(str(result))
     if result.explanation:
         console.say(result.explanation)
     ending = f"{result.report['seconds']:.1f} s"
@@ -108,23 +110,23 @@ def _print(result: Result, run: Run, options: Options, console: Console) -> None
 def _solve_one(entry: Entry, path: str, options: Options, quiet: bool) -> int:
     console, interrupt = Console(quiet or not options.is_leader), Interrupt()
     run = _read(entry, path, options, console)
-    with interrupt.catching(signal.SIGINT, signal.SIGTERM):
+    with interrupt.catching_stop_signals():
         result = _run(run, options, interrupt, console)
         _print(result, run, options, console)
     if interrupt.signal:
-        return cli.ended_by(interrupt.signal)
+        return exit_status(interrupt.signal)
     has_failed = result.stop_reason == "failed" or run.outputs.failed - {"checkpoint"}
     return cli.FAILED if has_failed else 0
 
 
 def _solve_many(entries: Iterator[Entry], outputs: BatchOutputs, console: BatchConsole) -> int:
     interrupt = Interrupt()
-    with interrupt.catching(signal.SIGINT, signal.SIGTERM):
+    with interrupt.catching_stop_signals():
         messages = console.warn, console.error, console.progress
         for _ in run_batch(entries, outputs, console, interrupt, *messages):
             pass
     if interrupt.signal:
-        return cli.ended_by(interrupt.signal)
+        return exit_status(interrupt.signal)
     if not console.has_errors:
         return 0
     if sum(console.counts.values()) > 1:
@@ -135,9 +137,15 @@ def _solve_many(entries: Iterator[Entry], outputs: BatchOutputs, console: BatchC
 def _solve(values: flags.FlagValues, *paths: str) -> int:
     keywords = values.flag_values_dict()
     named, quiet, summary = map(keywords.pop, ("instance", "quiet", "summary"))
-    if not (files := list(with_folders_opened([named, *paths] if named else paths))):
+    arguments = [named, *paths] if named else paths
+    if not arguments:
         raise InputError("a PATH or --instance is required; --help lists the flags")
-    options, console = Options(**keywords), BatchConsole(quiet, len(files))
+    files = list(with_folders_opened(path for each in arguments for path in shell.expanded(each)))
+    options = Options(**keywords)
+    if options.output is None and options.is_leader:
+        streams.require_output()
+    options = with_regions_loaded(options)
+    console = BatchConsole(quiet, len(files))
     entries = list_entries(files, options, console.grow, leaves_files_unread=len(files) > 1)
     first = list(itertools.islice(entries, 2))
     has_folders = any(map(is_folder, (options.output, options.report, options.proof)))

@@ -6,7 +6,6 @@ Exits with 0 if all is well, with 1 after listing each fault, and with 2 for unr
 """
 
 import dataclasses
-import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -27,6 +26,7 @@ from mpma_jax.formats.reading import (
 from mpma_jax.formats.reports import read_report
 from mpma_jax.interface import cli
 from mpma_jax.problem.instance import Instance
+from mpma_jax.system import streams
 
 
 def _collection_faults(
@@ -62,10 +62,10 @@ def _read(values: flags.FlagValues) -> tuple[Instance, list[Solution], dict[str,
         field.name: values[field.name].value for field in dataclasses.fields(ReadingOptions)
     }
     instance = read_instance(values.instance, **reading)
-    print(f"read {instance.describe()}", file=sys.stderr)
+    streams.say(f"read {instance.describe()}")
     for note in instance.notes:
         if not isinstance(note, LabelsNote):
-            print(f"note: {note}", file=sys.stderr)
+            streams.say(f"note: {note}")
     solutions = [Solution(instance.grid, instance.source, (), [])]
     if values.solution:
         solutions = read_solutions(values.solution, instance)
@@ -105,9 +105,9 @@ def _check(
 
 
 def _print(first: Solution, faults: list[str], summary: str) -> None:
-    for note in first.notes:
-        print(f"note: {first.source}: {note}")
-    print(*faults, f"rejected: {counted(len(faults), 'fault')}" if faults else summary, sep="\n")
+    notes = [f"note: {first.source}: {note}" for note in first.notes]
+    ending = f"rejected: {counted(len(faults), 'fault')}" if faults else summary
+    streams.write_output("".join(f"{line}\n" for line in (*notes, *faults, ending)))
 
 
 def _verify(values: flags.FlagValues) -> int:

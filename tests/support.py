@@ -9,6 +9,7 @@ import time
 
 import jax
 import numpy as np
+import pytest
 
 from mpma_jax import InputError, Instance, generate_instance
 from mpma_jax import functional as mf
@@ -23,6 +24,9 @@ from mpma_jax.search.operators import ArrayOperators
 from tests import reference
 
 ROOT = pathlib.Path(__file__).parent.parent
+needs_posix = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows has no such signals, terminals, pipes or forks"
+)
 
 
 @functools.cache
@@ -92,7 +96,12 @@ def command(module, *flags):
 
 def run(module, *flags, **options):
     done = subprocess.run(
-        command(module, *flags), capture_output=True, text=True, cwd=ROOT, timeout=200, **options
+        command(module, *flags),
+        capture_output=True,
+        encoding="utf-8",
+        cwd=ROOT,
+        timeout=200,
+        **options,
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
@@ -103,10 +112,10 @@ def start(*flags):
     return subprocess.Popen(command("main", *flags), text=True, cwd=ROOT, **pipes)
 
 
-def wait_until(condition, process, seconds=150):
+def wait_until(condition, process=None, seconds=150):
     deadline = time.monotonic() + seconds
     while not condition():
-        assert process.poll() is None, process.communicate()
+        assert process is None or process.poll() is None, process.communicate()
         assert time.monotonic() < deadline
         time.sleep(0.05)
 

@@ -6,8 +6,8 @@ from mpma_jax.batch.entries import Entry, entries_in
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.batch.solving import solve_in_order
 from mpma_jax.interface.console import BatchConsole
-from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.result import Progress, Result
+from mpma_jax.system.signals import Interrupt
 
 
 def run_batch(

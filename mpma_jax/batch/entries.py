@@ -18,7 +18,7 @@ from mpma_jax.formats.reading import (
     single_names,
 )
 from mpma_jax.problem.instance import Instance
-from mpma_jax.system.files import Path, is_stream
+from mpma_jax.system.files import Path, is_hidden, is_regular_file
 
 
 class Unread(NamedTuple):
@@ -59,11 +59,8 @@ def _files_in(path: Path) -> list[str]:
     if path == "-" or not os.path.isdir(path):
         return [os.fspath(path)]
     try:
-        names = [
-            x.name
-            for x in os.scandir(os.fsdecode(path))
-            if not (x.name.startswith(".") or x.is_dir())
-        ]
+        contents = list(os.scandir(os.fsdecode(path)))
+        names = [each.name for each in contents if not (is_hidden(each.name) or each.is_dir())]
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: cannot be read: {error.strerror}") from None
     if not names:
@@ -114,12 +111,7 @@ def _stem(name: str) -> str:
 
 def _can_be_left_unread(source: Any) -> bool:
     """A pipe can be read only once, and only here."""
-    return is_name(source) or (
-        isinstance(source, Path)
-        and source != "-"
-        and os.path.isfile(source)
-        and not is_stream(source)
-    )
+    return is_name(source) or is_regular_file(source)
 
 
 def list_entries(

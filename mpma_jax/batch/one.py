@@ -8,11 +8,12 @@ from typing import NamedTuple
 from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.refusal import Refusal
 from mpma_jax.errors import InputError
-from mpma_jax.run.conductor import Interrupt, Run
+from mpma_jax.run.conductor import Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.share import Share
+from mpma_jax.system.signals import Interrupt
 
 
 class Answer(NamedTuple):

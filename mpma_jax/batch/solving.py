@@ -8,7 +8,6 @@ import collections
 import dataclasses
 import itertools
 import os
-import signal
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -20,12 +19,12 @@ from mpma_jax.batch.worker import CHUNK_SECONDS, Returned
 from mpma_jax.exact.findings import Ended, Failure
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.child import ChildStrand
-from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import Share
 from mpma_jax.run.strand import Job
 from mpma_jax.system import machine
+from mpma_jax.system.signals import Interrupt
 
 _WORKER_BYTES = 700 << 20  # for JAX and an easy search
 _LARGEST_CHUNK = 32
@@ -166,7 +165,7 @@ def _answers(
             queue.slots.popleft()
             yield solve_here(first.entry)
         else:
-            with interrupt.catching(signal.SIGINT):
+            with interrupt.catching_ctrl_c():
                 workers.wait()
     workers.stop()
     for slot in itertools.takewhile(lambda x: isinstance(x.outcome, Answer), queue.slots):
@@ -187,7 +186,7 @@ def solve_in_order(
     """
 
     def solve_here(entry: Entry) -> Answer:
-        with interrupt.catching(signal.SIGINT):
+        with interrupt.catching_ctrl_c():
             return solve_entry(entry, options, interrupt, progress)
 
     workers, first = _Workers(options), list(itertools.islice(entries, 2))

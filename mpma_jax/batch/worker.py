@@ -7,10 +7,10 @@ import time
 from mpma_jax.batch.entries import Entry, read_if_single
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.exact.findings import Link, Stopped
-from mpma_jax.run.conductor import Interrupt
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import NeedsTheMachine, Share
+from mpma_jax.system.signals import Interrupt
 
 CHUNK_SECONDS = 0.1  # of work in one job, so that passing it costs little
 

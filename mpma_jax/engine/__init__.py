@@ -1,5 +1,5 @@
 """Runs generations on devices: blocks, tiles, chunks, and the choice of implementation.
 
-The options, presets, settings, buckets, layout, state and machine import no JAX, so that `run/` can
-use them.
+The options, presets, settings, buckets, layout and state import no JAX, so that `run/` can use
+them.
 """

@@ -13,7 +13,7 @@ import platform
 import re
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -22,12 +22,14 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from mpma_jax.system import machine
-from mpma_jax.system.files import try_lock, write_atomically
+from mpma_jax.system.files import write_atomically
+from mpma_jax.system.locks import lock
 
 MOST_BYTES = 256 << 20
-_SUFFIX = "-cache"  # as JAX's entries have, which an earlier release kept here
+_SUFFIX = "-cache"
+# The folder may be shared. So only files that are named as we name them are ever deleted.
+_OWN_NAME = re.compile(f"[0-9a-f]{{64}}{_SUFFIX}")
 _LONGEST_WAIT_SECONDS = 60.0  # for another process, which may have been suspended
-_POLL_SECONDS = 0.01
 _HARMLESS = re.compile(
     "cache|_log|traceback|platform|default_device|num_cpu_devices|visible_devices"
 )
@@ -77,27 +79,16 @@ def _prune(folder: pathlib.Path) -> None:
     """Removes the entries that have gone unused for longest."""
     limit = jax.config.values["jax_compilation_cache_max_size"]
     room = MOST_BYTES if limit < 0 else limit
-    entries = [(path.stat(), path) for path in folder.glob(f"*{_SUFFIX}")]
+    entries = [(path.stat(), path) for path in folder.iterdir() if _OWN_NAME.fullmatch(path.name)]
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         if (room := room - status.st_size) < 0:
             path.unlink(missing_ok=True)
 
 
-@contextlib.contextmanager
-def _in_turn(path: pathlib.Path) -> Iterator[None]:
-    """Waits while another process makes this entry. Without a lock, both just make it."""
-    lock, deadline = path.with_suffix(".lock"), time.monotonic() + _LONGEST_WAIT_SECONDS
-    with contextlib.ExitStack() as held:
-        with contextlib.suppress(OSError):
-            path.parent.mkdir(0o700, parents=True, exist_ok=True)
-            file = held.enter_context(open(lock, "ab"))
-            while not try_lock(file.fileno()) and time.monotonic() < deadline:
-                time.sleep(_POLL_SECONDS)
-        try:
-            yield
-        finally:
-            with contextlib.suppress(OSError):
-                lock.unlink()
+def make_folder_of(path: pathlib.Path) -> None:
+    """Makes its folder, for this user alone, because what it holds is run."""
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(0o700, parents=True, exist_ok=True)
 
 
 class Entry:
@@ -131,7 +122,8 @@ class Entry:
         """Compiles and stores it, unless another process gets there first."""
         if self._path is None:
             return compile()
-        with _in_turn(self._path):
+        make_folder_of(self._path)
+        with lock(self._path.with_suffix(".lock"), _LONGEST_WAIT_SECONDS):
             if program := self.load():
                 return program
             began = time.perf_counter()

@@ -1,6 +1,5 @@
 """The two forms of the operators, made ready for the engine's devices or a caller's program."""
 
-import sys
 import warnings
 from collections.abc import Callable
 
@@ -15,10 +14,12 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.options import IMPLEMENTATIONS
 from mpma_jax.engine.problems import build_problem
+from mpma_jax.engine.trial_child import PASSED, recall
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.operators import ArrayOperators, Operators
 from mpma_jax.search.problem import Problem
+from mpma_jax.system import streams
 
 # Those on which tests/cpu/test_compositions.py has passed. Another might abort the process.
 TESTED_JAX = ("0.10.2", "0.12.1")
@@ -60,10 +61,10 @@ def fault_of_twins(say: Callable[[str], object], pause: Callable[[], None]) -> s
     """A warning, if `auto` must do without them. On an untested JAX this waits for a trial."""
     if {jax.__version__, jaxlib.__version__} <= set(TESTED_JAX):
         return None
-    if (answer := _trial.answer(say, pause)) == trial.PASSED:
+    if (answer := _trial.answer(say, pause)) == PASSED:
         return None
     path = trial.answer_path()
-    again = f"; delete {path} to try them again" if path and path.exists() else ""
+    again = f"; delete {path} to try them again" if path and recall(path) else ""
     return (
         f"the CPU's tuned operators failed their trial on JAX {jax.__version__} ({answer}), so "
         f"the slower array form runs on the CPU{again}"
@@ -71,7 +72,7 @@ def fault_of_twins(say: Callable[[str], object], pause: Callable[[], None]) -> s
 
 
 def _may_use_twins() -> bool:
-    fault = fault_of_twins(lambda text: print(f"mpma-jax: {text}", file=sys.stderr), lambda: None)
+    fault = fault_of_twins(lambda text: streams.say(f"mpma-jax: {text}"), lambda: None)
     if fault and fault not in _warned_of:
         _warned_of.add(fault)
         warnings.warn(fault, RuntimeWarning, stacklevel=2)

@@ -1,9 +1,8 @@
 """What a trial runs: each twin beside the array form, as a caller and as the engine compile it."""
 
+import dataclasses
 import functools
-import os
-import sys
-import threading
+import random
 from collections.abc import Callable
 from typing import Any
 
@@ -11,94 +10,102 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mpma_jax import functional as mf
 from mpma_jax.cpu.operators import Twins
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
+from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.problems import build_problem
+from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.startup import default_settings
-from mpma_jax.generating.instances import generate_instance
-from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.generators import random_givens
+from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import are_legal
-from mpma_jax.search.operators import ArrayOperators
+from mpma_jax.problem.reduction import Reduction, reduce_instance
+from mpma_jax.search import belief, crossovers, singly
+from mpma_jax.search.config import Recipe, Rules
+from mpma_jax.search.operators import ArrayOperators, Operators
+from mpma_jax.search.problem import Problem
 
 _COUNT = 8
 _LEAST_AGREEMENT = 0.9  # of the beliefs' cells, which differ by rounding
 _MOST_SHORTFALL = 3  # cells, in the mean of the walks, which have draws of their own
 
 
-def _search(key: jax.Array, problem: mf.Problem, implementation: str) -> jax.Array:
-    start = mf.random_individual(key, problem)
-    return mf.tabu_search(key, problem, start, moves=50, implementation=implementation)
+def _example(order: int, given: int, boxes: str | None = None) -> Reduction:
+    empty = Instance(np.zeros((order, order), int), numbered_symbols(order), boxes=boxes)
+    grid = random_givens(empty, given, random.Random(1))
+    return reduce_instance(dataclasses.replace(empty, grid=grid))
 
 
-def _cross(key: jax.Array, problem: mf.Problem, implementation: str) -> jax.Array:
-    empty = jnp.zeros(problem.width, np.uint8)
-    return mf.belief_crossover(key, problem, empty, empty, sweeps=20, implementation=implementation)
+def _problem_of(reduction: Reduction) -> Problem:
+    return jax.device_put(build_problem(reduction, padded_sizes(reduction)))
 
 
-def _walk(key: jax.Array, problem: mf.Problem, implementation: str) -> jax.Array:
-    empty = jnp.zeros(problem.width, np.uint8)
-    return mf.walk(key, problem, empty, tries=2000, uphill=0.01, implementation=implementation)
+def _search(operators: Operators, key: jax.Array) -> jax.Array:
+    start = crossovers.random_colours(key, operators.problem)
+    return singly.local_search(operators, "tabu", key, start, Rules(50, 0.5, 0.6))
 
 
-def _distances(*, operators: Any, individuals: np.ndarray) -> jax.Array:
-    packed = operators.pack(individuals)
+def _cross(operators: Operators, key: jax.Array) -> jax.Array:
+    empty = jnp.zeros(operators.problem.width, np.uint8)
+    recipe = Recipe(RECIPES[0].reward, RECIPES[0].noise, RECIPES[0].bias, Settings.spread)
+    steering = belief.steering_for(patient=False, fading=False)
+    return singly.belief_child(operators, key, empty, empty, recipe, 20, steering)
+
+
+def _walk(operators: Operators, key: jax.Array) -> jax.Array:
+    empty = jnp.zeros(operators.problem.width, np.uint8)
+    return singly.local_search(operators, "walk", key, empty, Rules(2000, uphill=0.01))
+
+
+def _distances(operators: Operators, individuals: np.ndarray) -> jax.Array:
+    packed = operators.pack(jnp.asarray(individuals))
     return operators.distances(packed, packed)
 
 
-def _as_a_caller(function: Callable, problem: mf.Problem) -> jax.Array:
+def _as_a_caller(function: Callable, problem: Problem) -> jax.Array:
     return jax.jit(function)(problem)
 
 
-def _as_the_engine(function: Callable, problem: mf.Problem) -> jax.Array:
+def _as_the_engine(function: Callable, problem: Problem) -> jax.Array:
     devices = Devices(jax.devices()[:1])
     devices.compiler_options = NATIVE_OPTIONS
     return devices.jitted(function, False, {})({"problem": problem}, {})
 
 
-def _in_both_forms(operator: Callable, instance: Instance, run: Callable) -> list[np.ndarray]:
-    def on_many(problem: mf.Problem, implementation: str) -> jax.Array:
+def _in_both_forms(operator: Callable, reduction: Reduction, run: Callable) -> list[np.ndarray]:
+    """The individuals that the twin makes, and then those of the array form."""
+
+    def on_many(problem: Problem, form: Any) -> jax.Array:
         keys = jax.random.split(jax.random.key(0), _COUNT)
-        return jax.vmap(lambda key: operator(key, problem, implementation))(keys)
+        return jax.vmap(functools.partial(operator, form(problem)))(keys)
 
-    forms = (functools.partial(on_many, implementation=name) for name in ("cpu", "array"))
-    return [np.asarray(run(form, mf.make_problem(instance))) for form in forms]
+    programs = [functools.partial(on_many, form=form) for form in (Twins, ArrayOperators)]
+    return [np.asarray(run(program, _problem_of(reduction))) for program in programs]
 
 
-def _find_fault() -> str | None:
-    plain = generate_instance("qc", 12, 0.55, 1)
-    boxed = generate_instance("qc", 9, 0.3, 1, boxes="3x3")
+@default_settings()
+def find_fault() -> str | None:
+    plain = _example(12, given=79)
+    boxed = _example(9, given=24, boxes="3x3")
 
     twin, array = _in_both_forms(_search, plain, _as_a_caller)
     if (twin != array).any():
         return "its tabu search made other moves than the array form"
 
-    problem = mf.make_problem(plain)
-    forms = Twins(problem), ArrayOperators(problem)
-    twin, array = (jax.jit(_distances)(operators=form, individuals=array) for form in forms)
+    forms = Twins(_problem_of(plain)), ArrayOperators(_problem_of(plain))
+    twin, array = [jax.jit(_distances)(form, array) for form in forms]
     if (twin != array).any():
         return "its distances differ from the array form's"
 
     twin, array = _in_both_forms(_cross, plain, _as_a_caller)
-    if (twin == array)[:, : int(problem.num_open)].mean() < _LEAST_AGREEMENT:
+    if (twin == array)[:, : plain.num_open].mean() < _LEAST_AGREEMENT:
         return "its beliefs differ from the array form's"
 
-    for instance, run in ((plain, _as_the_engine), (boxed, _as_a_caller)):
-        twin, array = _in_both_forms(_walk, instance, run)
-        if not are_legal(instance, np.array([mf.to_grid(instance, x, check=False) for x in twin])):
+    for reduction, run in ((plain, _as_the_engine), (boxed, _as_a_caller)):
+        twin, array = _in_both_forms(_walk, reduction, run)
+        if not are_legal(reduction.instance, np.array([reduction.to_grid(each) for each in twin])):
             return "its walk made an illegal square"
         if np.count_nonzero(array) - np.count_nonzero(twin) > _MOST_SHORTFALL * _COUNT:
             return "its walk fell short of the array form's"
     return None
-
-
-def _end_with_parent() -> None:
-    os.read(0, 1)
-    os._exit(1)
-
-
-def main() -> None:
-    """Exits with 0, or with the fault as its last line."""
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    with default_settings():
-        sys.exit(_find_fault())

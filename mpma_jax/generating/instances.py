@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpma_jax.api import solve
 from mpma_jax.errors import InputError, counted
 from mpma_jax.exact.findings import Link
 from mpma_jax.formats.reading import read_instance
@@ -20,7 +19,10 @@ from mpma_jax.problem.generators import Watch, random_givens, random_latin_squar
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
+from mpma_jax.run.preparing import prepare
+from mpma_jax.system.signals import Interrupt
 
 if TYPE_CHECKING:
     from mpma_jax.generating.puzzles import PuzzleMaker
@@ -48,7 +50,8 @@ def _sampler(rules: _Rules) -> "Sampler":
 
     reduction = reduce_instance(rules.empty)
     if not completes_quickly(reduction):
-        result = solve(rules.empty, pop=2, time_limit=_FILLING_SECONDS)
+        options = Options(pop=2, time_limit=_FILLING_SECONDS)
+        result = prepare(rules.empty, options, Listener()).solve(Interrupt())
         if not result.complete:
             raise InputError(f"no full square with these regions was found: {result.verdict}")
     return Sampler(reduction, Options(), Link(lambda note: None))

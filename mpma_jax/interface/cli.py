@@ -1,16 +1,16 @@
 """What the three absl apps share: flag parsing, reading flags, and exit statuses."""
 
-import contextlib
 import dataclasses
+import itertools
 import os
 import signal
-import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from absl import app, flags, logging
 
 from mpma_jax.errors import InputError
+from mpma_jax.system import signals, streams
 from mpma_jax.version import __version__
 
 # Exit statuses.
@@ -44,36 +44,24 @@ def require(values: flags.FlagValues, *names: str) -> None:
             raise InputError(f"--{name} is required; --help lists the flags")
 
 
-def print_square(text: str) -> None:
-    """Writes to standard output in UTF-8, whatever the locale."""
-    sys.stdout.buffer.write(text.encode())
-    sys.stdout.buffer.flush()
-
-
-@contextlib.contextmanager
-def stdout_to_stderr() -> Iterator[None]:
-    """Keeps what native libraries print away from the square."""
-    original = os.dup(1)
-    os.dup2(2, 1)
-    try:
-        yield
-    finally:
-        os.dup2(original, 1)
-        os.close(original)
-
-
-def ended_by(number: int) -> int:
-    """The exit status that a shell gives for a signal."""
-    return 128 + number
-
-
-def _print_help(values: flags.FlagValues, usage: str, headings: dict[str, str] | None) -> None:
-    print(usage.strip())
+def _help(values: flags.FlagValues, usage: str, headings: dict[str, str] | None) -> str:
+    lines = [usage.strip()]
     for heading, names in (headings or {"Flags": " ".join(values)}).items():
-        print(f"\n{heading}:")
+        lines.append(f"\n{heading}:")
         for flag in (values[name] for name in names.split()):
             default = "" if flag.default is None else f" [{flag.default}]"
-            print(f"  --{flag.name:<19}{flag.help}{default}")
+            lines.append(f"  --{flag.name:<19}{flag.help}{default}")
+    return "\n".join(lines) + "\n"
+
+
+def _refuse_values_of_switches(values: flags.FlagValues, argv: Sequence[str]) -> None:
+    """absl would take the `False` of `--highs False` for a path."""
+    for flag, word in itertools.pairwise(argv[1:]):
+        name = flag.lstrip("-")
+        is_switch = flag.startswith("-") and name in values and values[name].boolean
+        if is_switch and word.lower() in ("true", "false") and not os.path.exists(word):
+            meant = f"--{name}" if word.lower() == "true" else f"--no{name}"
+            raise InputError(f"{flag} {word}: a switch takes no value; write {meant} alone")
 
 
 def _parse(
@@ -81,11 +69,12 @@ def _parse(
 ) -> list[str] | None:
     """The arguments that are not flags; or None after printing the help or the version."""
     if {"--help", "-h", "--helpshort", "--helpfull"} & set(argv[1:]):
-        _print_help(values, usage, headings)
+        streams.write_output(_help(values, usage, headings))
         return None
     if "--version" in argv[1:]:
-        print(f"mpma-jax {__version__}")
+        streams.write_output(f"mpma-jax {__version__}\n")
         return None
+    _refuse_values_of_switches(values, argv)
     try:
         return values(list(argv))[1:]
     except flags.Error as error:
@@ -106,22 +95,24 @@ def run_app(
 
     def guarded(argv: Sequence[str]) -> NoReturn:
         logging.set_verbosity(logging.WARNING)  # absl would show JAX's chatter.
-        message = ""
         try:
             if (paths := _parse(values, argv, usage, headings)) and not takes_paths:
                 raise InputError(f"unexpected argument {paths[0]!r}; flags look like --name=VALUE")
             status = 0 if paths is None else main(values, *paths)
-            sys.stdout.flush()
+            streams.flush_output()
         except InputError as error:
-            status, message = BAD_INPUT, f"error: {error}\n"
+            streams.say(f"error: {error}")
+            status = BAD_INPUT
+        except signals.Signalled as signalled:
+            status = signals.exit_status(signalled.number)
         except KeyboardInterrupt:
-            status = ended_by(signal.SIGINT)
+            status = signals.exit_status(signal.SIGINT)
         except BrokenPipeError:
-            status = ended_by(getattr(signal, "SIGPIPE", 13))  # Windows has none.
+            status = signals.exit_status(signals.BROKEN_PIPE)
         except OSError as error:
-            status, message = FAILED, f"error: {error}\n"
-        with contextlib.suppress(OSError):
-            print(message, end="", file=sys.stderr, flush=True)
+            streams.say(f"error: {error}")
+            status = FAILED
+        streams.flush_error()
         # Every file is closed by now. A normal exit would wait for a compilation under way.
         os._exit(status)
 
@@ -129,5 +120,6 @@ def run_app(
         flags.FLAGS(argv[:1])
         return argv
 
+    streams.set_up()
     app.run(guarded, flags_parser=leave_flags_to_us)
     raise AssertionError("absl's run does not return")

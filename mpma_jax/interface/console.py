@@ -9,6 +9,7 @@ import tqdm
 
 from mpma_jax.errors import counted
 from mpma_jax.run.result import Progress, Result
+from mpma_jax.system import streams
 
 _IMPROVEMENT_SECONDS = 0.5  # between two lines of a log, if there is news
 _HEARTBEAT_SECONDS = 5.0  # and if there is none
@@ -38,10 +39,10 @@ class Console:
         self._print(f"warning: {message}")
 
     def _print(self, line: str) -> None:
-        with contextlib.suppress(OSError):
-            if self._bar is None:
-                print(line, file=sys.stderr, flush=True)
-            else:
+        if self._bar is None:
+            streams.say(line)
+        else:
+            with contextlib.suppress(OSError):
                 self._bar.write(line, file=sys.stderr)
 
     def progress(self, now: Progress) -> None:
@@ -53,7 +54,7 @@ class Console:
         )
         if now.moves:
             text += f"  {now.moves / 1e6:.1f}M moves"
-        if sys.stderr.isatty():
+        if streams.is_watched():
             if self._bar is None:
                 layout = "{desc} |{bar}| {percentage:3.0f}%"
                 self._bar = _Bar(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
@@ -112,7 +113,7 @@ class BatchConsole(Console):
 
     def progress(self, now: Progress | None) -> None:
         done, clock = sum(self.counts.values()), time.monotonic()
-        if not self._quiet and sys.stderr.isatty():
+        if not self._quiet and streams.is_watched():
             if self._bar is None:
                 self._bar = _Bar(unit=" instances", leave=False, dynamic_ncols=True, miniters=0)
             self._bar.total = self._total

@@ -7,7 +7,6 @@ import concurrent.futures
 import contextlib
 import dataclasses
 import os
-import tempfile
 import threading
 from collections.abc import Iterator
 from typing import IO, NamedTuple
@@ -21,6 +20,7 @@ from mpma_jax.proof.branching import Pseudocosts
 from mpma_jax.proof.leaves import Fixings, Model
 from mpma_jax.proof.relaxation import Outcome, Relaxation
 from mpma_jax.proof.vipr import Branch, Leaf, write_proof
+from mpma_jax.system.files import folder_of, scratch_file
 
 _POLL_SECONDS = 0.02
 _WORTH_KEEPING = 100  # branches; fewer were chosen blindly, and would be the top of the next tree
@@ -152,7 +152,7 @@ def prove(
     with contextlib.ExitStack() as ending:
         spool = None
         if path is not None:
-            spool = ending.enter_context(tempfile.TemporaryFile(dir=os.path.dirname(path)))
+            spool = ending.enter_context(scratch_file(folder_of(path)))
         tree = _Tree(model, spool)
         solvers = [Relaxation(model, tree.is_over) for _ in range(workers)]
         threads = ending.enter_context(concurrent.futures.ThreadPoolExecutor(workers))

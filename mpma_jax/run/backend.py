@@ -13,6 +13,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.exact.findings import Link, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
+from mpma_jax.run.search import TRIAL, Effort
 
 
 def choose_devices(
@@ -71,6 +72,10 @@ def uses_twins(
         return False  # The tabu twins know only rows and columns.
     if options.implementation == "cpu":
         return True
-    # The processes of a cluster can only stop together, so they sit a trial out.
-    pause = link.pause if devices.processes == 1 else lambda: None
+
+    def pause() -> None:
+        link.send(Effort(stage=TRIAL))
+        if devices.processes == 1:  # Those of a cluster can only stop together, so they sit it out.
+            link.pause()
+
     return twins_work(link, pause)

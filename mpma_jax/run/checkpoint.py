@@ -1,9 +1,11 @@
 """Checkpoints: a ZIP of plain NumPy arrays and a JSON header, with no pickle."""
 
+import contextlib
 import dataclasses
 import io
 import json
 import os
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,6 +19,7 @@ from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.system.files import Path, write_atomically
+from mpma_jax.system.locks import lock
 
 VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
 _FORMAT = "mpma-checkpoint"
@@ -141,3 +144,15 @@ def load(path: Path, reduction: Reduction, options: Options) -> Checkpoint | Non
 
 def save(path: Path, checkpoint: Checkpoint, reduction: Reduction) -> None:
     write_atomically(path, encode(checkpoint, reduction))
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keeps a second run off it. The lock is a file beside it, because each save replaces it."""
+    with lock(os.path.realpath(path) + ".lock") as is_ours:
+        if not is_ours:
+            raise InputError(
+                f"--checkpoint={os.fspath(path)}: in use by another run; wait for that to end, or "
+                "name another file"
+            )
+        yield

@@ -9,26 +9,17 @@ import contextlib
 import os
 import pickle
 import queue
-import signal
-import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from typing import IO, Any
 
-import numpy as np
-
 from mpma_jax.exact.findings import Ended, Failure, Link, Stopped
 from mpma_jax.run.strand import Job, Strand
+from mpma_jax.system.children import Child, end_with_parent, take_pipes
+from mpma_jax.system.signals import blocking_stop_signals
 
-# The child skips the package's `__init__`, and so imports only what its jobs need.
-_PROGRAM = """import sys
-sys.modules["mpma_jax"] = package = type(sys)("mpma_jax")
-package.__path__, sys.path[:] = sys.argv[1:2], sys.argv[2:]
-from mpma_jax.run.child import serve
-serve()"""
 # A child is for one core, and leaves any GPU to its parent.
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
@@ -37,10 +28,8 @@ _ENVIRONMENT = {
     "JAX_PLATFORMS": "cpu",
     "CUDA_VISIBLE_DEVICES": "",
 }
-_PIPE_BYTES = 1 << 18  # so that a child can send a result and go on
 _READY = b"mpma-jax is ready\n"  # Whatever Python's start-up has printed comes before it.
 _PAUSE_SECONDS = 0.01  # between two pauses that the parent hears of
-_ORPHAN_SECONDS = 0.25  # between two looks at whether the parent lives
 
 
 def _write(pipe: IO[bytes] | None, message: object) -> None:
@@ -49,52 +38,13 @@ def _write(pipe: IO[bytes] | None, message: object) -> None:
     pipe.flush()
 
 
-class _Child(subprocess.Popen):
-    def __init__(self) -> None:
-        here = os.path.realpath(os.curdir)
-        folders = [x for x in map(os.path.realpath, sys.path) if x != here]
-        package = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115
-        super().__init__(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                _PROGRAM,
-                package,
-                *folders,
-                os.path.dirname(*np.__path__),
-            ],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self._errors,
-            cwd=package,  # PYTHONPATH may name the current folder too.
-            env=os.environ | _ENVIRONMENT,
-            start_new_session=True,  # Ctrl-C is the parent's to handle.
-        )
-        # Only Linux allows this, and only within a quota.
-        with contextlib.suppress(ImportError, AttributeError, OSError):
-            import fcntl
-
-            fcntl.fcntl(self.stdout or 0, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
-
-    def cause_of_death(self) -> str:
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            self.wait(1)
-        self.kill()
-        if (status := self.wait()) < 0:
-            return f"its process was killed by {signal.Signals(-status).name}"
-        self._errors.seek(0)
-        lines = self._errors.read().decode(errors="replace").strip().splitlines()
-        return lines[-1] if lines else f"its process ended with status {status}"
-
-    def close(self) -> None:
-        self.kill()
-        with contextlib.suppress(OSError), self, self._errors:
-            pass
+def _start_child() -> Child:
+    # A scheduler signals every process of a job. Only the parent is to act on that.
+    with blocking_stop_signals():
+        return Child("mpma_jax.run.child:serve", environment=_ENVIRONMENT, has_pipes=True)
 
 
-_idle: list[_Child] = []  # `pop` and `append` are atomic, so no lock can be left held by a fork.
+_idle: list[Child] = []  # `pop` and `append` are atomic, so no lock can be left held by a fork.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
@@ -107,17 +57,17 @@ def close_idle() -> None:
 
 class ChildStrand(Strand):
     def __init__(self, job: Job, wake: Callable[[], None]) -> None:
-        self._child: _Child | None = None
+        self._child: Child | None = None
         self._has_ended = False
         super().__init__(lambda link: self._relay(link, job), wake)
 
-    def _borrow(self) -> _Child:
+    def _borrow(self) -> Child:
         with contextlib.suppress(IndexError):
             while (child := _idle.pop()).poll() is not None:
                 child.close()
             self._child = child
             return child
-        self._child = child = _Child()
+        self._child = child = _start_child()
         for line in child.stdout or ():
             if line.endswith(_READY):
                 break
@@ -137,7 +87,7 @@ class ChildStrand(Strand):
                     _write(child.stdin, None)
             self._has_ended = True
         except (OSError, EOFError, pickle.UnpicklingError):
-            link.send(Failure(child.cause_of_death()))
+            link.send(Failure(child.last_words()))
 
     def stop(self, patience: float) -> None:
         """A child that has not paused within `patience` is killed."""
@@ -155,18 +105,18 @@ class ChildStrand(Strand):
 
 def serve() -> None:
     """The child's side."""
-    sys.stdout.flush()
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
+    requests, channel = take_pipes()
+    end_with_parent()
     channel.write(_READY)
     channel.flush()
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
-    is_stopping, parent, paused = threading.Event(), os.getppid(), 0.0
+    is_stopping = threading.Event()
+    paused = 0.0
 
     def listen() -> None:
         try:
             while True:
-                if (job := pickle.load(sys.stdin.buffer)) is None:
+                if (job := pickle.load(requests)) is None:
                     is_stopping.set()
                 else:
                     is_stopping.clear()
@@ -174,11 +124,6 @@ def serve() -> None:
         except BaseException as error:  # The pipe ends with the parent, even under SIGKILL.
             print(Failure.describe(error), file=sys.stderr, flush=True)
             os._exit(1)
-
-    def follow_parent() -> None:  # A fork of the parent would keep the pipe open.
-        while os.getppid() == parent:
-            time.sleep(_ORPHAN_SECONDS)
-        os._exit(1)
 
     def pause() -> None:
         nonlocal paused
@@ -188,8 +133,7 @@ def serve() -> None:
             paused = time.monotonic()
             _write(channel, None)
 
-    for watch in (listen, follow_parent):
-        threading.Thread(target=watch, daemon=True).start()
+    threading.Thread(target=listen, daemon=True).start()
     while True:
         try:
             jobs.get()(Link(lambda finding: _write(channel, finding), pause))

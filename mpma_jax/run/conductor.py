@@ -1,10 +1,9 @@
 """One run: findings go from the strands to what is known, and the policy says what follows."""
 
 import contextlib
-import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,16 +14,17 @@ from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, jobs
 from mpma_jax.run.known import Known, Listener, Task
-from mpma_jax.run.lock import locked
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs
 from mpma_jax.run.policy import SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
+from mpma_jax.run.search import TRIAL
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.strand import Strand
 from mpma_jax.system.files import Path
+from mpma_jax.system.signals import Interrupt
 
 _TICK_SECONDS = 0.1
 _CUT_SHORT = (
@@ -37,27 +37,6 @@ _CUT_SHORT = (
 _PATIENCE_SECONDS = 0.1
 _SEARCH_PATIENCE_SECONDS = 0.3  # Its last block may hold a better square.
 _CLUSTER_PATIENCE_SECONDS = 30.0  # Processes must stop together, after a whole chunk.
-
-
-class Interrupt:
-    """A request to end in good order, from a signal or another thread."""
-
-    def __init__(self) -> None:
-        self.signal: int | None = None
-
-    def request(self, number: int = signal.SIGINT, _: object = None) -> None:
-        self.signal = self.signal or number
-
-    @contextlib.contextmanager
-    def catching(self, *signals: signal.Signals) -> Iterator[None]:
-        """Only the main thread can."""
-        is_main = threading.current_thread() is threading.main_thread()
-        earlier = {number: signal.signal(number, self.request) for number in signals if is_main}
-        try:
-            yield
-        finally:
-            for number, handler in earlier.items():
-                signal.signal(number, handler)
 
 
 class Run:
@@ -80,7 +59,7 @@ class Run:
         self._strands: dict[Task, Strand] = {}
         with contextlib.ExitStack() as held:
             if options.checkpoint is not None and options.is_leader:
-                held.enter_context(locked(options.checkpoint))
+                held.enter_context(checkpoint.locked(options.checkpoint))
             self._start = find_start(
                 self._reduction, options, listener.say, share and share.cpu_devices
             )
@@ -211,6 +190,11 @@ class Run:
         require_legal(self.instance, known.square)
         if options.sample and not known.draws and known.square.all():
             self._listener.warn("the run ended before its first draw, so this square is not random")
+        if reason is StopReason.TIME_LIMIT and known.effort.stage == TRIAL:
+            self._listener.warn(
+                "the time ran out before the search began, because this JAX is being tried first; "
+                "the trial goes on in the background, so run again in a minute"
+            )
         report = build_report(known, options, reason.value, self._total_seconds())
         result = Result(self.instance, known.square, report, options.keep_labels)
         self.outputs.finish(result, self._save, self._write_proof)

@@ -13,7 +13,7 @@ from mpma_jax.formats.writing.squares import MOST_SHEETS, Collection, extension_
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
-from mpma_jax.system.files import Path, check_writable, is_stream
+from mpma_jax.system.files import Path, check_writable, is_same_file, is_stream
 
 _OUTPUT_SECONDS = 0.25
 _PICTURE_TYPES = (".png", ".pdf", ".svg")
@@ -38,7 +38,7 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
     for (flag, path), (other, other_path) in itertools.combinations(paths.items(), 2):
         # An output is never worse than the initial square, so it may replace it.
         harmless = flag not in _WRITTEN or (flag, other) == ("output", "initial") or is_stream(path)
-        if not harmless and os.path.realpath(path) == os.path.realpath(other_path):
+        if not harmless and is_same_file(path, other_path):
             raise InputError(f"--{flag} and --{other} are the same file, {os.fspath(path)}")
     for flag in ("checkpoint", "proof"):
         if flag in paths and is_stream(paths[flag]):

@@ -21,6 +21,7 @@ from mpma_jax.run.options import Options
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
 
+TRIAL = "trying_a_new_jax"  # a stage
 _SEED_STRIDE = 0x9E3779B1  # so that no nearby seed's run uses the same ones
 _MOST_REPEATS = 50  # searches in a row that find nothing new
 

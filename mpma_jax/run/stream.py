@@ -9,8 +9,9 @@ import numpy as np
 
 from mpma_jax.exact.findings import Failure, Link
 from mpma_jax.formats.writing.values import own_values
-from mpma_jax.run.conductor import Interrupt, Run
+from mpma_jax.run.conductor import Run
 from mpma_jax.run.strand import Strand
+from mpma_jax.system.signals import Interrupt
 
 
 def _shortfall(report: dict[str, Any], limit: int | None) -> str | None:

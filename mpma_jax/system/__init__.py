@@ -4,6 +4,7 @@ children   Starting a child process, the child's own side, and why it died
 files      Atomic writing, and what a path is
 locks      Locks between processes
 machine    The cores, memory and GPU that this process may use, and a scheduler's grant
+shell      Quotes and wildcards, which differ on Windows
 signals    The signals that ask a run to stop
 streams    Standard input, output and error
 """

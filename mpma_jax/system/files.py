@@ -1,28 +1,74 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Writing files so that a crash never leaves half of one, and what a path may turn out to be."""
 
 import contextlib
-import errno
 import os
 import shutil
 import sys
 import tempfile
+import time
 import uuid
 from collections.abc import Iterable
+from typing import IO
 
 from mpma_jax.errors import InputError
 
 Path = str | os.PathLike
 
+# Windows cannot replace a file while another program, such as a virus scanner, has it open.
+_REPLACE_TRIES = 10 if sys.platform == "win32" else 1
+_REPLACE_PAUSE_SECONDS = 0.02
 
-def is_stream(path: str | os.PathLike) -> bool:
+
+def is_stream(path: Path) -> bool:
     """Whether a path is a device or a pipe, which must be written to and never replaced."""
-    is_descriptor = os.path.abspath(path).startswith(("/dev/std", "/dev/fd/"))
-    return is_descriptor or (
-        os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
-    )
+    if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/")):
+        return True
+    return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def check_writable(path: str | os.PathLike, flag: str) -> None:
+def is_regular_file(path: object) -> bool:
+    """Whether it names a file that can be read again, and by another process."""
+    return isinstance(path, Path) and path != "-" and os.path.isfile(path) and not is_stream(path)
+
+
+def is_same_file(first: Path, second: Path) -> bool:
+    """Only the disk knows whether it ignores case, so it is asked if both files exist."""
+    try:
+        return os.path.samefile(first, second)
+    except OSError:
+        return len({os.path.normcase(os.path.realpath(path)) for path in (first, second)}) == 1
+
+
+def is_hidden(name: str) -> bool:
+    """Whether a file is one that the system or Excel leaves in a folder, unseen by the user."""
+    return name.startswith((".", "~$")) or name.casefold() in ("desktop.ini", "thumbs.db")
+
+
+def folder_of(path: Path) -> str:
+    """Where the file really is, behind any links."""
+    return os.path.dirname(os.path.realpath(path))
+
+
+def _new_name_in(folder: str) -> str:
+    return os.path.join(folder, f".mpma-{uuid.uuid4().hex}.tmp")
+
+
+def scratch_file(folder: str | None = None, buffering: int = -1) -> IO[bytes]:
+    """A file that is gone once it is closed, or its process killed.
+
+    `tempfile` would do, but on Windows it tries an unwritable folder two billion times.
+    """
+    path = _new_name_in(folder or tempfile.gettempdir())
+    flags = os.O_RDWR | os.O_CREAT | os.O_EXCL
+    if sys.platform == "win32":
+        descriptor = os.open(path, flags | os.O_BINARY | os.O_TEMPORARY)
+    else:
+        descriptor = os.open(path, flags, 0o600)
+        os.unlink(path)
+    return open(descriptor, "r+b", buffering)
+
+
+def check_writable(path: Path, flag: str) -> None:
     """Refuses an output path now, rather than after a long run."""
     problem = f"--{flag}={os.fspath(path)}: cannot be written"
     if os.path.isdir(path) or not os.path.basename(path):
@@ -32,9 +78,10 @@ def check_writable(path: str | os.PathLike, flag: str) -> None:
     if is_stream(path):
         return
     try:
+        # This finds a name that is too long, a loop of links, and a file that Excel has open.
         with contextlib.suppress(FileNotFoundError):
-            os.stat(path)  # Finds a name that is too long, or a loop of links.
-        tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
+            os.close(os.open(path, os.O_WRONLY))
+        scratch_file(folder_of(path)).close()
     except OSError as error:
         raise InputError(f"{problem}: {error.strerror}") from None
 
@@ -48,7 +95,15 @@ def make_folder(path: str, flag: str) -> None:
     check_writable(os.path.join(path, ".mpma"), flag)
 
 
-def write_atomically(path: str | os.PathLike, data: bytes | Iterable[bytes]) -> None:
+def _replace(draft: str, target: str) -> None:
+    for _ in range(_REPLACE_TRIES - 1):
+        with contextlib.suppress(PermissionError):
+            return os.replace(draft, target)
+        time.sleep(_REPLACE_PAUSE_SECONDS)
+    os.replace(draft, target)
+
+
+def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Replaces a file by a whole new one, or leaves it as it was."""
     chunks = [data] if isinstance(data, bytes) else data
     if is_stream(path):
@@ -56,7 +111,7 @@ def write_atomically(path: str | os.PathLike, data: bytes | Iterable[bytes]) -> 
             stream.writelines(chunks)
         return
     target = os.path.realpath(path)
-    draft = os.path.join(os.path.dirname(target), f".mpma-{uuid.uuid4().hex}.tmp")
+    draft = _new_name_in(os.path.dirname(target))
     try:
         with open(draft, "xb") as file:
             file.writelines(chunks)
@@ -64,23 +119,7 @@ def write_atomically(path: str | os.PathLike, data: bytes | Iterable[bytes]) -> 
             os.fsync(file.fileno())
         if os.path.exists(target):
             shutil.copymode(target, draft)
-        os.replace(draft, target)
+        _replace(draft, target)
     finally:
         with contextlib.suppress(OSError):
             os.unlink(draft)
-
-
-def try_lock(descriptor: int) -> bool:
-    """False if another holds it. A file system without locks lets every run through."""
-    try:
-        if sys.platform == "win32":
-            import msvcrt
-
-            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-        else:
-            import fcntl
-
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno not in (errno.EAGAIN, errno.EACCES)
-    return True

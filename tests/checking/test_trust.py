@@ -4,7 +4,7 @@ import pytest
 
 from mpma_jax import InputError, solve
 from mpma_jax.checking.report import audit_report
-from mpma_jax.run.lock import locked
+from mpma_jax.run.checkpoint import locked
 
 LIES = {
     "completable": False,

@@ -39,9 +39,11 @@ def test_a_cut_off_entry_is_replaced(fetch, tmp_path):
 def test_the_entries_unused_for_longest_make_room(fetch, tmp_path, monkeypatch):
     fetch(1)
     monkeypatch.setattr(cache, "MOST_BYTES", 2.5 * next(tmp_path.iterdir()).stat().st_size)
-    (tmp_path / "notes.txt").write_text("not an entry")
+    others = [tmp_path / name for name in ("notes.txt", "thumbnail-cache")]
+    for path in others:
+        path.write_text("not an entry")
     assert [*map(fetch, (2, 1, 3, 1, 2))] == [True, False, True, False, True]
-    assert (tmp_path / "notes.txt").exists()
+    assert all(path.exists() for path in others)
 
 
 @pytest.mark.parametrize(

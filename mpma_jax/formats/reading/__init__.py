@@ -10,6 +10,7 @@ path, standard input, or object
   | reader.py    The entry points, where a Refusal becomes an InputError
 """
 
+from mpma_jax.formats.reading.base.file import File
 from mpma_jax.formats.reading.base.notes import LabelsNote
 from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Cut, Part
@@ -23,10 +24,12 @@ from mpma_jax.formats.reading.reader import (
     read_solution,
     read_solutions,
     read_with,
+    with_regions_loaded,
 )
 
 __all__ = [
     "Cut",
+    "File",
     "LabelsNote",
     "Part",
     "ReadingOptions",
@@ -40,4 +43,5 @@ __all__ = [
     "read_solutions",
     "read_with",
     "single_names",
+    "with_regions_loaded",
 ]

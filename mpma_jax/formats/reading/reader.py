@@ -1,6 +1,7 @@
 """The entry points. Here a `Refusal` becomes an `InputError`."""
 
 import dataclasses
+import functools
 import os
 from typing import Any, TypeVar
 
@@ -26,6 +27,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.system.files import Path
 
 _Value = TypeVar("_Value")
+_Options = TypeVar("_Options", bound=ReadingOptions)
 
 
 def _accepted(outcome: _Value | Refusal) -> _Value:
@@ -43,7 +45,7 @@ def _read_already(instance: Instance, options: ReadingOptions) -> Instance | Ref
 
 def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Cut | Refusal:
     parts = [Part(each, names.build, each) for each in names.single_names(name)]
-    return attempt(parts[0], options) if len(parts) == 1 else parts.__iter__
+    return attempt(parts[0], options) if len(parts) == 1 else functools.partial(iter, parts)
 
 
 def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Cut:
@@ -94,6 +96,13 @@ def read_instance(source: Any, **keywords: Any) -> Instance:
         InputError: The input cannot be read, or is not a partial Latin square.
     """
     return read_with(source, from_keywords(ReadingOptions, keywords, "read_instance"))
+
+
+def with_regions_loaded(options: _Options) -> _Options:
+    """For many instances. The file of regions may be a pipe, which can be read only once."""
+    if not isinstance(options.regions, Path):
+        return options
+    return dataclasses.replace(options, regions=load(options.regions))
 
 
 def read_solution(source: Any, instance: Instance) -> Solution:

@@ -6,7 +6,6 @@ import io
 import itertools
 import json
 import os
-import tempfile
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from mpma_jax.formats.writing import text
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
-from mpma_jax.system.files import Path, is_stream, write_atomically
+from mpma_jax.system.files import Path, folder_of, is_stream, scratch_file, write_atomically
 
 MOST_SHEETS = 1000
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
@@ -79,8 +78,7 @@ class Collection:
         self, path: Path, instance: Instance, labelled: bool, as_line: bool = False
     ) -> None:
         self._path, self._instance, self._extension = path, instance, extension_of(path)
-        folder = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
-        self._spool = tempfile.TemporaryFile(buffering=0, dir=folder)  # noqa: SIM115
+        self._spool = scratch_file(None if is_stream(path) else folder_of(path), buffering=0)
         self._count = self._size = 0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
         self._head, self._form = _form(self._extension, instance, labelled, as_line)

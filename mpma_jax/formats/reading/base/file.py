@@ -3,21 +3,26 @@
 import dataclasses
 import functools
 import os
-import sys
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.decoding import Decoded, decode
 from mpma_jax.formats.reading.base.refusal import Refusal, caught
 from mpma_jax.formats.reading.base.workbook import Workbook
+from mpma_jax.system import streams
 
 MAX_FILE_BYTES = 256 << 20  # DIMACS at the largest order
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class File:
+    """It can stand in for its own path, and is then not loaded again."""
+
     name: str  # for messages
     data: bytes
     encoding: str | None = None
+
+    def __fspath__(self) -> str:
+        return self.name
 
     @property
     def is_zip(self) -> bool:
@@ -45,11 +50,13 @@ class File:
 
 def load(path: str | os.PathLike, encoding: str | None = None) -> File:
     """A file, or standard input for `-`."""
+    if isinstance(path, File):
+        return path
     name = "standard input" if path == "-" else os.fspath(path)
     too_large = InputError(f"{name}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     try:
         if path == "-":
-            data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
+            data = streams.read_input(MAX_FILE_BYTES + 1)
         else:
             if (size := os.path.getsize(path)) > MAX_FILE_BYTES:
                 raise too_large

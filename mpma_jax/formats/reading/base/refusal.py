@@ -2,12 +2,12 @@
 
 import dataclasses
 import enum
-import shlex
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.sheet import Sheet
+from mpma_jax.system import shell
 
 FORMATS = "docs/formats.md lists the formats that are read"
 _MOST_ADVICE = 6
@@ -32,7 +32,7 @@ class Offer(NamedTuple):
 
     def __str__(self) -> str:
         words = [
-            f"--{flag}" if value is True else f"--{flag}={shlex.quote(str(value))}"
+            f"--{flag}" if value is True else f"--{flag}={shell.quoted(str(value))}"
             for flag, value in self.flags.items()
         ]
         return " ".join([*words, self.when]).strip()

@@ -151,13 +151,17 @@ def _of_json(text: str, source: str) -> Cut | None:
     return of_stack(document, source)
 
 
+def _rectangles(header: archives.Header, text: str, source: str) -> Iterator[Part]:
+    return numbered(source, archives.read_rectangle, archives.rectangles(header, text))
+
+
 def of_wanless(file: File) -> Cut | None:
     """None unless it has more than one rectangle."""
     if (text := file.text) is None or not (header := archives.wanless_header(text)):
         return None
     if len(list(itertools.islice(archives.rectangles(header, text), 2))) < 2:
         return None
-    return lambda: numbered(file.name, archives.read_rectangle, archives.rectangles(header, text))
+    return functools.partial(_rectangles, header, text, file.name)
 
 
 def stated(file: File) -> Cut | None:

@@ -1,0 +1,31 @@
+"""The costly operators for one individual, which they take as a block of one."""
+
+import jax
+import jax.numpy as jnp
+
+from mpma_jax.search.belief import Steering
+from mpma_jax.search.config import Recipe, Rules
+from mpma_jax.search.operators import Operators
+
+
+def local_search(
+    operators: Operators, kind: str, key: jax.Array, start: jax.Array, rules: Rules
+) -> jax.Array:
+    """The best individual of a whole search."""
+    searches = operators.start(kind, start[None], jnp.zeros(1, jnp.int32))
+    _, outcome = operators.advance(kind, key[None], searches, rules, rules.iterations)
+    return outcome.best[0]
+
+
+def belief_child(
+    operators: Operators,
+    key: jax.Array,
+    first: jax.Array,
+    second: jax.Array,
+    recipe: Recipe,
+    sweeps: int,
+    steering: Steering,
+) -> jax.Array:
+    neutral = operators.neutral_messages(jnp.float32(recipe.reward))
+    block = key[None], first[None], second[None]
+    return operators.belief_children(*block, recipe, neutral, sweeps, steering)[0]

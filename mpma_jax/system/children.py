@@ -1,0 +1,126 @@
+"""Child processes that run one function of this package: starting one, and its own side."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from typing import IO, Any
+
+import numpy as np
+
+from mpma_jax.system.files import scratch_file
+from mpma_jax.system.streams import put_null_device_on
+
+PACKAGE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
+# The child skips the package's `__init__`, and so imports only what its function needs.
+_PROGRAM = """import sys
+sys.path[:] = {folders!a}
+sys.modules["mpma_jax"] = type(sys)("mpma_jax")
+sys.modules["mpma_jax"].__path__ = [{package!a}]
+from {module} import {function}
+{function}(*{arguments!a})"""
+_PIPE_BYTES = 1 << 18  # so that a child can send a result and go on
+_ORPHAN_SECONDS = 0.25  # between two looks at whether the parent lives
+
+
+def _import_path() -> list[str]:
+    """The parent's, but for the current folder, whose files could stand in for any module."""
+    here = os.path.realpath(os.curdir)
+    folders = [folder for folder in map(os.path.realpath, sys.path) if folder != here]
+    return [*folders, os.path.dirname(*np.__path__)]
+
+
+def _python() -> list[str]:
+    """This interpreter, as isolated as it is here."""
+    flags = {
+        "-P": True,
+        "-I": sys.flags.isolated,
+        "-E": sys.flags.ignore_environment,
+        "-s": sys.flags.no_user_site,
+    }
+    return [sys.executable, *(flag for flag, is_set in flags.items() if is_set)]
+
+
+def _away_from_the_terminal() -> dict[str, Any]:
+    """Ctrl-C is the parent's to handle."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
+class Child(subprocess.Popen):
+    """Calls `module:function` with plain arguments. Without pipes it can outlive its parent."""
+
+    def __init__(
+        self, target: str, *arguments: str | None, environment: dict[str, str], has_pipes: bool
+    ) -> None:
+        module, function = target.split(":")
+        program = _PROGRAM.format(
+            folders=_import_path(),
+            package=PACKAGE_FOLDER,
+            module=module,
+            function=function,
+            arguments=arguments,
+        )
+        self._errors = scratch_file()
+        pipe = subprocess.PIPE if has_pipes else subprocess.DEVNULL
+        super().__init__(
+            [*_python(), "-c", program],
+            stdin=pipe,
+            stdout=pipe,
+            stderr=self._errors,
+            cwd=PACKAGE_FOLDER,  # PYTHONPATH may name the current folder too.
+            env=os.environ | environment,
+            **_away_from_the_terminal(),
+        )
+        if self.stdout and sys.platform == "linux":
+            import fcntl
+
+            with contextlib.suppress(OSError):  # There is a quota.
+                fcntl.fcntl(self.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
+
+    def last_words(self) -> str:
+        """Ends it. Gives the signal that killed it, or else its last line on standard error."""
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            self.wait(1)
+        self.kill()
+        status = self.wait()
+        if status < 0:
+            return f"its process was killed by {signal.Signals(-status).name}"
+        self._errors.seek(0)
+        lines = self._errors.read().decode(errors="replace").strip().splitlines()
+        return lines[-1] if lines else f"its process ended with status {status}"
+
+    def close(self) -> None:
+        self.kill()
+        with contextlib.suppress(OSError), self, self._errors:
+            pass  # Leaving them closes the pipes and the file, and waits for the process.
+
+
+def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """In a child: the pipes from and to the parent, which nothing else can then touch.
+
+    Libraries print to descriptor 1. And on Windows, some hang as they load if a thread is waiting
+    on descriptor 0.
+    """
+    sys.stdout.flush()
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
+    put_null_device_on(0)
+    os.dup2(2, 1)
+    return incoming, outgoing
+
+
+def end_with_parent() -> None:
+    """In a child. Its pipe ends with the parent too, unless a fork of the parent keeps it open."""
+    parent = os.getppid()
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_ORPHAN_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

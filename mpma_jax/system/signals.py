@@ -1,0 +1,82 @@
+"""The signals that ask a program to stop, and ways to stop in good order."""
+
+import contextlib
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import NoReturn
+
+# A closed terminal, a scheduler's warnings, a limit on CPU time, and Ctrl-Break on Windows.
+_OTHER_NAMES = ("SIGHUP", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGBREAK")
+_OTHERS = [getattr(signal, name) for name in _OTHER_NAMES if hasattr(signal, name)]
+BROKEN_PIPE = 13  # SIGPIPE, which Windows lacks
+
+
+def stop_signals() -> list[int]:
+    """Ctrl-C, SIGTERM, and those of the others that are not ignored, as SIGHUP is under `nohup`."""
+    heeded = [number for number in _OTHERS if signal.getsignal(number) != signal.SIG_IGN]
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
+def exit_status(number: int) -> int:
+    """What a shell gives for a program that this signal has ended."""
+    return 128 + number
+
+
+@contextlib.contextmanager
+def _handled(numbers: Iterable[int], handler: Callable) -> Iterator[None]:
+    """Python lets only the main thread handle a signal, so on another this does nothing."""
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, handler) for number in numbers if is_main}
+    try:
+        yield
+    finally:
+        for number, earlier_handler in earlier.items():
+            signal.signal(number, earlier_handler)
+
+
+class Interrupt:
+    """A request to end in good order, from a signal or another thread."""
+
+    def __init__(self) -> None:
+        self.signal: int | None = None
+
+    def request(self, number: int = signal.SIGINT, _: object = None) -> None:
+        self.signal = self.signal or number
+
+    def catching_ctrl_c(self) -> contextlib.AbstractContextManager:
+        """For a library call. The other signals belong to the caller's program."""
+        return _handled([signal.SIGINT], self.request)
+
+    def catching_stop_signals(self) -> contextlib.AbstractContextManager:
+        return _handled(stop_signals(), self.request)
+
+
+class Signalled(KeyboardInterrupt):
+    """Ctrl-C, or another signal that is to unwind the program in the same way."""
+
+    def __init__(self, number: int) -> None:
+        self.number = number
+
+
+@contextlib.contextmanager
+def raising_on_stop_signals() -> Iterator[None]:
+    def unwind(number: int, _: object) -> NoReturn:
+        raise Signalled(number)
+
+    with _handled(stop_signals(), unwind):
+        yield
+
+
+@contextlib.contextmanager
+def blocking_stop_signals() -> Iterator[None]:
+    """On this thread alone. A child that is started meanwhile has them blocked for all its life."""
+    if sys.platform == "win32":
+        yield
+    else:
+        earlier = signal.pthread_sigmask(signal.SIG_BLOCK, stop_signals())
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
