@@ -1,10 +1,11 @@
 """The search as pure JAX functions, for your own `jit`, `vmap` and `lax.scan`.
 
 An *individual* is a [V] array of `uint8`: for each open cell its symbol, from 1, or 0 for empty,
-and then padding of zeros. Operators take one individual, and a PRNG key first. Counts such as
-`tries` are static, and rates such as `phi` may be traced. `implementation` is "array" for the
-definition, "cpu" for its tuned twin, or "auto" to follow the platform that the caller's program is
-compiled for. docs/functional.md has examples.
+and then padding of zeros. A value that is out of range, or that the givens forbid in its cell,
+counts as empty.
+
+Operators take one individual, and a PRNG key first. Counts such as `tries` are static, and rates
+such as `phi` may be traced. docs/functional.md has examples.
 """
 
 import dataclasses
@@ -28,7 +29,7 @@ from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_problem
 from mpma_jax.engine.settings import RECIPES, Settings
-from mpma_jax.errors import InputError
+from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
@@ -38,7 +39,7 @@ from mpma_jax.search import fitness as scores
 from mpma_jax.search.config import Config, Crossover, Recipe, Rules
 from mpma_jax.search.generation import Info, State
 from mpma_jax.search.operators import Operators
-from mpma_jax.search.problem import Problem
+from mpma_jax.search.problem import Problem, without_misfits
 from mpma_jax.search.tabu import Search
 
 __all__ = [
@@ -75,9 +76,12 @@ _RECIPE = RECIPES[0]
 def _narrow(leaf: Any) -> Any:
     """Under `jax_enable_x64`, the caller's numbers arrive with 64 bits."""
     dtype = getattr(leaf, "dtype", None)
-    if isinstance(dtype, np.dtype) and dtype.itemsize == 8:
-        return leaf.astype(f"{dtype.kind}4")
-    return leaf
+    if not isinstance(dtype, np.dtype) or dtype.itemsize != 8:
+        return leaf
+    narrow = np.dtype(f"{dtype.kind}4")
+    if dtype.kind in "iu":  # Otherwise 2**32 + 1 would become the symbol 1.
+        leaf = leaf.clip(np.iinfo(narrow).min, np.iinfo(narrow).max)
+    return leaf.astype(narrow)
 
 
 def _operator(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
@@ -108,7 +112,11 @@ def _single(problem: Problem) -> Problem:
 def _individual(problem: Problem, colours: jax.Array) -> jax.Array:
     chex.assert_shape(colours, (_single(problem).width,))
     chex.assert_type(colours, jnp.integer)
-    return colours.astype(jnp.uint8)
+    return without_misfits(problem, colours)
+
+
+def _legal(problem: Problem, colours: jax.Array) -> jax.Array:
+    return scores.drop_clashes(problem, _individual(problem, colours))
 
 
 def _parents(problem: Problem, first: jax.Array, second: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -152,6 +160,9 @@ def make_config(
     """
     if unknown := sorted(flags.keys() - set(SEARCH_OPTIONS)):
         raise TypeError(f"make_config() has no option {unknown[0]!r}")
+    if flags.get("seed") is not None:
+        message = "make_config() ignores `seed`: the key that you pass to `init` and `step` decides"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     options = SearchOptions(crossover=None if callable(crossover) else crossover, **flags)
     config = build_config(resolve(options, _reduce(instance)))
     config = dataclasses.replace(
@@ -160,7 +171,7 @@ def make_config(
         crossover=crossover or config.crossover,
         implementation=check_implementation(implementation),
     )
-    return jax.tree.map(lambda rate: jnp.asarray(rate, jnp.float32), config)
+    return jax.device_put(jax.tree.map(lambda rate: np.asarray(rate, np.float32), config))
 
 
 def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) -> np.ndarray:
@@ -169,11 +180,18 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
     The solver's legality check runs on it, and warns of a fault. Pass `check=False` to look at an
     individual that may have conflicts.
     """
-    reduction, colours = _reduce(instance), np.asarray(individual)
+    reduction = _reduce(instance)
+    colours = np.asarray(jax.device_get(individual))
     chex.assert_rank(colours, 1)
     if len(colours) < reduction.num_open or colours[reduction.num_open :].any():
         raise InputError(f"{reduction.instance.source}: the individual is for another instance")
-    grid = reduction.to_grid(colours)
+    colours = colours[: reduction.num_open]
+    misfits = reduction.misfits(colours)
+    grid = reduction.to_grid(np.where(misfits, 0, colours))
+    if check and misfits.any():
+        cells = counted(int(misfits.sum()), "cell")
+        message = f"the individual is not legal: left {cells} empty, whose symbol does not fit"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     if check and (faults := find_faults(reduction.instance, grid)):
         warnings.warn(f"the square is not legal: {faults[0]}", RuntimeWarning, stacklevel=2)
     return grid
@@ -195,6 +213,9 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
     `jax.random.key(seed)` throughout, it follows `--seed` under the same `--implementation`.
     """
     chex.assert_shape(state.population, (config.pop, _single(problem).width))
+    # Selection counts filled cells, so it would favour whatever a caller has put in illegally.
+    legal = functools.partial(_legal, problem)
+    state = state._replace(population=jax.vmap(legal)(state.population), best=legal(state.best))
     return with_operators(
         config.implementation, problem, lambda form: generation.step(key, form, config, state)
     )
@@ -233,7 +254,7 @@ def tabu_step(
     drawn from 0 to 9. A tabu move is allowed if it beats `search.best`, the individual with the
     least F so far. One key may serve every step.
     """
-    _individual(problem, search.colours)
+    search = search._replace(colours=_individual(problem, search.colours))
     chex.assert_rank([phi, alpha], 0)
     terms = tabu.in_integers(Rules(_UNLIMITED, phi, alpha))
     move = functools.partial(tabu.tabu_step, key, problem, search, terms)
@@ -348,5 +369,5 @@ def walk(
     Each try draws a free line, and fills a cell on it if that evicts one other cell at most. A
     share `uphill` of the tries, up to 1/32, may evict more. It returns the best that it saw.
     """
-    legal = scores.drop_clashes(problem, _individual(problem, individual))
+    legal = _legal(problem, individual)
     return _search(implementation, "walk", key, problem, legal, Rules(tries, uphill=uphill))

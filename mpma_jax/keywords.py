@@ -25,30 +25,42 @@ def option(
     )
 
 
-def _checked(field: dataclasses.Field, value: Any) -> Any:
-    kind, (low, high) = field.metadata["kind"], field.metadata["range"]
-    if value is None or kind is object:
-        return field.default if value is None else value
-    problem = f"--{field.name}={value}: must be"
+def plain(value: Any) -> Any:
+    """A scalar of NumPy or JAX as Python's own, and a subclass of `str` as a `str`."""
+    if isinstance(value, str):
+        return str.__str__(value)
+    is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
+    return value.item() if is_scalar else value
+
+
+def _requirement(field: dataclasses.Field, value: Any) -> str | None:
+    """What the value must be, if it is not."""
+    kind = field.metadata["kind"]
+    low, high = field.metadata["range"]
     if isinstance(kind, tuple):
-        if value not in kind:
-            raise InputError(f"{problem} one of {', '.join(kind)}")
-    elif kind is str:
-        if not isinstance(value, Path) or not os.fspath(value):
-            raise InputError(f"{problem} a name or path")
-    elif kind is bool:
-        if value not in (True, False):
-            raise InputError(f"{problem} true or false")
-    else:
-        expected = numbers.Integral if kind is int else numbers.Real
-        if isinstance(value, bool) or not isinstance(value, expected):
-            raise InputError(f"{problem} {'a whole number' if kind is int else 'a number'}")
-        number = kind(value)
-        if not low <= number <= high or number == math.inf:
-            limits = f"finite and at least {low}" if high == math.inf else f"from {low} to {high}"
-            raise InputError(f"{problem} {limits}")
-        return number
-    return value
+        return None if value in kind else f"one of {', '.join(kind)}"
+    if kind is str:
+        return None if isinstance(value, Path) and os.fspath(value) else "a name or path"
+    if kind is bool:
+        return None if value in (True, False) else "true or false"
+    expected = numbers.Integral if kind is int else numbers.Real
+    if isinstance(value, bool) or not isinstance(value, expected):
+        return "a whole number" if kind is int else "a number"
+    if low <= kind(value) <= high and value != math.inf:
+        return None
+    return f"finite and at least {low}" if high == math.inf else f"from {low} to {high}"
+
+
+def _checked(field: dataclasses.Field, value: Any) -> Any:
+    kind = field.metadata["kind"]
+    value = plain(value)
+    if value is None:
+        return field.default
+    if kind is object:
+        return value
+    if requirement := _requirement(field, value):
+        raise InputError(f"--{field.name}={value}: must be {requirement}")
+    return kind(value) if kind in (bool, int, float) else value
 
 
 def check_fields(options: Any) -> None:

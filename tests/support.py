@@ -95,14 +95,8 @@ def command(module, *flags):
 
 
 def run(module, *flags, **options):
-    done = subprocess.run(
-        command(module, *flags),
-        capture_output=True,
-        encoding="utf-8",
-        cwd=ROOT,
-        timeout=200,
-        **options,
-    )
+    usual = {"capture_output": True, "encoding": "utf-8", "cwd": ROOT, "timeout": 200}
+    done = subprocess.run(command(module, *flags), **usual | options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -188,3 +188,69 @@ def test_the_definition_and_its_public_face_keep_to_their_layers():
     for path in package.glob("search/*.py"):
         assert set(re.findall(r"mpma_jax\.(\w+)", path.read_text())) <= {"search"}
     assert "mpma_jax.run" not in (package / "functional.py").read_text()
+
+
+def with_misfits(problem):
+    """A random individual without its first four cells, and the same with bad values in them."""
+    clean = np.array(mf.random_individual(KEY, problem), np.int64)
+    clean[:4] = 0
+    spoilt = clean.copy()
+    forbidden = 1 + np.argmax(np.asarray(problem.candidate_of)[0, 1:] == problem.nobody)
+    spoilt[:4] = forbidden, -1, 256 + 1, 2**32 + 1
+    return clean, spoilt
+
+
+USES = {
+    "fitness": mf.fitness,
+    "tabu_init": mf.tabu_init,
+    "tabu_step": lambda problem, x: mf.tabu_step(
+        KEY, problem, mf.tabu_init(problem, x)._replace(colours=x)
+    ),
+    "aux": lambda problem, x: mf.aux_crossover(KEY, problem, x, x),
+    "ux": lambda problem, x: mf.ux_crossover(KEY, problem, x, x),
+    "gpx": lambda problem, x: mf.gpx_crossover(KEY, problem, x, x),
+    "magx": lambda problem, x: mf.magx_crossover(KEY, problem, x, x),
+    "belief": lambda problem, x: mf.belief_crossover(KEY, problem, x, x, sweeps=2, **ARRAY),
+    "walk": lambda problem, x: mf.walk(KEY, problem, x, tries=5, **ARRAY),
+    "search": lambda problem, x: mf.tabu_search(KEY, problem, x, moves=2, **ARRAY),
+    "twin": lambda problem, x: mf.tabu_search(KEY, problem, x, moves=2, implementation="cpu"),
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [x if "tabu" in x or x == "fitness" else pytest.param(x, marks=pytest.mark.slow) for x in USES],
+)
+def test_a_value_that_does_not_fit_counts_as_empty(name):
+    problem = mf.make_problem(INSTANCE)
+    clean, spoilt = with_misfits(problem)
+    chex.assert_trees_all_equal(USES[name](problem, spoilt), USES[name](problem, clean))
+
+
+def test_to_grid_leaves_such_a_cell_empty_and_says_so():
+    clean, spoilt = with_misfits(mf.make_problem(INSTANCE))
+    with pytest.warns(RuntimeWarning) as caught:
+        grid = mf.to_grid(INSTANCE, spoilt)
+    assert "left 4 cells empty" in str(caught[0].message)
+    np.testing.assert_array_equal(grid, mf.to_grid(INSTANCE, clean, check=False))
+
+
+@pytest.mark.slow
+def test_a_step_never_rewards_what_a_caller_has_put_in_illegally():
+    problem = mf.make_problem(INSTANCE)
+    config = mf.make_config(INSTANCE, **FLAGS["paper"], **ARRAY)
+    state = mf.init(KEY, problem, config)
+    state = state._replace(population=state.population * 0 + 1, best=state.best * 0 + 1)
+    state, info = mf.step(KEY, problem, config, state._replace(generation=state.generation + 1))
+    for individual in (state.best, *state.population):
+        assert find_faults(INSTANCE, mf.to_grid(INSTANCE, individual)) == []
+    assert info.filled == INSTANCE.given + np.count_nonzero(state.best)
+
+
+def test_make_config_takes_any_scalars_and_says_that_the_key_is_the_seed():
+    expected, phi = mf.make_config(INSTANCE, phi=0.25, pop=4), jnp.float32(0.25)
+    with jax.transfer_guard("disallow"):
+        config = mf.make_config(INSTANCE, phi=phi, pop=np.int8(4))
+    chex.assert_trees_all_equal(config, expected)
+    with pytest.warns(RuntimeWarning, match="the key .* decides"):
+        mf.make_config(INSTANCE, seed=3)

@@ -15,6 +15,7 @@ import numpy as np
 from mpma_jax.errors import InputError, counted
 from mpma_jax.exact.findings import Link
 from mpma_jax.formats.reading import read_instance
+from mpma_jax.keywords import plain
 from mpma_jax.problem.generators import Watch, random_givens, random_latin_square
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
@@ -89,14 +90,14 @@ class Generator:
     def __init__(
         self, kind: str, order: int, ratio: float | None, first_seed: int, **regions: Any
     ) -> None:
+        order, ratio, first_seed = map(plain, (order, ratio, first_seed))
         _check(kind, order, ratio, first_seed)
-        order = int(order)
-        self._kind, self._ratio, self._first_seed = kind, ratio, int(first_seed)
+        self._kind, self._ratio, self._first_seed = kind, ratio, first_seed
         self._given = round((ratio or 0) * order * order)
         self._stem = f"{kind}-{order}" if ratio is None else f"{kind}-{order}-{ratio * 100:g}"
         grid, symbols = np.zeros((order, order), int), numbered_symbols(order)
-        plain = Instance(grid, symbols, source=self.name(0), format="generated")
-        self.empty = read_instance(plain, **regions)
+        square = Instance(grid, symbols, source=self.name(0), format="generated")
+        self.empty = read_instance(square, **regions)
         self._rules = _Rules(self.empty.fingerprint, self.empty)
         if kind == "haraguchi" and self.empty.layers:
             raise InputError("--kind=haraguchi: its recipe knows no regions; --kind=qc does")

@@ -66,6 +66,12 @@ class Reduction:
             lines.append(numbers[starts[cell] + symbol])
         return (symbol + 1).astype(np.uint8), np.stack(lines, dtype=np.int32)
 
+    def misfits(self, colours: np.ndarray) -> np.ndarray:
+        """[..., open cells] whether each value is neither 0 nor a symbol that fits its cell."""
+        is_symbol = (colours >= 1) & (colours <= self.fits.shape[2])
+        indices = np.where(is_symbol, colours, 1).astype(np.intp) - 1
+        return (colours != 0) & ~(is_symbol & self.fits[self.rows, self.columns, indices])
+
     def to_grid(self, colours: np.ndarray) -> np.ndarray:
         """The whole square for one colour to each open cell. Padding after those is ignored."""
         grid = self.instance.grid.copy()

@@ -79,10 +79,7 @@ def _individuals(stored: np.ndarray, reduction: Reduction, layout: Layout) -> np
     """Pads stored individuals, after checking that each colour fits its cell."""
     if stored.dtype != np.uint8 or stored.shape[1:] != (reduction.num_open,):
         raise ValueError("an array has the wrong shape")
-    domains = reduction.fits[reduction.rows, reduction.columns]
-    if not np.pad(domains, ((0, 0), (1, 0)), constant_values=True)[
-        np.arange(len(domains)), stored
-    ].all():
+    if reduction.misfits(stored).any():
         raise ValueError("an individual has a symbol that does not fit")
     return layout.pad(stored)
 

@@ -72,6 +72,13 @@ def candidates_of(problem: Problem, colours: jax.Array) -> jax.Array:
     return problem.candidate_of[problem.cells, colours]
 
 
+def without_misfits(problem: Problem, colours: jax.Array) -> jax.Array:
+    """[..., V] uint8, with each cell emptied whose integer is no colour that fits it."""
+    colours = colours.astype(jnp.int32)
+    is_in_range = (colours >= 0) & (colours < problem.side)
+    return problem.colour_of[candidates_of(problem, jnp.where(is_in_range, colours, 0))]
+
+
 def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
     """For each family after the cells, the lines of `Options` that some coloured cells are on."""
     places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)

@@ -20,7 +20,7 @@ from jax.typing import ArrayLike
 from mpma_jax.search import belief, crossovers, fitness, matching, population
 from mpma_jax.search.config import Crossover, Recipe, Rules
 from mpma_jax.search.operators import Operators, Outcome
-from mpma_jax.search.problem import candidates_of
+from mpma_jax.search.problem import without_misfits
 from mpma_jax.search.schedule import Purpose
 
 RANDOM_PARTNER = -1
@@ -118,7 +118,7 @@ def breed(
 
     def child(key: jax.Array, first: jax.Array, second: jax.Array) -> jax.Array:
         # A user's crossover may put a colour where it does not fit; that cell is left empty.
-        crossed = problem.colour_of[candidates_of(problem, cross(key, problem, first, second))]
+        crossed = without_misfits(problem, cross(key, problem, first, second))
         return jnp.where(first.any(), crossed, crossovers.random_colours(key, problem))
 
     return jax.vmap(child)(keys, first, second)
