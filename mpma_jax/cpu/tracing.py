@@ -1,7 +1,8 @@
-"""What it takes to stand inside any program of a caller's: its types, `vmap` and `shard_map`."""
+"""What it takes to stand inside any program of a caller's: its types, `vmap` and meshes."""
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -10,7 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 from jax.interpreters import mlir
-from jax.sharding import AbstractMesh, use_abstract_mesh
+from jax.sharding import AbstractMesh, PartitionSpec, use_abstract_mesh
 
 Tree = TypeVar("Tree")
 
@@ -67,8 +68,16 @@ def _lower(context: Any, *leaves: Any, program: _Program, platforms: tuple | Non
     exported = program.exported(platforms)
     # A program for several platforms lowers each branch for all, even one that only a CPU takes.
     narrowed = context.replace(module_context=module.replace(platforms=platforms), platforms=None)
-    call = mlir.lower_fun(lambda *values: jax.tree.leaves(exported.call(*values)))
-    return call(narrowed, *leaves)
+
+    def call(*values: Any) -> list:
+        return jax.tree.leaves(exported.call(*values))
+
+    # XLA would cut the call up between devices, and cannot then compile it. So each runs it whole.
+    if (devices := getattr(module.axis_context, "num_devices", 1)) > 1:
+        mesh = module.axis_context.abstract_mesh or AbstractMesh((devices,), ("devices",))
+        whole = PartitionSpec()
+        call = jax.shard_map(call, mesh=mesh, in_specs=whole, out_specs=whole, check_vma=False)
+    return mlir.lower_fun(call)(narrowed, *leaves)
 
 
 mlir.register_lowering(_call_apart, _lower)
@@ -135,15 +144,54 @@ def _opaque(function: Callable[..., Tree]) -> Callable[..., Tree]:
     return _with_vmap_rule(lambda *arguments: apart(function, None, *arguments), rule)
 
 
+def _splitting_axes(mesh: Any, mapped: list[jax.Array], taken: tuple) -> Any:
+    """The axes of the mesh that share out the first dimension of these arrays, or None."""
+    if mesh.explicit_axes:  # The caller has said which.
+        return jax.typeof(mapped[0]).sharding.spec[0]
+    can_split = not any(taken) and len(mapped[0]) % mesh.size == 0
+    return mesh.axis_names if can_split else None
+
+
+def _over_devices(function: Callable[..., Tree], mesh: Any, specs: Any, taken: tuple) -> Callable:
+    """Turns a caller's `vmap` over sharded arrays into a `shard_map` of it.
+
+    `specs` say how each argument's mapped dimensions are shared out, and `taken` the results'.
+    """
+
+    def rule(size: int, is_mapped: tuple, *arguments: Any) -> Tree:
+        mapped = list(itertools.compress(*map(jax.tree.leaves, (arguments, is_mapped))))
+        names = _splitting_axes(mesh, mapped, taken)
+        axes = jax.tree.map(lambda varies: 0 if varies else None, is_mapped)
+        wider = jax.tree.map(
+            lambda varies, spec: PartitionSpec(names, *spec) if varies else spec, is_mapped, specs
+        )
+        return _over_devices(jax.vmap(function, axes), mesh, wider, (names, *taken))(*arguments)
+
+    sharded = jax.shard_map(
+        function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(*taken), check_vma=False
+    )
+    return _with_vmap_rule(sharded, rule)
+
+
+def _mesh_of(leaves: list) -> Any:
+    """The mesh that some of them lie on, unless the caller's own `shard_map` has taken it over."""
+    meshes = (jax.typeof(leaf).sharding.mesh for leaf in leaves)
+    return next((mesh for mesh in meshes if not mesh.empty and not mesh.manual_axes), None)
+
+
 def _varying_axes(leaf: Any) -> frozenset:
     return jax.typeof(leaf).manual_axis_type.varying
 
 
 def on_each_shard(function: Callable[..., Tree], *arguments: Any) -> Tree:
-    """Calls a function; under `shard_map`, every result varies wherever any argument does.
+    """Calls a function so that each device works alone, on its own part of the arguments.
 
-    `shard_map` would refuse each loop that starts from a constant and ends with what varies.
+    Under a caller's `shard_map`, every result varies wherever any argument does. It would otherwise
+    refuse each loop that starts from a constant and ends with what varies.
     """
+    if (mesh := _mesh_of(jax.tree.leaves(arguments))) is not None:
+        whole = jax.tree.map(lambda _: PartitionSpec(), arguments)
+        return _over_devices(function, mesh, whole, ())(*arguments)
     axes = frozenset().union(*map(_varying_axes, jax.tree.leaves(arguments)))
     if not axes:
         return function(*arguments)

@@ -43,7 +43,7 @@ def operate(key, problem, phi=0.5, form="cpu"):
     """Every twin in one program, one of them twice."""
     named, start = {"implementation": form}, mf.random_individual(key, problem)
     searched = mf.tabu_search(key, problem, start, moves=40, phi=phi, **named)
-    child = mf.belief_crossover(key, problem, start, searched, sweeps=12, **named)
+    child = mf.belief_crossover(key, problem, start, searched, sweeps=12, fading=True, **named)
     walked = (mf.walk(key, problem, x, tries=300, uphill=0.01, **named) for x in (start, child))
     return searched, child, *walked
 
@@ -107,6 +107,37 @@ def sharded_with_x64():
     with jax.enable_x64(True), jax.numpy_dtype_promotion("strict"):
         found = compiled(jax.shard_map(run, mesh=mesh, in_specs=split, out_specs=split))(KEYS)
         chex.assert_trees_all_equal(jax.device_get(found), expected, strict=True)
+
+
+def mapped_over_sharded_keys():
+    """As JAX's own guide spreads work: `jit` of `vmap`, and no `shard_map`."""
+    problem = mf.make_problem(INSTANCE)
+    config = mf.make_config(INSTANCE, pop=4, implementation="cpu")
+
+    def run(key):
+        return evolve(key, problem, config).best, operate(key, problem), scanned(key, problem)
+
+    expected = jax.device_get(jax.jit(jax.vmap(run))(KEYS))
+    for mesh in (jax.sharding.Mesh(jax.devices()[:2], ["x"]), jax.make_mesh((2,), ("x",))):
+        split = jax.NamedSharding(mesh, PartitionSpec("x"))
+        found = jax.jit(jax.vmap(run))(jax.device_put(KEYS, split))
+        assert found[0].sharding.spec[0] == "x"
+        chex.assert_trees_all_equal(jax.device_get(found), expected)
+
+
+def other_ways_to_shard():
+    problem = mf.make_problem(INSTANCE)
+
+    def run(key):
+        return mf.tabu_search(key, problem, mf.random_individual(key, problem), moves=40)
+
+    expected = jax.jit(jax.vmap(run))(KEYS)
+    for mesh in (jax.sharding.Mesh(jax.devices()[:2], ["x"]), jax.make_mesh((2,), ("x",))):
+        split = jax.NamedSharding(mesh, PartitionSpec("x"))
+        np.testing.assert_array_equal(jax.jit(jax.vmap(run), in_shardings=split)(KEYS), expected)
+        with jax.set_mesh(mesh):
+            nested = jax.vmap(jax.vmap(run))(jax.device_put(KEYS.reshape(2, 2), split))
+        np.testing.assert_array_equal(np.asarray(nested).reshape(4, -1), expected)
 
 
 def exported_for_both_platforms():

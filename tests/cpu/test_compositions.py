@@ -10,6 +10,7 @@ from tests import support
 QUICK = ["several_operators"]
 SLOW = ["mapped_problems_and_rates", "both_forms_of_the_papers_presets", "sharded_with_x64"]
 SLOW += ["constants_and_unused_results", "regions", "order_255", "exported_for_both_platforms"]
+SLOW += ["mapped_over_sharded_keys", "other_ways_to_shard"]
 
 
 def python(*arguments):
