@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import os
 import pathlib
 import subprocess
 import sys
@@ -101,9 +102,10 @@ def run(module, *flags, **options):
     return done
 
 
-def start(*flags):
+def start(*flags, **environment):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command("main", *flags), text=True, cwd=ROOT, **pipes)
+    where = {"cwd": ROOT, "env": os.environ | environment}
+    return subprocess.Popen(command("main", *flags), encoding="utf-8", **where, **pipes)
 
 
 def wait_until(condition, process=None, seconds=150):

@@ -33,8 +33,8 @@ def hard(tmp_path):
 def start():
     processes = []
 
-    def launch(*flags):
-        processes.append(support.start(*flags))
+    def launch(*flags, **environment):
+        processes.append(support.start(*flags, **environment))
         return processes[-1]
 
     yield launch
@@ -183,14 +183,23 @@ def test_a_terminal_gets_a_bar_and_an_unusable_cache_only_costs_time(hard, tmp_p
     assert b"xla_bridge" not in shown
 
 
-def cluster(start, *flags, own=((), ())):
+def cluster(start, *flags, own=((), ()), search=SEARCH, cores=(4, 4)):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"--coordinator=127.0.0.1:{probe.getsockname()[1]}"
+    shared = (*flags, *search, address, "--num_processes=2")
     return [
-        start(*flags, *SEARCH, address, "--num_processes=2", f"--process_id={i}", *own[i])
+        start(*shared, f"--process_id={i}", *own[i], JAX_NUM_CPU_DEVICES=str(cores[i]))
         for i in range(2)
     ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("devices", [["--devices=1"], []])
+def test_unequal_machines_give_the_same_square(devices, hard, start):
+    search = [flag for flag in SEARCH if "devices" not in flag] + devices
+    processes = cluster(start, hard, "--generations=2", search=search, cores=(1, 3))
+    assert [process.communicate(timeout=200)[0] for process in processes] == [unbroken(2), ""]
 
 
 @pytest.mark.slow

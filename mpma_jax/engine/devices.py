@@ -7,7 +7,6 @@ from typing import Any
 
 import jax
 import numpy as np
-from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from mpma_jax.engine import cache
@@ -36,6 +35,14 @@ def _blank(shape: Any) -> Any:
     if jax.dtypes.issubdtype(shape.dtype, jax.dtypes.prng_key):
         return jax.ShapeDtypeStruct(shape.shape, shape.dtype)
     return np.broadcast_to(np.zeros((), shape.dtype), shape.shape)
+
+
+def _identity(tree: Any) -> Any:
+    return tree
+
+
+def _largest_row(rows: jax.Array) -> jax.Array:
+    return rows.max(0)
 
 
 class Devices:
@@ -73,7 +80,7 @@ class Devices:
         reported = (self._mesh.local_devices[0].memory_stats() or {}).get("bytes_limit")
         least = np.int32((reported or _UNREPORTED_BYTES) >> 20)
         if self.processes > 1:  # All must cut their blocks alike.
-            least = multihost_utils.process_allgather(least).min()
+            least = -self._largest(-least)
         return int(least) << 20
 
     def _put(self, tree: Any, sharding: NamedSharding) -> Any:
@@ -92,20 +99,30 @@ class Devices:
     def fetch(self, tree: Any) -> Any:
         """A program's results as NumPy arrays, whole in every process."""
         if self.processes > 1:
-            return multihost_utils.process_allgather(tree, tiled=True)
+            tree = jax.jit(_identity, out_shardings=self._copied)(tree)
         return jax.tree.map(np.asarray, tree)
+
+    def _largest(self, values: Any) -> Any:
+        """Element by element, over what all the processes pass.
+
+        JAX's `multihost_utils` would do, but only if every machine has equally many devices.
+        """
+        rows = np.broadcast_to(values, (self.count, *np.shape(values)))
+        largest = jax.jit(_largest_row, out_shardings=self._copied)
+        return np.asarray(largest(self._put(rows, self._split)))
 
     def any_process(self, flag: bool) -> bool:
         """Whether any process raises the flag. All of them must ask together."""
-        return bool(multihost_utils.process_allgather(flag).any()) if self.processes > 1 else flag
+        return bool(self._largest(np.int32(flag))) if self.processes > 1 else flag
 
     def from_leader(self, data: bytes) -> bytes:
         """The bytes that process 0 passes, in every process."""
         if self.processes == 1:
             return data
-        size = int(multihost_utils.broadcast_one_to_all(np.int32(len(data))))
-        padded = np.frombuffer(data[:size].ljust(size + 1), np.uint8)
-        return multihost_utils.broadcast_one_to_all(padded).astype(np.uint8).tobytes()[:size]
+        own = data if jax.process_index() == 0 else b""
+        size = int(self._largest(np.int32(len(own))))
+        padded = np.frombuffer(own.ljust(size + 1, b"\0"), np.uint8)
+        return self._largest(padded).tobytes()[:size]
 
     def leave_cluster(self) -> None:
         """Waits for the other processes, so that none takes the coordinator's exit for a crash."""

@@ -23,14 +23,18 @@ def choose_devices(
     cluster = startup.Cluster(options.coordinator, options.num_processes, options.process_id)
     startup.start_jax(options.devices, cluster)
     platform = jax.default_backend()
+
+    def cpus() -> Devices:
+        return startup.take_devices("cpu", options.cpu_devices, cluster)
+
     if platform == "cpu":
-        return startup.take_devices("cpu", options.devices, cluster), None
+        return cpus(), None
 
     asked = f"--implementation={options.implementation} asks for it"
     if options.implementation == "cpu":
         if not startup.has_cpu():
             raise InputError("--implementation=cpu: JAX_PLATFORMS leaves the CPU out")
-        return startup.take_devices("cpu", options.devices, cluster), asked
+        return cpus(), asked
     accelerators = startup.take_devices(platform, options.devices, cluster)
     if options.implementation == "array":
         return accelerators, asked
@@ -44,8 +48,7 @@ def choose_devices(
     on_accelerator, reason = decision[0], decision[1:].decode()
     if on_accelerator:
         return accelerators, reason
-    cpus = startup.take_devices("cpu", None, cluster)
-    return cpus, f"{reason}, which --implementation=array would use"
+    return cpus(), f"{reason}, which --implementation=array would use"
 
 
 def cpu_devices(options: Options) -> Devices:
@@ -53,8 +56,7 @@ def cpu_devices(options: Options) -> Devices:
     startup.start_jax(options.devices, startup.Cluster())
     if not startup.has_cpu():
         raise InputError("drawing completions needs the CPU, which JAX_PLATFORMS leaves out")
-    counts_cores = jax.default_backend() == "cpu" or options.implementation == "cpu"
-    return startup.take_devices("cpu", options.devices if counts_cores else None, startup.Cluster())
+    return startup.take_devices("cpu", options.cpu_devices, startup.Cluster())
 
 
 def twins_work(link: Link, pause: Callable[[], None]) -> bool:

@@ -28,7 +28,7 @@ class Options(SearchOptions, ReadingOptions):
     sample: int | None = option(int, "Draw this many completions, each equally likely.", low=1)
     explain: bool = option(bool, "Name a few givens that alone prevent a completion.", False)
 
-    initial: Any = option(object, "A known extension to start from.")
+    initial: Any = option(object, "A square to start from. Only the givens are sure to stay.")
     output: Path | None = option(str, "Where the square goes, refreshed as it improves.")
     keep_labels: bool = option(bool, "Give text and CSV the input's labels back.", False)
     report: Path | None = option(str, "Where the JSON report goes.")
@@ -77,11 +77,16 @@ class Options(SearchOptions, ReadingOptions):
         return math.inf if counted else DEFAULT_SECONDS
 
     @property
-    def cores(self) -> int:
-        """How many the run may use. Beside a GPU, `devices` counts GPUs and leaves them alone."""
+    def cpu_devices(self) -> int | None:
+        """`devices`, if it counts cores. Beside a GPU it counts GPUs, and leaves the cores alone."""
         if self.devices is None or (self.implementation != "cpu" and machine.has_accelerator()):
-            return machine.usable_cores()
+            return None
         return self.devices
+
+    @property
+    def cores(self) -> int:
+        """How many the run may use."""
+        return self.cpu_devices or machine.usable_cores()
 
     @property
     def sets_limits(self) -> bool:

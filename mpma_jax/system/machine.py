@@ -40,21 +40,44 @@ def _cgroup_numbers(*names: str) -> list[list[int]]:
     return [numbers for numbers in found if numbers and numbers[0] > 0]
 
 
+def _slurm_number(name: str) -> int | None:
+    """None if the variable is not set. Slurm writes 0 for "all there is"."""
+    text = os.environ.get(f"SLURM_{name}", "")
+    return (int(text) or None) if text.isdecimal() else None
+
+
+def _slurm_cores() -> int | None:
+    return _slurm_number("CPUS_PER_TASK") or _slurm_number("CPUS_ON_NODE")
+
+
+def _slurm_memory() -> int | None:
+    if megabytes := _slurm_number("MEM_PER_NODE"):
+        return megabytes << 20
+    if megabytes := _slurm_number("MEM_PER_CPU"):
+        return megabytes * (_slurm_cores() or 1) << 20
+    return None
+
+
+def _affinity() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    if sys.platform == "win32":
+        return len(psutil.Process().cpu_affinity())
+    return os.cpu_count() or 1
+
+
 def usable_cores() -> int:
     """The cores in the affinity mask, capped by any container quota and by Slurm's grant."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
     quotas = _cgroup_numbers("cpu.max") + _cgroup_numbers("cpu.cfs_quota_us", "cpu.cfs_period_us")
-    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
-    if granted.isdecimal() and int(granted) > 0:
-        cores = min(cores, int(granted))
-    return min([cores, *(math.ceil(quota / period) for quota, period in quotas)])
+    caps = [math.ceil(quota / period) for quota, period in quotas]
+    return min(filter(None, [_affinity(), _slurm_cores(), *caps]))
 
 
 def usable_memory() -> int:
-    """The bytes that are available, capped by any container limit."""
+    """The bytes that are available, capped by any container limit and by Slurm's grant."""
     limits = _cgroup_numbers("memory.max") + _cgroup_numbers("memory.limit_in_bytes")
-    return min([psutil.virtual_memory().available, *(limit[0] for limit in limits)])
+    caps = [limit[0] for limit in limits]
+    return min(filter(None, [psutil.virtual_memory().available, _slurm_memory(), *caps]))
 
 
 def processor() -> list[str]:
