@@ -12,7 +12,7 @@ from mpma_jax.batch.command import run_batch
 from mpma_jax.batch.entries import list_entries, with_folders_opened
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading import is_frame
+from mpma_jax.formats.reading import is_frame, with_regions_loaded
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.keywords import from_keywords, keywords_of, option
 from mpma_jax.problem.instance import Instance
@@ -40,6 +40,13 @@ class _BatchKeywords(_Keywords):
 
 def _warn(message: str) -> None:
     warnings.warn(message, RuntimeWarning, stacklevel=2)
+
+
+def _until_it_raises(items: Iterator[Any], errors: list[Exception]) -> Iterator[Any]:
+    try:
+        yield from items
+    except Exception as error:
+        errors.append(error)
 
 
 @keywords_of(_Keywords)
@@ -104,23 +111,30 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
     """
     own = from_keywords(_BatchKeywords, keywords, "solve_all")
     options = Options(**{x.name: getattr(own, x.name) for x in dataclasses.fields(Options)})
+    options = with_regions_loaded(options)
     if isinstance(sources, Path | Instance) or is_frame(sources):
         sources = [sources]
-    listed = with_folders_opened(sources)
-    known = list(itertools.islice(listed, 1))
+    errors: list[Exception] = []  # They wait until the instances before them have been answered.
+    rest = with_folders_opened(_until_it_raises(iter(sources), errors))
+    listed = list(itertools.islice(rest, 1))
     # Outputs must know every file that they may not overwrite. A stream of grids stays lazy.
-    if is_listed := isinstance(sources, Sized) or any(isinstance(x, Path) for x in known):
-        known += listed
-    paths, total = [x for x in known if isinstance(x, Path)], len(known) if is_listed else None
-    console, interrupt = BatchConsole(own.quiet, total), Interrupt()
-    entries = list_entries(itertools.chain(known, listed), options, console.grow, len(paths) > 1)
+    is_finite = isinstance(sources, Sized) or any(isinstance(each, Path) for each in listed)
+    if is_finite:
+        listed += rest
+    paths = [each for each in listed if isinstance(each, Path)]
+    console = BatchConsole(own.quiet, len(listed) if is_finite else None)
+    everything = _until_it_raises(itertools.chain(listed, rest), errors)
+    entries = list_entries(everything, options, console.grow, leaves_files_unread=len(paths) > 1)
     outputs = BatchOutputs(options, own.summary, paths, prints=False)
 
     def results() -> Iterator[Result]:
+        interrupt = Interrupt()
         progress = own.progress or console.progress
         yield from run_batch(entries, outputs, console, interrupt, _warn, _warn, progress)
         if interrupt.signal:
             raise KeyboardInterrupt
+        if errors:
+            raise errors[0]
 
     return results()
 

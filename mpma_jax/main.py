@@ -27,7 +27,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.run.conductor import Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
-from mpma_jax.run.outputs import check_outputs
+from mpma_jax.run.outputs import check_outputs, missing_draws
 from mpma_jax.run.preparing import announce
 from mpma_jax.run.result import Result, SearchFailed
 from mpma_jax.system import shell, streams
@@ -97,7 +97,10 @@ def _print(result: Result, run: Run, options: Options, console: Console) -> None
         is_delivered = bool(result.report["completions"])
     else:
         is_delivered = "output" not in run.outputs.failed
-    if options.is_leader and not is_delivered:
+    if cause := missing_draws(result.report):
+        if options.output is None:
+            console.warn(f"no square is printed, because {cause}")
+    elif options.is_leader and not is_delivered:
         streams.write_output(str(result))
     if result.explanation:
         console.say(result.explanation)
@@ -116,7 +119,7 @@ def _solve_one(entry: Entry, path: str, options: Options, quiet: bool) -> int:
     if interrupt.signal:
         return exit_status(interrupt.signal)
     has_failed = result.stop_reason == "failed" or run.outputs.failed - {"checkpoint"}
-    return cli.FAILED if has_failed else 0
+    return cli.FAILED if has_failed or missing_draws(result.report) else 0
 
 
 def _solve_many(entries: Iterator[Entry], outputs: BatchOutputs, console: BatchConsole) -> int:

@@ -1,10 +1,12 @@
 """A whole batch, as the command and `solve_all` run it."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 
-from mpma_jax.batch.entries import Entry, entries_in
+from mpma_jax.batch.entries import Entry, entries_of_cut
 from mpma_jax.batch.outputs import BatchOutputs
-from mpma_jax.batch.solving import solve_in_order
+from mpma_jax.batch.solving import Batch
+from mpma_jax.formats.reading import Cut
 from mpma_jax.interface.console import BatchConsole
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.system.signals import Interrupt
@@ -19,16 +21,17 @@ def run_batch(
     error: Callable[[str], None],
     progress: Callable[[Progress], object],
 ) -> Iterator[Result]:
-    """Each result has been written and counted when it comes."""
+    """Each result has been given to the outputs, and counted, when it comes."""
 
-    def open_up(entry: Entry) -> Iterator[Entry]:
-        return outputs.with_files(entries_in(entry.name, entry.name, options, console.grow))
+    def open_up(entry: Entry, cut: Cut) -> Iterator[Entry]:
+        return outputs.with_files(entries_of_cut(cut, entry.stem, outputs.options, console.grow))
 
-    options = outputs.options
-    answers = solve_in_order(outputs.with_files(entries), open_up, options, interrupt, progress)
-    with outputs:
-        outputs.callback(console.close)
-        outputs.callback(answers.close)
+    batch = Batch(outputs.options, interrupt, open_up, outputs.keep, progress)
+    answers = batch.answers(outputs.with_files(entries))
+    with contextlib.ExitStack() as ending:
+        ending.callback(lambda: outputs.close(batch.waiting()))
+        ending.callback(console.close)
+        ending.callback(answers.close)
         for result, warnings in answers:
             outputs.add(result)
             for warning in warnings:

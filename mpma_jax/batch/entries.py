@@ -1,15 +1,19 @@
 """The instances that some files, folders and grids hold, one at a time."""
 
 import contextlib
+import dataclasses
 import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
+
+import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import (
     Cut,
+    File,
     Part,
     ReadingOptions,
     is_name,
@@ -84,34 +88,48 @@ def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry |
     return found
 
 
-def read_if_single(entry: Entry, options: ReadingOptions) -> Entry | None:
-    """The entry with its file read; or None if that holds several instances."""
+def read_if_unread(entry: Entry, options: ReadingOptions) -> Entry | Cut:
+    """The entry with its file read; or the parts of that file, if it holds several instances."""
     if not isinstance(entry.content, Unread):
         return entry
     found = _read(entry.content.path, entry.name, entry.stem, options)
-    return found._replace(files=entry.files) if isinstance(found, Entry) else None
+    return found._replace(files=entry.files) if isinstance(found, Entry) else found
 
 
-def entries_in(
-    source: Any, name: str, options: ReadingOptions, grow: Callable[[int], object]
+def _is_plain(value: object) -> bool:
+    """Whether it holds no object of the caller's own classes, which a worker would not know."""
+    if type(value) is np.ndarray:
+        return not value.dtype.hasobject
+    if type(value) in (list, tuple):
+        return all(map(_is_plain, cast(Iterable, value)))
+    return value is None or type(value) in (bool, int, float, str, File)
+
+
+def has_plain_reading(options: ReadingOptions) -> bool:
+    return all(_is_plain(getattr(options, x.name)) for x in dataclasses.fields(ReadingOptions))
+
+
+def entries_of_cut(
+    cut: Cut,
+    stem: str,
+    options: ReadingOptions,
+    grow: Callable[[int], object],
+    is_plain: bool = True,
 ) -> Iterator[Entry]:
-    """`grow` is told how many more instances there are, if the source holds several."""
-    found = _read(source, name, _stem(name), options)
-    if isinstance(found, Entry):
-        yield found
-        return
-    grow(sum(1 for _ in found()) - 1)
-    for number, part in enumerate(found(), 1):
-        yield Entry(part.source, f"{_stem(name)}-{number}", part)
+    """`grow` is told how many more instances there are. A worker reads the plain parts."""
+    grow(sum(1 for _ in cut()) - 1)
+    for number, part in enumerate(cut(), 1):
+        entry = Entry(part.source, f"{stem}-{number}", part)
+        if not is_plain:
+            try:
+                entry = entry._replace(content=entry.read(options))
+            except InputError as error:
+                entry = entry._replace(content=error)
+        yield entry
 
 
 def _stem(name: str) -> str:
     return re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", os.path.basename(name)).replace(" ", "-")
-
-
-def _can_be_left_unread(source: Any) -> bool:
-    """A pipe can be read only once, and only here."""
-    return is_name(source) or is_regular_file(source)
 
 
 def list_entries(
@@ -120,11 +138,22 @@ def list_entries(
     grow: Callable[[int], object] = int,
     leaves_files_unread: bool = False,
 ) -> Iterator[Entry]:
+    workers_can_read = has_plain_reading(options)
     for number, source in enumerate(sources, 1):
         name = source.source if isinstance(source, Instance) else f"grid {number}"
         if isinstance(source, Path):
             name = "standard input" if source == "-" else os.fspath(source)
-        if leaves_files_unread and _can_be_left_unread(source):
+        # A pipe can be read only once, and only here.
+        if (
+            leaves_files_unread
+            and workers_can_read
+            and (is_name(source) or is_regular_file(source))
+        ):
             yield Entry(name, _stem(name), Unread(name))
+            continue
+        found = _read(source, name, _stem(name), options)
+        if isinstance(found, Entry):
+            yield found
         else:
-            yield from entries_in(source, name, options, grow)
+            is_plain = workers_can_read and (isinstance(source, Path) or _is_plain(source))
+            yield from entries_of_cut(found, _stem(name), options, grow, is_plain)

@@ -6,11 +6,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from mpma_jax.batch.entries import Entry
-from mpma_jax.batch.refusal import Refusal
+from mpma_jax.batch.no_square import NoSquare
 from mpma_jax.errors import InputError
 from mpma_jax.run.conductor import Run
 from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
+from mpma_jax.run.outputs import missing_draws
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.share import Share
 from mpma_jax.system.signals import Interrupt
@@ -37,10 +38,12 @@ def solve_entry(
         listener = Listener(warn=warnings.append)
         run = Run(instance, options, started, listener, instance.on_one_line, share)
         result = run.solve(interrupt, progress)
-        if run.outputs.failed:
+        if cause := missing_draws(result.report):
+            result.report["error"] = f"{entry.name}: {cause}"
+        elif run.outputs.failed:
             result.report["error"] = f"{entry.name}: {warnings.pop()}"
     except InputError as error:
-        return Answer(Refusal(entry.name, str(error)))
+        return Answer(NoSquare(entry.name, str(error)))
     except SearchFailed as failure:
         result, cause = failure.result, failure.result.report["failures"]["search"]
         result.report["error"] = f"{entry.name}: the search failed: {cause}"

@@ -1,12 +1,13 @@
 """A worker's job: a few entries, on one core, in a child process."""
 
-import enum
-import os
+import contextlib
+import dataclasses
 import time
 
-from mpma_jax.batch.entries import Entry, read_if_single
+from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.exact.findings import Link, Stopped
+from mpma_jax.formats.reading import Cut
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import NeedsTheMachine, Share
@@ -15,14 +16,22 @@ from mpma_jax.system.signals import Interrupt
 CHUNK_SECONDS = 0.1  # of work in one job, so that passing it costs little
 
 
-class Returned(enum.Enum):
-    """Why an entry comes back without an answer."""
-
-    HARD = enum.auto()
-    SEVERAL = enum.auto()  # Its file holds several instances.
+@dataclasses.dataclass(frozen=True)
+class Hard:
+    """The entry needs the whole machine."""
 
 
-def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Answer | Returned:
+@dataclasses.dataclass(frozen=True)
+class Several:
+    """The entry's file holds several instances."""
+
+    cut: Cut
+
+
+Outcome = Answer | Hard | Several
+
+
+def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Outcome:
     interrupt = Interrupt()
 
     def watch(_: Progress) -> None:
@@ -31,22 +40,23 @@ def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Answer
         except Stopped:
             interrupt.request()
 
-    if (single := read_if_single(entry, options)) is None:
-        return Returned.SEVERAL
+    found = read_if_unread(entry, options)
+    if not isinstance(found, Entry):
+        return Several(found)
     try:
-        return solve_entry(single, options, interrupt, watch, share)
+        return solve_entry(found, options, interrupt, watch, share)
     except NeedsTheMachine:
-        return Returned.HARD
+        return Hard()
 
 
 def solve_chunk(
     link: Link, entries: list[Entry], options: Options, share: Share, folder: str
 ) -> None:
     """Sends an outcome for each entry. If they are slow, it leaves the rest to other workers."""
-    os.chdir(folder)
     deadline = time.monotonic() + 2 * CHUNK_SECONDS
-    for entry in entries:
-        link.pause()
-        link.send(_attempt(link, entry, options, share))
-        if time.monotonic() > deadline:
-            return
+    with contextlib.chdir(folder):  # Windows could not remove a folder that an idle worker is in.
+        for entry in entries:
+            link.pause()
+            link.send(_attempt(link, entry, options, share))
+            if time.monotonic() > deadline:
+                return

@@ -15,7 +15,7 @@ from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, jobs
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
-from mpma_jax.run.outputs import Outputs
+from mpma_jax.run.outputs import Outputs, missing_draws
 from mpma_jax.run.policy import SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
@@ -188,14 +188,17 @@ class Run:
         if reason in _CUT_SHORT:
             known.cut_short(self._now())
         require_legal(self.instance, known.square)
-        if options.sample and not known.draws and known.square.all():
-            self._listener.warn("the run ended before its first draw, so this square is not random")
         if reason is StopReason.TIME_LIMIT and known.effort.stage == TRIAL:
             self._listener.warn(
                 "the time ran out before the search began, because this JAX is being tried first; "
                 "the trial goes on in the background, so run again in a minute"
             )
         report = build_report(known, options, reason.value, self._total_seconds())
+        cause = missing_draws(report)
+        if cause and options.output is not None:
+            self._listener.warn(f"--output={options.output}: not written, because {cause}")
+        elif cause and known.square.all():
+            self._listener.warn(f"{cause}, so the square that it has is not random")
         result = Result(self.instance, known.square, report, options.keep_labels)
         self.outputs.finish(result, self._save, self._write_proof)
         return result

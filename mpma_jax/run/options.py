@@ -78,7 +78,7 @@ class Options(SearchOptions, ReadingOptions):
 
     @property
     def cpu_devices(self) -> int | None:
-        """`devices`, if it counts cores. Beside a GPU it counts GPUs, and leaves the cores alone."""
+        """`devices`, if it counts cores. Beside a GPU it counts GPUs instead."""
         if self.devices is None or (self.implementation != "cpu" and machine.has_accelerator()):
             return None
         return self.devices

@@ -4,6 +4,7 @@ import importlib.util
 import itertools
 import os
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,15 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
             raise InputError('--plot needs matplotlib: pip install ".[plot]" in the checkout')
 
 
+def missing_draws(report: dict[str, Any]) -> str | None:
+    """Why a run that was to draw completions has none. Its square must then not pass for one."""
+    if not report["parameters"]["sample"] or report["completions"]:
+        return None
+    if report["completable"] is False:
+        return "there is no completion to draw"
+    return "the run ended before its first draw"
+
+
 class Outputs:
     """Writes in process 0 only. A failed write is a warning, and the search goes on."""
 
@@ -104,12 +114,16 @@ class Outputs:
             self._has_lost_some = "output" in self.failed
 
     def refresh(self, square: np.ndarray, seconds: float, save: Callable[[Path], None]) -> None:
-        """Writes the square if it is new, and calls `save` if a checkpoint is due."""
+        """Writes what is new, and calls `save` if a checkpoint is due."""
         output = self._options.output
-        is_news = square is not self._written or "output" in self.failed
-        if output and is_news and seconds >= self._output_due and not is_stream(output):
-            self._write_square(square)
-            self._written, self._output_due = square, seconds + _OUTPUT_SECONDS
+        if output and seconds >= self._output_due and not is_stream(output):
+            self._output_due = seconds + _OUTPUT_SECONDS
+            is_news = square is not self._written or "output" in self.failed
+            if collection := self._collection:
+                self._write("output", lambda _: collection.refresh())
+            elif is_news and not self._options.sample:
+                self._write_square(square)
+                self._written = square
         if seconds >= self._checkpoint_due:
             self._write("checkpoint", save)
             self._checkpoint_due = seconds + self._options.checkpoint_seconds
@@ -126,7 +140,7 @@ class Outputs:
 
         if collection := self._collection:
             self._write("output", lambda _: collection.save())
-        else:
+        elif not self._options.sample:
             self._write_square(result.codes)
         if self._has_lost_some:
             self.failed.add("output")

@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from mpma_jax import InputError, generate_instance, read_instance, solve, solve_all
-from mpma_jax.batch import solving
+from mpma_jax.batch import workers
 from mpma_jax.batch.entries import list_entries, with_folders_opened
 from mpma_jax.batch.one import solve_entry
 from mpma_jax.formats.reading import ReadingOptions, read_with
@@ -112,7 +112,7 @@ def test_a_worker_that_dies_costs_only_its_instance(tmp_path, monkeypatch):
         is_doomed = arguments[0][0].name == "grid 2"
         return Job("sys:exit", ()) if is_doomed else Job(function, arguments)
 
-    monkeypatch.setattr(solving, "Job", job)
+    monkeypatch.setattr(workers, "Job", job)
     with pytest.warns(RuntimeWarning, match="grid 2: failed"):
         assert [x.complete for x in solve_all(GRIDS[:1] * 4)] == [True, False, True, True]
 
@@ -169,8 +169,10 @@ def test_what_cannot_serve_a_batch_is_refused_at_once(flags, tmp_path, monkeypat
     assert os.listdir() == ["in.txt"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_a_signal_keeps_the_finished_rows(number, tmp_path):
+@support.needs_posix
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_a_signal_keeps_the_finished_rows(name, tmp_path):
+    number = getattr(signal, name)
     (path := tmp_path / "p.txt").write_text(f"{LINES[0]}\n" * 50_000)
     summary = tmp_path / "s.csv"
     process = support.start(path, f"--summary={summary}", f"--output={tmp_path / 'o.txt'}")
@@ -178,8 +180,11 @@ def test_a_signal_keeps_the_finished_rows(number, tmp_path):
     process.send_signal(number)
     process.communicate(timeout=30)
     assert process.returncode == (130 if number == signal.SIGINT else -number)
-    rows, squares = rows_of(summary), (tmp_path / "o.txt").read_text().split()
-    assert len(squares) - len(rows) in (0, 1)
+    rows, lines = rows_of(summary), (tmp_path / "o.txt").read_text().splitlines()
+    squares = [line for line in lines if not line.endswith("not finished")]
+    has_a_tail = len(squares) < len(lines)
+    assert len(squares) - len(rows) in (0, 1) or has_a_tail
+    assert set(map(len, squares)) == {16}
     assert {row["filled"] for row in rows[:30]} == {"16"}
 
 
@@ -213,12 +218,12 @@ def test_a_search_that_belongs_on_a_gpu_or_needs_more_memory_leaves_its_worker()
 
 
 def test_workers_follow_the_memory_and_slurm_and_start_only_for_work(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)), raising=False)
     monkeypatch.setattr(machine, "_cgroup_numbers", lambda *_: [])
     monkeypatch.setattr(machine, "usable_memory", lambda: 4 << 30)
-    assert solving._count_workers(Options()) == 5
+    assert workers.count_workers(Options()) == 5
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
-    assert solving._count_workers(Options()) == 3
+    assert workers.count_workers(Options()) == 3
     child.close_idle()
     before = set(psutil.Process().children())
     list(solve_all(GRIDS[:2]))

@@ -107,6 +107,38 @@ def test_the_command_keeps_labels_and_verify_lets_draws_repeat(tmp_path):
     assert "verdict" in check(f"--report={report}").stdout
 
 
+@pytest.mark.parametrize(
+    ("grid", "cause"), [("16\n", "before its first draw"), ("1 0\n0 2\n", "no completion to draw")]
+)
+def test_without_a_draw_there_is_no_square_and_the_status_says_so(grid, cause, tmp_path):
+    (path := tmp_path / "grid.txt").write_text(grid)
+    flags = path, "--sample=5", "--time_limit=0.3", "--devices=1"
+    for output in ([], [f"--output={tmp_path / 'draws.txt'}"]):
+        done = support.run("main", *flags, *output)
+        assert (done.returncode, done.stdout) == (3, "")
+        assert cause in done.stderr
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_in_a_batch_a_comment_stands_for_the_missing_draw(tmp_path):
+    with pytest.warns(RuntimeWarning, match="grid 1: there is no completion"):
+        list(solve_all([[[1, 0], [0, 2]], [[1, 0], [0, 0]]], sample=1, output=tmp_path / "o.txt"))
+    lines = (tmp_path / "o.txt").read_text().splitlines()
+    assert lines == ["# grid 1: there is no completion to draw", "", "1 2", "2 1"]
+
+
+def test_a_kill_leaves_a_file_of_the_first_draws(tmp_path):
+    (path := tmp_path / "empty.txt").write_text("4\n")
+    output = tmp_path / "draws.npy"
+    process = support.start(path, f"--sample={10**9}", f"--output={output}")
+    support.wait_until(output.exists, process)
+    process.kill()
+    process.communicate()
+    kept = np.load(output)[:20]
+    np.testing.assert_array_equal(kept, list(sample(path, len(kept))))
+
+
+@support.needs_posix
 def test_ctrl_c_keeps_the_draws_so_far(tmp_path):
     (path := tmp_path / "empty.txt").write_text("4\n")
     process = support.start(path, f"--sample={10**9}", f"--report={tmp_path / 'run.json'}")

@@ -6,6 +6,7 @@ import io
 import itertools
 import json
 import os
+import time
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from mpma_jax.system.files import Path, folder_of, is_stream, scratch_file, writ
 MOST_SHEETS = 1000
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
 _CHUNK_BYTES = 1 << 20
+_REST_FACTOR = 50  # times as long as a refresh took, before the next
 
 
 def extension_of(path: Path) -> str:
@@ -80,6 +82,8 @@ class Collection:
         self._path, self._instance, self._extension = path, instance, extension_of(path)
         self._spool = scratch_file(None if is_stream(path) else folder_of(path), buffering=0)
         self._count = self._size = 0
+        self._count_in_file = 0
+        self._refresh_due = 0.0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
         self._head, self._form = _form(self._extension, instance, labelled, as_line)
         self._between, self._tail = "\n", b""
@@ -91,6 +95,8 @@ class Collection:
 
     def add(self, grids: np.ndarray) -> None:
         """If this fails, the earlier squares are still whole."""
+        if not len(grids):
+            return
         if self._extension == ".xlsx":
             data = grids.astype(np.uint8).tobytes()
         elif self._extension == ".npy":
@@ -103,18 +109,43 @@ class Collection:
             data = data[self._spool.write(data) :]
         self._count, self._size = self._count + len(grids), self._spool.tell()
 
+    def refresh(self, extra: np.ndarray | None = None) -> None:
+        """Writes the squares so far, so that a kill does not lose them; but only now and then.
+
+        `extra` squares follow them in the file, and are not added.
+        """
+        began = time.monotonic()
+        count = self._count + (0 if extra is None else len(extra))
+        if count <= self._count_in_file or began < self._refresh_due or is_stream(self._path):
+            return
+        without_extra = self._count, self._size
+        try:
+            if extra is not None:
+                self.add(extra)
+            self._write()
+            self._count_in_file = count
+        finally:
+            self._count, self._size = without_extra
+        self._refresh_due = began + _REST_FACTOR * (time.monotonic() - began)
+
     def save(self) -> None:
-        shape, head = (self._count, *self._instance.grid.shape), self._head
-        with self._spool as spool:
-            spool.truncate(self._size)
-            spool.seek(0)
-            if self._extension == ".xlsx":
-                grids = np.frombuffer(spool.read(), np.uint8).reshape(shape)
-                return write_atomically(self._path, _to_workbook(self._instance, grids))
-            if self._extension == ".npy":
-                kind = _storable(self._values).dtype.str
-                header = {"descr": kind, "fortran_order": False, "shape": shape}
-                np.lib.format.write_array_header_1_0(stream := io.BytesIO(), header)
-                head = stream.getvalue()
-            chunks = iter(functools.partial(spool.read, _CHUNK_BYTES), b"")
-            write_atomically(self._path, itertools.chain([head], chunks, [self._tail]))
+        """Writes them for the last time."""
+        with self._spool:
+            self._write()
+
+    def _write(self) -> None:
+        shape = (self._count, *self._instance.grid.shape)
+        self._spool.truncate(self._size)
+        self._spool.seek(0)
+        if self._extension == ".xlsx":
+            grids = np.frombuffer(self._spool.read(), np.uint8).reshape(shape)
+            return write_atomically(self._path, _to_workbook(self._instance, grids))
+        head = self._head
+        if self._extension == ".npy":
+            kind = _storable(self._values).dtype.str
+            stream = io.BytesIO()
+            header = {"descr": kind, "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(stream, header)
+            head = stream.getvalue()
+        chunks = iter(functools.partial(self._spool.read, _CHUNK_BYTES), b"")
+        write_atomically(self._path, itertools.chain([head], chunks, [self._tail]))

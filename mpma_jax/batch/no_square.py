@@ -3,10 +3,11 @@
 from typing import Any
 
 from mpma_jax.errors import InputError
+from mpma_jax.run.outputs import missing_draws
 from mpma_jax.run.result import Result
 
 
-class Refusal(Result):
+class NoSquare(Result):
     """Its scores are None, and asking for its instance or its square raises the error."""
 
     def __init__(self, name: str, error: str) -> None:
@@ -21,4 +22,22 @@ class Refusal(Result):
         raise AttributeError(name)
 
     def __str__(self) -> str:
-        return f"# {' '.join(str(self.error).split())}\n"
+        return _as_comment(str(self.error))
+
+
+class Unfinished(NoSquare):
+    """It holds an instance's place in a file, while later ones are finished already."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, f"{name}: not finished")
+
+
+def _as_comment(text: str) -> str:
+    return f"# {' '.join(text.split())}\n"
+
+
+def comment_for(result: Result) -> str | None:
+    """What stands in a file in place of its square, if it has none to give."""
+    if isinstance(result, NoSquare) or missing_draws(result.report):
+        return _as_comment(str(result.error))
+    return None

@@ -1,0 +1,161 @@
+"""The files that hold something of every instance of a batch: squares, or the summary's rows."""
+
+import codecs
+import csv
+import io
+import json
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from mpma_jax.batch.no_square import Unfinished, comment_for
+from mpma_jax.batch.ordered_file import OrderedFile
+from mpma_jax.formats.writing import text
+from mpma_jax.formats.writing.squares import Collection, encode, extension_of
+from mpma_jax.problem.instance import Instance
+from mpma_jax.run.result import Result
+from mpma_jax.system import streams
+
+_SCORES = ("cells", "given", "filled", "upper_bound", "optimal", "completions")
+COLUMNS = ("instance", *_SCORES, "seconds", "verdict", "error")
+
+
+class Sink(Protocol):
+    def add(self, result: Result) -> None:
+        """Takes the next result in the order."""
+
+    def keep(self, waiting: Sequence[Result]) -> None:
+        """Puts on disk the results that come next, some of which are `Unfinished`."""
+
+    def close(self, waiting: Sequence[Result]) -> None:
+        """The same, for the last time."""
+
+
+class TextSquares:
+    """An instance without a square leaves a comment, so that the others keep their places."""
+
+    def __init__(self, path: str | None) -> None:
+        """None is standard output."""
+        self._extension = extension_of(path or "")
+        is_for_spreadsheets = self._extension in (".csv", ".tsv")
+        self._file = None if path is None else OrderedFile(path, is_for_spreadsheets)
+        self._gap: bytes | None = None  # what the last square needs after it; None at the start
+
+    def _piece(self, result: Result, gap: bytes | None) -> tuple[bytes, bytes]:
+        """Its text, to follow one that needs `gap` after it; and the gap that it needs itself."""
+        if comment := comment_for(result):
+            data = comment.encode(errors="replace")
+            own_gap = gap or b""
+        else:
+            instance = result.instance
+            is_line = instance.on_one_line
+            data = encode(self._extension, instance, result.codes, result.keep_labels, is_line)
+            data = data.removeprefix(codecs.BOM_UTF8)
+            own_gap = b"" if is_line else b"\n"
+        before = b"" if gap is None else gap or own_gap
+        return before + data, own_gap
+
+    def _tail(self, waiting: Sequence[Result]) -> bytes:
+        pieces = []
+        gap = self._gap
+        for result in waiting:
+            piece, gap = self._piece(result, gap)
+            pieces.append(piece)
+        return b"".join(pieces)
+
+    def add(self, result: Result) -> None:
+        piece, self._gap = self._piece(result, self._gap)
+        if self._file:
+            self._file.append(piece)
+        else:
+            streams.write_output(piece)
+
+    def keep(self, waiting: Sequence[Result]) -> None:
+        if self._file:
+            self._file.set_tail(self._tail(waiting))
+
+    def close(self, waiting: Sequence[Result]) -> None:
+        if self._file:
+            self._file.close(self._tail(waiting))
+        elif waiting:
+            streams.write_output(self._tail(waiting))
+
+
+class StackedSquares:
+    """A `.json` or `.npy` file. It holds squares of one shape, and is replaced as a whole."""
+
+    def __init__(self, path: str) -> None:
+        self._path = path
+        self._first: Instance | None = None
+        self._collection: Collection | None = None
+
+    def _admits(self, result: Result) -> bool:
+        """The first square decides."""
+        if comment_for(result):
+            return False
+        instance = result.instance
+        if self._first is None:
+            self._first = instance
+            self._collection = Collection(self._path, instance, labelled=False)
+        is_alike = instance.grid.shape == self._first.grid.shape
+        return is_alike and instance.symbols == self._first.symbols
+
+    def _grids(self, results: Sequence[Result]) -> np.ndarray:
+        return np.array([result.codes for result in results if self._admits(result)])
+
+    def add(self, result: Result) -> None:
+        if self._admits(result):
+            assert self._collection
+            self._collection.add(result.codes[None])
+        elif not comment_for(result):
+            result.report["error"] = (
+                f"{result.instance.source}: not written, because {self._path} holds squares of one "
+                "shape and one set of symbols; name a text file or a FOLDER/"
+            )
+
+    def keep(self, waiting: Sequence[Result]) -> None:
+        grids = self._grids(waiting)
+        if self._collection:
+            self._collection.refresh(grids)
+
+    def close(self, waiting: Sequence[Result]) -> None:
+        grids = self._grids(waiting)
+        if self._collection:
+            self._collection.add(grids)
+            self._collection.save()
+
+
+def _field(value: object) -> object:
+    if isinstance(value, str):
+        return text.as_spreadsheet_text(value)
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return json.dumps(round(value, 4)) if isinstance(value, float) else value
+
+
+class Summary:
+    """A CSV file with a row for each finished instance."""
+
+    def __init__(self, path: str) -> None:
+        self._file = OrderedFile(path, is_for_spreadsheets=True)
+        self._has_header = False
+
+    def _lines(self, results: Sequence[Result]) -> bytes:
+        finished = [result for result in results if not isinstance(result, Unfinished)]
+        lines = io.StringIO()
+        writer = csv.writer(lines, lineterminator="\n")
+        if finished and not self._has_header:
+            writer.writerow(COLUMNS)
+        writer.writerows([_field(result.report.get(key)) for key in COLUMNS] for result in finished)
+        return lines.getvalue().encode(errors="replace")
+
+    def add(self, result: Result) -> None:
+        self._file.append(self._lines([result]))
+        self._has_header = True
+
+    def keep(self, waiting: Sequence[Result]) -> None:
+        self._file.set_tail(self._lines(waiting))
+
+    def close(self, waiting: Sequence[Result]) -> None:
+        self._file.close(self._lines(waiting))

@@ -1,0 +1,132 @@
+"""The parent's side of the workers: handing entries out to them, and hearing what they find."""
+
+import collections
+import dataclasses
+import itertools
+import math
+import os
+import threading
+import time
+from collections.abc import Iterator
+
+from mpma_jax.batch.entries import Entry, has_plain_reading
+from mpma_jax.batch.no_square import NoSquare
+from mpma_jax.batch.one import Answer
+from mpma_jax.batch.worker import CHUNK_SECONDS, Hard, Outcome, Several
+from mpma_jax.exact.findings import Ended, Failure
+from mpma_jax.formats.reading import ReadingOptions
+from mpma_jax.problem.instance import Instance
+from mpma_jax.run.child import ChildStrand
+from mpma_jax.run.options import Options
+from mpma_jax.run.share import Share
+from mpma_jax.run.strand import Job
+from mpma_jax.system import machine
+
+_WORKER_BYTES = 700 << 20  # for JAX and an easy search
+_LARGEST_CHUNK = 32
+_POLL_SECONDS = 0.05
+_PATIENCE_SECONDS = 0.5  # for a worker to give its best square after an interrupt
+
+
+@dataclasses.dataclass(eq=False)
+class Slot:
+    """An entry's place in the order."""
+
+    entry: Entry
+    is_taken: bool = False  # by a worker
+    outcome: Outcome | None = None
+    answered_at: float = math.inf
+
+
+def count_workers(options: Options) -> int:
+    return max(1, min(options.cores, machine.usable_memory() // _WORKER_BYTES))
+
+
+def _portable_entry(entry: Entry) -> Entry:
+    """Without a DataFrame's own objects, whose classes a worker may not know."""
+    instance = entry.content
+    if not (isinstance(instance, Instance) and instance.labels.frame):
+        return entry
+    labels = dataclasses.replace(instance.labels, frame=None)
+    return entry._replace(content=dataclasses.replace(instance, labels=labels))
+
+
+def _portable_options(options: Options) -> Options:
+    """If reading needs the caller's own objects, every entry has been read here already."""
+    if has_plain_reading(options):
+        return options
+    return dataclasses.replace(options, **vars(ReadingOptions()))
+
+
+class Workers:
+    """Each has a chunk of slots. A child process is started only for a chunk."""
+
+    def __init__(self, options: Options) -> None:
+        self.count = count_workers(options)
+        self.chunk_size = 1
+        self._options = _portable_options(options)
+        self._share = Share(
+            memory=machine.usable_memory() // self.count,
+            cores=options.cores,
+            cpu_devices=options.cpu_devices or machine.cpu_devices(),
+            has_accelerator=machine.has_accelerator(),
+        )
+        self._busy: dict[ChildStrand, collections.deque[Slot]] = {}
+        self._news = threading.Event()
+
+    @property
+    def are_idle(self) -> bool:
+        return not self._busy
+
+    def hand_out(self, slots: Iterator[Slot]) -> None:
+        while len(self._busy) < self.count:
+            chunk = collections.deque(itertools.islice(slots, self.chunk_size))
+            if not chunk:
+                return
+            for slot in chunk:
+                slot.is_taken = True
+            entries = [_portable_entry(slot.entry) for slot in chunk]
+            arguments = entries, self._options, self._share, os.getcwd()
+            job = Job("mpma_jax.batch.worker:solve_chunk", arguments)
+            self._busy[ChildStrand(job, self._news.set)] = chunk
+
+    def wait(self) -> None:
+        self._news.wait(_POLL_SECONDS)
+
+    def collect(self) -> None:
+        """Puts what has come into its slots."""
+        self._news.clear()
+        for strand, chunk in list(self._busy.items()):
+            for finding in strand.take():
+                if isinstance(finding, Ended):
+                    strand.stop(_PATIENCE_SECONDS)
+                    for slot in self._busy.pop(strand):
+                        slot.is_taken = False
+                elif chunk:
+                    self._record(chunk.popleft(), finding)
+
+    def _record(self, slot: Slot, finding: Outcome | Failure) -> None:
+        if isinstance(finding, Failure):
+            finding = Answer(NoSquare(slot.entry.name, f"failed: {finding.cause}"))
+        slot.outcome = finding
+        if not isinstance(finding, Answer):
+            return
+        slot.answered_at = time.monotonic()
+        if seconds := finding.result.report["seconds"]:
+            fitting = 1 + int(CHUNK_SECONDS / seconds)
+            self.chunk_size = min(2 * self.chunk_size, fitting, _LARGEST_CHUNK)
+            if isinstance(slot.entry.content, Instance):  # It gets its own objects back.
+                result = dataclasses.replace(finding.result, instance=slot.entry.content)
+                slot.outcome = finding._replace(result=result)
+
+    def stop(self) -> None:
+        """What a worker has found by then is kept, unless it has to be killed."""
+        for strand in self._busy:
+            strand.ask_to_stop()
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while self._busy:
+            strand, chunk = self._busy.popitem()
+            strand.stop(max(0, deadline - time.monotonic()))
+            for finding in strand.take():
+                if isinstance(finding, Answer | Hard | Several):
+                    self._record(chunk.popleft(), finding)
