@@ -81,6 +81,15 @@ class Known:
         return self.history[-1].filled
 
     @property
+    def was_found_exactly(self) -> bool:
+        """Whether the best square came from an exact solver, or from their warm start."""
+        return self.found_by not in ("search", "start", "interim", "sampler")
+
+    @property
+    def was_resumed(self) -> bool:
+        return self._earlier > 0
+
+    @property
     def counted_bound(self) -> int:
         return self.claims[0].bound
 

@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.engine.layout import Backend
-from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
-from mpma_jax.engine.presets import resolve
 from mpma_jax.errors import counted
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import Answers, claims
@@ -19,17 +16,9 @@ from mpma_jax.formats.writing.values import own_values
 from mpma_jax.run.known import Known
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import SAMPLER, Policy
+from mpma_jax.run.replay import replay_flags
 from mpma_jax.run.result import Progress
-from mpma_jax.system.files import Path
 from mpma_jax.version import __version__
-
-_OWN_SOURCES = (
-    "search",
-    "start",
-    "interim",
-    "sampler",
-)  # `found_by` calls every other strand "highs"
-_ALWAYS_REPLAYED = ("preset", "seed", "pop")
 
 
 def progress_of(moment: Policy) -> Progress:
@@ -60,32 +49,6 @@ def _versions() -> dict[str, str]:
         for name in ("jax", "jaxlib", "numpy", "highspy", "python-sat")
     }
     return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
-
-
-def _replay(known: Known, options: Options) -> str:
-    """Flags that reach the same square without a clock, given the same input."""
-    # A resumed run may have settings that no flag gave, and the default population varies.
-    settings = known.state.settings
-    usual = resolve(SearchOptions(preset=options.preset), known.reduction, Backend())
-    chosen = [
-        f"--{name}={value}"
-        for name in SEARCH_OPTIONS
-        if (value := getattr(settings, name)) != getattr(usual, name) or name in _ALWAYS_REPLAYED
-    ]
-    finished = known.history[-2 if known.found_by == "interim" else -1]
-    is_exact = known.found_by not in _OWN_SOURCES
-    # On another machine `auto` might choose the twins, which take another path.
-    implementation = "array" if known.effort.implementation == "array" else options.implementation
-    others = {
-        f"--implementation={implementation}": implementation != "auto",
-        f"--initial={options.initial}": isinstance(options.initial, Path),
-        f"--generations={known.state.history[-1].generation} --target={finished.filled}": True,
-        "--prove": options.prove and is_exact,
-        "--solutions=1": options.solutions is not None and is_exact,
-        f"--sample={options.sample}": options.sample is not None,
-        "--nohighs": not options.highs,
-    }
-    return " ".join([*chosen, *(flag for flag, is_needed in others.items() if is_needed)])
 
 
 def _answers(known: Known, options: Options) -> Answers:
@@ -140,7 +103,7 @@ def build_report(
         **claims(instance, known.filled, known.claim.bound, known.claim.source, obstacle, answers),
         **answers._asdict(),
         "stop_reason": stop_reason,
-        "found_by": known.found_by if known.found_by in _OWN_SOURCES else "highs",
+        "found_by": "highs" if known.was_found_exactly else known.found_by,
         "strand": "search" if known.found_by == "interim" else known.found_by,
         "proof_bound": None if options.proof is None else known.checkable.bound,
         "clash_by": known.clash and known.clash.shown_by,
@@ -156,7 +119,7 @@ def build_report(
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": _replay(known, options),
+        "replay": replay_flags(known, options),
         "backend": effort.backend,
         "implementation": effort.implementation,
         "devices": effort.devices,

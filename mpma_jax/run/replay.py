@@ -1,0 +1,65 @@
+"""The flags that reach a run's square again without a clock, given the same input."""
+
+import os
+from typing import Any
+
+from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
+from mpma_jax.engine.presets import resolve
+from mpma_jax.run.known import Known
+from mpma_jax.run.options import Options
+from mpma_jax.system import shell
+from mpma_jax.system.files import is_regular_file, is_same_file
+
+_ALWAYS_NAMED = ("preset", "seed", "pop")  # The default population follows the machine.
+
+
+def _search_options(known: Known) -> dict[str, Any] | None:
+    """None if no flags give the search's settings, as in a checkpoint from another release."""
+    settings = known.state.settings
+    usual = resolve(SearchOptions(preset=settings.preset), known.reduction)
+    chosen = {
+        name: getattr(settings, name)
+        for name in SEARCH_OPTIONS
+        if name in _ALWAYS_NAMED or getattr(settings, name) != getattr(usual, name)
+    }
+    if settings.crossing != usual.crossing:  # Naming even the usual crossover changes that.
+        chosen["crossover"] = settings.crossover
+    if known.was_resumed and resolve(SearchOptions(**chosen), known.reduction) != settings:
+        return None
+    return chosen
+
+
+def _can_start_alike(options: Options) -> bool:
+    """Not from an array or a pipe, nor from a file that the run's own output has replaced."""
+    if options.initial is None:
+        return True
+    if not is_regular_file(options.initial):
+        return False
+    return options.output is None or not is_same_file(options.initial, options.output)
+
+
+def replay_flags(known: Known, options: Options) -> str | None:
+    """None if there are no such flags."""
+    chosen = _search_options(known)
+    if chosen is None or not _can_start_alike(options):
+        return None
+    flags = [f"--{name}={value}" for name, value in chosen.items()]
+    # On another machine `auto` might choose the twins, which take another path.
+    if known.effort.implementation == "array":
+        flags.append("--implementation=array")
+    elif options.implementation != "auto":
+        flags.append(f"--implementation={options.implementation}")
+    if options.initial is not None:
+        flags.append(f"--initial={shell.quoted(os.fspath(options.initial))}")
+    last_finished = known.history[-2 if known.found_by == "interim" else -1]
+    flags.append(f"--generations={known.state.history[-1].generation}")
+    flags.append(f"--target={last_finished.filled}")
+    if options.prove and known.was_found_exactly:
+        flags.append("--prove")
+    if options.solutions is not None and known.was_found_exactly:
+        flags.append("--solutions=1")
+    if options.sample is not None:
+        flags.append(f"--sample={options.sample}")
+    if not options.highs:
+        flags.append("--nohighs")
+    return " ".join(flags)
