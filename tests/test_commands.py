@@ -3,11 +3,9 @@
 import contextlib
 import json
 import os
-import pty
 import signal
 import socket
 import subprocess
-import termios
 
 import matplotlib.image
 import numpy as np
@@ -106,6 +104,7 @@ def test_verify_lists_each_fault(tmp_path):
         ("main", ["--instance=-", "--pop=many"], "--pop=many"),
         ("main", ["--popp=3"], "popp"),
         ("main", ["grid.txt"], "grid.txt: cannot be read"),
+        ("main", ["examples/small.txt", "--highs", "False"], "write --nohighs"),
         ("verify", ["grid.txt"], "unexpected argument"),
         ("main", ["--instance=README.md", "--output=README.md"], "same file"),
         ("verify", ["--instance=x"], "--solution is required"),
@@ -118,8 +117,17 @@ def test_bad_input_exits_with_2(module, flags, message):
     assert message in done.stderr
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_run_with_everything_written(number, hard, start, tmp_path):
+@support.needs_posix
+@pytest.mark.parametrize(
+    "name",
+    [
+        "SIGINT",
+        "SIGTERM",
+        *(pytest.param(x, marks=pytest.mark.slow) for x in ("SIGHUP", "SIGUSR1")),
+    ],
+)
+def test_a_signal_ends_the_run_with_everything_written(name, hard, start, tmp_path):
+    number = getattr(signal, name)
     square, report, saved = (tmp_path / name for name in ("s.txt", "r.json", "c"))
     files = (f"--output={square}", f"--report={report}", f"--checkpoint={saved}")
     process = start(hard, *SEARCH, *files, "--checkpoint_seconds=0", "--time_limit=600")
@@ -157,8 +165,12 @@ def test_sigkill_leaves_a_legal_square_and_no_child(start, tmp_path):
         assert child.status() == psutil.STATUS_ZOMBIE
 
 
+@support.needs_posix
 @pytest.mark.slow
 def test_a_terminal_gets_a_bar_and_an_unusable_cache_only_costs_time(hard, tmp_path):
+    import pty
+    import termios
+
     terminal, attached = pty.openpty()
     termios.tcsetwinsize(attached, (24, 100))
     flags = (hard, "--pop=10", "--devices=1", "--nohighs", "--generations=1")
@@ -213,17 +225,18 @@ def test_two_processes_give_the_same_square_and_only_one_writes(hard, start, tmp
     assert not (tmp_path / "b").exists()
 
 
+@support.needs_posix
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("victim", "number", "statuses"),
+    ("victim", "name", "statuses"),
     [
-        (1, signal.SIGTERM, {0}),
-        (1, signal.SIGKILL, {3}),
-        (1, signal.SIGSTOP, {-signal.SIGABRT}),  # silent, like a machine that has lost power
-        (0, signal.SIGKILL, {3, -signal.SIGABRT}),  # JAX and the search race to notice
+        (1, "SIGTERM", {0}),
+        (1, "SIGKILL", {3}),
+        (1, "SIGSTOP", {-signal.SIGABRT}),  # silent, like a machine that has lost power
+        (0, "SIGKILL", {3, -signal.SIGABRT}),  # JAX and the search race to notice
     ],
 )
-def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start, tmp_path):
+def test_losing_one_process_ends_the_other(victim, name, statuses, hard, start, tmp_path):
     saved, square, report = (tmp_path / name for name in ("c", "s.txt", "r.json"))
     files = (f"--checkpoint={saved}", f"--output={square}", f"--report={report}")
     processes = cluster(start, hard, *files, "--checkpoint_seconds=0", "--time_limit=600")
@@ -231,7 +244,7 @@ def test_losing_one_process_ends_the_other(victim, number, statuses, hard, start
     sockets = psutil.Process(processes[0].pid).net_connections()
     assert {each.laddr.ip.removeprefix("::ffff:") for each in sockets} == {"127.0.0.1"}
     reached = saved_generation(saved)
-    processes[victim].send_signal(number)
+    processes[victim].send_signal(getattr(signal, name))
     processes[1 - victim].communicate(timeout=100)
     status = processes[1 - victim].returncode
     assert (status in statuses, report.exists()) == (True, status >= 0 and victim > 0)

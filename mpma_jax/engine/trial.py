@@ -76,7 +76,7 @@ class Trial:
             self._child = Child(
                 "mpma_jax.engine.trial_child:main",
                 _FINDER,
-                path and os.path.abspath(path),
+                os.path.abspath(path) if path else None,
                 environment={"JAX_PLATFORMS": "cpu"},
                 has_pipes=False,
             )

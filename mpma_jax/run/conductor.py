@@ -16,13 +16,14 @@ from mpma_jax.run import checkpoint, jobs
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
-from mpma_jax.run.policy import SEARCH, Policy, StopReason
+from mpma_jax.run.policy import SAMPLER, SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.search import TRIAL
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.strand import Strand
+from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 from mpma_jax.system.signals import Interrupt
 
@@ -128,6 +129,8 @@ class Run:
             for task in strands.keys() - wanted:
                 self._stop(task)
             for task in wanted - strands.keys():
+                if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):
+                    self._listener.warn(warning)
                 known.began(task, moment.now)
                 strands[task] = jobs.start_strand(
                     task,

@@ -21,6 +21,7 @@ _CPU_FACT = re.compile(
     r"(vendor_id|cpu family|model|model name|stepping|flags|[Ff]eatures|CPU [a-z]+|cpu|isa)\s*:"
 )
 _GPU_DRIVERS = ("/dev/nvidiactl", "/dev/dxg")  # on Linux, and under WSL
+_LEAST_ADDRESS_SPACE = 2 << 30
 _forked_with_jax = False
 
 
@@ -78,6 +79,21 @@ def usable_memory() -> int:
     limits = _cgroup_numbers("memory.max") + _cgroup_numbers("memory.limit_in_bytes")
     caps = [limit[0] for limit in limits]
     return min(filter(None, [psutil.virtual_memory().available, _slurm_memory(), *caps]))
+
+
+def warning_of_address_space() -> str | None:
+    """Under a low `ulimit -v`, XLA aborts as it starts its threads, and names no cause."""
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY or limit >= _LEAST_ADDRESS_SPACE:
+        return None
+    return (
+        f"`ulimit -v` allows {limit >> 20} MiB of address space. JAX reserves about "
+        f"{_LEAST_ADDRESS_SPACE >> 30} GiB, more than it uses, and may abort; raise the limit"
+    )
 
 
 def processor() -> list[str]:
