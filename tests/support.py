@@ -66,6 +66,10 @@ def is_uniform(instance, draw, each=25):
     return statistic < freedom + 4 * (2 * freedom) ** 0.5
 
 
+def slow(*values):
+    return [pytest.param(value, marks=pytest.mark.slow) for value in values]
+
+
 def findings(job, *arguments):
     job(Link((sent := []).append), *arguments)
     return sent
