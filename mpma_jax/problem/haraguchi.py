@@ -23,12 +23,12 @@ class _Draws:
 
     def __init__(self, seed: int) -> None:
         self._source = np.random.RandomState(seed)
-        self._unused = np.zeros(0, np.uint32)
+        self._unused = np.zeros(0, np.int32)
 
     def take(self, count: int) -> np.ndarray:
         if len(self._unused) < count:
             fresh = self._source.randint(0, 2**32, _DRAWS_AT_ONCE, np.uint32) >> 1
-            self._unused = np.concatenate([self._unused, fresh])
+            self._unused = np.concatenate([self._unused, fresh.view(np.int32)])
         taken = self._unused[:count]
         self._unused = self._unused[count:]
         return taken
@@ -43,12 +43,15 @@ def _shuffles(size: int, draws: _Draws) -> Iterator[np.ndarray]:
     # pivots the rows of a matrix, and unlike JAX it need not be started or compiled.
     from scipy.linalg.lapack import slaswp
 
-    places = np.arange(size, dtype=np.uint32)
+    places = np.arange(size, dtype=np.int32)
     remaining = size - places
+    divisors = remaining.astype(float)
     column = places.astype(np.float32)[:, None]
     while True:
-        partners = places + draws.take(size) % remaining
-        column = slaswp(column, partners.view(np.int32), overwrite_a=True)
+        drawn = draws.take(size)
+        quotients = (drawn / divisors).astype(np.int32)  # Exact, and three times as fast as `%`.
+        partners = places + (drawn - quotients * remaining)
+        column = slaswp(column, partners, overwrite_a=True)
         yield column[:, 0]
 
 
