@@ -19,6 +19,14 @@ RECORD_LIMITS: dict[str, dict[str, Any]] = {
     "QC-70-80": {"time_limit": 3.0},
 }
 _OTHER_LIMITS = {"time_limit": 20.0}
+# The seconds of the last run, for an instance that still has neither. Other classes get none.
+LAST_SECONDS = {
+    "QC-50-70": 12.0,
+    "QC-60-70": 30.0,
+    "QC-70-70": 30.0,
+    "QC-60-80": 3.0,
+    "QC-70-80": 10.0,
+}
 
 
 class Score(NamedTuple):
@@ -65,7 +73,8 @@ class Protocol:
     """A first run stops at the published score, or at the time limit.
 
     If the protocol `seeks_records` and that run's square is not proven optimal, there is a second
-    run. It has the next seed, no target, and the limits of its class.
+    run. It has the next seed, no target, and the limits of its class. If that brings neither a
+    proof nor a record, a last run under the seed after it stops at the first record.
     """
 
     results: str  # the folder that keeps each finished run, so that none is made twice
@@ -79,6 +88,11 @@ class Protocol:
         if self.seeks_records and not runs[0]["optimal"]:
             limits = RECORD_LIMITS.get(class_of(name), _OTHER_LIMITS)
             runs.append(self._run(name, self.seed + 1, self.options | limits))
+            best = _best_of(name, runs)
+            seconds = LAST_SECONDS.get(class_of(name))
+            if seconds and best.filled <= target and not best.is_optimal:
+                limits = {"time_limit": seconds, "target": target + 1}
+                runs.append(self._run(name, self.seed + 2, self.options | limits))
         return _best_of(name, runs)
 
     def _run(self, name: str, seed: int, options: dict[str, Any]) -> Record:
