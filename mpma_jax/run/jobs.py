@@ -57,10 +57,10 @@ def start_strand(
             tries = task.size * reduction.num_open
             return here("exact.warm_start:walk", known.square, policy.goal(), tries, options.seed)
         case "sat" if task == SHORT_SAT:
-            limit = min(count, _SHORT_SAT_COMPLETIONS)
-            return here(
-                "exact.sat:list_completions", options.seed, limit, task.size, size.TIGHT_CANDIDATES
-            )
+            is_counting = count > 0  # Otherwise any one completion ends the run.
+            limit = min(count, _SHORT_SAT_COMPLETIONS) if is_counting else 1
+            budget = task.size, size.TIGHT_CANDIDATES
+            return here("exact.sat:list_completions", options.seed, limit, *budget, is_counting)
         case "sat":
             return in_child("exact.sat:list_completions", options.seed, count, task.size)
         case "explainer":

@@ -45,18 +45,17 @@ def _derived_seed(seed: int, number: int) -> int:
 
 
 def _ask_cadical(reduction: Reduction, seed: int, limit: int, pause: Pause) -> tuple[list, bool]:
-    """Up to `limit` completions, or with 0 just one; and whether there is no other."""
+    """Up to `limit` completions; and, if that is more than one, whether there is no other."""
     findings: list[Any] = []
     conflicts = _SAT_WORK // max(reduction.num_candidates, 200)
-    list_completions(
-        Link(findings.append, pause), reduction, seed, limit, conflicts, _SAT_CANDIDATES
-    )
+    link = Link(findings.append, pause)
+    list_completions(link, reduction, seed, limit, conflicts, _SAT_CANDIDATES, limit > 1)
     grids = [grid for each in findings if isinstance(each, Completions) for grid in each.grids]
     return grids, any(isinstance(each, NoMore) for each in findings)
 
 
 def completes_quickly(reduction: Reduction) -> bool:
-    return bool(_ask_cadical(reduction, 0, 0, lambda: None)[0])
+    return bool(_ask_cadical(reduction, 0, 1, lambda: None)[0])
 
 
 class Sampler:
@@ -117,7 +116,7 @@ class Sampler:
     def _solve(self, seed: int) -> np.ndarray:
         reduction, own = self._reduction, self._options
         if self._trusts_cadical and (
-            grids := _ask_cadical(reduction, seed, 0, self._link.pause)[0]
+            grids := _ask_cadical(reduction, seed, 1, self._link.pause)[0]
         ):
             return grids[0]
         pop = resolve(Options(), reduction).pop
