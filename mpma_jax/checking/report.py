@@ -1,7 +1,8 @@
 """Holds each claim of a report to the instance, the square and the certificate."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 from mpma_jax.checking.clash import audit_clash
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
@@ -34,37 +35,114 @@ def _obstacle(report: dict[str, Any], reduction: Reduction) -> str | None:
     return by_number if report.get("obstacle") == by_number else find_obstacle(reduction)
 
 
-def _story_faults(report: dict[str, Any], facts: dict[str, Any]) -> list[str]:
+class _Bounds(NamedTuple):
+    certified: int  # what the report's certificate proves
+    stated: int  # what the rest of the report is held to
+    source: str  # of the stated one
+
+    @property
+    def is_taken_on_trust(self) -> bool:
+        return self.stated < self.certified
+
+
+def _bounds(report: dict[str, Any], reduction: Reduction, filled: int, certified: int) -> _Bounds:
+    """A bound below the certificate's is accepted only from a solver that gives no certificate."""
+    claimed = report.get("upper_bound")
+    source = report.get("bound_source")
+    if source in UNCERTIFIED and type(claimed) is int and filled <= claimed < certified:
+        return _Bounds(certified, claimed, source)
+    by_counting = proven_bound(reduction.instance, counting_certificate(reduction))
+    return _Bounds(certified, certified, "counting" if certified >= by_counting else "lp")
+
+
+def _answers(report: dict[str, Any]) -> Answers:
+    count = report.get("completions")
+    return Answers(
+        completions=count if type(count) is int else None,
+        all_completions=report.get("all_completions"),
+        sampling=report.get("sampling"),
+    )
+
+
+def _false_claims(report: dict[str, Any], facts: dict[str, Any]) -> Iterator[str]:
+    # Earlier releases used HiGHS's branch and bound, and their verdicts say so.
+    verdict = str(report.get("verdict")).replace("HiGHS's branch", "branch")
+    said = report | {"verdict": verdict}
+    for key, fact in facts.items():
+        if said.get(key) != fact:
+            yield f"the report says {key} = {said.get(key)}, but the check gives {fact}"
+
+
+def _false_bounds(
+    report: dict[str, Any], bounds: _Bounds, proof_bound: int | None
+) -> Iterator[str]:
+    claimed = report["certificate"].get("bound")
+    if claimed != bounds.certified:
+        yield f"the certificate claims {claimed}, but proves {bounds.certified}"
+    if bounds.source == "vipr" and proof_bound is not None and proof_bound > bounds.stated:
+        yield f"the report says that a proof shows {bounds.stated}, but it shows {proof_bound}"
+
+
+def _is_possible_count(report: dict[str, Any], is_complete: bool) -> bool:
+    count = report["completions"]
+    if type(count) is not int:
+        return False
+    parameters = report.get("parameters")
+    is_sampling = isinstance(parameters, dict) and parameters.get("sample")
+    if count == 0 and is_sampling:  # It may have ended before its first draw.
+        return True
+    return (count > 0) == is_complete
+
+
+def _contradictions(report: dict[str, Any], facts: dict[str, Any]) -> Iterator[str]:
     """How the run went cannot be checked, but it must not contradict the facts."""
-    faults, reason, history = [], report.get("stop_reason"), report.get("history")
+    reason = report.get("stop_reason")
     if reason in ("complete", "optimal") and not facts[reason]:
-        faults.append(f"the report says stop_reason = {reason}, but the square is not")
+        yield f"the report says stop_reason = {reason}, but the square is not"
+
+    history = report.get("history")
     last = history[-1] if isinstance(history, list) and history else None
     if not isinstance(last, dict) or last.get("filled") != facts["filled"]:
-        faults.append(f"the report's history does not end at filled = {facts['filled']}")
-    count, is_all = report.get("completions"), report.get("all_completions")
-    parameters = report.get("parameters")
-    has_no_draw_yet = count == 0 and isinstance(parameters, dict) and parameters.get("sample")
-    is_possible = type(count) is int and ((count > 0) == facts["complete"] or has_no_draw_yet)
-    if count is not None and not is_possible:
-        faults.append(f"the report says completions = {count}, which its square contradicts")
-    if is_all and not count and facts["completable"] is not False:
-        faults.append("the report says all_completions, but has none and rules none out")
-    return faults
+        yield f"the report's history does not end at filled = {facts['filled']}"
+
+    count = report.get("completions")
+    if count is not None and not _is_possible_count(report, facts["complete"]):
+        yield f"the report says completions = {count}, which its square contradicts"
+    if report.get("all_completions") and not count and facts["completable"] is not False:
+        yield "the report says all_completions, but has none and rules none out"
 
 
-def _audit_count(count: int, instance: Instance) -> tuple[list[str], str]:
+def _false_count(count: int, reduction: Reduction) -> Iterator[str]:
     """A short search, which can show a count to be wrong, but gives no proof that it is right."""
     from mpma_jax.exact.sat import list_completions
 
-    reduction, found = reduce_instance(instance), list[Any]()
-    if count < _MOST_RECOUNTED and is_listable(reduction):
-        list_completions(Link(found.append), reduction, 0, count + 1, _RECOUNT_CONFLICTS)
-    seen = sum(len(each.grids) for each in found if isinstance(each, Completions))
-    if seen > count or (seen < count and NoMore(seen) in found):
-        fault = f"the report says that there are exactly {count} completions, but a search finds "
-        return [fault + ("another" if seen > count else f"only {seen}")], ""
-    return [], "; the count of completions rests on an exact solver, and is NOT checked"
+    if count >= _MOST_RECOUNTED or not is_listable(reduction):
+        return
+    findings: list[Any] = []
+    list_completions(Link(findings.append), reduction, 0, count + 1, _RECOUNT_CONFLICTS)
+    seen = sum(len(each.grids) for each in findings if isinstance(each, Completions))
+    claim = f"the report says that there are exactly {count} completions"
+    if seen > count:
+        yield f"{claim}, but a search finds another"
+    elif seen < count and NoMore(seen) in findings:
+        yield f"{claim}, but a search finds only {seen}"
+
+
+def _bounds_in_words(bounds: _Bounds, filled: int, cells: int, proof_bound: int | None) -> str:
+    proven = f"the certificate proves that at most {bounds.certified} cells can be filled"
+    stated = f"bound of {bounds.stated}"
+    if filled == bounds.certified:
+        return f"{proven}, so this square is optimal"
+    if not bounds.is_taken_on_trust:
+        return proven
+    if proof_bound is not None and proof_bound <= bounds.stated:
+        return f"{proven}; the proof bears out the report's {stated}"
+    if bounds.source == "vipr":
+        return f"{proven}; the {stated} rests on a proof, and is NOT checked without --proof"
+    verdict = "the verdict"
+    if bounds.certified == cells:
+        verdict += " that it cannot be completed"
+    return f"{proven}; the {stated}, and so {verdict}, rests on an exact solver, and is NOT checked"
 
 
 def audit_report(
@@ -77,61 +155,32 @@ def audit_report(
     if report.get("fingerprint") != instance.fingerprint:
         return ["the report is for another instance"], ""
     try:
-        bound = proven_bound(instance, Certificate.from_json(report.get("certificate")))
+        certified = proven_bound(instance, Certificate.from_json(report.get("certificate")))
     except InvalidCertificate as error:
         return [f"invalid certificate: {error}"], ""
+    answers = _answers(report)
+    if answers.sampling not in (None, *SAMPLING):
+        return [f"the report says sampling = {answers.sampling}, which is no way of drawing"], ""
 
-    claimed = report.get("upper_bound")
-    by_branching = report.get("bound_source") in UNCERTIFIED
-    trusted = by_branching and type(claimed) is int and filled <= claimed < bound
+    # What a truthful report would say, worked out again here.
     reduction = reduce_instance(instance)
-    counted = proven_bound(instance, counting_certificate(reduction))
-    if trusted:
-        upper, source = report["upper_bound"], report["bound_source"]
-    else:
-        upper, source = bound, "counting" if bound >= counted else "lp"
-    count = report.get("completions")
-    if (sampling := report.get("sampling")) not in (None, *SAMPLING):
-        return [f"the report says sampling = {sampling}, which is no way of drawing"], ""
-    answers = Answers(
-        count if type(count) is int else None, report.get("all_completions"), sampling=sampling
-    )
-    facts = claims(instance, filled, upper, source, _obstacle(report, reduction), answers)
-    # Earlier releases had HiGHS's own.
-    report = report | {"verdict": str(report.get("verdict")).replace("HiGHS's branch", "branch")}
-    faults = [
-        f"the report says {key} = {report.get(key)}, but the check gives {value}"
-        for key, value in facts.items()
-        if report.get(key) != value
-    ]
-    if report["certificate"].get("bound") != bound:
-        faults.append(
-            f"the certificate claims {report['certificate'].get('bound')}, but proves {bound}"
-        )
-    faults += _story_faults(report, facts)
+    bounds = _bounds(report, reduction, filled, certified)
+    obstacle = _obstacle(report, reduction)
+    facts = claims(instance, filled, bounds.stated, bounds.source, obstacle, answers)
 
-    summary = f"the certificate proves that at most {bound} cells can be filled"
-    if filled == bound:
-        summary += ", so this square is optimal"
-    elif trusted and proof_bound is not None and proof_bound <= upper:
-        summary += f"; the proof bears out the report's bound of {claimed}"
-    elif trusted and source == "vipr":
-        if proof_bound is not None:
-            faults.append(
-                f"the report says that a proof shows {claimed}, but it shows {proof_bound}"
-            )
-        summary += f"; the bound of {claimed} rests on a proof, and is NOT checked without --proof"
-    elif trusted:
-        resting = "the verdict"
-        if bound == instance.cells:
-            resting += " that it cannot be completed"
-        summary += f"; the bound of {claimed}, and so {resting}, rests on an exact solver, "
-        summary += "and is NOT checked"
+    faults = [
+        *_false_claims(report, facts),
+        *_false_bounds(report, bounds, proof_bound),
+        *_contradictions(report, facts),
+    ]
+    summary = [_bounds_in_words(bounds, filled, instance.cells, proof_bound)]
     if answers.completions and answers.all_completions and not faults:
-        faults, finding = _audit_count(answers.completions, instance)
-        summary += finding
+        faults += _false_count(answers.completions, reduction)
+        summary[0] += "; the count of completions rests on an exact solver, and is NOT checked"
     if report.get("clash") is not None:
-        clash_faults, finding = audit_clash(report, instance)
-        faults, summary = faults + clash_faults, f"{summary}\n{finding}"
-    unchecked = (key for key in report if key not in facts and key not in _CHECKED_APART)
-    return faults, f"{summary}\nnot checked, being an account of the run: {', '.join(unchecked)}"
+        clash_faults, clash_in_words = audit_clash(report, instance)
+        faults += clash_faults
+        summary.append(clash_in_words)
+    unchecked = [key for key in report if key not in facts and key not in _CHECKED_APART]
+    summary.append(f"not checked, being an account of the run: {', '.join(unchecked)}")
+    return faults, "\n".join(summary)
