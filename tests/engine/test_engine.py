@@ -159,7 +159,8 @@ def test_a_default_that_follows_the_devices_replays_and_resumes_on_any(tmp_path)
 
 def test_a_later_epoch_starts_from_the_best_so_far(monkeypatch, tmp_path):
     adapt = presets.adapt
-    monkeypatch.setattr(presets, "adapt", lambda x: adapt(x) | {"shortest_epoch": 1})
+    changes = {"shortest_epoch": 1, "children_win_ties": False}  # so that none displaces the best
+    monkeypatch.setattr(presets, "adapt", lambda x: adapt(x) | changes)
     options = ALONE | {"pop": 10, "generations": 13}  # The eighth epoch is generation 12.
     result = solve(support.hard_instance(), checkpoint=tmp_path / "c", **options)
     with np.load(tmp_path / "c") as saved:
