@@ -27,6 +27,7 @@ _EXCEL_SEPARATOR = re.compile(r"\"?sep=(.)\"?[,;\t ]*")
 _ONLY_NUMBERS = re.compile(r"[-0-9. ]*+")
 _QUOTED = re.compile(r'"[^"]*"')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]++|"")*+$')
+_GROUPS = re.compile(r"[0-9._*-]{2,4}+(?: [0-9._*-]{2,4}+){1,3}+")
 _DASHES = re.compile("-{3,}")
 _LINES_SAMPLED = 600
 _CHARACTERS_SAMPLED = 400  # of each line
@@ -55,6 +56,7 @@ def mark_ruled(rows: list[Row], rules: list[int]) -> list[Row]:
 def _find_separator(lines: list[str]) -> str | None:
     """The separator that most lines use, or None for spaces."""
     bare = [_QUOTED.sub("q", line)[:_CHARACTERS_SAMPLED] for line in lines[:_LINES_SAMPLED]]
+    bare = [line for line in bare if not _DASHES.fullmatch(line.strip())]
     for separator in _SEPARATORS:
         split = [line.split(separator) for line in bare if separator in line]
         if 2 * len(split) < len(bare) or (len(split) == 1 and len(bare) > 1):
@@ -90,8 +92,6 @@ def split_fields(line: str, separator: str | None) -> list[str]:
     if separator is None:
         tokens = re.findall(r'"[^"]*"|[^\s|;,]+', line)
         return [_unwrap(token[1:-1] if _QUOTED.fullmatch(token) else token) for token in tokens]
-    if separator == "|":
-        line = line.strip().removeprefix("|").removesuffix("|")
     fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     return [_unwrap(field) for field in fields]
 
@@ -151,7 +151,7 @@ def _sort_lines(text: str, hints: Hints) -> _Lines:
     content, comments, rules, separator = {}, {}, [], None
     for number, line in records.items():
         if declared := _EXCEL_SEPARATOR.fullmatch(line):
-            separator = declared[1] if declared[1] in _SEPARATORS else None
+            separator = None if declared[1] in '" ' else declared[1]
         elif line.lstrip().startswith(marks):
             comments[number] = line
         elif line.strip() and is_rule(line):
@@ -206,10 +206,24 @@ def _rows_among_comments(
     likely = {
         number: line
         for number, line in comments.items()
-        if has_marks or re.match(f"#(?:[A-Z/0]+[!?]?)?[{separator}]", line)
+        if has_marks or re.match(f"#(?:[A-Z/0]+[!?]?)?{re.escape(separator)}", line)
     }
     split = _split_lines(likely, separator, source, hints)
     return [row for row in split if len(row.fields) == width and " " not in row.fields[0]]
+
+
+def _between_outer_bars(lines: dict[int, str]) -> dict[int, str]:
+    """A line of dashes alone is then a rule, and no row."""
+    rows = {number: line for number, line in lines.items() if not is_rule_between_bars(line)}
+    return {n: line.strip().removeprefix("|").removesuffix("|") for n, line in rows.items()}
+
+
+def _with_groups_joined(rows: list[Row]) -> list[Row]:
+    """For a square that is typed box by box, as in `040 500 060`."""
+    grouped = {x.line: "".join(x.fields) for x in rows if _GROUPS.fullmatch(" ".join(x.fields[:5]))}
+    if set(map(len, grouped.values())) != {len(grouped)}:
+        return rows
+    return [Row(row.line, [grouped[row.line]]) if row.line in grouped else row for row in rows]
 
 
 def _as_characters(row: Row) -> Row:
@@ -224,17 +238,22 @@ def split_rows(text: str, source: str, hints: Hints) -> Sheet:
     if not any(line.strip() for line in lines.values()):
         raise InputError(f"{source}: holds no grid, only comments or blank lines")
     drawn = drawn_boxes(text)
-    if rows := _split_at_bars(lines, drawn, hints):
+    if not separator and (rows := _split_at_bars(lines, drawn, hints)):
         return Sheet(rows, source, _RULED, may_be_triples=True, drawn=drawn)
 
+    is_declared = separator is not None
     separator = separator or _find_separator(list(lines.values()))
     if separator is not None and separator != "\t":
         lines = {number: line for number, line in lines.items() if line.strip()}
+    if separator == "|" and not is_declared:
+        lines = _between_outer_bars(lines)
     rows = _split_lines(lines, separator, source, hints)
     if not rows:
         raise InputError(f"{source}: holds no grid, only separators")
+    if not separator and hints.is_square:
+        rows = _with_groups_joined(rows)
     if separator:
-        name = f"{_SEPARATORS[separator]}-separated grid"
+        name = f"{_SEPARATORS.get(separator, repr(separator))}-separated grid"
         notation = Notation(name, is_typed=False, leaves_cells_blank=True)
         rows = sorted(rows + _rows_among_comments(comments, rows, separator, source, hints))
     elif '"' not in text and _is_unseparated(rows, hints.num_symbols or 0):

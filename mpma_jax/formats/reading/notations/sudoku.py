@@ -80,6 +80,12 @@ def read_line(line: str, source: str, hints: Hints) -> Table:
     raise InputError(f"{source}: {quote(longest)} {cause}")
 
 
+def _one_cell_to_a_line(rows: list[Row], source: str) -> Table | None:
+    cells = "".join(row.fields[0] for row in rows if len(row.fields) == len(row.fields[0]) == 1)
+    table = one_line([cells], source) if len(cells) == len(rows) > _LEAST_ALONE**2 else None
+    return table and table.with_notes("read a cell from each line, row by row")
+
+
 def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
     """None if the rows are in neither form."""
     heads = [row.filled for row in rows[:3]]
@@ -94,6 +100,8 @@ def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
         return one_line(fields_of(" ".join(heads[0])), source)
     if len(heads[0]) != 1:
         return None
+    if hints.is_square and (table := _one_cell_to_a_line(rows, source)):
+        return table
     box = whole_number(heads[0][0]) or 0
     if not (1 < box <= _LARGEST_BOX and heads[1:2] == [["1"]] and len(heads[-1]) == box**2):
         return None

@@ -1,5 +1,6 @@
 """A line with the order, or a header, and then one `row column symbol` line for each given."""
 
+import math
 import re
 
 import numpy as np
@@ -11,7 +12,7 @@ from mpma_jax.formats.reading.base.sheet import Row
 from mpma_jax.formats.reading.base.table import Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.labels import Labels
-from mpma_jax.problem.tokens import is_blank, whole_number
+from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 _SAMPLE = 1000
 _PLAIN = re.compile(r"[0-9]{1,3}+ ?(?:\n[0-9]{1,3}+ [0-9]{1,3}+ [0-9]{1,3}+ ?){50,}+\n*+")
@@ -59,6 +60,23 @@ def without_title(rows: list[Row]) -> list[Row]:
         if len(row.filled) > 1:
             break
     return rows
+
+
+def with_factors_named(rows: list[Row]) -> list[Row]:
+    """An experiment's table may name the row and the column in its own way, such as Batch and Day.
+
+    It shows by its n x n lines, in which the first two columns go through every pair.
+    """
+    header, *entries = rows
+    order = math.isqrt(len(entries))
+    is_named = len(header.filled) >= 3 and not any(map(is_numeric, header.fields))
+    if order < 3 or order**2 != len(entries) or not is_named or _columns_named(header):
+        return rows
+    pairs = {tuple(entry.fields[:2]) for entry in entries}
+    levels = [set(factor) for factor in zip(*pairs, strict=False)]
+    if len(pairs) < len(entries) or list(map(len, levels)) != [order, order]:
+        return rows
+    return [header._replace(fields=["row", "column", *header.fields[2:]]), *entries]
 
 
 def is_spelt_out(header: Row) -> bool:
