@@ -47,6 +47,11 @@ def whole_number(token: str) -> int | None:
     return round(value) if float(value).is_integer() else None
 
 
+def is_fraction(token: str) -> bool:
+    """Whether it is a number such as `2.5` or `0,5`."""
+    return whole_number(token) is None and bool(_NUMBER.fullmatch(token))
+
+
 @functools.lru_cache(1 << 12)
 def is_blank(token: str) -> bool:
     """Whether a token marks an empty cell in any grid."""

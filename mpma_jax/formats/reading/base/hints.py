@@ -1,5 +1,6 @@
 """What is known about a grid before it is read."""
 
+import csv
 import dataclasses
 from collections.abc import Sequence
 
@@ -54,12 +55,13 @@ class Hints:
 
 
 def _parse_symbols(symbols: int | str | Sequence[object]) -> int | tuple[str, ...]:
-    """`--symbols` as a count or as names: `12`, `red,green,blue`, or a list."""
+    """`--symbols` as a count or as names: `12`, `red,green,blue`, `"0,5","1,5"`, or a list."""
     if isinstance(symbols, int | np.integer):
         return int(symbols)
     if isinstance(symbols, str):
         count = None if "," in symbols else whole_number(symbols)
-        return tuple(name.strip() for name in symbols.split(",")) if count is None else count
+        names = next(csv.reader([" ".join(symbols.splitlines())], skipinitialspace=True))
+        return (tuple(map(str.strip, names)) or ("",)) if count is None else count
     if not isinstance(symbols, Sequence | np.ndarray):
         raise InputError(f"--symbols={symbols}: give a count or a list of names")
     return tuple(map(str, symbols))

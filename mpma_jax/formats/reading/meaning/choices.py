@@ -1,5 +1,6 @@
 """Cells that list the symbols that they allow, as in `Ann/Bo` or `1245`, or `not Ann/Bo`."""
 
+import collections
 import re
 import string
 from collections.abc import Iterable
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.problem.tokens import as_seen, canonical, is_blank, is_numeric
 
+_COMMA = re.compile(r", |,(?![0-9])")  # but not a decimal one
 _NOT = re.compile(r"not ", re.IGNORECASE)
 
 
@@ -29,6 +31,21 @@ def _are_characters(names: set[str], hints: Hints, count: int) -> bool:
     return any({*"".join(names)} <= {*spelt} for x in alphabets for spelt in (x, x.lower()))
 
 
+def _with_commas_as_slashes(choices: dict[str, Choice]) -> dict[str, Choice]:
+    """`Bo, Cy` is a list if one of the two stands elsewhere too. `Lee, Pia` may be one name."""
+    names = {name for each in choices.values() for name in each.names}
+    pieces = collections.Counter(piece for name in names for piece in _COMMA.split(name))
+
+    def split(name: str) -> list[str]:
+        own = _COMMA.split(name)
+        return own if any(pieces[piece] > 1 for piece in own) else [name]
+
+    return {
+        token: each._replace(names=[piece for name in each.names for piece in split(name)])
+        for token, each in choices.items()
+    }
+
+
 def find_choices(tokens: Iterable[str], hints: Hints, count: int) -> dict[str, Choice]:
     """The lists among the cells of a grid on `count` symbols."""
     if not hints.choices:
@@ -39,6 +56,7 @@ def find_choices(tokens: Iterable[str], hints: Hints, count: int) -> dict[str, C
             negation = _NOT.match(text := as_seen(token))
             names = re.split(r" ?/ ?", text[negation.end() :] if negation else text)
             choices[token] = Choice([x.removesuffix(".0") for x in names], bool(negation))
+    choices = _with_commas_as_slashes(choices)
     if _are_characters({name for each in choices.values() for name in each.names}, hints, count):
         choices = {x: each._replace(names=[*"".join(each.names)]) for x, each in choices.items()}
     return {x: each for x, each in choices.items() if each.is_negated or len(each.names) > 1}

@@ -10,7 +10,7 @@ from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, doubt,
 from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.meaning.choices import Choice, find_choices, names_in
 from mpma_jax.formats.reading.meaning.coding import EMPTY, UNKNOWN, coder, count_tokens, laid_out
-from mpma_jax.formats.reading.meaning.naming import name_symbols
+from mpma_jax.formats.reading.meaning.naming import as_symbols, name_symbols
 from mpma_jax.formats.reading.meaning.strays import as_marker, find_flaw, not_a_symbol
 from mpma_jax.problem.instance import MAX_ORDER, Instance
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
@@ -52,7 +52,9 @@ def _unknown_token(table: Table, grid: np.ndarray, names: tuple[str, ...]) -> Re
     token = table.rows[row][column]
     number = whole_number(token)
     offer = as_marker(token) if number is None else Offer({"symbols": number}, "if it is meant")
-    return doubt(f"{table.place(row, column)}: {not_a_symbol(token, names)}", offer)
+    unknown = {table.rows[row][column] for row, column in np.argwhere(grid == UNKNOWN)}
+    as_codes = [] if (grid > EMPTY).any() else as_symbols(unknown, len(names))
+    return doubt(f"{table.place(row, column)}: {not_a_symbol(token, names)}", *as_codes, offer)
 
 
 def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> str:
@@ -62,11 +64,13 @@ def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> 
     return next(marker for marker in ("0", "-1", ".", "") if marker not in names)
 
 
-def _note_on_case(names: tuple[str, ...], used_codes: set[int]) -> str | None:
+def _note_on_near_twins(names: tuple[str, ...], used_codes: set[int]) -> str | None:
+    """Such as `A` beside `a`, or `Bo?` beside `Bo`."""
     used = {name for code, name in enumerate(names, 1) if code in used_codes}
     for name in sorted(used):
-        if name != name.lower() and name.lower() in used:
-            return f"{name!r} and {name.lower()!r} are taken as different symbols"
+        for twin in (name.lower(), name.strip("?!*(). ")):
+            if twin != name and twin in used:
+                return f"{name!r} and {twin!r} are taken as different symbols"
     return None
 
 
@@ -111,7 +115,7 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
         empty = canonical(markers[0])
     elif empty is None:
         empty = _default_marker(table, names, bool(choices))
-    notes = (naming.note, _note_on_case(names, set(codes.values())))
+    notes = (naming.note, _note_on_near_twins(names, set(codes.values())))
     instance = caught(
         Instance,
         grid,

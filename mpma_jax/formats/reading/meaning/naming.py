@@ -19,6 +19,7 @@ from mpma_jax.problem.tokens import (
     as_seen,
     canonical,
     is_blank,
+    is_fraction,
     is_numeric,
     whole_number,
 )
@@ -47,10 +48,11 @@ def _unseen(words: set[str], count: int) -> list[str]:
     return list(itertools.islice(spare, max(0, count - len(words))))
 
 
-def _as_symbols(words: set[str], count: int) -> list[Offer]:
+def as_symbols(words: set[str], count: int) -> list[Offer]:
     if len(words) > count:
         return []
-    names = ",".join(sorted(words) + _unseen(words, count))
+    in_order = sorted(words, key=lambda word: (not is_numeric(word), whole_number(word) or 0, word))
+    names = ",".join(f'"{x}"' if "," in x else x for x in in_order + _unseen(words, count))
     return [Offer({"symbols": names}, "if these are the symbols")]
 
 
@@ -74,15 +76,17 @@ def _find_misfit(table: Table, uses: Uses, words: set[str], count: int) -> Refus
     """A number among words or the reverse, or one word in two spellings."""
     if numbers := {word for word in words if whole_number(word) is not None}:
         odd = min(numbers, words - numbers, key=lambda kind: sum(uses[word] for word in kind))
+        if odd is numbers and all(map(is_fraction, words - numbers)):
+            return None  # such as the doses 0.5, 1 and 1.5
         token = next(token for token in uses if token in odd)
         usual = "words" if odd is numbers else "whole numbers"
         cause = f"{table.place_of(token)}: {quote(token)} is out of place in a grid of {usual}"
-        return doubt(cause, as_marker(token), *_as_symbols(words, count))
+        return doubt(cause, as_marker(token), *as_symbols(words, count))
     spellings: dict[str, str] = {}
     for word in (token for token in uses if token in words and len(token) > 1):
         if (earlier := spellings.setdefault(word.casefold(), word)) != word:
             cause = f"{quote(word)} and {quote(earlier)} differ only in case, so spell them alike"
-            return doubt(f"{table.place_of(word)}: {cause}", *_as_symbols(words, count))
+            return doubt(f"{table.place_of(word)}: {cause}", *as_symbols(words, count))
     return None
 
 
@@ -112,9 +116,17 @@ def _find_markers(table: Table, uses: Uses, empty: str | None, count: int) -> se
     for word in sorted(doubtful):
         if len(words) < count and not repeats(table, word):
             cause = f"{quote(word)} stands beside other empty cells, so it may be a symbol"
-            offers = as_marker(word), *_as_symbols({*words, word}, count)
+            offers = as_marker(word), *as_symbols({*words, word}, count)
             return doubt(f"{table.place_of(word)}: {cause}", *offers)
     return marked
+
+
+def _zero_among_decimals(table: Table, uses: Uses, count: int) -> Refusal | None:
+    """Among doses such as 2.5, and beside other empty cells, 0 may well be one more dose."""
+    if "0" not in uses or not any(map(is_fraction, uses)) or repeats(table, "0"):
+        return None
+    cause = f"{table.place_of('0')}: 0 stands beside other empty cells, so it may be a symbol"
+    return doubt(cause, *as_symbols(set(uses), count), as_marker("0"))
 
 
 def _join_spellings(tokens: Uses) -> Uses:
@@ -142,6 +154,8 @@ def name_symbols(
         return marked
     for token in marked:
         del uses[token]
+    if marked and empty != "0" and (refusal := _zero_among_decimals(table, uses, count)):
+        return refusal
     if any(whole_number(token) is None for token in uses):
         return _name_words(table, uses, count)
     for token in uses:

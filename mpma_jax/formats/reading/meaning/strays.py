@@ -75,7 +75,8 @@ def too_many(table: Table, uses: collections.Counter[str], count: int) -> Refusa
     """Blames a word only if there is a reason to."""
     words = [word for word, _ in uses.most_common()]
     room = f"there are {len(words)} different symbols, but room for {count}"
-    if marker := next(filter(_MAYBE_EMPTY.fullmatch, words), None):
+    is_too_common = uses[words[0]] > max(table.shape)  # for a symbol
+    if marker := words[0] if is_too_common else next(filter(_MAYBE_EMPTY.fullmatch, words), None):
         return doubt(f"{table.place_of(marker)}: with {quote(marker)} {room}", as_marker(marker))
     offers = [Offer({"symbols": len(words)}, "if all are meant")] if len(words) < count + 3 else []
     if len(words) == count + 1 and (pair := _nearest_pair(words)):
