@@ -1,6 +1,7 @@
 """The reader's design: one way through the stages, one front door, and reasons with names."""
 
 import ast
+import itertools
 import json
 import re
 
@@ -73,7 +74,8 @@ def test_a_file_that_needs_a_second_look_is_decoded_or_opened_once(tmp_path, mon
 
 def test_a_reading_says_why_it_lost():
     sheet = parse_text("| 1 | 2 |\n|---|---|\n| . | 0 |\n| 0 | 2 |\n", "table", Hints())
-    ranked = {each.reading.sides: each.oddities for each in grid.rank_readings(sheet, Hints())}
+    candidates = itertools.chain(*grid.rank_candidates(sheet, Hints()))
+    ranked = {each.reading.sides: each.oddities for each in candidates}
     assert ranked == {
         "none": ["header_as_cells"],
         "columns": ["counting_edge", "two_markers"],

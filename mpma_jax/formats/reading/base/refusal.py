@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.sheet import Sheet
+from mpma_jax.problem.tokens import is_blank
 from mpma_jax.system import shell
 
 FORMATS = "docs/formats.md lists the formats that are read"
@@ -42,13 +43,22 @@ class NearMiss(NamedTuple):
     """How close a sheet came to holding a grid."""
 
     sheet: Sheet
-    cells: list[list[str]] | None  # of its best reading, if that has a grid's shape
-    blames_a_cell: bool
+    cells: list[list[str]] | None = None  # of its best reading, if that has a grid's shape
+    blames_a_cell: bool = False
     sides: str = "none"  # that it has labels for
+    last_resorts: tuple[Offer, ...] = ()  # legal parts of it, which leave out cells
 
     @property
     def has_shape(self) -> bool:
         return self.cells is not None
+
+    @property
+    def has_few_words(self) -> bool:
+        """Whether it has a grid's shape, and one symbol too many at most. A legend has more."""
+        if self.cells is None:
+            return False
+        words = {cell for row in self.cells for cell in row if not is_blank(cell) and cell != "0"}
+        return len(words) <= max(len(self.cells), len(self.cells[0])) + 1
 
 
 @dataclasses.dataclass(frozen=True)

@@ -51,19 +51,12 @@ class Hidden(NamedTuple):
     names: str  # of those that hold something
 
 
-class Extent(NamedTuple):
-    """The rows and columns from A1 on."""
+class Outline(NamedTuple):
+    """A block of a worksheet that has borders around it, or else a fill. It counts from 0."""
 
-    rows: int
-    columns: int
-
-
-class Formatting(NamedTuple):
-    """How far a worksheet's cells reach, where some beyond the last value are only formatted."""
-
-    filled: Extent
-    drawn: Extent  # also those with a border or a colour
-    formatted: Extent  # also those with any other format
+    rows: range
+    columns: range
+    is_fill: bool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +68,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     drawn: DrawnBoxes | None = None
     hidden: Hidden | None = None
-    formatting: Formatting | None = None
+    outlines: tuple[Outline, ...] = ()
 
 
 def numbered_rows(rows: Iterable[list[str]]) -> list[Row]:

@@ -5,7 +5,6 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mpma_jax.formats.reading.base.hints import Hints, hints_of
 from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Part
 from mpma_jax.formats.reading.base.refusal import (
@@ -19,7 +18,6 @@ from mpma_jax.formats.reading.base.refusal import (
 )
 from mpma_jax.formats.reading.decide.attempt import attempt
 from mpma_jax.formats.reading.decide.shaping import grown
-from mpma_jax.formats.reading.finding.blocks import Beside, Block, find_blocks
 from mpma_jax.problem.instance import Instance
 
 Retry = Callable[[dict[str, Any]], Instance | Refusal]  # under some more flags
@@ -42,6 +40,10 @@ def _that_work(retry: Retry, offer: Offer) -> Iterator[tuple[Offer, Instance]]:
                 yield both, instance
 
 
+def _working(retry: Retry, offers: tuple[Offer, ...]) -> tuple[Offer, ...]:
+    return tuple(offer for each in offers for offer, _ in _that_work(retry, each))
+
+
 def _with_note(instance: Instance, note: str) -> Instance:
     return dataclasses.replace(instance, notes=(note, *instance.notes))
 
@@ -49,7 +51,7 @@ def _with_note(instance: Instance, note: str) -> Instance:
 def _is_like_a_grid(outcome: Instance | Refusal) -> bool:
     if isinstance(outcome, Instance):
         return True
-    return outcome.near_miss is not None and outcome.near_miss.has_shape
+    return outcome.near_miss is not None and outcome.near_miss.has_few_words
 
 
 def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
@@ -84,7 +86,7 @@ def _is_code(miss: NearMiss) -> bool:
     return any(2 * sum(any(map(sign.search, row)) for row in rows) > len(rows) for sign in signs)
 
 
-def _last_resort(retry: Retry, refusal: Refusal) -> str:
+def _last_word(retry: Retry, refusal: Refusal) -> str:
     """Why the shape is not the only trouble, or else where to look."""
     for offer in refusal.offers:
         if "symbols" in offer.flags:
@@ -92,44 +94,16 @@ def _last_resort(retry: Retry, refusal: Refusal) -> str:
     return f"if it is in another format, {FORMATS}"
 
 
-def _offer_of(block: Block) -> Offer:
-    if block.in_the_way:
-        return Offer({"cells": block.cells, "labels": block.sides}, f"to skip {block.in_the_way}")
-    return Offer({"labels": block.sides}, "if it has such labels")
-
-
-def _can_stand_for(inner: Instance, block: Block, miss: NearMiss) -> bool:
-    """A grid with a bad cell may turn legal if its first givens are taken for its labels."""
-    labels = inner.labels
-    if labels.sides != block.sides:
-        return False
-    if not miss.blames_a_cell or labels.sides != miss.sides:
-        return True
-    cells = {cell for row in miss.cells or [] for cell in row}
-    return cells.isdisjoint(labels.rows + labels.columns)
-
-
-def _look_for_a_block(
-    retry: Retry, refusal: Refusal, miss: NearMiss, hints: Hints, for_whole: tuple[Offer, ...]
-) -> Instance | Refusal:
-    """`for_whole` is the advice that gives a grid without skipping anything."""
-    for_blocks: tuple[Offer, ...] = ()
-    for block in find_blocks(miss.sheet.rows, hints, miss.has_shape):
-        if block.is_sure:
-            inner = retry({"cells": block.cells})
-            if isinstance(inner, Instance) and _can_stand_for(inner, block, miss):
-                return _with_note(inner, block.note)
-        if miss.blames_a_cell or (block.beside == Beside.SYMBOLS and for_whole):
-            continue
-        if isinstance(retry((offer := _offer_of(block)).flags), Instance):
-            for_blocks += (offer,)
-    if for_blocks and "cells" not in for_blocks[0].flags and not for_whole:
+def _advised(retry: Retry, refusal: Refusal, miss: NearMiss) -> Refusal:
+    """For a sheet in which no reading is both legal and sure."""
+    advice = _working(retry, refusal.offers) or _working(retry, miss.last_resorts)
+    if not (advice or miss.has_shape):
+        return unreadable(f"{refusal}; {_last_word(retry, refusal)}")
+    if advice and all(offer.flags.keys() == {"labels"} for offer in advice):
         cause = f"{miss.sheet.source}: its first row or column is illegal as givens"
-        return Refusal(Kind.GRID_FOUND, cause, advice=for_blocks)
-    if not (for_blocks or for_whole or miss.has_shape):
-        return unreadable(f"{refusal}; {_last_resort(retry, refusal)}")
-    kind = Kind.GRID_FOUND if for_blocks or miss.blames_a_cell else Kind.NO_GRID
-    return Refusal(kind, refusal.cause, advice=for_blocks + for_whole)
+        return Refusal(Kind.GRID_FOUND, cause, advice=advice)
+    has_found_it = miss.blames_a_cell or any("cells" in offer.flags for offer in advice)
+    return Refusal(Kind.GRID_FOUND if has_found_it else Kind.NO_GRID, refusal.cause, advice=advice)
 
 
 def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instance | Refusal:
@@ -156,10 +130,9 @@ def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instan
     if miss and _is_code(miss):
         cause = "looks like code or settings, and not like a grid"
         return unreadable(f"{part.source}: {cause}; {FORMATS}")
-    advice = tuple(offer for each in refusal.offers for offer, _ in _that_work(retry, each))
     if miss:
-        return _look_for_a_block(retry, refusal, miss, hints_of(options), advice)
-    return dataclasses.replace(refusal, advice=advice)
+        return _advised(retry, refusal, miss)
+    return dataclasses.replace(refusal, advice=_working(retry, refusal.offers))
 
 
 def read_one(part: Part, options: ReadingOptions) -> Instance | Refusal:

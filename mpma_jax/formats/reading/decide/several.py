@@ -17,7 +17,6 @@ from mpma_jax.formats.reading.finding.grid import Found
 from mpma_jax.formats.reading.notations import cuts, sudoku
 from mpma_jax.formats.reading.notations.detect import parse_text
 from mpma_jax.problem.instance import Instance
-from mpma_jax.problem.tokens import is_blank
 
 _SAMPLE = 20  # parts
 _LONG_BYTES = 1 << 17
@@ -45,9 +44,7 @@ def _square_form(outcome: Instance | Refusal) -> tuple[int, str] | None:
     if (miss := outcome.near_miss) is None or miss.cells is None:
         return None
     order = len(miss.cells)
-    words = {cell for row in miss.cells for cell in row if not is_blank(cell) and cell != "0"}
-    is_a_legend = len(words) > order + 1
-    return None if is_a_legend or len(miss.cells[0]) != order else (order, miss.sides)
+    return (order, miss.sides) if miss.has_few_words and len(miss.cells[0]) == order else None
 
 
 def _guess(
@@ -66,12 +63,19 @@ def _guess(
     return None if are_bands else _Guess(cut, grids, has_one_shape)
 
 
-def _first_guess(file: File, options: ReadingOptions) -> _Guess | None:
-    if file.text is not None:
-        for way in (cuts.by_line, cuts.by_title, cuts.by_blank_line):
-            if guess := _guess(way, file.text, file.name, options):
-                return guess
-    return None
+def _first_guess(file: File, options: ReadingOptions, as_one: Refusal) -> _Guess | None:
+    if file.text is None:
+        return None
+    for way in (cuts.by_line, cuts.by_title, cuts.by_empty_line):
+        if guess := _guess(way, file.text, file.name, options):
+            return guess
+    guess = _guess(cuts.by_blank_row, file.text, file.name, options)
+    if guess is None or not (as_one.near_miss and as_one.near_miss.has_shape):
+        return guess
+    # A table is one grid, and is not cut to get round a mistake. Any table is a rectangle, though,
+    # so under `--symbols` its pieces may show by their own shape or labels that they are meant.
+    are_whole = guess.has_one_shape or all(grid.labels.columns for grid in guess.grids)
+    return guess if are_whole and (options.symbols or options.order) else None
 
 
 def _cut_of_a_long_file(file: File, options: ReadingOptions) -> Cut | None:
@@ -130,7 +134,7 @@ def one_or_several(file: File, options: ReadingOptions) -> Instance | Cut | Refu
         return second_look(whole(file), options, as_one)
     if options.sheet is None and (cut := _stated_cut(file)):
         return cut
-    guess = _first_guess(file, options)
+    guess = _first_guess(file, options, as_one)
     if guess and _is_convincing(guess, hints):
         return guess.cut
     as_one = second_look(whole(file), options, as_one)

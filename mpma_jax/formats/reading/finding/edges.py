@@ -1,13 +1,14 @@
 """Is this edge labels? `look_of` judges an edge alone, and two questions build on it.
 
 could_be_labels    of a reading   lenient, since oddities and legality will judge it too
-are_sure_labels    of a block     strict, since nothing else will
+are_sure_labels    of a block     strict, since the block may be anywhere
 """
 
 import collections
 import enum
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.problem.labels import Labels
@@ -18,6 +19,17 @@ OPERATORS = frozenset("*+\u00b7\u2218\u00d7\u2295\u2297\u2217\u22c5\u22c6\u2022"
 _ASIDE = re.compile(
     r"(?:(?:grand |sub)?total|sum|count|note|comment|remark|key|legend)s?:?", re.IGNORECASE
 )
+
+
+class Edges(NamedTuple):
+    """How many lines are labels."""
+
+    top: int
+    left: int
+
+
+# For each choice of `--labels`.
+SIDES = {"none": Edges(0, 0), "columns": Edges(1, 0), "rows": Edges(0, 1), "both": Edges(1, 1)}
 
 
 class Look(enum.IntEnum):
@@ -91,11 +103,18 @@ def could_be_labels(
     return min(looks) != Look.CELLS
 
 
-def are_sure_labels(edge: Sequence[str], look: Look, uses: collections.Counter[str]) -> bool:
+def are_sure_labels(
+    edge: Sequence[str],
+    other: Sequence[str],
+    inner: set[str],
+    most: int,
+    hints: Hints,
+    uses: collections.Counter[str],
+) -> bool:
     """Words are labels if they stand nowhere else. `uses` counts the whole sheet's fields."""
     if edge and all(len(field) > 1 and not is_numeric(field) for field in edge):
         return all(uses[word] == edge.count(word) for word in edge)
-    return look >= Look.ORDERLY
+    return look_of(edge, other, inner, most, hints) >= Look.ORDERLY
 
 
 def fits_pattern(label: str, others: Sequence[str]) -> bool | None:

@@ -1,40 +1,45 @@
 """The one rule by which a grid is found among rows of fields.
 
-List the readings: which outer lines are text, whether the first row and column are labels, and
-which empty lines are padding. Keep those that give a legal grid. Of these take the one with the
-fewest oddities, and refuse a tie, with the flags that settle it.
+List the candidates: each frame, with or without labels, and with the blank lines that belong to it.
+Rank them by what they leave out, then by their oddities, and then by whether they are outlined.
+The first that is legal is the grid. If that is a tie or a guess, or if it leaves out what could be
+cells, the user is asked, with the flags that settle it.
 """
 
 import dataclasses
 import enum
 import itertools
-from typing import NamedTuple
+import operator
+from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, NearMiss, Offer, Refusal, caught, unreadable
-from mpma_jax.formats.reading.base.sheet import Sheet
+from mpma_jax.formats.reading.base.sheet import Sheet, column_name
 from mpma_jax.formats.reading.base.table import Table, quote
-from mpma_jax.formats.reading.finding.blocks import find_blocks
-from mpma_jax.formats.reading.finding.edges import OPERATORS, is_aside
+from mpma_jax.formats.reading.finding.edges import OPERATORS, SIDES
+from mpma_jax.formats.reading.finding.frames import Fields, inner_frames, outer_frames
 from mpma_jax.formats.reading.finding.margins import check_margin, select_cells
 from mpma_jax.formats.reading.finding.oddities import list_oddities
-from mpma_jax.formats.reading.finding.readings import SIDES, Reading, list_readings
+from mpma_jax.formats.reading.finding.readings import Reading, list_readings
+from mpma_jax.formats.reading.finding.surroundings import (
+    Loss,
+    Surroundings,
+    surroundings_of,
+    swallows_text,
+)
 from mpma_jax.formats.reading.meaning.interpret import interpret
 from mpma_jax.problem.instance import MAX_ORDER, Instance, check_size
 from mpma_jax.problem.tokens import is_numeric
 
-_MOST_READINGS = 24
-_MOST_MARGINS_CHECKED = 24
-_MOST_TIED = 4  # that are offered
+_MOST_CANDIDATES = 100
+_MOST_TITLES_CHECKED = 24
+_MOST_OFFERS = 4
 
 
 class Found(NamedTuple):
-    """A table, and whatever was learnt on the way to it."""
-
     table: Table
     instance: Instance | None = None  # its meaning, if that was asked
-    reading: Reading | None = None  # if it was found among a sheet's rows
-    oddities: tuple[str, ...] = ()  # of that reading
 
     def with_notes(self, before: tuple[str, ...] = (), after: tuple[str, ...] = ()) -> "Found":
         if not (before or after):
@@ -53,36 +58,65 @@ class Reach(enum.IntEnum):
     LEGAL = 4
 
 
-class Ranked(NamedTuple):
+class Candidate(NamedTuple):
     reading: Reading
+    around: Surroundings
     oddities: list[str]
+
+    @property
+    def rank(self) -> tuple[Loss, int, int]:
+        """The least is the best. Borders say more than a fill does."""
+        outline = ["borders", "fill", None].index(self.reading.frame.outlined_by)
+        if self.around.loss:  # It can only be offered, and the fullest come first as it is.
+            return self.around.loss, 0, outline
+        return self.around.loss, len(self.oddities), outline
+
+    @property
+    def is_sure(self) -> bool:
+        return not (self.around.loss or self.reading.is_a_guess)
+
+    def losing(self, least: Loss) -> "Candidate":
+        return self._replace(around=self.around._replace(loss=max(self.around.loss, least)))
+
+    @property
+    def plausibility(self) -> tuple[int, ...]:
+        """Of two that are equally odd, the one that skips more has explained more."""
+        is_outlined = self.reading.frame.outlined_by is not None
+        sides = sum(SIDES[self.reading.sides])
+        return -len(self.oddities), is_outlined, len(self.around.titles), sides
 
 
 class _Tried(NamedTuple):
-    reading: Reading
-    oddities: list[str]
+    candidate: Candidate
     reach: Reach
     outcome: Found | Refusal
 
-    @property
-    def num_sides(self) -> int:
-        return sum(SIDES[self.reading.sides])
 
-    @property
-    def plausibility(self) -> tuple[int, int, int]:
-        """Of two that are equally odd, the one that skips more has explained more."""
-        return -len(self.oddities), len(self.reading.margins), self.num_sides
+def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
+    """Those of each rank, the best first. Print them to see why a reading won.
 
-
-def rank_readings(sheet: Sheet, hints: Hints) -> list[Ranked]:
-    """The least odd first. Print these to see why a reading won."""
-    ranked = []
-    for reading in list_readings(sheet.rows, hints):
-        if (oddities := list_oddities(reading, sheet.notation, hints)) is not None:
-            ranked.append(Ranked(reading, oddities))
-        if len(ranked) == _MOST_READINGS:
-            break
-    return sorted(ranked, key=lambda each: len(each.oddities))
+    The inner frames are costly to find, and seldom needed. So they come after the outer ones.
+    """
+    fields = Fields(sheet)
+    for list_frames in (outer_frames, inner_frames):
+        candidates = []
+        frames = list_frames(fields, hints)
+        for reading in (each for frame in frames for each in list_readings(fields, frame, hints)):
+            around = surroundings_of(fields, reading, hints)
+            if around.loss is Loss.THE_GRID:
+                continue
+            oddities = list_oddities(reading, around, sheet.notation, hints)
+            candidate = Candidate(reading, around, oddities or [])
+            has_odd_labels = oddities is None  # An inner frame's are sure by their words.
+            if has_odd_labels and list_frames is outer_frames:
+                continue
+            if has_odd_labels or reading.pads_rows or swallows_text(reading, hints):
+                candidate = candidate.losing(Loss.PERHAPS_CELLS)
+            candidates.append(candidate)
+            if len(candidates) == _MOST_CANDIDATES:
+                break
+        candidates.sort(key=lambda each: each.rank)
+        yield from (list(equals) for _, equals in itertools.groupby(candidates, lambda x: x.rank))
 
 
 def _interpret_under_labels(table: Table, hints: Hints) -> Instance | Refusal:
@@ -106,119 +140,179 @@ def _is_lone_text(table: Table, hints: Hints) -> bool:
     return bool(table.notes) or (len(word) > 1 and not is_numeric(word))
 
 
-def _try(ranked: Ranked, sheet: Sheet, hints: Hints) -> tuple[Reach, Found | Refusal]:
-    reading, oddities = ranked
-    cells, lines = [row.fields for row in reading.rows], [row.line for row in reading.rows]
+def _try(candidate: Candidate, sheet: Sheet, hints: Hints) -> _Tried:
+    reading = candidate.reading
+    cells = [row.fields for row in reading.rows]
+    lines = [row.line for row in reading.rows]
     table = caught(Table, cells, sheet.source, sheet.notation, lines, labels=reading.labels)
     if isinstance(table, Refusal):
-        return Reach.RAGGED, table
-    if reading.is_trimmed:
-        table = table.with_notes("skipped surplus rows or columns that are wholly empty")
-    height, width = table.shape
-    has_shape = (
-        table.shape == hints.shape if hints.shape else height == width or not hints.is_square
-    )
-    for margin in reading.margins[:_MOST_MARGINS_CHECKED]:
-        table = check_margin(margin, table)
+        return _Tried(candidate, Reach.RAGGED, table)
+    if hints.shape:
+        has_shape = table.shape == hints.shape
+    else:
+        has_shape = len(cells) == len(cells[0]) or not hints.is_square
+
+    def reached(reach: Reach, outcome: Found | Refusal) -> _Tried:
+        return _Tried(candidate, reach if has_shape else Reach.WRONG_SHAPE, outcome)
+
+    for title in candidate.around.titles[:_MOST_TITLES_CHECKED]:
+        table = check_margin(title, table)
         if isinstance(table, Refusal):
-            return Reach.WRONG_MARGIN if has_shape else Reach.WRONG_SHAPE, table
+            return reached(Reach.WRONG_MARGIN, table)
     if _is_lone_text(table, hints):
-        cause = f"line {lines[0]}: {quote(cells[0][0])} is not a grid"
-        return Reach.RAGGED, unreadable(f"{sheet.source}: {cause}")
+        cause = f"{sheet.source}: line {lines[0]}: {quote(cells[0][0])} is not a grid"
+        return _Tried(candidate, Reach.RAGGED, unreadable(cause))
     if hints.shape:  # A solution may have faults, which its reader lists.
-        return Reach.LEGAL if has_shape else Reach.WRONG_SHAPE, Found(table, None, reading)
+        return reached(Reach.LEGAL, Found(table))
     instance = _interpret_under_labels(table, hints)
     if isinstance(instance, Refusal):
-        return Reach.ILLEGAL if has_shape else Reach.WRONG_SHAPE, instance
-    return Reach.LEGAL, Found(table, instance, reading, tuple(oddities))
+        return reached(Reach.ILLEGAL, instance)
+    return _Tried(candidate, Reach.LEGAL, Found(table, instance))
 
 
-def offer_of(reading: Reading) -> Offer:
-    size = f"for {len(reading.rows)} x {len(reading.rows[0].fields)}"
-    return Offer({"cells": str(reading.cells), "labels": reading.sides}, size)
+def _note_on_last_lines(reading: Reading, sheet: Sheet) -> Iterator[str]:
+    """A worksheet's blank lines after the last value cannot be seen in its values."""
+    assert reading.cells
+    names = []
+    if not (any(reading.rows[-1].fields) or reading.labels.rows):
+        names.append(f"rows up to {reading.cells.last_line}")
+    if not (any(row.fields[-1] for row in reading.rows) or reading.labels.columns):
+        names.append(f"columns up to {column_name(reading.cells.last_column)}")
+    end = reading.cells.last_line, reading.cells.last_column + 1
+    if reading.frame.outlined_by or end == (sheet.rows[-1].line, len(sheet.rows[-1].fields)):
+        reason = "formatting outlines them"
+    else:
+        reason = "the labels need them" if reading.labels else "the symbols need them"
+    if names:
+        lines = " and ".join(names)
+        yield f"the empty {lines} are read too, because {reason}; --cells says otherwise"
 
 
-def _tie(tied: list[Reading], source: str) -> Refusal:
+def _with_notes(found: Found, candidate: Candidate, sheet: Sheet, hints: Hints) -> Found:
+    reading, around, _ = candidate
+    notes = []
+    if around.others:
+        notes.append(f"read the grid in {reading.cells}, and skipped {' and '.join(around.others)}")
+    if sheet.notation.is_spreadsheet and not (hints.cells or hints.shape):
+        notes += _note_on_last_lines(reading, sheet)
+    elif reading.drops_padding:
+        notes.append("skipped surplus rows or columns that are wholly empty")
+    return found.with_notes(before=tuple(notes))
+
+
+def _offer(candidate: Candidate) -> Offer:
+    reading, around, _ = candidate
+    flags = {"cells": str(reading.cells), "labels": reading.sides}
+    if around.loss and around.everything:
+        return Offer(flags, f"to skip {' and '.join(around.everything)}")
+    if around.loss and reading.labels:
+        return Offer({"labels": reading.sides}, "if it has such labels")
+    return Offer(flags, f"for {len(reading.rows)} x {len(reading.rows[0].fields)}")
+
+
+def _tie(tied: list[Candidate], source: str) -> Refusal:
     """Offers the flags that pick each reading."""
-    if len({reading.sides for reading in tied}) == len(tied):
+    tied = tied[:_MOST_OFFERS]
+    readings = [candidate.reading for candidate in tied]
+    if len({reading.sides for reading in readings}) == len(tied) > 1:
         cause = "the first row or column may be labels or givens"
-        offers = tuple(Offer({"labels": reading.sides}) for reading in tied)
+        offers = tuple(Offer({"labels": reading.sides}) for reading in readings)
     else:
         cause = "an outer line may or may not be part of the grid"
-        offers = tuple(map(offer_of, tied))
-    line = min(reading.rows[0].line for reading in tied)
+        offers = tuple(map(_offer, tied))
+    line = min(reading.rows[0].line for reading in readings)
     return Refusal(Kind.TIE, f"{source}: line {line}: {cause}", offers)
 
 
-def _best_failure(failures: list[_Tried], sheet: Sheet) -> Found | Refusal:
+def _no_grid(failures: list[_Tried], unsure: list[Candidate], sheet: Sheet) -> Found | Refusal:
     """The cause is that of the reading that got furthest. The likeliest adds its offers."""
+    failures = [each for each in failures if not each.candidate.around.loss]
+    if unsure and not failures:
+        return _tie(unsure, sheet.source)
     if not failures:
-        miss = NearMiss(sheet, None, blames_a_cell=False)
-        return Refusal(Kind.NO_GRID, f"{sheet.source}: holds no grid", near_miss=miss)
-    furthest = max(failures, key=lambda each: (each.reach, each.plausibility))
+        return Refusal(Kind.NO_GRID, f"{sheet.source}: holds no grid", near_miss=NearMiss(sheet))
+    furthest = max(failures, key=lambda each: (each.reach, each.candidate.plausibility))
     if isinstance(furthest.outcome, Found):  # A solution of the wrong shape.
         return furthest.outcome
-    likeliest, refusals = max(failures, key=lambda each: each.plausibility), [furthest.outcome]
+    refusals = [furthest.outcome]
+    likeliest = max(failures, key=lambda each: each.candidate.plausibility)
     if isinstance(likeliest.outcome, Refusal):
         refusals.append(likeliest.outcome)
-    if likeliest.reach == Reach.WRONG_SHAPE and likeliest.num_sides > furthest.num_sides:
+    reading = furthest.candidate.reading
+    has_more_labels = sum(SIDES[likeliest.candidate.reading.sides]) > sum(SIDES[reading.sides])
+    if likeliest.reach == Reach.WRONG_SHAPE and has_more_labels:
         refusals.reverse()  # Its labels made the other a square by chance.
-    offers = {str(offer): offer for refusal in refusals for offer in refusal.offers}
-    cells = [row.fields for row in furthest.reading.rows]
     has_shape = furthest.reach > Reach.WRONG_SHAPE
     blames_a_cell = refusals[0].kind is Kind.BAD_CELL
-    miss = NearMiss(sheet, cells if has_shape else None, blames_a_cell, furthest.reading.sides)
-    return Refusal(Kind.NO_GRID, refusals[0].cause, tuple(offers.values()), near_miss=miss)
+    if blames_a_cell:
+        unsure = []
+    # Any part of a grid with a mistake is legal, so parts that lose cells are a last resort.
+    likely = [x for x in unsure if x.around.loss < Loss.CELLS or x.reading.frame.outlined_by]
+    last_resorts = [] if likely or has_shape else unsure
+    miss = NearMiss(
+        sheet,
+        cells=[row.fields for row in reading.rows] if has_shape else None,
+        blames_a_cell=blames_a_cell,
+        sides=reading.sides,
+        last_resorts=tuple(map(_offer, last_resorts[:_MOST_OFFERS])),
+    )
+    offers = [*map(_offer, likely[:_MOST_OFFERS]), *(x for each in refusals for x in each.offers)]
+    different = tuple({str(offer): offer for offer in offers}.values())
+    return Refusal(Kind.NO_GRID, refusals[0].cause, different, near_miss=miss)
 
 
 def _different(legal: list[_Tried]) -> list[_Tried]:
     """The first of those that have the same cells."""
     by_cells: dict[tuple, _Tried] = {}
     for tried in legal:
-        by_cells.setdefault(tuple(tuple(row.fields) for row in tried.reading.rows), tried)
+        by_cells.setdefault(tuple(tuple(row.fields) for row in tried.candidate.reading.rows), tried)
     return list(by_cells.values())
 
 
+def _after(failures: list[_Tried], candidate: Candidate) -> Candidate:
+    """A worse reading may not make an illegal grid legal by leaving out more."""
+    illegal = [x for x in failures if x.reach == Reach.ILLEGAL and not x.candidate.around.loss]
+    if not illegal:
+        return candidate
+    # A misspelt cell must not be got round at all, not even by taking its line for labels.
+    blames_a_cell = any(cast(Refusal, each.outcome).kind is Kind.BAD_CELL for each in illegal)
+    left_out = operator.attrgetter("around.lines" if blames_a_cell else "around.unexplained")
+    if left_out(candidate) <= max(left_out(each.candidate) for each in illegal):
+        return candidate
+    return candidate.losing(Loss.CELLS if candidate.around.titles else Loss.PERHAPS_CELLS)
+
+
 def _pick(sheet: Sheet, hints: Hints) -> Found | Refusal:
-    used = [index for index, row in enumerate(sheet.rows) if any(row.fields)]
-    if len(used) > 2 * MAX_ORDER and (
-        too_long := caught(check_size, len(used), "rows", sheet.source)
-    ):
-        return too_long
-    in_reach = dataclasses.replace(sheet, rows=sheet.rows[: max(used, default=0) + 2 * MAX_ORDER])
     failures: list[_Tried] = []
-    most_margins = len(sheet.rows)
-    for _, equals in itertools.groupby(rank_readings(in_reach, hints), lambda x: len(x.oddities)):
-        tried = [
-            _Tried(*ranked, *_try(ranked, sheet, hints))
-            for ranked in equals
-            if len(ranked.reading.margins) <= most_margins
-        ]
-        legal = _different([each for each in tried if each.reach == Reach.LEGAL])
-        if len(legal) > 1:
-            return _tie([each.reading for each in legal[:_MOST_TIED]], sheet.source)
-        if legal:
-            return legal[0].outcome
-        failures += tried
-        # An odder reading may not make an illegal grid legal by skipping more lines.
-        skipped = [len(each.reading.margins) for each in failures if each.reach == Reach.ILLEGAL]
-        most_margins = max(skipped, default=most_margins)
-    return _best_failure(failures, sheet)
+    unsure: list[_Tried] = []
+    for equals in rank_candidates(sheet, hints):
+        tried = [_try(_after(failures, candidate), sheet, hints) for candidate in equals]
+        failures += [each for each in tried if each.reach != Reach.LEGAL]
+        legal = [each for each in tried if each.reach == Reach.LEGAL]
+        sure = [each for each in legal if each.candidate.is_sure]
+        unsure += [each for each in legal if not each.candidate.is_sure]
+        if sure:
+            rivals = [each for each in unsure if not each.candidate.around.loss]
+            best, *others = _different(sure + rivals)
+            if others:
+                return _tie([each.candidate for each in (best, *others)], sheet.source)
+            assert isinstance(best.outcome, Found)
+            return _with_notes(best.outcome, best.candidate, sheet, hints)
+    unsure.sort(key=lambda each: each.candidate.rank)
+    offered = [each.candidate for each in _different(unsure)]
+    if offered and not offered[0].around.loss and all(x.reach < Reach.ILLEGAL for x in failures):
+        return _tie([each for each in offered if not each.around.loss], sheet.source)
+    return _no_grid(failures, offered, sheet)
 
 
 def find_grid(sheet: Sheet, hints: Hints) -> Found | Refusal:
     if hints.cells:
         selected = select_cells(sheet, hints.cells)
-        return selected if isinstance(selected, Refusal) else _pick(selected, hints)
-    found = _pick(sheet, hints)
-    if isinstance(found, Refusal):
-        return found
-    labels = found.table.labels
-    if any(map(is_aside, labels.rows[-1:] + labels.columns[-1:])):
-        # Notes and totals can be legal by chance.
-        for block in find_blocks(sheet.rows, hints, has_shape=False):
-            if block.is_sure:
-                inner = find_grid(sheet, dataclasses.replace(hints, cells=block.cells))
-                if isinstance(inner, Found):
-                    return inner.with_notes(before=(block.note,))
-    return found
+        if isinstance(selected, Refusal):
+            return selected
+        sheet = selected
+    used = [index for index, row in enumerate(sheet.rows) if any(row.fields)]
+    if len(used) > 2 * MAX_ORDER:  # More than titles could explain.
+        return cast(Refusal, caught(check_size, len(used), "rows", sheet.source))
+    in_reach = sheet.rows[: max(used, default=0) + 2 * MAX_ORDER]
+    return _pick(dataclasses.replace(sheet, rows=in_reach), hints)

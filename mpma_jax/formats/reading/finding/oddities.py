@@ -11,6 +11,7 @@ from mpma_jax.formats.reading.base.sheet import Flawed, Row
 from mpma_jax.formats.reading.finding import edges
 from mpma_jax.formats.reading.finding.edges import SHORT_EDGES, Look, fits_pattern
 from mpma_jax.formats.reading.finding.readings import Reading
+from mpma_jax.formats.reading.finding.surroundings import Surroundings
 from mpma_jax.formats.reading.meaning.choices import find_choices, names_in
 from mpma_jax.formats.reading.meaning.strays import is_stray
 from mpma_jax.formats.reading.meaning.zeros import likely_markers
@@ -29,8 +30,13 @@ def _without_flaws(rows: list[Row]) -> list[Row]:
 class _View:
     """A reading, and what several signs need to know of it."""
 
-    def __init__(self, reading: Reading, notation: Notation, hints: Hints) -> None:
-        self.reading, self.notation, self.hints = reading, notation, hints
+    def __init__(
+        self, reading: Reading, around: Surroundings, notation: Notation, hints: Hints
+    ) -> None:
+        self.reading = reading
+        self.around = around
+        self.notation = notation
+        self.hints = hints
         self.labels = reading.labels
         self.rows = _without_flaws(reading.rows) if notation.is_spreadsheet else reading.rows
         self.cells = [row.fields for row in self.rows]
@@ -87,13 +93,16 @@ def counting_edge(view: _View) -> bool:
 
 def counting_edge_needs_trimming(view: _View) -> bool:
     """`1,2,3` as a header over numbers, which fits only if an empty line is dropped."""
-    is_trimmed = view.reading.is_trimmed
-    return view.looks == [Look.ORDERLY] and is_trimmed and all(map(is_numeric, view.tokens))
+    return (
+        view.looks == [Look.ORDERLY]
+        and view.reading.drops_padding
+        and all(map(is_numeric, view.tokens))
+    )
 
 
 def dropped_padding(view: _View) -> bool:
     """`,,,` left out, with no title or footer beside it."""
-    return view.reading.is_trimmed
+    return view.reading.drops_padding
 
 
 def header_as_cells(view: _View) -> bool:
@@ -144,9 +153,14 @@ def _is_like_a_row(line: Row, view: _View) -> bool:
         return True
     if (more or is_below) and any(is_stray(field, view.symbols) for field in line.filled):
         return True
-    if line.fields[0] != first or (view.notation.pads_short_rows and " " not in first):
+    if view.notation.pads_short_rows and " " not in first:
         return True
     fits = fits_pattern(first, side or view.symbols)
+    assert view.reading.cells
+    indent = line.fields.index(first) - view.reading.cells.first_column
+    if indent:
+        is_near = indent > 0 or line.line == view.reading.cells.first_line - 1
+        return is_near and fits_pattern(first, view.symbols) is not False
     if fits is None and side:  # A title is capitalised, and a footer is more than a word.
         return all(map(str.islower, (first, *side))) or (is_below and " " not in first)
     return bool(fits)
@@ -154,15 +168,25 @@ def _is_like_a_row(line: Row, view: _View) -> bool:
 
 def skipped_rows(view: _View) -> int:
     """`r4,,,` skipped as a footer, under the rows `r1` to `r3`."""
-    return sum(_is_like_a_row(line, view) for line in view.reading.margins)
+    return sum(_is_like_a_row(line, view) for line in view.around.titles)
+
+
+def skipped_columns(view: _View) -> int:
+    """`north` and `south` skipped as notes, right beside the cells."""
+    return view.around.close_notes
+
+
+def aside_as_a_label(view: _View) -> bool:
+    """`Total` as the last row's label, or `Notes` as the last column's."""
+    return any(map(edges.is_aside, view.labels.rows[-1:] + view.labels.columns[-1:]))
 
 
 def spacer_as_a_row(view: _View) -> bool:
     """`,,,` under a title, kept as a square's first row."""
     first = view.rows[0]
-    if view.labels or any(first.fields) or not view.hints.is_square:
+    if view.labels or any(first.fields) or not view.hints.is_square or view.reading.frame.is_exact:
         return False
-    return any(line.line < first.line for line in view.reading.margins)
+    return any(line.line < first.line for line in view.around.titles)
 
 
 def corner_as_a_label(view: _View) -> bool:
@@ -207,6 +231,8 @@ _SIGNS = (
     two_spellings_of_numbers,
     word_among_counted_symbols,
     skipped_rows,
+    skipped_columns,
+    aside_as_a_label,
     spacer_as_a_row,
     corner_as_a_label,
     title_as_the_only_symbol,
@@ -214,11 +240,13 @@ _SIGNS = (
 )
 
 
-def list_oddities(reading: Reading, notation: Notation, hints: Hints) -> list[str] | None:
+def list_oddities(
+    reading: Reading, around: Surroundings, notation: Notation, hints: Hints
+) -> list[str] | None:
     """A sign's name for each time that it shows. None if the reading's edges cannot be labels."""
     if reading.cells is None:
         return []
-    view = _View(reading, notation, hints)
+    view = _View(reading, around, notation, hints)
     if view.looks and not edges.could_be_labels(
         view.looks, view.labels, view.tokens, notation.is_typed, hints
     ):

@@ -1,25 +1,14 @@
-"""Lists the ways in which rows of fields could hold a grid."""
+"""The ways in which a frame could hold a grid: with or without labels, and its blank lines."""
 
-import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.sheet import Row, column_name
-from mpma_jax.formats.reading.finding.margins import possible_margins, windows
-from mpma_jax.formats.reading.meaning.zeros import likely_markers
+from mpma_jax.formats.reading.finding.edges import SIDES
+from mpma_jax.formats.reading.finding.frames import Fields, Frame
+from mpma_jax.formats.reading.finding.padding import Axis, Kept, lines_to_keep
 from mpma_jax.problem.labels import NO_LABELS, Labels
-
-
-class Edges(NamedTuple):
-    """How many lines are labels."""
-
-    top: int
-    left: int
-
-
-# For each choice of `--labels`.
-SIDES = {"none": Edges(0, 0), "columns": Edges(1, 0), "rows": Edges(0, 1), "both": Edges(1, 1)}
 
 
 class Range(NamedTuple):
@@ -36,52 +25,15 @@ class Range(NamedTuple):
 
 
 class Reading(NamedTuple):
+    frame: Frame
     sides: str
     rows: list[Row]  # of cells alone
-    labels: Labels
-    margins: list[Row]  # the lines of text around it
-    width: int = 0  # of its lines, in fields
+    labels: Labels = NO_LABELS
     cells: Range | None = None  # with its labels; None if its rows are ragged
-    is_trimmed: bool = False  # of empty lines, other than a spacer beside text
-
-
-class _Text(NamedTuple):
-    """The lines of text around some rows, and whether any touch the cells."""
-
-    lines: list[Row]
-    is_above: bool
-    is_below: bool
-
-
-def _in_use(lines: Iterable[Sequence[str]], labels: tuple[str, ...]) -> list[bool]:
-    """For each row or column, whether it has a cell or a label."""
-    return [any(line) or bool(labels and labels[index]) for index, line in enumerate(lines)]
-
-
-def _lines_to_keep(
-    cells: list[list[str]], labels: Labels, text: _Text, hints: Hints
-) -> Iterable[tuple[list[int], list[int]]]:
-    """Each choice of rows and of columns. Only those without a cell or a label may go."""
-    if hints.cells:
-        return [(list(range(len(cells))), list(range(len(cells[0]))))]
-    row_is_used = _in_use(cells, labels.rows)
-    column_is_used = _in_use(zip(*cells, strict=True), labels.columns)
-    rows = [index for index, is_used in enumerate(row_is_used) if is_used]
-    columns = [index for index, is_used in enumerate(column_is_used) if is_used]
-    inside = [[cells[row][column] for column in columns] for row in rows]
-    if all(map(all, inside)) and likely_markers(inside, hints):
-        return [(rows, columns)]  # Empty cells have a marker, so an empty field is no cell.
-
-    height = width = None
-    if hints.shape:
-        height, width = hints.shape
-    elif hints.is_square:
-        most_rows = len(rows if labels.rows else row_is_used)
-        height = width = min(most_rows, len(columns if labels.columns else column_is_used))
-    return itertools.product(
-        [rows] if labels.rows else windows(row_is_used, height, text.is_above, text.is_below),
-        [columns] if labels.columns else windows(column_is_used, width, False, False),
-    )
+    width: int = 0  # of its lines, in fields
+    drops_padding: bool = False  # blank lines in or after it, other than spacers before text
+    is_a_guess: bool = False  # as to its blank lines
+    pads_rows: bool = False  # It takes short rows to end in empty cells.
 
 
 def _body(rows: list[Row], sides: str) -> list[Row]:
@@ -100,54 +52,90 @@ def _body(rows: list[Row], sides: str) -> list[Row]:
     return rows
 
 
-def _without_labels(body: list[Row], sides: str, text: _Text, hints: Hints) -> Iterator[Reading]:
+def _axis(
+    lines: Iterable[Sequence[str]], own: Sequence[str], other: Sequence[str], span: range, end: int
+) -> Axis:
+    """`own` are the lines' labels, and `other` the other axis's. The sheet has `end` lines."""
+    is_used = [any(line) or bool(own and own[index]) for index, line in enumerate(lines)]
+    return Axis(
+        used=[index for index, each in enumerate(is_used) if each],
+        length=len(is_used),
+        has_labels=bool(own),
+        follows_labels=bool(other),
+        follows_text=span.start > 0 and not other,
+        precedes_text=span.stop < end,
+    )
+
+
+def _is_on_a_mat(frame: Frame, down: Axis, across: Axis) -> bool:
+    """Whether a fill reaches past the grid on every side, as a background does."""
+    is_inside = (x.used and x.used[0] > 0 and x.used[-1] < x.length - 1 for x in (down, across))
+    return frame.outlined_by == "fill" and all(is_inside)
+
+
+def _with_sides(
+    fields: Fields, frame: Frame, body: list[Row], sides: str, hints: Hints
+) -> Iterator[Reading]:
     """Takes the labels off rows of one width, and then any padding."""
-    (top, left), width = SIDES[sides], len(body[0].fields)
+    top, left = SIDES[sides]
     indent = 0
-    if left:
+    if left and not frame.outlined_by:
         indent = min((row.fields.index(row.filled[0]) for row in body if row.filled), default=0)
-    header, rows = body[0].fields[indent:], body[top:]
+    header = body[0].fields[indent:]
+    rows = body[top:]
     cells = [row.fields[indent + left :] for row in rows]
     if not cells[0]:
         return
-    every = Labels(
-        rows=tuple(row.fields[indent] for row in rows) if left else (),
-        columns=tuple(header[left:]) if top else (),
-        corner=header[0] if top and left else "",
-    )
-    for down, across in _lines_to_keep(cells, every, text, hints):
-        if not (down and across):
-            continue
-        kept = [rows[i]._replace(fields=[cells[i][j] for j in across]) for i in down]
+    row_labels = [row.fields[indent] for row in rows] if left else []
+    column_labels = header[left:] if top else []
+    down = _axis(cells, row_labels, column_labels, frame.rows, len(fields.by_row))
+    across = _axis(zip(*cells, strict=True), column_labels, row_labels, frame.columns, fields.width)
+    if frame.is_exact and not _is_on_a_mat(frame, down, across):
+        is_shown = frame.outlined_by or hints.cells or (down.is_tight and across.is_tight)
+        choices = [Kept(list(range(down.length)), list(range(across.length)), not is_shown)]
+    else:
+        choices = lines_to_keep(cells, down, across, hints, fields.sheet.notation.is_spreadsheet)
+    offset = frame.columns.start + indent
+    for kept in choices:
+        own = [rows[i]._replace(fields=[cells[i][j] for j in kept.columns]) for i in kept.rows]
         labels = Labels(
-            rows=tuple(every.rows[i] for i in down) if left else (),
-            columns=tuple(every.columns[j] for j in across) if top else (),
-            corner=every.corner,
+            rows=tuple(row_labels[i] for i in kept.rows) if left else (),
+            columns=tuple(column_labels[j] for j in kept.columns) if top else (),
+            corner=header[0] if top and left else "",
         )
         where = Range(
-            first_line=body[0].line if top else kept[0].line,
-            first_column=indent if left else across[0],
-            last_line=kept[-1].line,
-            last_column=indent + left + across[-1],
+            first_line=body[0].line if top else own[0].line,
+            first_column=offset if left else offset + kept.columns[0],
+            last_line=own[-1].line,
+            last_column=offset + left + kept.columns[-1],
         )
-        spacers = down[0] if text.is_above else 0
-        if text.is_below:
-            spacers += len(rows) - 1 - down[-1]
-        is_trimmed = len(down) + spacers != len(rows) or len(across) != len(cells[0])
-        yield Reading(sides, kept, labels, text.lines, width, where, is_trimmed)
+        drops_padding = _drops_padding(down, kept.rows) or _drops_padding(across, kept.columns)
+        width = len(body[0].fields)
+        yield Reading(frame, sides, own, labels, where, width, drops_padding, kept.is_a_guess)
 
 
-def list_readings(rows: list[Row], hints: Hints) -> Iterator[Reading]:
-    """Every choice of text above and below, of labelled sides, and of padding."""
-    starts, ends = ([0], [len(rows)]) if hints.cells else possible_margins(rows)
-    choices = SIDES if hints.labels == "auto" else [hints.labels]
-    for start, end, sides in itertools.product(starts, ends, choices):
-        body, top = _body(rows[start:end], sides), SIDES[sides].top
-        margins = [row for row in rows[:start] + rows[end:] if any(row.fields)]
-        if len(body) <= top:
+def _drops_padding(axis: Axis, kept: list[int]) -> bool:
+    start = 0 if axis.follows_labels else kept[0]
+    end = kept[-1] + 1 if axis.precedes_text else axis.length
+    return len(kept) < end - start
+
+
+def list_readings(fields: Fields, frame: Frame, hints: Hints) -> Iterator[Reading]:
+    rows = fields.sheet.rows[frame.rows.start : frame.rows.stop]
+    pads_rows = False
+    if len(frame.columns) < fields.width or frame.sides:
+        pads_rows = any(row.filled and len(row.fields) < frame.columns.stop for row in rows)
+        if pads_rows and not fields.sheet.notation.leaves_cells_blank:
+            return
+        whole = fields.by_row[frame.rows.start : frame.rows.stop]
+        cut = (line[frame.columns.start : frame.columns.stop] for line in whole)
+        rows = [row._replace(fields=line) for row, line in zip(rows, cut, strict=True)]
+    for sides in SIDES if hints.labels == "auto" else [hints.labels]:
+        body = _body(rows, sides)
+        if len(body) <= SIDES[sides].top or frame.sides not in (None, sides):
             continue
         if len({len(row.fields) for row in body}) == 1:
-            text = _Text(margins, is_above=start > 0 and not top, is_below=end < len(rows))
-            yield from _without_labels(body, sides, text, hints)
+            for reading in _with_sides(fields, frame, body, sides, hints):
+                yield reading._replace(pads_rows=pads_rows)
         elif sides == "none" or hints.labels != "auto":  # `Table` will name the odd row.
-            yield Reading(sides, body, NO_LABELS, margins)
+            yield Reading(frame, sides, body)

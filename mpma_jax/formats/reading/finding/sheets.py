@@ -6,9 +6,8 @@ from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notes import BoxesNote
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, doubt, unreadable
-from mpma_jax.formats.reading.base.sheet import Extent, Formatting, Hidden, Row, Sheet
+from mpma_jax.formats.reading.base.sheet import Hidden, Row, Sheet
 from mpma_jax.formats.reading.base.table import Table
-from mpma_jax.formats.reading.finding.formatting import find_despite
 from mpma_jax.formats.reading.finding.grid import Found, find_grid
 from mpma_jax.formats.reading.meaning.interpret import interpret
 from mpma_jax.formats.reading.notations import triples
@@ -37,12 +36,19 @@ def _may_be_three_columns(rows: list[Row], hints: Hints) -> bool:
     return bool(hints.symbols) or len(rows) == 4 or (len(rows) < 4 and len(rows[0].fields) == 3)
 
 
+def _are_mostly_rows(lines: list[Row]) -> bool:
+    """As in a full grid of order 3 with one mistake."""
+    return len(lines) == 3 and sum(len(set(line.fields)) == 3 for line in lines) >= 2
+
+
 def _grid_or_triples(sheet: Sheet, hints: Hints) -> Found | Refusal:
     if not sheet.rows:
         return unreadable(f"{sheet.source}: the sheet is empty")
     if hints.format == "grid" or not sheet.may_be_triples:
         return find_grid(sheet, hints)
-    sheet = dataclasses.replace(sheet, rows=triples.without_title(sheet.rows))
+    listed = triples.with_factors_named(triples.without_title(sheet.rows))
+    if listed is not sheet.rows:
+        sheet = dataclasses.replace(sheet, rows=listed, outlines=())
     if hints.format == "triples" or (hints.is_square and triples.is_order_alone(sheet.rows)):
         return _as_triples(sheet, hints)
     if not triples.looks_like_triples(sheet.rows):
@@ -53,15 +59,11 @@ def _grid_or_triples(sheet: Sheet, hints: Hints) -> Found | Refusal:
     if isinstance(listing, Refusal):
         return grid
     if isinstance(grid, Refusal):
-        return listing
+        if not _are_mostly_rows(sheet.rows[1:]):
+            return listing
+        return doubt(grid.cause, Offer({"format": "triples"}, "if they are `row column symbol`"))
     cause = f"{sheet.source}: reads both as a grid and as `row column symbol` lines"
     return doubt(cause, Offer({"format": "grid"}), Offer({"format": "triples"}))
-
-
-def _within_formatting(sheet: Sheet, hints: Hints) -> Found | Refusal:
-    if sheet.formatting is None or hints.cells or hints.shape:
-        return _grid_or_triples(sheet, hints)
-    return find_despite(sheet.formatting, _grid_or_triples, sheet, hints)
 
 
 def _visible(sheet: Sheet, hidden: Hidden) -> Sheet:
@@ -70,20 +72,15 @@ def _visible(sheet: Sheet, hidden: Hidden) -> Sheet:
         for row in sheet.rows
         if row.line - 1 not in hidden.rows
     ]
-
-    def narrowed(extent: Extent) -> Extent:
-        return extent._replace(columns=len(set(range(extent.columns)) - hidden.columns))
-
-    formatting = sheet.formatting and Formatting(*map(narrowed, sheet.formatting))
-    return dataclasses.replace(sheet, rows=rows, formatting=formatting)
+    return dataclasses.replace(sheet, rows=rows, outlines=())
 
 
 def _with_or_without(hidden: Hidden, sheet: Sheet, hints: Hints) -> Found | Refusal:
     """Hidden lines are part of the grid, unless it is legal only without them."""
-    whole = _within_formatting(sheet, hints)
+    whole = _grid_or_triples(sheet, hints)
     if isinstance(whole, Found):
         return whole.with_notes(after=(f"hidden lines are read too: {hidden.names}",))
-    if isinstance(found := _within_formatting(_visible(sheet, hidden), hints), Found):
+    if isinstance(found := _grid_or_triples(_visible(sheet, hidden), hints), Found):
         return found.with_notes(after=(f"hidden lines are skipped: {hidden.names}",))
     return dataclasses.replace(whole, cause=f"{whole.cause} (hidden: {hidden.names})")
 
@@ -101,7 +98,7 @@ def find_in(sheet: Sheet, hints: Hints) -> Found | Refusal:
     if sheet.hidden and not hints.cells:
         found = _with_or_without(sheet.hidden, sheet, hints)
     else:
-        found = _within_formatting(sheet, hints)
+        found = _grid_or_triples(sheet, hints)
     if isinstance(found, Refusal):
         return found
     if sheet.notation.is_spreadsheet:

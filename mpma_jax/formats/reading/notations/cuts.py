@@ -87,18 +87,25 @@ def _blocks(text: str, source: str, is_break: Callable[[str], bool]) -> Iterator
     """A block ends at a break, once it has two lines of its own: one alone is a title."""
     numbers, block = itertools.count(1), list[str]()
     lines_above = own_lines = 0
+    has_cells = False
     for index, line in enumerate(_lines(text)):
-        if is_break(line) and own_lines > 1:
+        if is_break(line) and own_lines > 1 and has_cells:
             yield Part(_name(source, next(numbers)), parse_text, "\n".join(block), lines_above)
-            block, lines_above, own_lines = [], index, 0
+            block, lines_above, own_lines, has_cells = [], index, 0, False
         block.append(line)
         if not (is_break(line) or _COMMENT.match(line)):
             own_lines += 1
+            has_cells = has_cells or not _NO_CELLS.fullmatch(line)
     if own_lines:
         yield Part(_name(source, next(numbers)), parse_text, "\n".join(block), lines_above)
 
 
-def by_blank_line(text: str, source: str) -> Iterator[Part]:
+def by_empty_line(text: str, source: str) -> Iterator[Part]:
+    return _blocks(text, source, lambda line: not line.strip(" "))
+
+
+def by_blank_row(text: str, source: str) -> Iterator[Part]:
+    """A table's blank row still has its separators."""
     return _blocks(text, source, lambda line: not line.strip(" \t,;"))
 
 

@@ -2,9 +2,7 @@
 
 import dataclasses
 import datetime
-import itertools
 import re
-from collections.abc import Iterable
 from typing import Any
 from xml.etree import ElementTree
 
@@ -12,9 +10,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import (
-    Extent,
     Flawed,
-    Formatting,
     Hidden,
     Merged,
     Sheet,
@@ -23,6 +19,7 @@ from mpma_jax.formats.reading.base.sheet import (
 )
 from mpma_jax.formats.reading.base.table import quote
 from mpma_jax.formats.reading.base.workbook import Workbook, reporting_damage
+from mpma_jax.formats.reading.notations.outlines import find_outlines
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.tokens import is_blank
 
@@ -82,42 +79,15 @@ def _layout(worksheet: Any, trusts_zeros: bool) -> _Layout:
     return layout
 
 
-def _extent(places: Iterable[Place]) -> Extent:
-    rows, columns = zip((-1, -1), *places, strict=True)
-    return Extent(max(rows) + 1, max(columns) + 1)
-
-
-def _formatted_extent(layout: _Layout) -> Extent:
-    """Lines that are only formatted count, unless they are far from the rest."""
-    sizes = list(_extent(layout.filled))
+def _size(layout: _Layout) -> list[int]:
+    """The rows and columns from A1 on. Those that are only formatted count, unless far away."""
+    sizes = [1 + max((place[axis] for place in layout.filled), default=-1) for axis in (0, 1)]
     gap = max(*sizes, 1)
     for axis in (0, 1):
         for index in sorted({place[axis] for place in layout.stored}):
             if sizes[axis] <= index < min(sizes[axis] + gap, _REACH):
                 sizes[axis] = index + 1
-    return Extent(*sizes)
-
-
-def _is_coloured(fill: Any) -> bool:
-    """White only hides the sheet's own lines."""
-    if getattr(fill, "patternType", None) is None:
-        return False
-    colour = fill.fgColor
-    return not (str(colour.value).endswith("FFFFFF") or (colour.value == 0 and not colour.tint))
-
-
-def _drawn_extent(cells: Iterable[Any], filled: Extent) -> Extent:
-    """A top or left border may belong to the neighbour, so those do not count."""
-    rows, columns = filled
-    for cell in cells:
-        if cell.border is None or (cell.row <= rows and cell.column <= columns):
-            continue
-        is_coloured = _is_coloured(cell.fill)
-        if is_coloured or getattr(cell.border.bottom, "style", None):
-            rows = max(rows, cell.row)
-        if is_coloured or getattr(cell.border.right, "style", None):
-            columns = max(columns, cell.column)
-    return Extent(rows, columns)
+    return sizes
 
 
 def _text(cell: Any) -> str:
@@ -161,7 +131,7 @@ def _hidden(layout: _Layout) -> Hidden | None:
 def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
     """From A1 to the last stored cell."""
     layout = _layout(worksheet, trusts_zeros)
-    height, width = formatted = _formatted_extent(layout)
+    height, width = _size(layout)
     if max(height, width) > _REACH:
         raise InputError(
             f"{source}: sheet {quote(worksheet.title)} is over the limit of order {MAX_ORDER}"
@@ -173,16 +143,14 @@ def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
     cells = [[_text(cell) for cell in row] for row in stored]
     cells += [[""] * width for _ in range(height - len(cells))]
     _mark_flaws(cells, layout)
-    filled, formatting = _extent(layout.filled), None
-    if formatted != filled:
-        formatting = Formatting(filled, _drawn_extent(itertools.chain(*stored), filled), formatted)
+    styled = [cell for row in stored for cell in row if getattr(cell, "has_style", False)]
     return Sheet(
         numbered_rows(cells),
         source,
         _WORKSHEET,
         may_be_triples=True,
         hidden=_hidden(layout),
-        formatting=formatting,
+        outlines=find_outlines(styled),
     )
 
 

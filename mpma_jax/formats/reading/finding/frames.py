@@ -1,0 +1,206 @@
+"""The parts of a sheet that could hold the grid. They are only proposed here, and judged later."""
+
+import collections
+import functools
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mpma_jax.formats.reading.base.hints import Hints
+from mpma_jax.formats.reading.base.sheet import Row, Sheet, commonest
+from mpma_jax.formats.reading.finding.edges import SIDES, Edges, are_sure_labels, is_aside
+from mpma_jax.formats.reading.meaning.choices import find_choices
+from mpma_jax.formats.reading.meaning.zeros import is_sure_symbol
+from mpma_jax.problem.tokens import canonical, is_numeric, whole_number
+
+Lines = Sequence[Sequence[str]]
+_NEAR_AN_END = 4  # lines
+_CUTS_AT_AN_END = 10
+_MOST_CELLS_TRIED = 10**7
+_MOST_OUTLINES = 12
+_MOST_INNER_FRAMES = 8
+_LEAST_INNER_ORDER = 3
+
+
+class Frame(NamedTuple):
+    """Some rows and columns, with any labels. Unless it `is_exact`, its blank lines may go."""
+
+    rows: range  # indices into the sheet's rows
+    columns: range
+    is_exact: bool = False
+    sides: str | None = None  # that have labels; None leaves that open
+    outlined_by: str | None = None  # "borders" or "fill"
+
+
+class Fields:
+    """A sheet's fields by row and by column, and which of its lines could be mere text."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet
+        widths = [len(row.fields) for row in sheet.rows]
+        self.width = max(widths)
+        self._usual_width = commonest(widths)
+        self.by_row = [row.fields + [""] * (self.width - len(row.fields)) for row in sheet.rows]
+        self.uses = collections.Counter(itertools.chain(*self.by_row))
+        words = sum(n for token, n in self.uses.items() if not is_numeric(token))
+        numbers = sum(n for token, n in self.uses.items() if whole_number(token) is not None)
+        self._is_numbers = numbers > words
+
+    @functools.cached_property
+    def by_column(self) -> Lines:
+        return list(zip(*self.by_row, strict=True))
+
+    def _prose(self, fields: Sequence[str]) -> list[str]:
+        """Any word among numbers; and among words, one that stands only once."""
+        return [x for x in fields if not is_numeric(x) and (self._is_numbers or self.uses[x] == 1)]
+
+    def could_be_title(self, row: Row, may_state_size: bool) -> bool:
+        """Or a footer."""
+        filled = row.filled
+        prose = self._prose(filled)
+        if self._is_numbers and len(prose) == len(filled):
+            return True
+        is_size = may_state_size and len(filled) <= 2 and row.fields[: len(filled)] == filled
+        if len(row.fields) != self._usual_width:
+            return is_size or filled[0] in prose or 2 * len(prose) >= len(filled)
+        # A spreadsheet pads a title with empty fields, up to the width of the grid.
+        is_padded = len(filled) <= 2 and "" in row.fields
+        return is_padded and (filled[0] in prose or (is_size and all(map(is_numeric, filled))))
+
+    def could_be_notes(self, column: Sequence[str]) -> bool:
+        filled = list(filter(None, column))
+        is_brief = self._is_numbers or len(filled) <= 2 or all(" " in each for each in filled)
+        return is_brief and len(self._prose(filled)) == len(filled)
+
+
+def _spans(lines: Lines, is_title: Iterator[bool], is_footer: Iterator[bool]) -> list[range]:
+    """The ways to leave out outer lines of text, or all from a heading such as Notes on.
+
+    The two iterators judge the lines that are in use, from the first and from the last.
+    """
+    used = [index for index, line in enumerate(lines) if any(line)]
+
+    def in_doubt(inward: list[int], is_text: Iterator[bool]) -> list[int]:
+        text = [
+            index for index, _ in zip(inward[:-1], itertools.takewhile(bool, is_text), strict=False)
+        ]
+        return text if len(text) <= 4 else text[:2] + text[-2:]  # of a long run, only its ends
+
+    starts = [0, *(index + 1 for index in in_doubt(used, is_title))]
+    ends = [len(lines), *in_doubt(used[::-1], is_footer)]
+    heads = (index for index in used[1:] if is_aside(next(filter(None, lines[index]))))
+    ends += [index for index in itertools.islice(heads, 1) if index not in ends]
+    return [range(start, end) for start in starts for end in ends if start < end]
+
+
+def _within_text(fields: Fields) -> Iterator[Frame]:
+    used = [row for row in fields.sheet.rows if any(row.fields)]
+    is_title = (fields.could_be_title(row, may_state_size=True) for row in used)
+    is_footer = (fields.could_be_title(row, may_state_size=False) for row in reversed(used))
+    for rows in _spans(fields.by_row, is_title, is_footer):
+        if not fields.sheet.notation.leaves_cells_blank:  # Its words need not stand in columns.
+            yield Frame(rows, range(fields.width))
+            continue
+        level = [column[rows.start : rows.stop] for column in fields.by_column]
+        in_use = list(filter(any, level))
+        from_the_left = map(fields.could_be_notes, in_use)
+        from_the_right = map(fields.could_be_notes, reversed(in_use))
+        for columns in _spans(level, from_the_left, from_the_right):
+            yield Frame(rows, columns)
+
+
+def _outlined(fields: Fields) -> Iterator[Frame]:
+    """Labels may stand inside an outline, or just outside it."""
+    outlines = [x for x in fields.sheet.outlines if len(x.rows) > 1 and len(x.columns) > 1]
+    for rows, columns, is_fill in outlines[:_MOST_OUTLINES]:
+        for sides, (top, left) in SIDES.items():
+            if rows.start >= top and columns.start >= left:
+                yield Frame(
+                    range(rows.start - top, rows.stop),
+                    range(columns.start - left, columns.stop),
+                    is_exact=True,
+                    sides=sides if top or left else None,
+                    outlined_by="fill" if is_fill else "borders",
+                )
+
+
+def outer_frames(fields: Fields, hints: Hints) -> list[Frame]:
+    """Those that the sheet itself shows: by its outlines, and by the text around the grid."""
+    if hints.cells:
+        return [Frame(range(len(fields.by_row)), range(fields.width), is_exact=True)]
+    return [*([] if hints.shape else _outlined(fields)), *_within_text(fields)]
+
+
+def _cuts(lines: Lines) -> list[int]:
+    """Where a block may start or end: near an end, an empty line, a heading or a last label."""
+    used = [index for index, line in enumerate(lines) if any(line)] or [0]
+    cuts = {used[0] + step for step in range(-1, _NEAR_AN_END)}
+    cuts |= {used[-1] + 1 - step for step in range(-1, _NEAR_AN_END)}
+    for index in range(used[0], used[-1] + 1):
+        if not any(lines[index]) or any(map(is_aside, lines[index])):
+            cuts |= {index, index + 1, index + 2}
+    first_across = itertools.islice(filter(any, zip(*lines, strict=True)), _NEAR_AN_END)
+    labels = max(first_across, key=lambda line: len(line) - line.count(""), default=())
+    cuts |= {index for index in range(1, len(labels)) if labels[index - 1] and not labels[index]}
+    inside = sorted(cut for cut in cuts if 0 <= cut <= len(lines))
+    return sorted({*inside[:_CUTS_AT_AN_END], *inside[-_CUTS_AT_AN_END:]})
+
+
+def _blocks(fields: Fields, is_square: bool) -> Iterator[tuple[range, range]]:
+    down, across = _cuts(fields.by_row), _cuts(fields.by_column)
+    for top, left in itertools.product(down, across):
+        heights = [end - top for end in down if end > top + 1]
+        widths = [end - left for end in across if end > left + 1]
+        squares = [(size, size) for size in sorted({*heights, *widths})]
+        for height, width in squares if is_square else itertools.product(heights, widths):
+            fits = top + height <= len(fields.by_row) and left + width <= fields.width
+            if fits and max(height, width) >= _LEAST_INNER_ORDER:
+                yield range(top, top + height), range(left, left + width)
+
+
+def _symbols_if_legal(cells: Lines, symbol_of: dict[str, str], count: int) -> set[str]:
+    """A quick sieve for thousands of blocks. `meaning` has the last word on legality."""
+    symbols: set[str] = set()
+    for line in itertools.chain(cells, zip(*cells, strict=True)):
+        held = [symbol_of[field] for field in line if field in symbol_of]
+        symbols.update(held)
+        if len(set(held)) < len(held) or len(symbols) > count:
+            return set()
+    return symbols if len(set(map(is_numeric, symbols))) == 1 else set()
+
+
+def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
+    """The fullest blocks anywhere on the sheet that have no repeat, each with its labels."""
+    if hints.cells or hints.shape:
+        return []
+    lists = find_choices(fields.uses, hints, hints.num_symbols or 1)
+    tokens = [x for x in fields.uses if is_sure_symbol(x, hints) and x not in lists]
+    symbol_of = {token: canonical(token) for token in tokens}
+    most_blocks = _MOST_CELLS_TRIED // (len(fields.by_row) * fields.width)
+    fullness: dict[Frame, tuple[int, int]] = {}
+    for rows, columns in itertools.islice(_blocks(fields, hints.is_square), most_blocks):
+        cells = [fields.by_row[index][columns.start : columns.stop] for index in rows]
+        count = hints.num_symbols or len(rows)
+        if not (symbols := _symbols_if_legal(cells, symbol_of, count)):
+            continue
+        above = fields.by_row[rows.start - 1][columns.start : columns.stop] if rows.start else ()
+        before = (
+            fields.by_column[columns.start - 1][rows.start : rows.stop] if columns.start else ()
+        )
+        edges = Edges(
+            top=are_sure_labels(above, before, symbols, count, hints, fields.uses),
+            left=are_sure_labels(before, above, symbols, count, hints, fields.uses),
+        )
+        is_a_list = sum(map(any, zip(*cells, strict=True))) < 2  # which is legal by chance
+        if is_a_list and not all(edges):
+            continue
+        filled = sum(map(bool, itertools.chain(*cells)))
+        filled += edges.top * len(columns) + edges.left * len(rows)
+        frame = Frame(
+            range(rows.start - edges.top, rows.stop),
+            range(columns.start - edges.left, columns.stop),
+            is_exact=True,
+            sides=next(name for name in SIDES if SIDES[name] == edges),
+        )
+        fullness[frame] = filled, -len(rows) * len(columns)
+    return sorted(fullness, key=fullness.__getitem__, reverse=True)[:_MOST_INNER_FRAMES]

@@ -1,0 +1,222 @@
+"""What a reading leaves out. Nothing that looks like a row is dropped to make a square."""
+
+import collections
+import enum
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from mpma_jax.formats.reading.base.hints import Hints
+from mpma_jax.formats.reading.base.sheet import Row, column_name
+from mpma_jax.formats.reading.base.table import quote
+from mpma_jax.formats.reading.finding.edges import fits_pattern, is_aside
+from mpma_jax.formats.reading.finding.frames import Fields
+from mpma_jax.formats.reading.finding.readings import Reading
+from mpma_jax.formats.reading.meaning.zeros import is_sure_symbol
+from mpma_jax.problem.tokens import canonical, is_numeric, whole_number
+
+_LEAST_ORDER = 3  # A smaller block is legal by chance.
+_LONGEST_HEADING = 3  # lines above the labels
+
+
+class Loss(enum.IntEnum):
+    """Only a reading that loses nothing is taken without asking."""
+
+    NOTHING = 0
+    PERHAPS_CELLS = 1
+    CELLS = 2
+    THE_GRID = 3  # It cuts through it on two sides, and is not even offered.
+
+
+class Surroundings(NamedTuple):
+    loss: Loss = Loss.NOTHING
+    titles: tuple[Row, ...] = ()  # and footers
+    lines: int = 0
+    unexplained: int = 0  # those that no heading, label or outline sets apart from the grid
+    close_notes: int = 0  # columns of single words among them that touch it
+    others: tuple[str, ...] = ()  # in words, all that is left out but for `titles`
+    everything: tuple[str, ...] = ()  # the same, with them
+
+
+class _Side(NamedTuple):
+    """The lines in use on one side of a reading, from the nearest outward."""
+
+    indices: list[int]
+    lines: list[Sequence[str]]  # of a column, only what is level with the reading
+    filled: list[str]  # all their fields
+    are_rows: bool
+    is_before: bool
+    touches: bool
+
+
+def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
+    """What stands diagonally away goes with the columns beside the grid, if it is in one."""
+    beside: set[int] = set()
+    for outward in (range(columns.start - 1, -1, -1), range(columns.stop, fields.width)):
+        level = {index: fields.by_column[index][rows.start : rows.stop] for index in outward}
+        if used := [index for index in outward if any(level[index])]:
+            beside.update(used)
+            filled = [field for index in used for field in fields.by_column[index] if field]
+            lines = [level[index] for index in used]
+            yield _Side(used, lines, filled, False, outward.step < 0, used[0] == outward[0])
+    for outward in (range(rows.start - 1, -1, -1), range(rows.stop, len(fields.by_row))):
+        rest = {
+            index: ["" if i in beside else field for i, field in enumerate(fields.by_row[index])]
+            for index in outward
+        }
+        if used := [index for index in outward if any(rest[index])]:
+            lines = [rest[index] for index in used]
+            filled = list(filter(None, itertools.chain(*lines)))
+            touches = any(rest[outward[0]][columns.start : columns.stop])
+            yield _Side(used, lines, filled, True, outward.step < 0, touches)
+
+
+def _has_single_words(side: _Side) -> bool:
+    return not any(" " in field for field in side.lines[0])
+
+
+class _Judge:
+    def __init__(self, fields: Fields, reading: Reading, hints: Hints) -> None:
+        self._fields = fields
+        self._reading = reading
+        self._hints = hints
+        self._givens = [x for row in reading.rows for x in row.fields if is_sure_symbol(x, hints)]
+        self._symbols = set(map(canonical, set(self._givens)))
+        self._are_numbers = all(map(is_numeric, self._symbols))
+
+    def _could_be_a_symbol(self, field: str) -> bool:
+        if self._are_numbers:
+            most = max(len(self._fields.by_row), self._fields.width, self._hints.num_symbols or 0)
+            return 1 <= (whole_number(field) or 0) <= most
+        return canonical(field) in self._symbols
+
+    def _is_of_another_kind(self, field: str) -> bool:
+        """A word among numbers or letters, or a number among words."""
+        are_letters = all(len(symbol) == 1 for symbol in self._symbols)
+        return is_numeric(field) != self._are_numbers or (are_letters and len(field) > 1)
+
+    def _is_shaped_like_a_row(self, line: Row) -> bool:
+        """`Eve,Bo,` under `Dee,,`: what could be a label or a rare symbol, and then cells."""
+        labels, where = self._reading.labels, self._reading.cells
+        if where is None or len(line.fields) != self._fields.width:
+            return False
+        first, *cells = line.fields[where.first_column :]
+        if not first or not all(map(self._could_be_a_symbol, filter(None, cells))):
+            return False
+        is_below = line.line > where.last_line
+        if not (is_below or (labels.rows and not labels.columns)):
+            return False
+        others = labels.rows or [row.fields[0] for row in self._reading.rows]
+        if not labels.rows and (self._are_numbers or not all(others)):
+            return False
+        fits = fits_pattern(first, others)
+        return fits or (fits is None and is_below)
+
+    def titles(self, side: _Side) -> list[Row]:
+        """The side's lines, if they are all titles or footers."""
+        rows = [self._fields.sheet.rows[index] for index in side.indices] if side.are_rows else []
+        are_text = all(self._fields.could_be_title(row, side.is_before) for row in rows)
+        return rows if are_text else []
+
+    def is_set_apart(self, side: _Side) -> bool:
+        """By a heading such as Notes, by the grid's labels, or by its outline."""
+        own_labels, outer_labels = self._reading.labels.rows, self._reading.labels.columns
+        if not side.are_rows:
+            own_labels, outer_labels = outer_labels, own_labels
+        if any(map(is_aside, side.lines[0])):
+            return True
+        symbols = sum(map(self._could_be_a_symbol, side.filled))
+        if self._reading.frame.outlined_by and not side.touches:
+            return symbols <= len(self._reading.rows)  # such as a list of them
+        if symbols or self._has_holes(side) or len(self._reading.rows) < _LEAST_ORDER:
+            return False
+        if side.is_before and outer_labels:
+            is_sure = side.are_rows or not side.touches or self._reading.frame.sides
+            return bool(is_sure) and len(side.lines) <= _LONGEST_HEADING
+        return bool(self._reading.frame.outlined_by or (own_labels and not side.touches))
+
+    def _has_holes(self, side: _Side) -> bool:
+        """A line of written holes that touches a grid is always part of it."""
+        nearest = filter(None, side.lines[0])
+        return side.touches and not all(is_sure_symbol(field, self._hints) for field in nearest)
+
+    def loss(self, side: _Side) -> Loss:
+        """Of a side that is not set apart."""
+        if titles := self.titles(side):
+            rowlike = list(filter(self._is_shaped_like_a_row, titles))
+            is_cut_off = side.touches and titles[0] in rowlike
+            is_most = len(rowlike) >= len(self._reading.rows)
+            return Loss.CELLS if is_cut_off or is_most else Loss.NOTHING
+        symbols = sum(map(self._could_be_a_symbol, side.filled))
+        if symbols or self._has_holes(side):
+            # A legend has other words among its symbols, and stands apart or under a word.
+            is_a_legend = symbols < sum(is_sure_symbol(x, self._hints) for x in side.filled)
+            is_cut_off = side.touches and any(map(self._could_be_a_symbol, side.lines[0]))
+            return Loss.PERHAPS_CELLS if is_a_legend and not is_cut_off else Loss.CELLS
+        return Loss.NOTHING if self._is_plainly_text(side) else Loss.PERHAPS_CELLS
+
+    def _is_plainly_text(self, side: _Side) -> bool:
+        """A line that touches a rectangle, or that has a label, could well be one more of its."""
+        has_label = not side.are_rows and self._reading.labels.columns and side.lines[0][0]
+        if side.touches and (has_label or not self._hints.is_square):
+            return False
+        if len(self._reading.rows) < _LEAST_ORDER or len(side.filled) > len(self._givens):
+            return False
+        if all(map(self._is_of_another_kind, side.filled)):
+            return True
+        is_one_too_many = len(side.filled) == 1 and len(self._symbols) == len(self._reading.rows)
+        if side.are_rows or (side.touches and _has_single_words(side) and not is_one_too_many):
+            return False
+        return all(map(self._fields.could_be_notes, side.lines))
+
+    def name(self, side: _Side) -> str:
+        first, last = min(side.indices), max(side.indices)
+        word = next(filter(None, side.lines[side.indices.index(first)]))
+        if side.are_rows:
+            kind, ends = "line", [str(self._fields.sheet.rows[x].line) for x in (first, last)]
+        else:
+            kind, ends = "column", [column_name(x) for x in (first, last)]
+        place = f"{kind} {ends[0]}" if first == last else f"{kind}s {ends[0]} to {ends[1]}"
+        return f"{place} ({quote(word)})"
+
+
+def swallows_text(reading: Reading, hints: Hints) -> bool:
+    """Whether it is a square only by taking in a title or a note, as a symbol on a line of its own.
+
+    That takes such a line, or a blank one, both among its outer rows and among its outer columns.
+    """
+    is_shown = reading.labels or reading.frame.outlined_by or hints.cells
+    if is_shown or reading.cells is None or not hints.is_square:
+        return False
+    rows = [row.fields for row in reading.rows]
+    ends = [rows[0], rows[-1]], [[row[0] for row in rows], [row[-1] for row in rows]]
+    nearly_blank = [[line for line in pair if sum(map(bool, line)) <= 1] for pair in ends]
+    if not all(nearly_blank):
+        return False
+    uses = collections.Counter(filter(None, itertools.chain(*rows)))
+    words = {x for x in uses if uses[x] == 1 and len(x) > 1 and not is_numeric(x)}
+    hollow = [[line for line in lines if {*line} <= {"", *words}] for lines in nearly_blank]
+    has_a_word = any(any(line) for lines in hollow for line in lines)
+    are_others_common = uses.total() - len(words) >= 2 * (len(uses) - len(words)) > 0
+    return all(hollow) and has_a_word and are_others_common
+
+
+def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundings:
+    frame = reading.frame
+    sides = sorted(_sides(fields, frame.rows, frame.columns), key=lambda side: not side.are_rows)
+    if not sides:
+        return Surroundings()
+    judge = _Judge(fields, reading, hints)
+    doubtful = [side for side in sides if not judge.is_set_apart(side)]
+    losses = list(map(judge.loss, doubtful))
+    cuts = [side for side, loss in zip(doubtful, losses, strict=True) if loss and side.touches]
+    close_notes = [x for x in doubtful if x.touches and not x.are_rows and _has_single_words(x)]
+    return Surroundings(
+        loss=Loss.THE_GRID if len(cuts) > 1 else max(losses, default=Loss.NOTHING),
+        titles=tuple(sorted(row for side in sides for row in judge.titles(side))),
+        lines=sum(len(side.lines) for side in sides),
+        unexplained=sum(len(side.lines) for side in doubtful),
+        close_notes=len(close_notes),
+        others=tuple(judge.name(side) for side in sides if not judge.titles(side)),
+        everything=tuple(map(judge.name, sides)),
+    )
