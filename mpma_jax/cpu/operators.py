@@ -17,7 +17,7 @@ from mpma_jax.search import draws
 from mpma_jax.search.belief import Steering, neutral_messages
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.fitness import uncoloured
-from mpma_jax.search.operators import ArrayOperators, Outcome, planes_of
+from mpma_jax.search.operators import ArrayOperators, SearchOutcome, planes_of
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.tabu import in_integers
 
@@ -59,7 +59,7 @@ class Twins(NamedTuple):
 
     def advance(
         self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
-    ) -> tuple[Any, Outcome]:
+    ) -> tuple[Any, SearchOutcome]:
         if kind == "walk":
             return self._walk(keys, searches, rules, steps)
         if isinstance(tables := self.problem.tables, Lines):
@@ -70,9 +70,11 @@ class Twins(NamedTuple):
             best = states.colouring.colours.astype(jnp.uint8)
         else:
             best = jax.vmap(tabu.best_colours)(states)
-        return states, Outcome(tabu.is_running(terms, states), states.moves, best)
+        return states, SearchOutcome(tabu.is_running(terms, states), states.moves, best)
 
-    def _walk(self, keys: jax.Array, walks: Any, rules: Rules, steps: Any) -> tuple[Any, Outcome]:
+    def _walk(
+        self, keys: jax.Array, walks: Any, rules: Rules, steps: Any
+    ) -> tuple[Any, SearchOutcome]:
         """Walks in legs, each from a child's best, so that no walk's tables outlive a program."""
         seeds = draws.stream(keys, draws.Use.WALK)
 
@@ -90,7 +92,7 @@ class Twins(NamedTuple):
 
         children, spent = lax.fori_loop(0, 1 + abs(steps - 1) // _LEG_TRIES, leg, walks)
         running = (spent < rules.iterations) & (uncoloured(self.problem, children) > 0)
-        return (children, spent), Outcome(running, jnp.zeros_like(spent), children)
+        return (children, spent), SearchOutcome(running, jnp.zeros_like(spent), children)
 
     def pack(self, individuals: jax.Array) -> jax.Array:
         return distance.pack(individuals, planes_of(self.problem))

@@ -22,21 +22,21 @@ _PLACE_BITS = 255
 _KIND_SHIFT = 28
 
 
-class _Walk(NamedTuple):
+class _RegionWalk(NamedTuple):
     packing: Packing
     barred_until: jax.Array  # [T]
     tried: jax.Array
 
 
-def _take(problem: Problem, lines: Lines, now: _Walk, candidate: jax.Array) -> _Walk:
+def _take(problem: Problem, lines: Lines, now: _RegionWalk, candidate: jax.Array) -> _RegionWalk:
     """Evicts whoever is in the way."""
 
-    def clear(family: jax.Array, now: _Walk) -> _Walk:
+    def clear(family: jax.Array, now: _RegionWalk) -> _RegionWalk:
         rival = fence(read(now.packing.holder, read(lines.of_candidate, family, candidate)))
 
-        def evict(_: jax.Array, now: _Walk) -> _Walk:
+        def evict(_: jax.Array, now: _RegionWalk) -> _RegionWalk:
             barred_until = write(now.barred_until, rival, now.tried + TENURE)
-            return _Walk(release(problem, lines, now.packing, rival), barred_until, now.tried)
+            return _RegionWalk(release(problem, lines, now.packing, rival), barred_until, now.tried)
 
         return lax.fori_loop(0, 1 * (rival >= 0), evict, now)
 
@@ -45,7 +45,7 @@ def _take(problem: Problem, lines: Lines, now: _Walk, candidate: jax.Array) -> _
 
 
 def _choose_move(
-    problem: Problem, lines: Lines, now: _Walk, bits: jax.Array, most_blockers: jax.Array
+    problem: Problem, lines: Lines, now: _RegionWalk, bits: jax.Array, most_blockers: jax.Array
 ) -> jax.Array:
     """A candidate of a random free line that evicts no more than so many, or nobody."""
     line = fence(read(now.packing.free, draws.below(bits, now.packing.num_free)))
@@ -75,14 +75,14 @@ def walk(
     def has_room(packing: Packing) -> jax.Array:
         return packing.filled < problem.num_open
 
-    def attempt(state: tuple[_Walk, jax.Array]) -> tuple[_Walk, jax.Array]:
+    def attempt(state: tuple[_RegionWalk, jax.Array]) -> tuple[_RegionWalk, jax.Array]:
         now, most_blockers = state
         taken = _choose_move(problem, lines, now, draws.draw(seed, now.tried), most_blockers)
         is_made = 1 * (taken != problem.nobody)
         now = lax.fori_loop(0, is_made, lambda _, x: _take(problem, lines, x, taken), now)
         return now._replace(tried=now.tried + 1), jnp.int32(1)
 
-    def goes_on(now: _Walk, end: jax.Array) -> jax.Array:
+    def goes_on(now: _RegionWalk, end: jax.Array) -> jax.Array:
         return (now.tried < end) & has_room(now.packing)
 
     def stretch(state: tuple) -> tuple:
@@ -94,7 +94,7 @@ def walk(
         return now, best, jnp.maximum(now.packing.filled, most)
 
     packing = pack(problem, lines, proposal)
-    start = _Walk(packing, jnp.zeros_like(problem.lines_of[0]), jnp.int32(0))
+    start = _RegionWalk(packing, jnp.zeros_like(problem.lines_of[0]), jnp.int32(0))
     state = start, packing.holder[: problem.width], packing.filled
     best = lax.while_loop(lambda state: goes_on(state[0], tries), stretch, state)[1]
     return read_each(problem.colour_of, jnp.where(best >= 0, best, problem.nobody))

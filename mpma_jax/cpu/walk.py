@@ -27,7 +27,7 @@ class _Line(NamedTuple):
     second: jax.Array
 
 
-class _Packing(NamedTuple):
+class _WalkPacking(NamedTuple):
     """A set of candidates, no two on a line."""
 
     holder: jax.Array  # [3 N N + 1] where a line is held, or ~(its slot in `free`); then scratch
@@ -86,8 +86,8 @@ def _take_greedily(tables: Tables, proposal: jax.Array) -> jax.Array:
     return lax.fori_loop(0, tables.num_open, take, jnp.full(scratch + 1, -1))
 
 
-def _list_free_lines(tables: Tables, holder: jax.Array) -> _Packing:
-    def list_axis(axis: jax.Array, packing: _Packing) -> _Packing:
+def _list_free_lines(tables: Tables, holder: jax.Array) -> _WalkPacking:
+    def list_axis(axis: jax.Array, packing: _WalkPacking) -> _WalkPacking:
         def collect(index: jax.Array, listing: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
             free, slot = listing
             code = read(tables.usable, axis, index)
@@ -103,14 +103,18 @@ def _list_free_lines(tables: Tables, holder: jax.Array) -> _Packing:
         start = axis * tables.width
         free, end = lax.fori_loop(0, read(tables.num_usable, axis), collect, (packing.free, start))
         holder, masks = lax.fori_loop(start, end, register, (packing.holder, packing.masks))
-        return _Packing(holder, free, write(packing.num_free, axis, end - start), masks)
+        return _WalkPacking(holder, free, write(packing.num_free, axis, end - start), masks)
 
     masks = jnp.zeros(6 * tables.side * tables.words, jnp.uint32)
-    empty = _Packing(holder, jnp.zeros(3 * tables.width, jnp.int32), jnp.zeros(3, jnp.int32), masks)
+    empty = _WalkPacking(
+        holder, jnp.zeros(3 * tables.width, jnp.int32), jnp.zeros(3, jnp.int32), masks
+    )
     return lax.fori_loop(0, 3, list_axis, empty)
 
 
-def _options(tables: Tables, packing: _Packing, line: _Line) -> tuple[list[jax.Array], jax.Array]:
+def _options(
+    tables: Tables, packing: _WalkPacking, line: _Line
+) -> tuple[list[jax.Array], jax.Array]:
     """A mask of the best candidates to take on a free line, and whether those are gains."""
     second_axis = _next(line.axis)
     starts = (
@@ -138,8 +142,8 @@ def _pick(mask: list[jax.Array], bits: jax.Array) -> jax.Array:
 
 
 def _swap(
-    tables: Tables, packing: _Packing, line: _Line, place: jax.Array
-) -> tuple[_Packing, list[_Line]]:
+    tables: Tables, packing: _WalkPacking, line: _Line, place: jax.Array
+) -> tuple[_WalkPacking, list[_Line]]:
     """Takes a candidate with one held line. Also returns the two lines that this frees."""
     holder, free, num_free, masks = packing
     _, (forward, _), (backward, _) = _lines_through(line, place)
@@ -159,12 +163,12 @@ def _swap(
         holder = write(holder, _address(tables, new), slot)
         free = write(free, ~slot, new.first << 8 | new.second)
         masks = _mark(tables, _mark(tables, masks, old, -1), new, 1)
-    return _Packing(holder, free, num_free, masks), [new for new, _ in evicted[1:]]
+    return _WalkPacking(holder, free, num_free, masks), [new for new, _ in evicted[1:]]
 
 
 def _gain(
-    tables: Tables, packing: _Packing, line: _Line, place: jax.Array, wanted: ArrayLike = True
-) -> _Packing:
+    tables: Tables, packing: _WalkPacking, line: _Line, place: jax.Array, wanted: ArrayLike = True
+) -> _WalkPacking:
     """Takes a candidate whose lines are all free, if that is `wanted`."""
 
     def occupy(_: jax.Array, state: tuple) -> tuple:
@@ -172,7 +176,7 @@ def _gain(
         end = line.axis * tables.width + read(num_free, line.axis) - 1
         line, slot, last = fence((line, read(holder, _address(tables, line)), read(free, end)))
         holder = write(holder, _address(tables, _decode(line.axis, last)), slot)
-        packing = _Packing(
+        packing = _WalkPacking(
             write(holder, _address(tables, line), place),
             write(free, ~slot, last),
             add(num_free, line.axis, -1),
@@ -183,13 +187,13 @@ def _gain(
     return lax.fori_loop(0, 3 * wanted, occupy, (packing, line, place))[0]
 
 
-def _evict(tables: Tables, packing: _Packing, line: _Line) -> _Packing:
+def _evict(tables: Tables, packing: _WalkPacking, line: _Line) -> _WalkPacking:
     """Frees the three lines of the candidate that holds a line, if one does."""
 
     def release(_: jax.Array, state: tuple) -> tuple:
         (holder, free, num_free, masks), line, place = state
         line, slot = fence((line, line.axis * tables.width + read(num_free, line.axis)))
-        packing = _Packing(
+        packing = _WalkPacking(
             write(holder, _address(tables, line), ~slot),
             write(free, slot, line.first << 8 | line.second),
             add(num_free, line.axis, 1),
@@ -201,13 +205,13 @@ def _evict(tables: Tables, packing: _Packing, line: _Line) -> _Packing:
     return lax.fori_loop(0, 3 * (place >= 0), release, (packing, line, place))[0]
 
 
-def _free_line(tables: Tables, packing: _Packing, bits: jax.Array) -> _Line:
+def _free_line(tables: Tables, packing: _WalkPacking, bits: jax.Array) -> _Line:
     axis = draws.below(bits << 16, 3)
     slot = axis * tables.width + draws.below(bits, read(packing.num_free, axis))
     return _decode(axis, read(packing.free, slot))
 
 
-def _go_uphill(tables: Tables, packing: _Packing, bits: jax.Array) -> _Packing:
+def _go_uphill(tables: Tables, packing: _WalkPacking, bits: jax.Array) -> _WalkPacking:
     """Takes any candidate of a random free line."""
     line = fence(_free_line(tables, packing, bits))
     start = _address(tables, line) * tables.words
@@ -217,7 +221,7 @@ def _go_uphill(tables: Tables, packing: _Packing, bits: jax.Array) -> _Packing:
     return _gain(tables, packing, line, place)
 
 
-class _Move(NamedTuple):
+class _WalkMove(NamedTuple):
     line: _Line
     place: jax.Array  # -1 for no move
     gains: jax.Array
@@ -225,30 +229,32 @@ class _Move(NamedTuple):
 
 
 def _level_walk(
-    tables: Tables, packing: _Packing, seed: jax.Array, tried: jax.Array, tries: jax.Array
-) -> _Packing:
+    tables: Tables, packing: _WalkPacking, seed: jax.Array, tried: jax.Array, tries: jax.Array
+) -> _WalkPacking:
     """Never loses a cell. It counts from `tried` to `tries`, leaving out the tries that gain."""
 
-    def find_move(packing: _Packing, tried: jax.Array, hint: _Line, use_hint: jax.Array) -> _Move:
-        def attempt(state: tuple[_Move, jax.Array]) -> tuple[_Move, jax.Array]:
+    def find_move(
+        packing: _WalkPacking, tried: jax.Array, hint: _Line, use_hint: jax.Array
+    ) -> _WalkMove:
+        def attempt(state: tuple[_WalkMove, jax.Array]) -> tuple[_WalkMove, jax.Array]:
             move, use_hint = state
             bits = draws.draw(seed + read(packing.num_free, 0).astype(jnp.uint32), move.tried)
             drawn = _free_line(tables, packing, bits)
             line = _Line(*(choose(use_hint, *pair) for pair in zip(hint, drawn, strict=True)))
             mask, gains = _options(tables, packing, line)
-            return _Move(line, _pick(mask, bits), gains, move.tried + 1), jnp.bool_(False)
+            return _WalkMove(line, _pick(mask, bits), gains, move.tried + 1), jnp.bool_(False)
 
-        start = _Move(hint, jnp.int32(-1), jnp.bool_(False), tried), use_hint
+        start = _WalkMove(hint, jnp.int32(-1), jnp.bool_(False), tried), use_hint
         return lax.while_loop(lambda s: (s[0].place < 0) & (s[0].tried < tries), attempt, start)[0]
 
-    def swap(state: tuple[_Packing, _Move]) -> tuple[_Packing, _Move]:
+    def swap(state: tuple[_WalkPacking, _WalkMove]) -> tuple[_WalkPacking, _WalkMove]:
         packing, move = state
         packing, freed = _swap(tables, packing, move.line, move.place)
         first, second = (_options(tables, packing, line)[1] for line in freed)
         hint = _Line(*(choose(first, *pair) for pair in zip(*freed, strict=True)))
         return packing, find_move(packing, move.tried, hint, first | second)
 
-    def to_next_gain(state: tuple[_Packing, jax.Array]) -> tuple[_Packing, jax.Array]:
+    def to_next_gain(state: tuple[_WalkPacking, jax.Array]) -> tuple[_WalkPacking, jax.Array]:
         packing, tried = state
         move = find_move(packing, tried, _Line(*jnp.zeros(3, jnp.int32)), jnp.bool_(False))
         packing, move = lax.while_loop(
@@ -262,7 +268,7 @@ def _level_walk(
     )[0]
 
 
-def _has_room(packing: _Packing) -> jax.Array:
+def _has_room(packing: _WalkPacking) -> jax.Array:
     """Once an axis has no free line, nothing more can be filled."""
     return packing.num_free.min() > 0
 
@@ -289,7 +295,7 @@ def walk(
     """
     period = uphill_period(uphill)
 
-    def keep(packing: _Packing, best: jax.Array, count: jax.Array) -> jax.Array:
+    def keep(packing: _WalkPacking, best: jax.Array, count: jax.Array) -> jax.Array:
         def copy(cell: jax.Array, best: jax.Array) -> jax.Array:
             line = _decode(jnp.int32(2), read(tables.usable, 2, cell))
             return write(best, cell, jnp.maximum(read(packing.holder, _address(tables, line)), 0))

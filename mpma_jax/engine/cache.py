@@ -91,7 +91,7 @@ def make_folder_of(path: pathlib.Path) -> None:
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
 
 
-class Entry:
+class CachedProgram:
     """The place of the program that `description` names in full."""
 
     def __init__(self, description: str, devices: list[Any]) -> None:

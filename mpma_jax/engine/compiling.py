@@ -18,7 +18,7 @@ class CompileError(RuntimeError):
 class Compilation:
     """Construction loads a program, or else traces it. XLA then goes on in the background."""
 
-    def __init__(self, entry: cache.Entry, lower: Callable[[], Any]) -> None:
+    def __init__(self, entry: cache.CachedProgram, lower: Callable[[], Any]) -> None:
         self._program = entry.load()
         self._error: Exception | None = None
         self._is_done = threading.Event()
@@ -34,7 +34,7 @@ class Compilation:
         # Python must wait for it at its exit, or it would tear JAX down under it.
         threading.Thread(target=self._compile, args=[entry, lowered], daemon=False).start()
 
-    def _compile(self, entry: cache.Entry, lowered: Any) -> None:
+    def _compile(self, entry: cache.CachedProgram, lowered: Any) -> None:
         try:
             self._program = entry.make(lowered.compile)
         except Exception as error:

@@ -189,7 +189,7 @@ class Devices:
             return jitted.lower(_shapes(whole, self._copied), _shapes(split, self._split))
 
         name = repr((function.__module__, function.__qualname__, settings, structure, shapes))
-        entry = cache.Entry(name, self._mesh.devices.tolist())
+        entry = cache.CachedProgram(name, self._mesh.devices.tolist())
         _COMPILATIONS[key] = Compilation(entry, lower)
         look_ahead, self.look_ahead = self.look_ahead, None
         if look_ahead:

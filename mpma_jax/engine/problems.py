@@ -10,7 +10,7 @@ from mpma_jax.engine.buckets import Sizes
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.config import Config, Recipe
-from mpma_jax.search.problem import Options, Problem
+from mpma_jax.search.problem import MoveTables, Problem
 
 
 def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
@@ -23,7 +23,7 @@ def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
     return members
 
 
-def _options(problem: Any) -> Options:
+def _options(problem: Any) -> MoveTables:
     width, spare = problem.width, problem.spare
     lines = [
         np.where(each == spare, spare, family * width + each).astype(np.uint32)
@@ -35,7 +35,7 @@ def _options(problem: Any) -> Options:
         "lines": tuple(np.pad(each, (0, width), constant_values=spare) for each in lines),
         "lines_at": tuple(each[problem.candidate_of.T.ravel()] for each in lines),
     }
-    return Options(**arrays)
+    return MoveTables(**arrays)
 
 
 def build_problem(

@@ -113,21 +113,21 @@ class _Formula:
         return self.candidates[variables - 1]
 
 
-class _Part(NamedTuple):
+class _Subspace(NamedTuple):
     """A part of the space of completions."""
 
     assumptions: list[int]
     known: list[Clause]  # that block the completions found in it so far
 
-    def halves(self) -> list["_Part"]:
+    def halves(self) -> list["_Subspace"]:
         """Without a candidate and with it; that which splits the known ones most evenly."""
         uses = collections.Counter(itertools.chain(*self.known))
         absent = min(uses, key=lambda literal: abs(2 * uses[literal] - len(self.known)))
         lacking = [clause for clause in self.known if absent not in clause]
         holding = [clause for clause in self.known if absent in clause]
         return [
-            _Part([*self.assumptions, absent], lacking),
-            _Part([*self.assumptions, -absent], holding),
+            _Subspace([*self.assumptions, absent], lacking),
+            _Subspace([*self.assumptions, -absent], holding),
         ]
 
 
@@ -158,7 +158,7 @@ class _Listing:
         self._unsent: list[np.ndarray] = []
 
     def run(self, seed: int, checks_for_more: bool) -> None:
-        parts = [_Part([], [])]
+        parts = [_Subspace([], [])]
         searched = 0
         while parts:
             if searched % _PARTS_PER_SOLVER == 0:
@@ -175,7 +175,7 @@ class _Listing:
         self._send()
         self._link.send(NoMore(self._found))
 
-    def _search(self, formula: _Formula, part: _Part, checks_for_more: bool) -> _Ending:
+    def _search(self, formula: _Formula, part: _Subspace, checks_for_more: bool) -> _Ending:
         """The part's blocking clauses hold only while its switch is assumed."""
         switch = next(formula.unused_variables)
         formula.add([-switch, *clause] for clause in part.known)

@@ -37,7 +37,7 @@ _SQUARES_AT_ONCE = 16  # so that their chains share the cores
 
 
 @dataclasses.dataclass(frozen=True)
-class _Rules:
+class _EmptyGrid:
     """An empty grid, equal to any other with the same regions."""
 
     fingerprint: str
@@ -45,7 +45,7 @@ class _Rules:
 
 
 @functools.lru_cache(4)
-def _sampler(rules: _Rules) -> "Sampler":
+def _sampler(rules: _EmptyGrid) -> "Sampler":
     """All seeds share it, so that its chain is tuned only once."""
     from mpma_jax.run.sampler import Sampler, completes_quickly
 
@@ -59,7 +59,7 @@ def _sampler(rules: _Rules) -> "Sampler":
 
 
 @functools.lru_cache(4)
-def _puzzle_maker(rules: _Rules) -> "PuzzleMaker":
+def _puzzle_maker(rules: _EmptyGrid) -> "PuzzleMaker":
     from mpma_jax.generating.puzzles import PuzzleMaker
 
     return PuzzleMaker(rules.empty)
@@ -98,7 +98,7 @@ class Generator:
         grid, symbols = np.zeros((order, order), int), numbered_symbols(order)
         square = Instance(grid, symbols, source=self.name(0), format="generated")
         self.empty = read_instance(square, **regions)
-        self._rules = _Rules(self.empty.fingerprint, self.empty)
+        self._rules = _EmptyGrid(self.empty.fingerprint, self.empty)
         if kind == "haraguchi" and self.empty.layers:
             raise InputError("--kind=haraguchi: its recipe knows no regions; --kind=qc does")
 

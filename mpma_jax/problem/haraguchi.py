@@ -18,7 +18,7 @@ LARGEST_NUMBER = 2**32 - 1  # MT19937 takes no larger seed.
 _DRAWS_AT_ONCE = 1 << 16
 
 
-class _Draws:
+class _Twister:
     """The outputs of MT19937, each shifted right by one bit."""
 
     def __init__(self, seed: int) -> None:
@@ -34,7 +34,7 @@ class _Draws:
         return taken
 
 
-def _shuffles(size: int, draws: _Draws) -> Iterator[np.ndarray]:
+def _shuffles(size: int, draws: _Twister) -> Iterator[np.ndarray]:
     """The numbers from 0, shuffled again and again. They are floats, which LAPACK needs.
 
     A shuffle swaps each entry k in turn with entry k + draw mod (size - k).
@@ -61,7 +61,7 @@ def haraguchi_grid(order: int, given: int, number: int, name: str = "grid") -> n
     Raises:
         InputError: No symbol fits anywhere before all the givens are placed.
     """
-    draws = _Draws(number)
+    draws = _Twister(number)
     cell_shuffles = _shuffles(order * order, draws)
     symbol_shuffles = _shuffles(order, draws)
     grid = np.zeros((order, order), np.int32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mpma_jax.proof.leaves import Fixings, Model
+from mpma_jax.proof.leaves import Fixings, PackingModel
 
 _POWER = 1.5  # The LP's value falls faster than in proportion to how far a share is moved.
 _PRIOR_WEIGHT = 0.1  # of the guess for a candidate, against one real trial
@@ -11,7 +11,7 @@ _LEAST_COST = 1e-6  # keeps a product from being 0
 
 
 class Pseudocosts:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: PackingModel) -> None:
         self._lines_of, self._lines = model.lines_of, len(model.usable)
         self._costs, self._counts = np.zeros((2, 2, len(model.lines_of)))
 

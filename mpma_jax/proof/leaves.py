@@ -11,7 +11,7 @@ _HEAVIEST = 1000  # cells, for a line
 Fixings = tuple[tuple[int, int], ...]  # candidates, each with 0 or 1
 
 
-class Model:
+class PackingModel:
     """Only lines with a candidate have a number here."""
 
     def __init__(self, reduction: Reduction) -> None:

@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 
 from mpma_jax.exact.highs import check, load_model, run, set_options
-from mpma_jax.proof.leaves import SCALE, Fixings, Model
+from mpma_jax.proof.leaves import SCALE, Fixings, PackingModel
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {
@@ -19,7 +19,7 @@ _OPTIONS = {
 }
 
 
-class Outcome(NamedTuple):
+class LpOutcome(NamedTuple):
     weights: np.ndarray  # mended
     bound: int  # that they prove
     value: float
@@ -31,7 +31,7 @@ class Outcome(NamedTuple):
 class Relaxation:
     """One for each thread. It minimises, for which the meaning of a cutoff is documented."""
 
-    def __init__(self, model: Model, is_over: threading.Event) -> None:
+    def __init__(self, model: PackingModel, is_over: threading.Event) -> None:
         self._model, self._is_over = model, is_over
         self._basis: Any = None
         self._columns = np.arange(len(model.lines_of), dtype=np.int32)
@@ -41,7 +41,7 @@ class Relaxation:
         check(self._solver.changeObjectiveSense(highspy.ObjSense.kMinimize), "the objective")
         set_options(self._solver, _OPTIONS)
 
-    def solve(self, fixings: Fixings, basis: Any, goal: int) -> Outcome:
+    def solve(self, fixings: Fixings, basis: Any, goal: int) -> LpOutcome:
         """It stops early once the bound is down to `goal`, with room for rounding the duals."""
         solver, model = self._solver, self._model
         lower, upper = np.zeros(len(self._columns)), np.ones(len(self._columns))
@@ -60,7 +60,7 @@ class Relaxation:
         bound = model.bound(weights, fixings)
         self._basis = solver.getBasis() if bound > goal else None
         shares = np.resize(solution.col_value, len(lower))
-        return Outcome(
+        return LpOutcome(
             weights,
             bound,
             -solver.getObjectiveValue(),

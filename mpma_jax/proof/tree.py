@@ -17,8 +17,8 @@ from mpma_jax.exact.certificate import tighten
 from mpma_jax.exact.findings import Bound, Link, Square
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.proof.branching import Pseudocosts
-from mpma_jax.proof.leaves import Fixings, Model
-from mpma_jax.proof.relaxation import Outcome, Relaxation
+from mpma_jax.proof.leaves import Fixings, PackingModel
+from mpma_jax.proof.relaxation import LpOutcome, Relaxation
 from mpma_jax.proof.vipr import Branch, Leaf, write_proof
 from mpma_jax.system.files import folder_of, scratch_file
 
@@ -38,18 +38,18 @@ class _Node:
 class _Visit(NamedTuple):
     node: _Node
     fixings: Fixings = ()
-    parent: Outcome | None = None  # if it was solved for this goal
+    parent: LpOutcome | None = None  # if it was solved for this goal
 
 
 class _Tree:
-    def __init__(self, model: Model, spool: IO[bytes] | None) -> None:
+    def __init__(self, model: PackingModel, spool: IO[bytes] | None) -> None:
         self._model, self._spool, self.is_over = model, spool, threading.Event()
         self._turn, self._waiting, self._busy = threading.Condition(), list[_Visit](), 0
         self._squares: list[np.ndarray] = []  # not sent yet
         self._costs, self._open = Pseudocosts(model), model.cover.instance.cells + 1
         self._root, self.branches, self._most_added = _Node(self._open), 0, 0
 
-    def _close(self, node: _Node, outcome: Outcome) -> None:
+    def _close(self, node: _Node, outcome: LpOutcome) -> None:
         node.bound = outcome.bound
         if self._spool:
             node.offset = self._spool.seek(0, os.SEEK_END)
@@ -60,7 +60,7 @@ class _Tree:
             self._most_added = len(taken)
             self._squares += [*self._model.cover.squares(taken[None])]
 
-    def _take(self, visit: _Visit, outcome: Outcome, goal: int) -> list[_Visit]:
+    def _take(self, visit: _Visit, outcome: LpOutcome, goal: int) -> list[_Visit]:
         """The visits that follow from a solved one."""
         node, fixings, parent = visit
         if parent:
@@ -137,7 +137,7 @@ class _Tree:
                 yield Leaf(np.frombuffer(data, np.uint32).astype(np.int64))
 
 
-def _below(visit: _Visit, outcome: Outcome | None) -> list[_Visit]:
+def _below(visit: _Visit, outcome: LpOutcome | None) -> list[_Visit]:
     return [
         _Visit(child, (*visit.fixings, (visit.node.candidate, value)), outcome)
         for value, child in enumerate(visit.node.children)
@@ -148,7 +148,7 @@ def prove(
     link: Link, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
 ) -> None:
     """Sends each bound below `bound`, after its proof is in the file, and at last a best square."""
-    instance, model = reduction.instance, Model(reduction)
+    instance, model = reduction.instance, PackingModel(reduction)
     with contextlib.ExitStack() as ending:
         spool = None
         if path is not None:

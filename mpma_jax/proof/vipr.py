@@ -11,7 +11,7 @@ import numpy as np
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import first_lines
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.proof.leaves import SCALE, Model
+from mpma_jax.proof.leaves import SCALE, PackingModel
 from mpma_jax.system.files import Path, write_atomically
 
 _GZIP = 31  # zlib's name for that container
@@ -26,7 +26,7 @@ class Branch(NamedTuple):
     candidate: int
 
 
-def _line_names(model: Model) -> Iterator[str]:
+def _line_names(model: PackingModel) -> Iterator[str]:
     instance = model.cover.instance
     firsts = first_lines(instance)
     for line, family in zip(
@@ -39,7 +39,7 @@ def _line_names(model: Model) -> Iterator[str]:
         yield kind.format(unit + 1, place + 1)
 
 
-def _problem(model: Model, added: int, steps: int) -> Iterator[str]:
+def _problem(model: PackingModel, added: int, steps: int) -> Iterator[str]:
     instance, count = model.cover.instance, len(model.lines_of)
     names = [f"r{r}c{c}s{s}" for r, c, s in (np.transpose(model.cover.triples) + 1).tolist()]
     yield f"% mpma-jax: at most {added} cells can be added to the {instance.given} that are given\n"
@@ -54,7 +54,7 @@ def _problem(model: Model, added: int, steps: int) -> Iterator[str]:
     yield f"RTP range -inf {added}\nSOL 0\nDER {steps}\n"
 
 
-def _combination(model: Model, leaf: Leaf, assumed: dict[int, tuple[int, int]]) -> str:
+def _combination(model: PackingModel, leaf: Leaf, assumed: dict[int, tuple[int, int]]) -> str:
     """The lines, and for each candidate the bound or assumption that cancels its surplus."""
     surplus, count = model.surplus(*leaf), len(model.lines_of)
     sources = np.arange(count + len(leaf.weights))
@@ -68,7 +68,7 @@ def _combination(model: Model, leaf: Leaf, assumed: dict[int, tuple[int, int]]) 
     return str(len(terms)) + " %d %d/%d" * len(terms) % tuple(terms.ravel().tolist())
 
 
-def _derivations(model: Model, added: int, nodes: Iterable[Leaf | Branch]) -> Iterator[str]:
+def _derivations(model: PackingModel, added: int, nodes: Iterable[Leaf | Branch]) -> Iterator[str]:
     """Each branch is followed by its subtree for 0, and then that for 1."""
     step = len(model.lines_of) + len(model.usable)
     assumed: dict[int, tuple[int, int]] = {}  # for each candidate on the path, its value and step
@@ -99,7 +99,7 @@ def _compressed(chunks: Iterable[bytes]) -> Iterator[bytes]:
 
 def write_proof(
     path: Path,
-    model: Model,
+    model: PackingModel,
     added: int,
     nodes: Iterable[Leaf | Branch],
     branches: int,
@@ -119,6 +119,6 @@ def write_proof(
 
 def write_certificate(path: Path, reduction: Reduction, certificate: Certificate) -> None:
     """As a proof of one leaf."""
-    model = Model(reduction)
+    model = PackingModel(reduction)
     leaf = Leaf(model.weights_of(certificate), certificate.scale)
     write_proof(path, model, model.bound(leaf.weights, (), leaf.scale), [leaf], 0)

@@ -22,7 +22,7 @@ MOST_HOLES = 10
 ONE_IN = 10  # steps proposes to empty a cell
 
 
-class Model(NamedTuple):
+class ChainModel(NamedTuple):
     problem: Problem
     lines: Lines
     sizes: jax.Array  # [F V] how many candidates each line has
@@ -42,7 +42,7 @@ class Move(NamedTuple):
     evicted: jax.Array
 
 
-def _lines_of(model: Model, candidate: jax.Array) -> list[jax.Array]:
+def _lines_of(model: ChainModel, candidate: jax.Array) -> list[jax.Array]:
     return [read(model.lines.of_candidate, f, candidate) for f in range(model.problem.families)]
 
 
@@ -52,7 +52,7 @@ def _below(bits: jax.Array, count: jax.Array) -> jax.Array:
 
 
 def propose(
-    model: Model, packing: Packing, empties: jax.Array, first: jax.Array, second: jax.Array
+    model: ChainModel, packing: Packing, empties: jax.Array, first: jax.Array, second: jax.Array
 ) -> Move:
     """Random bits pick the cell or the free line, and then the candidate on that line."""
     nobody = model.problem.nobody
@@ -68,7 +68,7 @@ def propose(
     return Move(choose(fits, candidate, nobody), choose(evicted < 0, nobody, evicted))
 
 
-def acceptance(model: Model, odds: jax.Array, packing: Packing, move: Move) -> jax.Array:
+def acceptance(model: ChainModel, odds: jax.Array, packing: Packing, move: Move) -> jax.Array:
     """The chance of a move, where above 1 is 1. `odds[h]` is the weight of h + 1 holes over h's."""
     problem, spare = model.problem, model.problem.spare
     takes, evicts = move.taken != problem.nobody, move.evicted != problem.nobody
@@ -90,7 +90,9 @@ def _draw(key: jax.Array, number: jax.Array, use: int) -> jax.Array:
     return draws.draw(draws.draw(key[0], number) ^ key[1], use)
 
 
-def step(key: jax.Array, model: Model, odds: jax.Array, chain: Chain, last: jax.Array) -> Chain:
+def step(
+    key: jax.Array, model: ChainModel, odds: jax.Array, chain: Chain, last: jax.Array
+) -> Chain:
     """Goes to the next proposal that could be made, or to number `last`, and decides on it.
 
     Most proposals cannot, and a loop that only reads passes them twice as fast. The key is given as
@@ -139,7 +141,7 @@ def _run_one(shared: tuple, own: tuple) -> tuple[jax.Array, jax.Array]:
 
 def run(
     *,
-    model: Model,
+    model: ChainModel,
     odds: jax.Array,
     most_steps: jax.Array,
     keys: jax.Array,

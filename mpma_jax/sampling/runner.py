@@ -30,12 +30,12 @@ class Stage(enum.IntEnum):
     DRAW = 2
 
 
-def build_model(reduction: Reduction) -> chain.Model:
+def build_model(reduction: Reduction) -> chain.ChainModel:
     problem = build_problem(reduction, padded_sizes(reduction), ("chain",))
     lines = number_lines(problem)
     sizes = (lines.members != problem.nobody).sum(1, dtype=np.int32)
     shares = np.divide(1, sizes, out=np.zeros(len(sizes), np.float32), where=sizes > 0)
-    return chain.Model(problem._replace(members=None), lines, sizes, shares)  # type: ignore[arg-type]
+    return chain.ChainModel(problem._replace(members=None), lines, sizes, shares)  # type: ignore[arg-type]
 
 
 def _key(name: Name, chunk: int) -> np.ndarray:

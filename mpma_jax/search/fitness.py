@@ -13,7 +13,7 @@ def uncoloured(problem: Problem, colours: jax.Array) -> jax.Array:
 
 
 def line_counts(problem: Problem, colours: jax.Array) -> jax.Array:
-    """[F V] how many cells hold a candidate of each line of `Options`."""
+    """[F V] how many cells hold a candidate of each line of `MoveTables`."""
     lines = jnp.concatenate(lines_at(problem, problem.cells, colours))
     counts = jnp.zeros(problem.families * problem.width, jnp.int16)
     return counts.at[lines].add((lines != problem.spare).astype(jnp.int16))

@@ -16,7 +16,7 @@ from mpma_jax.search.problem import Problem
 _STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.repair_step}
 
 
-class Outcome(NamedTuple):
+class SearchOutcome(NamedTuple):
     """A block of local searches, so far."""
 
     running: jax.Array  # [B]
@@ -54,7 +54,7 @@ class Operators(Protocol):
 
     def advance(
         self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
-    ) -> tuple[Any, Outcome]:
+    ) -> tuple[Any, SearchOutcome]:
         """Takes each search `steps` iterations further, or to its end. A walk may round that."""
 
     def pack(self, individuals: jax.Array) -> jax.Array:
@@ -104,18 +104,20 @@ class ArrayOperators(NamedTuple):
 
     def advance(
         self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
-    ) -> tuple[Any, Outcome]:
+    ) -> tuple[Any, SearchOutcome]:
         problem = self.problem
 
-        def walk_on(key: jax.Array, state: walk.Walk) -> tuple[walk.Walk, Outcome]:
+        def walk_on(key: jax.Array, state: walk.Walk) -> tuple[walk.Walk, SearchOutcome]:
             state = walk.advance(key, problem, state, rules, steps)
-            return state, Outcome(walk.is_running(problem, state, rules), jnp.int32(0), state.best)
+            return state, SearchOutcome(
+                walk.is_running(problem, state, rules), jnp.int32(0), state.best
+            )
 
-        def search_on(key: jax.Array, state: tabu.Search) -> tuple[tabu.Search, Outcome]:
+        def search_on(key: jax.Array, state: tabu.Search) -> tuple[tabu.Search, SearchOutcome]:
             step, terms = _STEPS[kind], tabu.in_integers(rules)
             state = lax.fori_loop(0, steps, lambda _, now: step(key, problem, now, terms), state)
             best = state.colours if kind == "repair" else state.best
-            return state, Outcome(tabu.is_running(problem, state, terms), state.moves, best)
+            return state, SearchOutcome(tabu.is_running(problem, state, terms), state.moves, best)
 
         run: Callable = walk_on if kind == "walk" else search_on
         return jax.vmap(run)(keys, searches)

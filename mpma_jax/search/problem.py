@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 
 
-class Options(NamedTuple):
+class MoveTables(NamedTuple):
     """What a tabu move may do: take a candidate, or else empty a cell.
 
     Here lines are numbered through all families, as `family * V + line`, and every spare line is
@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     colour_of: jax.Array  # [T] uint8
     lines_of: jax.Array  # [F, T]
     members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
-    options: Options
+    options: MoveTables
     tables: Any = None  # whatever another implementation needs; nothing here reads it
 
     @property
@@ -80,7 +80,7 @@ def without_misfits(problem: Problem, colours: jax.Array) -> jax.Array:
 
 
 def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
-    """For each family after the cells, the lines of `Options` that some coloured cells are on."""
+    """For each family after the cells, the lines of `MoveTables` that some coloured cells are on."""
     places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)
     return [table[places] for table in problem.options.lines_at]
 

@@ -19,7 +19,7 @@ from jax.typing import ArrayLike
 
 from mpma_jax.search import belief, crossovers, fitness, matching, population
 from mpma_jax.search.config import Crossover, Recipe, Rules
-from mpma_jax.search.operators import Operators, Outcome
+from mpma_jax.search.operators import Operators, SearchOutcome
 from mpma_jax.search.problem import without_misfits
 from mpma_jax.search.schedule import Purpose
 
@@ -141,7 +141,7 @@ def start(
 
 def advance(
     *, operators: Operators, kind: str, rules: Rules, steps: ArrayLike, searches: Searches
-) -> tuple[Searches, Outcome]:
+) -> tuple[Searches, SearchOutcome]:
     states, outcome = operators.advance(kind, *searches, rules, steps)
     return searches._replace(states=states), outcome
 

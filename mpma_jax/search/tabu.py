@@ -48,7 +48,7 @@ class Search(NamedTuple):
     moves: jax.Array  # [] iterations in which a move was made
 
 
-class _Move(NamedTuple):
+class _TabuMove(NamedTuple):
     is_running: jax.Array
     is_made: jax.Array  # False if the search has finished, or every move is tabu
     cost: jax.Array
@@ -129,7 +129,7 @@ def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array
 
 def _best_move(
     key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
-) -> _Move:
+) -> _TabuMove:
     """Scores every option, and picks a best admissible one."""
     cell, colour, clashes = problem.options.cell, problem.options.colour, _clashes(problem, search)
     present, leaves = search.colours[cell], clashes[cell]
@@ -144,7 +144,7 @@ def _best_move(
     cost, cell_ticket, colour_ticket = pick(problem, costs, salt)
     running, movable = is_running(problem, search, terms), _num_movable(problem, search)
     is_made = running & (cost < NO_MOVE)
-    return _Move(
+    return _TabuMove(
         is_running=running,
         is_made=is_made,
         cost=cost,
@@ -170,7 +170,7 @@ def _recolour(
 
 
 def _close(
-    search: Search, terms: Terms, move: _Move, more_empty: ArrayLike, more_conflicts: ArrayLike
+    search: Search, terms: Terms, move: _TabuMove, more_empty: ArrayLike, more_conflicts: ArrayLike
 ) -> Search:
     """Ends an iteration, and keeps the best."""
     search = search._replace(

@@ -22,7 +22,7 @@ def fetch(tmp_path, monkeypatch):
             made.append(jax.jit(lambda x: x + number).lower(np.int32(0)).compile())
             return made[0]
 
-        entry = cache.Entry(str(number), jax.devices()[:1])
+        entry = cache.CachedProgram(str(number), jax.devices()[:1])
         assert (entry.load() or entry.make(compile))(np.int32(1)) == 1 + number
         return bool(made)
 

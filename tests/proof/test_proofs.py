@@ -18,7 +18,7 @@ from mpma_jax.checking.words import BadProof
 from mpma_jax.exact.certificate import tighten
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.proof import tree
-from mpma_jax.proof.leaves import Model
+from mpma_jax.proof.leaves import PackingModel
 from tests import reference, support
 from tests.exact.test_bounds import loose_lp_instance
 
@@ -49,12 +49,12 @@ def test_every_model_is_proven_down_to_its_optimum(regions, tmp_path, monkeypatc
 
 
 def test_wrong_duals_cost_time_but_give_no_false_bound(tmp_path, monkeypatch):
-    rng, mended = np.random.default_rng(0), Model.mended
+    rng, mended = np.random.default_rng(0), PackingModel.mended
 
     def with_noise(model, duals, fixings):
         return mended(model, duals + rng.normal(0, 0.3, len(duals)) * (rng.random() < 0.3), fixings)
 
-    monkeypatch.setattr(Model, "mended", with_noise)
+    monkeypatch.setattr(PackingModel, "mended", with_noise)
     with contextlib.suppress(RuntimeError):  # It may run out of candidates to branch on.
         prove(loose_lp_instance(), tmp_path / "a.vipr")
     assert check_proof(tmp_path / "a.vipr", loose_lp_instance()) >= 6

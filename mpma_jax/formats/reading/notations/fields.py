@@ -37,7 +37,7 @@ _RULED = Notation("ruled grid")
 _RUN_TOGETHER = Notation("grid without separators", runs_cells_together=True)
 
 
-class _Lines(NamedTuple):
+class _SortedLines(NamedTuple):
     """A text's lines, by their numbers."""
 
     content: dict[int, str]  # without trailing comments
@@ -145,7 +145,7 @@ def has_blank_cells(text: str) -> bool:
     )
 
 
-def _sort_lines(text: str, hints: Hints) -> _Lines:
+def _sort_lines(text: str, hints: Hints) -> _SortedLines:
     records = dict(_records(with_plain_bars(text)))
     marks = _comment_marks([line[:_CHARACTERS_SAMPLED] for line in records.values()], hints)
     content, comments, rules, separator = {}, {}, [], None
@@ -158,7 +158,7 @@ def _sort_lines(text: str, hints: Hints) -> _Lines:
             rules.append(number)
         elif line.strip(" "):
             content[number] = _without_comment(line, marks)
-    return _Lines(content, comments, rules, separator)
+    return _SortedLines(content, comments, rules, separator)
 
 
 def _split_at_bars(lines: dict[int, str], drawn: DrawnBoxes | None, hints: Hints) -> list[Row]:

@@ -32,7 +32,7 @@ Place = tuple[int, int]  # from 0
 
 
 @dataclasses.dataclass
-class _Layout:
+class _SheetFacts:
     """What openpyxl leaves out of a sheet when it reads as a stream."""
 
     stored: set[Place] = dataclasses.field(default_factory=set)  # filled, or only formatted
@@ -50,10 +50,10 @@ def _is_uncomputed(cell: ElementTree.Element, trusts_zeros: bool) -> bool:
     return cell.find("{*}f") is not None and cell.get("t", "n") == "n" and is_unsaved
 
 
-def _layout(worksheet: Any, trusts_zeros: bool) -> _Layout:
+def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    layout, row, column = _Layout(), 0, 0
+    layout, row, column = _SheetFacts(), 0, 0
     with worksheet._get_source() as source:
         for event, element in ElementTree.iterparse(source, ("start", "end")):
             tag, is_hidden = element.tag.rpartition("}")[2], element.get("hidden") in _TRUE
@@ -79,7 +79,7 @@ def _layout(worksheet: Any, trusts_zeros: bool) -> _Layout:
     return layout
 
 
-def _size(layout: _Layout) -> list[int]:
+def _size(layout: _SheetFacts) -> list[int]:
     """The rows and columns from A1 on. Those that are only formatted count, unless far away."""
     sizes = [1 + max((place[axis] for place in layout.filled), default=-1) for axis in (0, 1)]
     gap = max(*sizes, 1)
@@ -101,7 +101,7 @@ def _text(cell: Any) -> str:
     return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), text)
 
 
-def _mark_flaws(cells: list[list[str]], layout: _Layout) -> None:
+def _mark_flaws(cells: list[list[str]], layout: _SheetFacts) -> None:
     from openpyxl.utils.cell import range_boundaries
 
     for row, column in layout.uncomputed:
@@ -117,7 +117,7 @@ def _mark_flaws(cells: list[list[str]], layout: _Layout) -> None:
             line[left - 1 : right] = [Merged(text, cause) for text in line[left - 1 : right]]
 
 
-def _hidden(layout: _Layout) -> Hidden | None:
+def _hidden(layout: _SheetFacts) -> Hidden | None:
     """None unless a hidden line holds something."""
     rows = layout.hidden_rows & {row for row, _ in layout.filled}
     columns = layout.hidden_columns & {column for _, column in layout.filled}
