@@ -29,8 +29,10 @@ _NO_TIME_LIMIT = 1e9
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _Keywords(Options):
-    progress: Callable[[Progress], object] | None = option(object, "Called as the run goes on.")
-    quiet: bool = option(object, "False prints what the command prints.", True)
+    progress: Callable[[Progress], object] | None = option(
+        object, "Called with a `Progress` at each improvement, and ten times a second."
+    )
+    quiet: bool = option(object, "False prints what the command prints on standard error.", True)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -56,12 +58,13 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
     >>> solve([[1, 0], [0, 2]]).filled
     2
 
+    The keywords are the flags of the command. None leaves a value to the preset, or switches a
+    feature off. An *open* cell is an empty one that some symbol fits.
+
     Args:
-        grid_or_instance: An array, a DataFrame or a list of rows, a path, or an `Instance`.
-        progress: Called with a `Progress` at each improvement, and ten times a second.
-        quiet: False prints what the command prints on standard error.
-        **keywords: The flags of the command, such as `preset`, `pop`, `seed`, `time_limit`,
-            `target`, `prove`, `checkpoint` and `symbols`. See docs/command-line.md.
+        grid_or_instance: An array, a DataFrame, a list of rows, a path, an `Instance`, or a name
+            such as "QC-70-70-1".
+        **keywords: The flags of the command.
 
     Returns:
         The best square found, also after Ctrl-C, when `stop_reason` is "interrupted".
@@ -99,12 +102,12 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
     [2, 4]
 
     A bad instance does not stop the rest: it warns, and its result has an `error` and no square.
+    Limits and the seed apply to each instance. `output` may be one file or a folder, and `report`
+    and `proof` must be folders. `initial`, `checkpoint`, `plot` and `coordinator` are refused.
 
     Args:
         sources: A path, or an iterable of whatever `solve` takes, folders and collections.
-        summary: A CSV file that gets a row for each instance.
-        **keywords: As for `solve`. Limits and the seed apply to each instance. `output` may be
-            one file or a folder, and `report` a folder.
+        **keywords: As for `solve`.
 
     Raises:
         InputError: An option cannot be used.
@@ -169,6 +172,9 @@ def sample(grid: Any, count: int, **keywords: Any) -> Iterator[np.ndarray]:
 
     Each completion is as likely as any other. Where that is out of reach, it warns; see
     docs/sampling.md. A grid without a completion gives none.
+
+    Equal seeds give equal draws, and without a `seed` they are always those of seed 0. For fresh
+    ones, pass `seed=secrets.randbits(32)`.
 
     Args:
         grid: Whatever `solve` takes.

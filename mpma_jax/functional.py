@@ -128,13 +128,21 @@ def _reduce(instance: Any) -> Reduction:
 
 
 def make_problem(instance: Instance) -> Problem:
-    """The instance as a pytree of arrays. Similar instances get equal shapes."""
+    """The instance as a pytree of arrays. Similar instances get equal shapes.
+
+    Args:
+        instance: An `Instance`, or whatever `read_instance` takes.
+    """
     reduction = _reduce(instance)
     return jax.device_put(build_problem(reduction, padded_sizes(reduction)))
 
 
 def stack_problems(instances: Sequence[Instance]) -> Problem:
-    """Several instances, padded alike, with a leading axis to `vmap` over."""
+    """Several instances, padded alike, with a leading axis to `vmap` over.
+
+    Args:
+        instances: Each as for `make_problem`.
+    """
     if not (reductions := [_reduce(instance) for instance in instances]):
         raise InputError("stack_problems needs at least one instance")
     sizes = Sizes(*map(max, zip(*map(padded_sizes, reductions), strict=True)))
@@ -153,10 +161,12 @@ def make_config(
 
     Args:
         instance: What the `fast` preset adapts to. The paper's presets suit any instance.
-        crossover: A name, or your own `(key, problem, first, second) -> child`.
-        implementation: "auto", "array" or "cpu".
-        **flags: The other search flags: `preset`, `pop`, `matching`, `phase1_moves`,
-            `phase2_moves`, `phi`, `phi2`, `alpha`, `gamma` and `beta`.
+        crossover: "belief", "aux", "ux", "gpx", "magx" or "none"; or your own function
+            `(key, problem, first, second) -> child`.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
+        **flags: The other search flags, which `help(mpma_jax.solve)` explains: `preset`, `pop`,
+            `matching`, `phase1_moves`, `phase2_moves`, `phi`, `phi2`, `alpha`, `gamma` and `beta`.
     """
     if unknown := sorted(flags.keys() - set(SEARCH_OPTIONS)):
         raise TypeError(f"make_config() has no option {unknown[0]!r}")
@@ -177,8 +187,13 @@ def make_config(
 def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) -> np.ndarray:
     """The whole square, numbered like `Result.codes`. It runs on the host.
 
-    The solver's legality check runs on it, and warns of a fault. Pass `check=False` to look at an
-    individual that may have conflicts.
+    A value that does not fit its cell is left out.
+
+    Args:
+        instance: An `Instance`, or whatever `read_instance` takes.
+        individual: [V] a symbol or 0 for each open cell.
+        check: Whether to warn if the square is not legal. Pass False to look at an individual that
+            may have conflicts.
     """
     reduction = _reduce(instance)
     colours = np.asarray(jax.device_get(individual))
@@ -199,7 +214,13 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
 
 @_operator
 def init(key: jax.Array, problem: Problem, config: Config) -> State:
-    """The state before the first generation: no population yet, and a random legal `best`."""
+    """The state before the first generation: no population yet, and a random legal `best`.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        config: The search's numbers, from `make_config`.
+    """
     return with_operators(
         config.implementation, _single(problem), lambda form: generation.init(key, form, config)
     )
@@ -211,6 +232,12 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
 
     The generation's number is folded into the key, so one key may serve every step. With
     `jax.random.key(seed)` throughout, it follows `--seed` under the same `--implementation`.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        config: The search's numbers, from `make_config`.
+        state: From `init`, or from the last `step`. Cells that clash in it are emptied first.
     """
     chex.assert_shape(state.population, (config.pop, _single(problem).width))
     # Selection counts filled cells, so it would favour whatever a caller has put in illegally.
@@ -223,19 +250,35 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
 
 @_operator
 def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
-    """In each open cell a symbol drawn uniformly from those that fit. It has conflicts."""
+    """In each open cell a symbol drawn uniformly from those that fit. It has conflicts.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+    """
     return crossovers.random_colours(key, _single(problem))
 
 
 @_operator
 def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) -> jax.Array:
-    """F = f + phi c, for f empty open cells and c pairs of cells in conflict. Lower is better."""
+    """F = f + phi c, for f empty open cells and c pairs of cells in conflict. Lower is better.
+
+    Args:
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        phi: What a pair of cells in conflict costs, where an empty cell costs 1.
+    """
     return scores.fitness(problem, _individual(problem, individual), phi)
 
 
 @_operator
 def tabu_init(problem: Problem, individual: jax.Array) -> Search:
-    """A tabu search that starts from an individual, with nothing tabu."""
+    """A tabu search that starts from an individual, with nothing tabu.
+
+    Args:
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+    """
     return tabu.init(problem, _individual(problem, individual))
 
 
@@ -253,6 +296,13 @@ def tabu_step(
     The cell's old colour is then tabu for L + alpha * (empty and conflicting cells) steps, with L
     drawn from 0 to 9. A tabu move is allowed if it beats `search.best`, the individual with the
     least F so far. One key may serve every step.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        search: From `tabu_init`, or from the last step. To change its individual, start a new one.
+        phi: What a pair of cells in conflict costs, where an empty cell costs 1.
+        alpha: Steps that a move stays tabu, for each empty or conflicting cell.
     """
     search = search._replace(colours=_individual(problem, search.colours))
     chex.assert_rank([phi, alpha], 0)
@@ -281,7 +331,18 @@ def tabu_search(
     alpha: ArrayLike = 0.6,
     implementation: str = "auto",
 ) -> jax.Array:
-    """The best individual of `moves` turns of `tabu_step` under one key, in either form."""
+    """The best individual of `moves` turns of `tabu_step` under one key, in either form.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        moves: How many steps to take. It is static.
+        phi: What a pair of cells in conflict costs, where an empty cell costs 1.
+        alpha: Steps that a move stays tabu, for each empty or conflicting cell.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
+    """
     chex.assert_rank([phi, alpha], 0)
     start = _individual(problem, individual)
     return _search(implementation, "tabu", key, problem, start, Rules(moves, phi, alpha))
@@ -294,6 +355,13 @@ def aux_crossover(
     """Each cell follows `second` with chance |V| / (beta * the parents' Hamming distance).
 
     So the child lies about |V| / beta from `first`. Parents closer than that give `second`.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        first: [V] the first parent.
+        second: [V] the second parent.
+        beta: The larger it is, the closer the child stays to `first`.
     """
     return crossovers.aux(key, problem, *_parents(problem, first, second), beta)
 
@@ -302,7 +370,14 @@ def aux_crossover(
 def ux_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """Each cell follows either parent with chance 1/2."""
+    """Each cell follows either parent with chance 1/2.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        first: [V] the first parent.
+        second: [V] the second parent.
+    """
     return crossovers.ux(key, problem, *_parents(problem, first, second))
 
 
@@ -310,7 +385,14 @@ def ux_crossover(
 def gpx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """In turns, each parent passes on its largest remaining colour class; the rest is random."""
+    """In turns, each parent passes on its largest remaining colour class; the rest is random.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        first: [V] the first parent.
+        second: [V] the second parent.
+    """
     return crossovers.gpx(key, problem, *_parents(problem, first, second))
 
 
@@ -318,7 +400,14 @@ def gpx_crossover(
 def magx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """The largest remaining class of either parent, in turn; then where they agree; then random."""
+    """The largest remaining class of either parent, in turn; then where they agree; then random.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        first: [V] the first parent.
+        second: [V] the second parent.
+    """
     return crossovers.magx(key, problem, *_parents(problem, first, second))
 
 
@@ -341,8 +430,22 @@ def belief_crossover(
 
     A symbol's weight in a cell is exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold it).
     Each child redraws noise and bias within a factor of 2. Empty parents give a fresh child.
-    `patient` steering is for large or loose squares, with about 1000 sweeps and a noise of 0.05.
-    With `fading`, noise and bias fade out over the first half of the sweeps.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        first: [V] the first parent.
+        second: [V] the second parent.
+        reward: The log weight of every symbol that fits. The higher, the more an empty cell is
+            avoided.
+        noise: The width of the random part of each log weight, which makes children differ.
+        bias: What each parent that holds a symbol adds to its log weight.
+        sweeps: How many times every message is updated. It is static.
+        patient: Hardens the beliefs in the way that suits large or loose squares. Use about 1000
+            sweeps and a noise of 0.05 with it.
+        fading: Lets noise and bias fade out over the first half of the sweeps.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
     first, second = _parents(problem, first, second)
@@ -366,8 +469,17 @@ def walk(
 ) -> jax.Array:
     """A legal individual: empties the cells that clash with earlier ones, then walks.
 
-    Each try draws a free line, and fills a cell on it if that evicts one other cell at most. A
-    share `uphill` of the tries, up to 1/32, may evict more. It returns the best that it saw.
+    Each try draws a free line, and fills a cell on it if that evicts one other cell at most. It
+    returns the best individual that it saw.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        tries: How many lines to try to fill. It is static.
+        uphill: The share of the tries, up to 1/32, that may empty more cells than they fill.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
     """
     legal = _legal(problem, individual)
     return _search(implementation, "walk", key, problem, legal, Rules(tries, uphill=uphill))

@@ -6,6 +6,7 @@ import inspect
 import math
 import numbers
 import os
+import re
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec, TypeVar
 
@@ -80,12 +81,27 @@ def from_keywords(kind: type[_Value], keywords: dict[str, Any], caller: str) -> 
     return kind(**keywords)
 
 
+def explanation_of(field: dataclasses.Field) -> str:
+    kind = field.metadata["kind"]
+    choices = f" ({', '.join(kind)})" if isinstance(kind, tuple) else ""
+    return field.metadata["help"] + choices
+
+
+def _with_fields_explained(docstring: str, kind: Any) -> str:
+    def lines(placeholder: re.Match) -> str:
+        indent = placeholder[1]
+        return "\n".join(f"{indent}{x.name}: {explanation_of(x)}" for x in dataclasses.fields(kind))
+
+    return re.sub(r"(?m)^( +)\*\*keywords: .*$", lines, docstring)
+
+
 def keywords_of(
     kind: Callable[_Fields, Any],
 ) -> Callable[[Callable[..., _Value]], Callable[Concatenate[Any, _Fields], _Value]]:
     """Shows a dataclass's fields as the `**keywords` of a function of one argument.
 
-    Type checkers and editors see them through the `ParamSpec`, and `help` through the signature.
+    Type checkers and editors see them through the `ParamSpec`. `help` shows them in the signature,
+    and their explanations in place of the docstring's line for `**keywords`.
     """
 
     def decorate(function: Any) -> Any:
@@ -93,6 +109,8 @@ def keywords_of(
         first = next(iter(own.parameters.values()))
         fields = inspect.signature(kind).parameters.values()
         function.__signature__ = own.replace(parameters=[first, *fields])
+        if function.__doc__:  # `python -OO` drops it.
+            function.__doc__ = _with_fields_explained(function.__doc__, kind)
         return function
 
     return decorate

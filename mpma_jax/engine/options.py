@@ -14,20 +14,36 @@ IMPLEMENTATIONS = ("auto", "array", "cpu")
 class SearchOptions:
     """None leaves a value to the preset."""
 
-    preset: str = option(PRESETS, "The algorithm.", "fast")
-    seed: int = option(int, "Equal seeds give equal squares.", 0, high=2**32 - 1)
-    pop: int | None = option(int, "Population size.", low=1, high=2**24)
-    crossover: str | None = option(CROSSOVERS, "The crossover.")
+    preset: str = option(PRESETS, "The algorithm: our default, or one of the paper's two.", "fast")
+    seed: int = option(int, "Equal seeds give equal squares, and equal draws.", 0, high=2**32 - 1)
+    pop: int | None = option(int, "How many individuals the population has.", low=1, high=2**24)
+    crossover: str | None = option(CROSSOVERS, "How a child is made from two parents.")
     matching: str | None = option(MATCHINGS, "How the second parent is chosen.")
-    phase1_moves: float | None = option(float, "Moves per open cell in phase one.", high=5000)
-    phase2_moves: float | None = option(float, "Moves per open cell in phase two.", high=5000)
-    phi: float = option(float, "Cost of a conflict in phase one.", 0.5, 0.01, 100_000)
-    phi2: float | None = option(
-        float, "The same in phase two (the open cells).", None, 0.01, 100_000
+    phase1_moves: float | None = option(
+        float, "Tabu moves for each open cell, in a child's first phase.", high=5000
     )
-    alpha: float = option(float, "Tabu tenure per empty or conflicting cell.", 0.6, high=1000)
-    gamma: float | None = option(float, "Keep individuals open cells / gamma apart.", low=1)
-    beta: float = option(float, "An AUX child is open cells / beta from its parent.", 20.0, low=1)
+    phase2_moves: float | None = option(
+        float, "Tabu moves for each open cell, in its second phase.", high=5000
+    )
+    phi: float = option(
+        float,
+        "What a conflict costs in phase one, where an empty cell costs 1.",
+        0.5,
+        0.01,
+        100_000,
+    )
+    phi2: float | None = option(
+        float, "The same in phase two; by default, the number of open cells.", None, 0.01, 100_000
+    )
+    alpha: float = option(
+        float, "Steps that a move stays tabu, for each empty or conflicting cell.", 0.6, high=1000
+    )
+    gamma: float | None = option(
+        float, "Survivors differ in more than 1 / gamma of the open cells.", low=1
+    )
+    beta: float = option(
+        float, "An AUX child differs from its parent in 1 / beta of the open cells.", 20.0, low=1
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)

@@ -188,7 +188,9 @@ def generate_instance(
         order: Rows, columns and symbols.
         ratio: The share of cells given, 0 to 1. Without it a puzzle has no given to spare.
         seed: Equal seeds give equal instances.
-        boxes: As for `solve`, like `regions` and `diagonals`.
+        boxes: No symbol repeats in any box of this height and width, such as "3x3".
+        regions: A grid of names, or its path. No symbol repeats among the cells of one name.
+        diagonals: No symbol repeats on either main diagonal.
         watch: Wraps each long loop to show its progress, as `tqdm.tqdm` does.
     """
     generator = Generator(

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from absl import app, flags, logging
 
 from mpma_jax.errors import InputError
+from mpma_jax.keywords import explanation_of
 from mpma_jax.system import signals, streams
 from mpma_jax.version import __version__
 
@@ -31,11 +32,8 @@ def define_flags(values: flags.FlagValues, options: Any, only: Sequence[str] = (
         text = "A file in any format, - for standard input, or a name such as QC-70-70-1."
         flags.DEFINE_string("instance", None, text, flag_values=values)
     for field in (x for x in dataclasses.fields(options) if not only or x.name in only):
-        kind, text = field.metadata["kind"], field.metadata["help"]
-        if isinstance(kind, tuple):
-            text += f" ({', '.join(kind)})"
-        define = _DEFINE.get(kind, flags.DEFINE_string)
-        define(field.name, field.default, text, flag_values=values)
+        define = _DEFINE.get(field.metadata["kind"], flags.DEFINE_string)
+        define(field.name, field.default, explanation_of(field), flag_values=values)
 
 
 def require(values: flags.FlagValues, *names: str) -> None:

@@ -18,14 +18,18 @@ DEFAULT_SECONDS = 60.0
 class Options(SearchOptions, ReadingOptions):
     """None leaves a value to the preset, or switches a feature off."""
 
-    time_limit: float | None = option(float, "Seconds (60, unless generations or moves is set).")
+    time_limit: float | None = option(
+        float, "Stop after so many seconds (60, unless generations or moves is set)."
+    )
     generations: int | None = option(int, "Stop after this many generations.", high=2**29)
     moves: int | None = option(int, "Stop after this many tabu moves.", low=1)
     target: int | None = option(int, "Stop when this many cells are filled.")
     prove: bool = option(bool, "Try to prove the best square by branch and bound.", False)
     highs: bool = option(bool, "Use the exact solvers, for bounds and small problems.", True)
     solutions: int | None = option(int, "Give up to this many different completions; 0 for all.")
-    sample: int | None = option(int, "Draw this many completions, each equally likely.", low=1)
+    sample: int | None = option(
+        int, "Draw this many equally likely completions, by the seed.", low=1
+    )
     explain: bool = option(bool, "Name a few givens that alone prevent a completion.", False)
 
     initial: Any = option(object, "A square to start from. Only the givens are sure to stay.")
@@ -37,11 +41,15 @@ class Options(SearchOptions, ReadingOptions):
     checkpoint: Path | None = option(str, "Save the search here, and resume if the file exists.")
     checkpoint_seconds: float = option(float, "Seconds between checkpoints.", 10.0)
 
-    implementation: str = option(IMPLEMENTATIONS, "The form of the operators.", "auto")
-    devices: int | None = option(int, "GPUs to use, or else cores (all of them).", None, 1, 1024)
+    implementation: str = option(
+        IMPLEMENTATIONS, "Whole-array operators, or those tuned for a CPU.", "auto"
+    )
+    devices: int | None = option(
+        int, "How many GPUs to use, or without one, cores (all).", None, 1, 1024
+    )
     coordinator: str | None = option(str, "HOST:PORT of process 0, to run across machines.")
     num_processes: int | None = option(int, "How many processes take part.", low=1, high=2**16)
-    process_id: int | None = option(int, "This process, from 0.", high=2**16)
+    process_id: int | None = option(int, "The number of this process, from 0.", high=2**16)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -89,8 +89,7 @@ def read_instance(source: Any, **keywords: Any) -> Instance:
     Args:
         source: A path, `-` for standard input, a name such as "QC-70-70-1", an array, a
             DataFrame, or a list of rows.
-        **keywords: The flags for reading, such as `symbols`, `labels` and `boxes`; see
-            docs/formats.md. `labels` may also be a pair of lists, for the rows and the columns.
+        **keywords: The flags for reading.
 
     Raises:
         InputError: The input cannot be read, or is not a partial Latin square.

@@ -18,13 +18,17 @@ class ReadingOptions:
         object, "How many symbols there are (needed for a rectangle), or their names: a,b,c."
     )
     empty: object = option(object, "A marker of empty cells, beside the usual ones.")
-    first_symbol: int | None = option(int, "Numbers count from 0 or from 1.", high=1)
+    first_symbol: int | None = option(
+        int, "Whether numbered symbols count from 0 or from 1.", high=1
+    )
     labels: str | tuple[Sequence[object] | None, Sequence[object] | None] = option(
         object, "What a grid has labels for: none, rows, columns or both.", "auto"
     )
     cells: str | None = option(str, "Where the grid and its labels stand, such as B3:F7.")
     sheet: str | int | None = option(object, "A workbook's sheet: its name, or number from 1.")
-    format: str = option(("auto", "grid", "triples"), "Where a file reads as both.", "auto")
+    format: str = option(
+        ("auto", "grid", "triples"), "How to take a file that reads both ways.", "auto"
+    )
     choices: bool = option(bool, "A cell may list what it allows: a/b, not a/b, or 1245.", False)
     encoding: str | None = option(str, "The encoding, if not UTF-8, UTF-16 or Windows-1252.")
 
