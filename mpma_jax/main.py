@@ -86,7 +86,7 @@ def _run(run: Run, options: Options, interrupt: Interrupt, console: Console) -> 
         with streams.output_to_error() if options.coordinator else contextlib.nullcontext():
             return run.solve(interrupt, console.progress, deliver)
     except SearchFailed as failure:
-        console.warn(f"the search failed: {failure.result.report['failures']['search']}")
+        console.warn(f"the search failed: {failure.cause}")
         return failure.result
     finally:
         console.close()

@@ -45,6 +45,6 @@ def solve_entry(
     except InputError as error:
         return Answer(NoSquare(entry.name, str(error)))
     except SearchFailed as failure:
-        result, cause = failure.result, failure.result.report["failures"]["search"]
-        result.report["error"] = f"{entry.name}: the search failed: {cause}"
+        result = failure.result
+        result.report["error"] = f"{entry.name}: the search failed: {failure.cause}"
     return Answer(result, tuple(warnings))

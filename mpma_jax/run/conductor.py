@@ -79,37 +79,45 @@ class Run:
             self.outputs.add_completions(grids)
             deliver(grids)
 
-        self._interrupt, self._wants_extension = interrupt, wants_extension
+        self._interrupt = interrupt
+        self._wants_extension = wants_extension
         with self._held:
-            reason: StopReason | None = StopReason.FAILED
             listener = self._listener._replace(deliver=deliver_to_all)
-            self._known = known = Known(
-                self._reduction, self._start, self._options.solutions, listener
-            )
+            self._known = Known(self._reduction, self._start, self._options.solutions, listener)
             try:
                 reason = self._conduct(progress)
-            finally:
-                for task in sorted(self._strands, key=lambda each: each == SEARCH):
-                    self._stop(task)
-                if reason is None:
-                    raise NeedsTheMachine
-                failure = known.failures.get("search")
-                if failure and isinstance(failure.error, InputError):
-                    raise failure.error
-                if reason is StopReason.TIME_LIMIT and not failure:
-                    # The last block may have got there.
-                    reason = self._policy().stop_reason() or reason
-                result = self._finish(reason)
+            except NeedsTheMachine:  # It starts again elsewhere, so there is nothing to write.
+                self._stop_all()
+                raise
+            except BaseException:  # such as one from the caller's `progress`
+                self._stop_all()
+                self._finish(StopReason.FAILED)
+                raise
+            self._stop_all()
+            return self._conclude(reason)
+
+    def _conclude(self, reason: StopReason) -> Result:
+        failure = self._known.fatal_failure
+        if failure and isinstance(failure.error, InputError):
+            raise failure.error
+        if reason is StopReason.TIME_LIMIT and not failure:
+            reason = self._policy().stop_reason() or reason  # The last block may have got there.
+        result = self._finish(reason)
         if failure and reason is StopReason.FAILED:
             raise SearchFailed(result, failure.cause) from failure.error
         return result
 
-    def _conduct(self, progress: Callable[[Progress], object] | None) -> StopReason | None:
-        """Runs until there is a reason to stop, and returns it; or None to leave a worker."""
-        known, strands, shown = self._known, self._strands, None
+    def _conduct(self, progress: Callable[[Progress], object] | None) -> StopReason:
+        """Runs until there is a reason to stop.
+
+        Raises:
+            NeedsTheMachine: In a batch's worker, the run has outgrown its share.
+        """
+        known = self._known
+        shown = None
         while True:
             self._wake.clear()
-            for task, strand in strands.items():
+            for task, strand in self._strands.items():
                 for finding in strand.take():
                     known.take(task, finding, self._now())
             moment = self._policy()
@@ -123,28 +131,36 @@ class Run:
                 return reason
             wanted = moment.wanted()
             if self._share and not self._share.suffices(moment, wanted):
-                return None
+                raise NeedsTheMachine
             if reason:
                 return reason
-            for task in strands.keys() - wanted:
+            for task in self._strands.keys() - wanted:
                 self._stop(task)
-            for task in wanted - strands.keys():
-                if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):
-                    self._listener.warn(warning)
-                known.began(task, moment.now)
-                strands[task] = jobs.start_strand(
-                    task,
-                    moment,
-                    self._start.initial,
-                    self._total_seconds,
-                    self._wake.set,
-                    self._is_over,
-                    self._share,
-                )
-            if SEARCH in strands:
-                strands[SEARCH].make_room(moment.search_rests())
-            left = self._options.seconds - self._now()
-            self._wake.wait(min(_TICK_SECONDS, max(left, 0)))
+            for task in wanted - self._strands.keys():
+                self._begin(task, moment)
+            if SEARCH in self._strands:
+                self._strands[SEARCH].make_room(moment.search_rests())
+            seconds_left = self._options.seconds - self._now()
+            self._wake.wait(min(_TICK_SECONDS, max(seconds_left, 0)))
+
+    def _begin(self, task: Task, moment: Policy) -> None:
+        if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):
+            self._listener.warn(warning)
+        self._known.began(task, moment.now)
+        self._strands[task] = jobs.start_strand(
+            task,
+            moment,
+            self._start.initial,
+            self._total_seconds,
+            self._wake.set,
+            self._is_over,
+            self._share,
+        )
+
+    def _stop_all(self) -> None:
+        """The search comes last, since it is waited for longest."""
+        for task in sorted(self._strands, key=lambda each: each == SEARCH):
+            self._stop(task)
 
     def _stop(self, task: Task) -> None:
         strand = self._strands.pop(task)

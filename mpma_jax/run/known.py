@@ -16,6 +16,7 @@ from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.search import Effort, Interim
 from mpma_jax.run.start import Start
 
+_INDISPENSABLE = ("search", "sampler")  # Nothing else can do their work.
 MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and memory stays flat
 
 
@@ -84,6 +85,11 @@ class Known:
     def was_found_exactly(self) -> bool:
         """Whether the best square came from an exact solver, or from their warm start."""
         return self.found_by not in ("search", "start", "interim", "sampler")
+
+    @property
+    def fatal_failure(self) -> found.Failure | None:
+        """One that ends the run."""
+        return next((self.failures[x] for x in _INDISPENSABLE if x in self.failures), None)
 
     @property
     def was_resumed(self) -> bool:
@@ -227,9 +233,8 @@ class Known:
             self._listener.deliver(grids[new[: self.count - before]])
 
     def _fail(self, strand: str, failure: found.Failure) -> None:
-        if strand == "sampler":  # Nothing else can do its work, so it ends the run too.
-            self.failures.setdefault("search", failure)
-        elif strand not in self.failures and strand != "search":  # That one ends the run.
+        is_news = strand not in self.failures
+        if is_news and strand not in _INDISPENSABLE:
             self._listener.warn(
                 f"the {strand} strand failed, so less may be proven than could be: {failure.cause}"
             )

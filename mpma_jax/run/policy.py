@@ -106,7 +106,7 @@ class Policy:
     def _broken_off(self) -> StopReason | None:
         if self.is_interrupted:
             return StopReason.INTERRUPTED
-        return StopReason.FAILED if "search" in self.known.failures else None
+        return StopReason.FAILED if self.known.fatal_failure else None
 
     def _goal_met(self) -> StopReason | None:
         known, options = self.known, self.options

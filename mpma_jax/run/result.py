@@ -118,7 +118,8 @@ class SearchFailed(RuntimeError):
         super().__init__(
             f"the search failed{reason}; the best square so far is in this error's `result`"
         )
-        self.result, self._cause = result, cause
+        self.result = result
+        self.cause = cause
 
     def __reduce__(self) -> tuple:  # So that it can leave a worker process.
-        return type(self), (self.result, self._cause)
+        return type(self), (self.result, self.cause)
