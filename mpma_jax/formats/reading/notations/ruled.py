@@ -1,6 +1,7 @@
 """Grids with bars between their boxes, where a cell's place in its box shows which it is."""
 
 import re
+from typing import NamedTuple
 
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.sheet import DrawnBoxes
@@ -67,32 +68,56 @@ def _has_several_cells(columns: list[list[str]], size: int, hints: Hints) -> boo
     )
 
 
+class _Boxes(NamedTuple):
+    """Each line's text between its bars."""
+
+    rows: list[list[str]]
+    width: int  # of a box, in characters
+    are_aligned: bool  # Only then does a blank show which cell is empty.
+
+
+def _between_borders(lines: list[str]) -> _Boxes:
+    rows = [_boxes_of(line) for line in lines]
+    widths = {len(box) for row in rows for box in row}
+    return _Boxes(rows, max(widths), are_aligned=len(widths) == 1)
+
+
+def _without_borders(lines: list[str]) -> _Boxes:
+    """The first box of a line may be indented, and the last may be blank or cut short."""
+    pieces = [line.split("|") for line in lines]
+    firsts = [row[0] for row in pieces]
+    indent = min(len(first) - len(first.lstrip()) for first in firsts)
+    width = max(len(box) for row in pieces for box in row[1:])
+    width = max(width, max(map(len, firsts)) - indent)
+    rows = [[first.rjust(width)[-width:], *others] for first, *others in pieces]
+    return _Boxes(rows, width, all(len(box) == width for row in rows for box in row[:-1]))
+
+
 def split_boxes(lines: list[str], hints: Hints, are_drawn: bool) -> list[list[str]] | None:
     """The cells of a square whose lines all have bars; None unless those stand between boxes."""
-    rows, order = [_boxes_of(line) for line in lines], len(lines)
-    count = max(map(len, rows), default=0)
+    order = len(lines)
+    count = max((len(_boxes_of(line)) for line in lines), default=0)  # of boxes in a line
     if not 1 < count < order or order % count or hints.num_symbols not in (None, order):
         return None
-    is_bordered = all(line.lstrip().startswith("|") for line in lines)
-    if not is_bordered:  # An outer box may be blank, or cut short.
-        rows = [line.split("|") for line in lines]
-    after_a_bar = slice(None) if is_bordered else slice(1, None)
-    before_a_bar = slice(None) if is_bordered else slice(-1)
-    size, width = order // count, max(len(box) for row in rows for box in row[after_a_bar])
-    if any(len(row) != count for row in rows):
+    size = order // count  # of a box, in cells
+    has_borders = all(line.lstrip().startswith("|") for line in lines)
+    boxes = _between_borders(lines) if has_borders else _without_borders(lines)
+    if any(len(row) != count for row in boxes.rows):
         return None
-    if not is_bordered:
-        indent = min(len(row[0]) - len(row[0].lstrip()) for row in rows)
-        width = max(width, *(len(row[0]) - indent for row in rows))
-        rows = [[row[0].rjust(width)[-width:], *row[1:]] for row in rows]
-    columns = [list(column) for column in zip(*rows, strict=True)]
+    columns = [list(column) for column in zip(*boxes.rows, strict=True)]
     if not ((are_drawn and hints.is_square) or _has_several_cells(columns, size, hints)):
         return None
-    is_aligned = all(len(box) == width for row in rows for box in row[before_a_bar])
-    cells = [[_cells(box, size, width) for box in row] for row in rows]
-    if any(box is None or ("" in box and not is_aligned) for row in cells for box in row):
-        return None
-    return [[cell for box in row for cell in box or ()] for row in cells]
+
+    square = []
+    for row in boxes.rows:
+        cells: list[str] = []
+        for box in row:
+            own = _cells(box, size, boxes.width)
+            if own is None or ("" in own and not boxes.are_aligned):
+                return None
+            cells += own
+        square.append(cells)
+    return square
 
 
 def drawn_boxes(text: str) -> DrawnBoxes | None:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
 
@@ -115,56 +116,84 @@ def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
     )
 
 
-def _labels(rows: list[Row], index: int, source: str) -> dict[str, int]:
-    """The number of each name in a column, from 1 as they come; nothing if it holds numbers."""
-    words = [row for row in rows if whole_number(row.fields[index]) is None]
-    if 0 < len(words) < len(rows):
-        raise _not_a_triple(words[0], source)
-    return {name: n for n, name in enumerate(dict.fromkeys(x.fields[index] for x in words), 1)}
+class _Positions(NamedTuple):
+    """The row of each entry, or its column."""
+
+    numbers: list[int]
+    names: list[str]  # in the order of their first use; none if the list numbers them itself
+
+
+def _positions(entries: list[Row], index: int, first: int, source: str) -> _Positions:
+    fields = [entry.fields[index] for entry in entries]
+    named = [entry for entry in entries if whole_number(entry.fields[index]) is None]
+    if not named:
+        return _Positions([whole_number(field) or 0 for field in fields], [])
+    if len(named) < len(entries):
+        raise _not_a_triple(named[0], source)
+    number_of = {name: number for number, name in enumerate(dict.fromkeys(fields), first)}
+    return _Positions([number_of[field] for field in fields], list(number_of))
+
+
+def _is_counted_from_one(entries: list[Row], at: list[int]) -> bool:
+    return all(whole_number(entry.fields[index]) != 0 for entry in entries for index in at[:2])
+
+
+def _entries_under(header: Row, rows: list[Row], at: list[int], source: str) -> list[Row]:
+    """Each has the header's fields, and names its row and its column."""
+    entries = [row for row in rows if any(row.fields)]
+    for entry in entries:
+        if len(entry.fields) != len(header.fields) or not all(entry.fields[i] for i in at[:2]):
+            raise _not_a_triple(entry, source)
+    return entries
+
+
+def _symbol_range(tokens: list[str], cells: int) -> tuple[int | None, int]:
+    """The first symbol, if the list shows it; and how many symbols its numbers need."""
+    values = {whole_number(token) for token in tokens}
+    largest = max(value or 0 for value in values)
+    if 0 not in values:
+        return 1, largest
+    if len(tokens) < cells:  # Only a list of every cell has the empty ones too.
+        return 0, largest + 1
+    return None, largest
+
+
+def _padded(names: list[str], size: int) -> tuple[str, ...]:
+    return (*names, *[""] * (size - len(names))) if names else ()
 
 
 def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
     """The grid is as large as its largest row, column or symbol needs."""
-    at, rows, cells = _columns_named(rows[0]), [row for row in rows if any(row.fields)], []
-    for entry in rows[1:]:
-        if len(entry.fields) != len(rows[0].fields) or not all(entry.fields[i] for i in at[:2]):
-            raise _not_a_triple(entry, source)
-    symbol = _symbol_column(rows, at, source)
-    names = [_labels(rows[1:], index, source) for index in at[:2]]
-    for line, fields, _ in rows[1:]:
-        row, column = (
-            own.get(fields[i]) or whole_number(fields[i]) or 0
-            for own, i in zip(names, at, strict=False)
-        )
-        cells.append((f"line {line}", row, column, fields[symbol]))
-    if not cells:
+    header = rows[0]
+    at = _columns_named(header)
+    entries = _entries_under(header, rows[1:], at, source)
+    symbol_at = _symbol_column([header, *entries], at, source)
+    if not entries:
         raise InputError(f"{source}: holds no grid, only a header")
-    first = 1 if all(row and column for _, row, column, _ in cells) else 0
-    if first == 0:  # Names then count from 0 too.
-        up, left = (1 if own else 0 for own in names)
-        cells = [(place, row - up, column - left, x) for place, row, column, x in cells]
-    height = max(row for _, row, _, _ in cells) + 1 - first
-    width = max(column for _, _, column, _ in cells) + 1 - first
-    values = {whole_number(cell[3]) for cell in cells}
-    from_zero = 0 in values and len(cells) < height * width  # A full list has its empty cells too.
-    largest = max(value or 0 for value in values)
-    first_symbol = None if 0 in values else 1
-    if from_zero:
-        first_symbol, largest = 0, largest + 1
-    order = max(height, width, largest)
-    shape = hints.shape or ((order, order) if hints.is_square else (height, width))
-    notes = [f"the list states no size, so the grid is taken to be {shape[0]} x {shape[1]}"]
+    first = 1 if _is_counted_from_one(entries, at) else 0
+    down = _positions(entries, at[0], first, source)
+    across = _positions(entries, at[1], first, source)
+    tokens = [entry.fields[symbol_at] for entry in entries]
+
+    height = max(down.numbers) + 1 - first
+    width = max(across.numbers) + 1 - first
+    first_symbol, symbols = _symbol_range(tokens, height * width)
+    if hints.shape:
+        height, width = hints.shape
+    elif hints.is_square:
+        height = width = max(height, width, symbols)
+
+    notes = [f"the list states no size, so the grid is taken to be {height} x {width}"]
     if len(at) > 3:
-        notes.append(f"the symbols are taken from the column {quote(rows[0].fields[symbol])}")
-    down, across = (
-        (*x, *[""] * (n - len(x))) if x else () for x, n in zip(names, shape, strict=True)
-    )
+        notes.append(f"the symbols are taken from the column {quote(header.fields[symbol_at])}")
+    places = [f"line {entry.line}" for entry in entries]
+    cells = list(zip(places, down.numbers, across.numbers, tokens, strict=True))
     return Table(
-        rows_from_cells((shape[0], shape[1]), cells, source, first, ""),
+        rows_from_cells((height, width), cells, source, first, ""),
         source,
         _counted_from(first),
         declared=Hints(first_symbol=first_symbol),
-        labels=Labels(down, across),
+        labels=Labels(_padded(down.names, height), _padded(across.names, width)),
         notes=() if hints.shape else tuple(notes),
     )
 
