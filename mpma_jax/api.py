@@ -81,7 +81,8 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
         if options.progress:
             options.progress(now)
 
-    run, interrupt = prepare(grid_or_instance, options, Listener(console.say, _warn)), Interrupt()
+    run = prepare(grid_or_instance, options, Listener(console.say, _warn))
+    interrupt = Interrupt()
     is_watched = options.progress or not options.quiet
     try:
         with interrupt.catching_ctrl_c():

@@ -58,7 +58,8 @@ def _define_flags() -> flags.FlagValues:
 
 def _printer(instance: Instance, labelled: bool) -> Callable[[np.ndarray], None]:
     """Prints completions as they come, with a blank line between two."""
-    form, is_first = plain_form(instance, labelled), True
+    form = plain_form(instance, labelled)
+    is_first = True
 
     def print_squares(grids: np.ndarray) -> None:
         nonlocal is_first
@@ -70,7 +71,8 @@ def _printer(instance: Instance, labelled: bool) -> Callable[[np.ndarray], None]
 
 
 def _read(entry: Entry, path: str, options: Options, console: Console) -> Run:
-    started, listener = time.monotonic() - entry.seconds, Listener(console.say, console.warn)
+    started = time.monotonic() - entry.seconds
+    listener = Listener(console.say, console.warn)
     check_outputs(options, path)
     instance = entry.read(options)
     announce(instance, options, listener)
@@ -111,7 +113,8 @@ def _print(result: Result, run: Run, options: Options, console: Console) -> None
 
 
 def _solve_one(entry: Entry, path: str, options: Options, quiet: bool) -> int:
-    console, interrupt = Console(quiet or not options.is_leader), Interrupt()
+    console = Console(quiet or not options.is_leader)
+    interrupt = Interrupt()
     run = _read(entry, path, options, console)
     with interrupt.catching_stop_signals():
         result = _run(run, options, interrupt, console)

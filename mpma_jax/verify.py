@@ -32,7 +32,8 @@ from mpma_jax.system import streams
 def _collection_faults(
     solutions: list[Solution], report: dict[str, Any] | None, may_repeat: bool
 ) -> list[str]:
-    faults, seen = [], set()
+    faults = []
+    seen = set()
     for solution in solutions:
         if not solution.grid.all():
             faults.append(f"{solution.source}: is not a new completion: it has an empty cell")

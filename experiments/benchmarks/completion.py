@@ -84,7 +84,8 @@ class _Run(NamedTuple):
 
 def _watch(process: psutil.Popen) -> tuple[int, dict[int, float]]:
     """The peak memory of a process and its children, and the processor seconds of each."""
-    peak, used = 0, dict[int, float]()
+    peak = 0
+    used: dict[int, float] = {}
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
@@ -96,7 +97,8 @@ def _watch(process: psutil.Popen) -> tuple[int, dict[int, float]]:
 
 
 def _command(cache: pathlib.Path, *arguments: object, checkout: pathlib.Path = ROOT) -> _Run:
-    summary, began = cache.with_name("summary.csv"), time.monotonic()
+    summary = cache.with_name("summary.csv")
+    began = time.monotonic()
     command = [sys.executable, "-m", "mpma_jax.main", *map(str, arguments), f"--summary={summary}"]
     environment = os.environ | {"MPMA_CACHE_DIR": str(cache)}
     process = psutil.Popen(
@@ -119,7 +121,9 @@ def _whole_runs(
     scratch: pathlib.Path, folder: pathlib.Path, checkouts: dict[str, pathlib.Path]
 ) -> dict[str, _Run]:
     """Prints the figures of whole commands, and returns the warm run of each checkout."""
-    example, warm, table = ROOT / "examples" / "qwh-50-70.txt", {}, []
+    example = ROOT / "examples" / "qwh-50-70.txt"
+    warm = {}
+    table = []
     for name, checkout in checkouts.items():
         run = functools.partial(_command, checkout=checkout)
         cold, warm[name] = (run(scratch / name, folder) for _ in range(2))
@@ -140,7 +144,8 @@ def _whole_runs(
 
 def _classes(scratch: pathlib.Path, values: flags.FlagValues) -> None:
     (folder := scratch / "instances").mkdir()
-    copied, published = write_classes(folder, values.sample, values.count), {}
+    copied = write_classes(folder, values.sample, values.count)
+    published = {}
     print(f"{len(CLASSES) * values.count} instances, {copied} from the sample")
     if values.published:
         with open(values.published) as file:

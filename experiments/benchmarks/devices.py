@@ -24,7 +24,8 @@ flags.DEFINE_string("results", "results/devices", "The folder of records.", flag
 
 def main(values: flags.FlagValues) -> int:
     cli.require(values, "targets")
-    counts, rows = [int(each) for each in values.devices], []
+    counts = [int(each) for each in values.devices]
+    rows = []
     jax.config.update("jax_num_cpu_devices", max(counts))
     for spec, _, target in (each.rpartition(":") for each in values.targets):
         instance = next(load_instances([spec]))

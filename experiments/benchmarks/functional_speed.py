@@ -85,7 +85,8 @@ def _round(work: str, instance: pathlib.Path) -> list[float]:
 
 
 def main(values: flags.FlagValues) -> int:
-    rows, instance = [], pathlib.Path(values.instance).resolve()
+    rows = []
+    instance = pathlib.Path(values.instance).resolve()
     for work in ("paper", "tabu_search", "fast", "tabu_step"):
         rounds = [_round(work, instance) for _ in range(values.rounds)]
         rate, *peers, compiling = map(statistics.median, zip(*rounds, strict=True))

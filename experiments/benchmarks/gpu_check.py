@@ -68,8 +68,11 @@ def _turn_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: A
 
 
 def _print_timings(name: str, pops: list[int]) -> None:
-    instance, device, core = next(load_instances([name])), jax.devices()[0], jax.devices("cpu")[0]
-    problem, rows = mf.make_problem(instance), []
+    instance = next(load_instances([name]))
+    device = jax.devices()[0]
+    core = jax.devices("cpu")[0]
+    problem = mf.make_problem(instance)
+    rows = []
     for kind, cost in turn_costs(reduce_instance(instance)).items():
         measured = _turn_seconds(kind, "cpu", LANES, problem, core) / LANES
         rows.append((kind, "twin, on one core", 1, measured, cost.core_seconds))
@@ -85,7 +88,8 @@ def _print_timings(name: str, pops: list[int]) -> None:
 def main(values: flags.FlagValues) -> int:
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # The tests share the GPU.
     start_jax(None, Cluster())
-    device, status = jax.devices()[0], 0
+    device = jax.devices()[0]
+    status = 0
     if device.platform == "cpu":
         print("No GPU was found, so this runs on the CPU, and cannot check the rule's GPU figures.")
     print(f"JAX {jax.__version__} on {device.device_kind}", flush=True)

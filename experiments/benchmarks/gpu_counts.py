@@ -98,7 +98,8 @@ class _DryDevices(Rehearsal):
 def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
     reduction = reduce_instance(instance)
     for preset in PRESETS:
-        settings, devices = resolve(Options(preset=preset, pop=pop), reduction), _DryDevices(device)
+        settings = resolve(Options(preset=preset, pop=pop), reduction)
+        devices = _DryDevices(device)
         layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, twins=False))
         start = SearchState.start(layout, np.zeros(reduction.num_open, np.uint8), instance.given)
         for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
@@ -109,7 +110,8 @@ def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
 
 
 def _public_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
-    problem, keys = mf.make_problem(instance), jax.random.split(jax.random.key(0), pop)
+    problem = mf.make_problem(instance)
+    keys = jax.random.split(jax.random.key(0), pop)
     individuals = np.zeros((pop, problem.width), np.uint8)
 
     def search(key: jax.Array, problem: mf.Problem, individual: jax.Array) -> jax.Array:
@@ -136,8 +138,10 @@ def _public_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
 
 
 def main(values: flags.FlagValues) -> int:
-    device, instance = _absent_a100(), next(load_instances([values.instance]))
-    rows, within = [], True
+    device = _absent_a100()
+    instance = next(load_instances([values.instance]))
+    rows = []
+    within = True
     for programs in (_public_programs, _engine_programs):
         for name, kind, compiled in programs(instance, values.pop, device):
             loops: list[Loop] = list(loops_of(compiled.as_text()).walk())

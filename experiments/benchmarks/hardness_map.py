@@ -37,7 +37,8 @@ def _label(run: Record) -> str:
 
 def _picture(runs: list[list[Record]], values: flags.FlagValues) -> bytes:
     figure = Figure(figsize=(7.5, 3.8), layout="constrained")
-    axes, short = figure.subplots(), np.array([[_short(run) for run in row] for row in runs])
+    axes = figure.subplots()
+    short = np.array([[_short(run) for run in row] for row in runs])
     axes.imshow(short, cmap="YlOrRd", norm=SymLogNorm(2, vmin=0, vmax=300), aspect="auto")
     for (row, column), count in np.ndenumerate(short):
         colour = "white" if count > 25 else "black"
@@ -52,7 +53,8 @@ def _picture(runs: list[list[Record]], values: flags.FlagValues) -> bytes:
 
 def main(values: flags.FlagValues) -> int:
     check_writable(values.output, "output")
-    variants, runs = {"fast": {"time_limit": values.time_limit}}, []
+    variants = {"fast": {"time_limit": values.time_limit}}
+    runs = []
     for order in values.orders:
         instances = list(load_instances(values.instance.format(order, x) for x in values.percents))
         for instance in instances:  # A first run compiles, so that the timed one need not.

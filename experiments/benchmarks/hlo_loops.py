@@ -47,7 +47,9 @@ def loops_of(text: str) -> Loop:
                 yield shape, kind, rest
 
     def count(name: str, trips: int | None) -> Loop:
-        kernels, megabytes, inner = 0, 0.0, []
+        kernels = 0
+        megabytes = 0.0
+        inner = []
         for shape, kind, rest in flattened(name):
             if kind == "while":
                 known = re.search(r'known_trip_count":\{"n":"(\d+)', rest)

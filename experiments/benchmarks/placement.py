@@ -31,7 +31,8 @@ def _milliseconds(seconds: float) -> str:
 
 
 def main(values: flags.FlagValues) -> int:
-    options, rows = SearchOptions(preset=values.preset, pop=values.pop), []
+    options = SearchOptions(preset=values.preset, pop=values.pop)
+    rows = []
     for name in values.instances:
         reduction = reduce_instance(next(load_instances([name])))
         choices = [place(reduction, options, int(cores)) for cores in values.cores]

@@ -25,7 +25,8 @@ flags.DEFINE_float("time_limit", 60, "Seconds for each.", flag_values=FLAGS)
 
 def main(values: flags.FlagValues) -> int:
     cli.require(values, "instances")
-    rows, total = [], 0.0
+    rows = []
+    total = 0.0
     with tempfile.TemporaryDirectory() as folder:
         puzzle, proof = (os.path.join(folder, name) for name in ("in.json", "proof.vipr"))
         for instance in itertools.islice(load_instances(values.instances), values.count):

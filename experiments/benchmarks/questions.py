@@ -34,7 +34,8 @@ _SECONDS = 60
 
 
 def _count(name: str, instance: Instance, limit: int) -> list[str]:
-    ours, began = run_command(instance, {"solutions": limit}), time.monotonic()
+    ours = run_command(instance, {"solutions": limit})
+    began = time.monotonic()
     count = count_with_cp_sat(reduce_instance(instance), limit or math.inf, _SECONDS)
     found = f"{ours['verdict'].partition('; ')[2]}, in {ours['seconds']:.1f} s"
     return [name, found, f"{count} in {time.monotonic() - began:.1f} s"]
@@ -86,7 +87,8 @@ def _explain(name: str, instances: list[Instance]) -> list[str]:
 
 
 def main(values: flags.FlagValues) -> int:
-    empty, seeds = read_instance(np.zeros((values.order,) * 2, int)), range(values.count)
+    empty = read_instance(np.zeros((values.order,) * 2, int))
+    seeds = range(values.count)
     rows = [_count(f"All of order {values.order}", empty, 0)]
     rows += [_count(f"Is {name_of(x)} unique", x, 2) for x in load_instances(values.unique)]
     puzzles = [*load_instances(values.sudokus, boxes="3x3")] or [*map(_minimal_sudoku, seeds)]

@@ -53,7 +53,8 @@ def checked_out(commit: str) -> Iterator[pathlib.Path]:
 
 
 def main(values: flags.FlagValues) -> int:
-    rows, instance = [], f"--instance={pathlib.Path(values.instance).resolve()}"
+    rows = []
+    instance = f"--instance={pathlib.Path(values.instance).resolve()}"
     with checked_out(values.commit) as earlier:
         for job, arguments in JOBS.items():
             pairs = [

@@ -37,7 +37,8 @@ def _instance(order: int, ratio: float, boxes: str | None = None) -> Instance:
 
 def _subsquares(square: np.ndarray) -> int:
     """Those of 2 x 2: the swaps in the permutation between two rows."""
-    columns, total = np.arange(len(square)), 0
+    columns = np.arange(len(square))
+    total = 0
     for upper, lower in itertools.combinations(square, 2):
         partner = np.argsort(lower)[upper - 1]
         total += int(np.count_nonzero(partner[partner] == columns)) // 2
@@ -51,7 +52,8 @@ def _mean(values: Iterable[float]) -> str:
 
 
 def _fairness(_: flags.FlagValues) -> None:
-    rows, rng = [], random.Random(0)
+    rows = []
+    rng = random.Random(0)
     for order, count in _DRAWS.items():
         ours = _mean(map(_subsquares, sample(_instance(order, 0), count)))
         peer = _mean(_subsquares(random_latin_square(order, rng)) for _ in range(count))
@@ -62,7 +64,8 @@ def _fairness(_: flags.FlagValues) -> None:
 def _speed(_: flags.FlagValues) -> None:
     rows = []
     for order, ratio, count in ((10, 0, 1000), (30, 0.3, 100)):
-        draws, began = sample(_instance(order, ratio), count + 1), time.monotonic()
+        draws = sample(_instance(order, ratio), count + 1)
+        began = time.monotonic()
         first, *_times, last = (time.monotonic() for _ in draws)
         rows.append([order, ratio, f"{first - began:.1f}", f"{count / (last - first):.0f}"])
     print(markdown(["Order", "Given", "s to the first draw", "Then, a second"], rows), flush=True)
@@ -87,7 +90,8 @@ def _timed(*command: str) -> tuple[float, str]:
 
 
 def _puzzles(values: flags.FlagValues) -> None:
-    ours, count = (sys.executable, "-m", "mpma_jax.generate", "--kind=puzzle"), values.puzzles
+    ours = (sys.executable, "-m", "mpma_jax.generate", "--kind=puzzle")
+    count = values.puzzles
     commands: dict[str, tuple[tuple[str, ...], str]] = {
         "mpma-jax": ((*ours, "--order=9", "--boxes=3x3", f"--count={count}"), "\n\n")
     }

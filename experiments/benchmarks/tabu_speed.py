@@ -49,7 +49,8 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     settings = resolve(Options(preset="paper"), reduction)
     layout = Layout.of(settings, reduction, Backend(devices.count))
     twins: Any = load_operators(reduction, layout, devices)
-    problem, indices = devices.fetch(twins.problem), np.arange(layout.block, dtype=np.int32)
+    problem = devices.fetch(twins.problem)
+    indices = np.arange(layout.block, dtype=np.int32)
     child_maker = ChildMaker(
         twins, build_config(settings), layout, devices, Stopwatch(float), Hooks()
     )
@@ -60,7 +61,8 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
         turn = Turn(jax.random.PRNGKey(0), np.int32(number))
         keys = turn.keys(Purpose.LOCAL_SEARCH, jnp.asarray(indices))
         draw = jax.jit(jax.vmap(crossovers.random_colours, (0, None)))
-        starts, seeds = np.array(draw(keys, problem)), draws.stream(keys).tolist()
+        starts = np.array(draw(keys, problem))
+        seeds = draws.stream(keys).tolist()
         began = time.perf_counter()
         squares, moves = child_maker.search(0, jax.tree.map(np.asarray, turn), indices, starts)
         rates.append([moves.sum() / (time.perf_counter() - began)])
@@ -79,7 +81,8 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
 
 def main(values: flags.FlagValues) -> int:
     start_jax(None, Cluster())
-    devices, rows = take_devices("cpu", None, Cluster()), []
+    devices = take_devices("cpu", None, Cluster())
+    rows = []
     for instance in load_instances(values.instances):
         ours, *peers = _rates(instance, devices, values.rounds)
         compared = [f"{rate / 1e6:.2f} ({ours / rate:.2f})" for rate in peers]

@@ -26,7 +26,8 @@ def _seconds_to_best(run: Record) -> float:
 
 
 def main(values: flags.FlagValues) -> int:
-    rows, variants = [], {"fast": {"time_limit": values.time_limit}}
+    rows = []
+    variants = {"fast": {"time_limit": values.time_limit}}
     for name, means in CLASS_MEANS.items():
         size = name.removeprefix("QC-")
         qc, qwh = (

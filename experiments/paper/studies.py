@@ -72,7 +72,8 @@ def _compare(study: str, curves: dict[str, np.ndarray]) -> list[list[str]]:
             if differences.std()
             else float(not differences.any())
         )
-    adjusted, floor = {baseline: "baseline"}, 0.0
+    adjusted = {baseline: "baseline"}
+    floor = 0.0
     for rank, name in enumerate(sorted(raw, key=raw.__getitem__)):
         floor = max(floor, min(1.0, raw[name] * (len(raw) - rank)))
         adjusted[name] = f"{floor:.2g}"
@@ -84,7 +85,8 @@ def _compare(study: str, curves: dict[str, np.ndarray]) -> list[list[str]]:
 
 def _draw(axes: Axes, study: str, curves: dict[str, np.ndarray], children: np.ndarray) -> None:
     for name, curve in curves.items():
-        middle, error = curve.mean(0), stats.sem(curve)
+        middle = curve.mean(0)
+        error = stats.sem(curve)
         axes.plot(children, middle, label=name)
         axes.fill_between(children, middle - error, middle + error, alpha=0.2)
     axes.set(title=study, xlabel="children made")
@@ -93,10 +95,8 @@ def _draw(axes: Axes, study: str, curves: dict[str, np.ndarray], children: np.nd
 
 
 def main(values: flags.FlagValues) -> int:
-    instances, studies = (
-        list(load_instances(values.instances)),
-        _studies(values.pop, values.generations),
-    )
+    instances = list(load_instances(values.instances))
+    studies = _studies(values.pop, values.generations)
     base = {"preset": "paper", "crossover": "aux", "matching": "nearest", "highs": False}
     base |= {name: values[name].value for name in ("pop", "generations", "phase1_moves")}
     os.makedirs(values.results, exist_ok=True)
@@ -106,12 +106,11 @@ def main(values: flags.FlagValues) -> int:
     best = {
         name: max(run["filled"] for run in runs) for name, runs in group(records, "name").items()
     }
-    by_variant, shares = (
-        group(records, "variant"),
-        np.arange(1, values.generations + 1) / values.generations,
-    )
+    by_variant = group(records, "variant")
+    shares = np.arange(1, values.generations + 1) / values.generations
 
-    figure, rows = Figure(figsize=(12, 4), layout="constrained"), []
+    figure = Figure(figsize=(12, 4), layout="constrained")
+    rows = []
     for axes, (study, names) in zip(
         figure.subplots(1, 3, sharey=True), studies.items(), strict=True
     ):

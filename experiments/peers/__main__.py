@@ -42,7 +42,8 @@ class Outcome(NamedTuple):
 
 
 def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float) -> Outcome:
-    reduction, began = reduce_instance(instance), time.monotonic()
+    reduction = reduce_instance(instance)
+    began = time.monotonic()
     taken, proven = getattr(models, solver)(reduction, completion, seconds, usable_cores())
     elapsed = time.monotonic() - began
     require_legal(instance, square := reduction.square_of(taken))
@@ -64,7 +65,8 @@ def _compare(
 def main(values: flags.FlagValues) -> int:
     if not (values.extension or values.completion):
         raise InputError("pass --extension, --completion or both")
-    rows, columns = [], 1 + len(values.peers)
+    rows = []
+    columns = 1 + len(values.peers)
     times: list[list[float]] = [[] for _ in range(columns)]
     for completion, specs in ((False, values.extension), (True, values.completion)):
         for number, instance in enumerate(load_instances(specs)):

@@ -37,7 +37,8 @@ def _cp_model(reduction: Reduction, completion: bool) -> tuple[Any, list[Any]]:
 def cp_sat(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
     from ortools.sat.python import cp_model
 
-    (model, taken), solver = _cp_model(reduction, completion), cp_model.CpSolver()
+    (model, taken) = _cp_model(reduction, completion)
+    solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds = seconds
     # Its portfolio needs eight workers to be whole, and they share whatever cores there are.
     solver.parameters.num_workers = max(8, cores)
@@ -53,7 +54,8 @@ def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) ->
 
     cover = Cover(reduction)
     usable, rows = usable_rows(cover)
-    solver, columns = load_model(rows, len(usable), threads=cores), np.arange(len(rows))
+    solver = load_model(rows, len(usable), threads=cores)
+    columns = np.arange(len(rows))
     solver.changeColsBounds(len(rows), columns, np.zeros(len(rows)), np.ones(len(rows)))
     solver.changeColsIntegrality(len(rows), columns, np.ones(len(rows), np.uint8))
     solver.setOptionValue("mip_rel_gap", 0.0)
@@ -78,8 +80,10 @@ def count_with_cp_sat(reduction: Reduction, limit: float, seconds: float) -> int
             if self.count >= limit:
                 self.stop_search()
 
-    solver, counter = cp_model.CpSolver(), Counter()
-    solver.parameters.enumerate_all_solutions, solver.parameters.num_workers = True, 1
+    solver = cp_model.CpSolver()
+    counter = Counter()
+    solver.parameters.enumerate_all_solutions = True
+    solver.parameters.num_workers = 1
     solver.parameters.max_time_in_seconds = seconds
     solver.solve(_cp_model(reduction, completion=True)[0], counter)
     return counter.count

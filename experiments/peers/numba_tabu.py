@@ -32,20 +32,27 @@ def search(
     With `keep_scores` it scores again only the cells that a move affects, as mpma-jax does.
     Without, it scores each empty or conflicting cell at each move, as tabu searches usually do.
     """
-    rows, columns = tables.units[:, 0].astype(np.uint32), tables.units[:, 1].astype(np.uint32)
+    rows = tables.units[:, 0].astype(np.uint32)
+    columns = tables.units[:, 1].astype(np.uint32)
     option_start = tables.option_start.astype(np.uint32)
     option_colour = tables.option_colour.astype(np.uint8)
-    size, side = int(tables.num_open), tables.option_of.shape[1]
-    colours, best = start.copy(), start.copy()
-    counts, sums = np.zeros((2 * side, side), np.int16), np.zeros((2 * side, side), np.int32)
+    size = int(tables.num_open)
+    side = tables.option_of.shape[1]
+    colours = start.copy()
+    best = start.copy()
+    counts = np.zeros((2 * side, side), np.int16)
+    sums = np.zeros((2 * side, side), np.int32)
     for cell in range(size):
         for unit in (rows[cell], columns[cell]):
             counts[unit, colours[cell]] += colours[cell] > 0
             sums[unit, colours[cell]] += cell
     tabu_until = np.zeros(len(option_colour), np.int32)
-    cells, listed = np.arange(size).astype(np.uint32), np.ones(size, np.bool_)
-    slot_rows, slot_columns = rows[:size].copy(), columns[:size].copy()
-    free_cost, any_cost = np.zeros(size, np.int32), np.zeros(size, np.int32)
+    cells = np.arange(size).astype(np.uint32)
+    listed = np.ones(size, np.bool_)
+    slot_rows = rows[:size].copy()
+    slot_columns = columns[:size].copy()
+    free_cost = np.zeros(size, np.int32)
+    any_cost = np.zeros(size, np.int32)
     valid_until = np.zeros(size, np.int32)
     excess = moves = 0
     row = column = np.uint32(0)
@@ -56,29 +63,39 @@ def search(
             near = (slot_rows[slot] == row) | (slot_columns[slot] == column)
             if keep_scores and not (near | (valid_until[slot] <= iteration)):
                 continue
-            cell, r, c = cells[slot], slot_rows[slot], slot_columns[slot]
+            cell = cells[slot]
+            r = slot_rows[slot]
+            c = slot_columns[slot]
             present = colours[cell]
             burden = counts[r, present] + counts[c, present] - 2 if present else 2
             if burden == 0:
                 size -= 1
                 listed[cell] = False
-                cells[slot], valid_until[slot] = cells[size], valid_until[size]
-                slot_rows[slot], slot_columns[slot] = slot_rows[size], slot_columns[size]
-                free_cost[slot], any_cost[slot] = free_cost[size], any_cost[size]
+                cells[slot] = cells[size]
+                valid_until[slot] = valid_until[size]
+                slot_rows[slot] = slot_rows[size]
+                slot_columns[slot] = slot_columns[size]
+                free_cost[slot] = free_cost[size]
+                any_cost[slot] = any_cost[size]
                 continue
             free = least = release = _NONE
             for option in range(option_start[cell], option_start[cell + 1]):
-                colour, until = option_colour[option], tabu_until[option]
+                colour = option_colour[option]
+                until = tabu_until[option]
                 cost = counts[r, colour] + counts[c, colour] + 2 * (colour == 0) - burden
                 cost = _NONE if colour == present else cost
                 least = min(least, cost)
                 release = min(release, until if (until > iteration) & (cost < free) else _NONE)
                 free = min(free, _NONE if until > iteration else cost)
-            free_cost[slot], any_cost[slot], valid_until[slot] = free, least, release
+            free_cost[slot] = free
+            any_cost[slot] = least
+            valid_until[slot] = release
         if size == 0:
             break
 
-        salt, lowest, ticket = _draw(seed, iteration), np.int32(_NONE), _MASK
+        salt = _draw(seed, iteration)
+        lowest = np.int32(_NONE)
+        ticket = _MASK
         for slot in range(np.uint32(size)):
             lowest = min(lowest, any_cost[slot] if excess + any_cost[slot] < 0 else free_cost[slot])
         if lowest == _NONE:
@@ -87,8 +104,11 @@ def search(
         for slot in range(np.uint32(size)):
             if offers[slot] == lowest:
                 ticket = min(ticket, (_draw(salt, cells[slot]) << 16 & _MASK) | cells[slot])
-        cell, ticket = np.uint32(ticket & 0xFFFF), _MASK
-        row, column, old = rows[cell], columns[cell], colours[cell]
+        cell = np.uint32(ticket & 0xFFFF)
+        ticket = _MASK
+        row = rows[cell]
+        column = columns[cell]
+        old = colours[cell]
         burden = counts[row, old] + counts[column, old] - 2 if old else 2
         for option in range(option_start[cell], option_start[cell + 1]):
             colour = option_colour[option]
@@ -103,8 +123,10 @@ def search(
         for unit in (row, column):
             rival = sums[unit, new]
             if counts[unit, new] == 1 and not listed[rival]:
-                listed[rival], cells[size] = True, rival
-                slot_rows[size], slot_columns[size] = rows[rival], columns[rival]
+                listed[rival] = True
+                cells[size] = rival
+                slot_rows[size] = rows[rival]
+                slot_columns[size] = columns[rival]
                 size += 1
             counts[unit, old] -= old > 0
             counts[unit, new] += new > 0
@@ -114,5 +136,6 @@ def search(
         moves += 1
         excess += lowest
         if excess < 0:
-            best[:], excess = colours, 0
+            best[:] = colours
+            excess = 0
     return best, moves

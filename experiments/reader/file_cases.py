@@ -16,7 +16,8 @@ Grids = list[np.ndarray]  # of one order, with 0 for empty
 
 def random_grids(rng: random.Random, count: int, orders: tuple[int, ...] = (4, 5, 6, 9)) -> Grids:
     """Each has its first and last symbol, and two holes in a line, so none is ambiguous."""
-    order, grids = rng.choice(orders), list[np.ndarray]()
+    order = rng.choice(orders)
+    grids: list[np.ndarray] = []
     while len(grids) < count:
         grid = random_latin_square(order, rng)
         grid.flat[rng.sample(range(grid.size), grid.size // 2)] = 0
@@ -51,7 +52,8 @@ def dimacs(grid: np.ndarray) -> str:
 
 
 def xcsp(grid: np.ndarray) -> str:
-    order, values = len(grid), typed(grid, "*012345678", end=" ")
+    order = len(grid)
+    values = typed(grid, "*012345678", end=" ")
     return f"""<instance format="XCSP3" type="CSP">
 <variables><array id="x" size="[{order}][{order}]"> 0..{order - 1} </array></variables>
 <constraints><allDifferent><matrix> x[][] </matrix></allDifferent>
@@ -108,7 +110,8 @@ def mckay(grids: Grids) -> str:
 
 
 def wanless(grids: Grids, states_count: bool = True) -> str:
-    order, count = len(grids[0]), len(grids) if states_count else ""
+    order = len(grids[0])
+    count = len(grids) if states_count else ""
     blocks = "".join(typed(grid, "`abcdefghi", "") + "\n\n" for grid in grids)
     return f"{order} {order} {count} ## made at random\n{blocks}The end.\n"
 

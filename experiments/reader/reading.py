@@ -45,7 +45,8 @@ def _spelt(grid: list[list[int]], symbols: Iterable[str]) -> list[list[str]]:
 
 
 def _is_right(instance: Instance, sheet: Sheet) -> bool:
-    seen, lists = {*instance.symbols} & {*sheet.case.symbols}, instance.allowed
+    seen = {*instance.symbols} & {*sheet.case.symbols}
+    lists = instance.allowed
     return _spelt(instance.grid.tolist(), instance.symbols) == sheet.case.cells and all(
         lists is not None
         and all(lists[cell][instance.symbols.index(x)] == (x in names) for x in seen)
@@ -79,7 +80,9 @@ def judge(path: pathlib.Path, sheet: Sheet) -> str:
 def trials(seeds: Iterable[int], folder: pathlib.Path, kinds: Iterable[str]) -> Iterator[Trial]:
     kinds = list(kinds)
     for seed in seeds:
-        rng, kind, path = random.Random(seed), kinds[seed % len(kinds)], folder / str(seed)
+        rng = random.Random(seed)
+        kind = kinds[seed % len(kinds)]
+        path = folder / str(seed)
         if kind in WRITERS:
             sheet = Sheet(case := random_case(rng), WRITERS[kind](case, rng).encode())
         else:

@@ -62,7 +62,8 @@ def _as_solutions(path: str, original: str, keywords: dict[str, Any]) -> list:
 
 def outcome_of(job: dict[str, Any]) -> str:
     """A job has a `source` and its `keywords`, and may name an instance that it `solves`."""
-    source, keywords = job["source"], job["keywords"]
+    source = job["source"]
+    keywords = job["keywords"]
     if "solves" in job:
         return json.dumps(_or_refusal(_as_solutions, source, job["solves"], keywords))
     return json.dumps([_or_refusal(read, source, keywords) for read in (_alone, _in_a_batch)])

@@ -51,14 +51,18 @@ _FLAGS = {
 
 def generated(count: int) -> Iterator[Sample]:
     for seed in range(count):
-        rng, kind, keywords = random.Random(seed), _KINDS[seed % len(_KINDS)], dict[str, Any]()
+        rng = random.Random(seed)
+        kind = _KINDS[seed % len(_KINDS)]
+        keywords: dict[str, Any] = {}
         content: str | bytes
         if kind in table_cases.WRITERS:
             case = table_cases.random_case(rng)
-            content, keywords = table_cases.WRITERS[kind](case, rng), case.keywords
+            content = table_cases.WRITERS[kind](case, rng)
+            keywords = case.keywords
         elif kind in sheet_cases.KINDS:
             sheet = sheet_cases.KINDS[kind](rng)
-            content, keywords = sheet.data, sheet.case.keywords | sheet.keywords
+            content = sheet.data
+            keywords = sheet.case.keywords | sheet.keywords
         elif kind in file_cases.ONE:
             content = file_cases.ONE[kind](file_cases.random_grids(rng, 1)[0])
         else:
@@ -67,8 +71,10 @@ def generated(count: int) -> Iterator[Sample]:
 
 
 def _damaged(data: bytes, rng: random.Random) -> bytes:
-    lines, place = data.split(b"\n"), rng.randrange(len(data) + 1)
-    line, stray = rng.randrange(len(lines)), bytes([rng.choice(b"0129x., \n")])
+    lines = data.split(b"\n")
+    place = rng.randrange(len(data) + 1)
+    line = rng.randrange(len(lines))
+    stray = bytes([rng.choice(b"0129x., \n")])
     versions = (
         data[:place],
         data[:place] + stray + data[place + 1 :],
@@ -86,7 +92,8 @@ def list_jobs(samples: Iterable[Sample], folder: pathlib.Path) -> Iterator[Job]:
     """Writes the files that the jobs name."""
     for number, (kind, data, keywords) in enumerate(samples):
         rng = random.Random(number)
-        path, damaged = folder / str(number), folder / f"{number}-damaged"
+        path = folder / str(number)
+        damaged = folder / f"{number}-damaged"
         path.write_bytes(data)
         damaged.write_bytes(_damaged(data, rng))
         flag = rng.choice(list(_FLAGS))

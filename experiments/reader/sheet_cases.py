@@ -48,7 +48,8 @@ def _named(case: Case) -> Case:
 
 
 def _csv(rows: list[list[str]]) -> bytes:
-    width, stream = max(map(len, rows)), io.StringIO()
+    width = max(map(len, rows))
+    stream = io.StringIO()
     csv.writer(stream).writerows(row + [""] * (width - len(row)) for row in rows)
     return stream.getvalue().encode()
 
@@ -61,7 +62,8 @@ def _beside(rows: list[list[str]], more: list[list[str]]) -> list[list[str]]:
 def around(rng: random.Random) -> Sheet:
     """One or two of notes, an extra column, totals and a legend."""
     case = _case(rng, lambda case: case.rows)
-    rows, height = case.table(), len(case.cells)
+    rows = case.table()
+    height = len(case.cells)
     legend = [["Key"]] * rng.randint(0, 1) + [
         [x, f"ext. {200 + i}"] for i, x in enumerate(case.symbols)
     ]
@@ -86,7 +88,8 @@ def around(rng: random.Random) -> Sheet:
 def respelt(rng: random.Random) -> Sheet:
     """One cell has other accents, spaces or widths."""
     case = _named(_case(rng))
-    rows, left = case.table(), len(case.rows[:1])
+    rows = case.table()
+    left = len(case.rows[:1])
     row, column = rng.choice(
         [(r, c) for r, x in enumerate(case.cells) for c, y in enumerate(x) if y]
     )
@@ -110,7 +113,9 @@ def stray(rng: random.Random) -> Sheet:
     case = _named(
         _case(rng, lambda case: _holes(case) and {*case.symbols} <= set().union(*case.cells))
     )
-    rows, (row, column), name = case.table(), rng.choice(_holes(case)), rng.choice(case.symbols)
+    rows = case.table()
+    (row, column) = rng.choice(_holes(case))
+    name = rng.choice(case.symbols)
     word = rng.choice(("TBD", name + name[-1]))
     rows[row + 1][column + len(case.rows[:1])] = word
     return Sheet(case, _csv(rows), culprit="" if word == "TBD" else repr(word))
@@ -126,16 +131,17 @@ def _workbook(rows: list[list[str]]) -> openpyxl.Workbook:
 
 def workbook(rng: random.Random) -> Sheet:
     """Under a merged title, with a flawed cell, a hidden column, a far format or another sheet."""
-    case, culprit = _case(rng, lambda case: case.rows), ""
+    case = _case(rng, lambda case: case.rows)
+    culprit = ""
     sheet = (book := _workbook([["Plan for the term"], *case.table()])).active
-    height, width = len(case.cells), len(case.cells[0])
+    height = len(case.cells)
+    width = len(case.cells[0])
     sheet.merge_cells(start_row=1, end_row=1, start_column=1, end_column=width + 1)
-    cell, kind = (
-        sheet.cell(3 + rng.randrange(height), 2 + rng.randrange(width - 1)),
-        rng.randrange(7),
-    )
+    cell = sheet.cell(3 + rng.randrange(height), 2 + rng.randrange(width - 1))
+    kind = rng.randrange(7)
     if kind < 3:
-        cell.value, culprit = ("#REF!", True, "=A1")[kind], cell.coordinate
+        cell.value = ("#REF!", True, "=A1")[kind]
+        culprit = cell.coordinate
     elif kind == 3:
         sheet.merge_cells(culprit := f"{cell.coordinate}:{cell.offset(0, 1).coordinate}")
     elif kind == 4:
@@ -154,7 +160,8 @@ def canvas(rng: random.Random) -> Sheet:
     case = _case(rng, lambda x: _is_square(x) and x.symbols[-1] in set().union(*x.cells))
     if rng.random() < 0.7:
         case = dataclasses.replace(case, rows=[], columns=[])
-    rows, has_borders = case.table(), rng.random() < 0.4
+    rows = case.table()
+    has_borders = rng.random() < 0.4
     if not (has_borders or case.columns or any(rows[-1]) or any(row[-1] for row in rows)):
         return canvas(rng)  # Nothing shows its size.
     sheet = (book := _workbook(rows)).active
@@ -172,7 +179,9 @@ def ruled(rng: random.Random) -> Sheet:
     case = _case(
         rng, lambda x: _is_square(x) and len(x.cells) in (4, 6, 8, 9) and len(x.symbols[0]) == 1
     )
-    order, gap, hole = len(case.cells), rng.choice(("", " ", " ")), rng.choice(". ")
+    order = len(case.cells)
+    gap = rng.choice(("", " ", " "))
+    hole = rng.choice(". ")
     width = order // (height := math.isqrt(order))
     bar, dash, cross = rng.choice(("|-+", "\u2502\u2500\u253c", "\u2551\u2550\u256c"))
     starts = range(0, order, width)
@@ -201,10 +210,12 @@ def other_layout(rng: random.Random) -> Sheet:
 
 def choices(rng: random.Random) -> Sheet:
     """Some empty cells list what they allow, or what they do not."""
-    case, allowed = _case(rng, lambda case: len(_holes(case)) > 2 and case.rows), {}
+    case = _case(rng, lambda case: len(_holes(case)) > 2 and case.rows)
+    allowed = {}
     rows = case.table()
     for row, column in rng.sample(_holes(case), 3):
-        names, is_negated = rng.sample(case.symbols, 2), rng.random() < 0.5
+        names = rng.sample(case.symbols, 2)
+        is_negated = rng.random() < 0.5
         joint = rng.choice(("/", "")) if case.symbols[0].isdigit() else "/"
         listed = joint.join(names)
         rows[row + 1][column + 1] = f"not {listed}" if is_negated else listed

@@ -62,14 +62,16 @@ def random_case(rng: random.Random) -> Case:
     """A third are rectangles, and a quarter have an empty row or column at an edge."""
     order = rng.randint(2, 9)
     height, width = (order,) * 2 if rng.random() < 2 / 3 else (rng.randint(2, order) for _ in "hw")
-    symbols, share = rng.choice(_SYMBOLS).split()[:order], rng.uniform(0.2, 0.8)
+    symbols = rng.choice(_SYMBOLS).split()[:order]
+    share = rng.uniform(0.2, 0.8)
     square = random_latin_square(order, rng)[:height, :width]
     square.flat[rng.sample(range(square.size), round((1 - share) * square.size))] = 0
     if rng.random() < 0.25:
         (square if rng.random() < 0.5 else square.T)[rng.choice((0, -1))] = 0
     if not square.any():
         return random_case(rng)
-    rows, columns = _labels(rng, "r", height), _labels(rng, "c", width)
+    rows = _labels(rng, "r", height)
+    columns = _labels(rng, "c", width)
     cells = [[["", *symbols][code] for code in row] for row in square.tolist()]
     title = rng.choice(_TITLES)
     if rng.random() >= 0.25:
@@ -78,7 +80,8 @@ def random_case(rng: random.Random) -> Case:
 
 
 def spreadsheet(case: Case, rng: random.Random) -> str:
-    rows, stream = case.table(), io.StringIO()
+    rows = case.table()
+    stream = io.StringIO()
     blank = [""] * len(rows[0])
     heading = [[case.title, *blank[1:]], blank][: rng.randint(1, 2)]
     csv.writer(stream, delimiter=rng.choice(",,;\t")).writerows(
@@ -97,7 +100,8 @@ def with_pandas(case: Case, rng: random.Random) -> str:
 def with_r(case: Case, rng: random.Random) -> str:
     """`print`, `write.csv` or `write.table` of a matrix."""
     cells = [[x if x.isdigit() else f'"{x}"' if x else "NA" for x in row] for row in case.cells]
-    down, across = range(1, len(cells) + 1), range(1, len(cells[0]) + 1)
+    down = range(1, len(cells) + 1)
+    across = range(1, len(cells[0]) + 1)
     separator = rng.choice((None, ",", " "))
     if separator is None:
         rows = case.rows or [f"[{i},]" for i in down]
@@ -120,11 +124,13 @@ def markdown(case: Case, rng: random.Random) -> str:
 
 def latex(case: Case, rng: random.Random) -> str:
     rows = [" & ".join(row) + r" \\" for row in case.table(rng.choice(("", r"\cdot")))]
-    is_boxed, name = rng.random() < 0.5, rng.choice(("array", "tabular"))
+    is_boxed = rng.random() < 0.5
+    name = rng.choice(("array", "tabular"))
     layout = ("c|" if is_boxed else "c") * len(case.cells[0])
     if case.rows:
         layout = f"c|{layout}"
-    begin, body = rf"\begin{{{name}}}{{{layout}}}", rows
+    begin = rf"\begin{{{name}}}{{{layout}}}"
+    body = rows
     if is_boxed:
         begin, *body = (rf"{line} \hline" for line in (begin, *rows))
     elif case.columns:

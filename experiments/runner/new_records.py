@@ -17,13 +17,15 @@ def keep_new_records(records: list[Record], published: dict[str, int], folder: s
     """Writes NAME.json for each run that beats both the published score and the file so far."""
     pathlib.Path(folder).mkdir(parents=True, exist_ok=True)
     for record in records:
-        name, filled = record["name"], record["filled"]
+        name = record["name"]
+        filled = record["filled"]
         path = pathlib.Path(folder, f"{name}.json")
         if name not in published or filled <= published[name]:
             continue
         if path.exists() and json.loads(path.read_text())["filled"] >= filled:
             continue
-        instance, square = read_instance(record["instance"]), np.array(record["square"])
+        instance = read_instance(record["instance"])
+        square = np.array(record["square"])
         require_legal(instance, square)
         values = own_values(instance, square).tolist()
         added = np.argwhere(square != instance.grid).tolist()

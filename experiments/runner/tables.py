@@ -38,9 +38,11 @@ def paper_table(records: list[Record], published: dict[str, int]) -> str:
 
     A success is a run that reaches the published score or, without one, the best of its row.
     """
-    rows, summaries = [], []
+    rows = []
+    summaries = []
     for variant, own in group(records, "variant").items():
-        bests, gaps = [], []
+        bests = []
+        gaps = []
         for name, runs in group(own, "name").items():
             best = max(run["filled"] for run in runs)
             bound = min(run["upper_bound"] for run in runs)

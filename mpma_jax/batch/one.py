@@ -30,7 +30,8 @@ def solve_entry(
     share: Share | None = None,
 ) -> Answer:
     """With a `share`, it may raise `NeedsTheMachine`."""
-    started, warnings = time.monotonic() - entry.seconds, list[str]()
+    started = time.monotonic() - entry.seconds
+    warnings: list[str] = []
     try:
         instance = entry.read(options)
         if entry.files:

@@ -78,7 +78,8 @@ class BatchOutputs:
     def with_files(self, entries: Iterator[Entry]) -> Iterator[Entry]:
         """Names each entry's files after it, with a number if that name is taken."""
         for entry in entries:
-            files, own = {}, extension_of(entry.name)
+            files = {}
+            own = extension_of(entry.name)
             for flag, folder in self._folders.items():
                 end = _ENDINGS.get(flag, own if own in _KEPT_TYPES else ".txt")
                 numbers = itertools.chain([""], map("~{}".format, itertools.count(2)))

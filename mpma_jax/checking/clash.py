@@ -34,7 +34,8 @@ def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], 
 
     if isinstance(mask := _mask(report["clash"], instance), str):
         return [mask], ""
-    alone, listed = only(instance, mask), report.get("clash_restrictions")
+    alone = only(instance, mask)
+    listed = report.get("clash_restrictions")
     restricted = np.zeros_like(mask)  # An earlier report keeps all restrictions, and names none.
     if listed is not None:
         known = (np.argwhere(restricted_cells(alone)) + 1).tolist()

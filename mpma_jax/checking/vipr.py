@@ -36,7 +36,8 @@ class _Model:
     """A variable for each symbol that fits an empty cell, and a constraint for each line."""
 
     def __init__(self, instance: Instance) -> None:
-        grid, layers = instance.grid.tolist(), [layer.of_cell.tolist() for layer in instance.layers]
+        grid = instance.grid.tolist()
+        layers = [layer.of_cell.tolist() for layer in instance.layers]
 
         def lines_of(row: int, column: int, symbol: int) -> list[tuple[int, int, int]]:
             regions = ((3 + n, layer[row][column] + 1, symbol) for n, layer in enumerate(layers))
@@ -102,7 +103,8 @@ class _Checker:
     """A branch's steps are forgotten once it is joined, so memory follows the depth alone."""
 
     def __init__(self, model: _Model, words: Words) -> None:
-        self._model, self._words = model, words
+        self._model = model
+        self._words = words
         self._assumptions: dict[int, _Assumption] = {}
         self.conclusions: dict[int, _Conclusion] = {}
 
@@ -114,7 +116,8 @@ class _Checker:
         return _Assumption(variable, 1 if sense == b"L" else -1, limit)
 
     def _add_up(self, rounds: bool, limit: int) -> frozenset[int]:
-        model, count = self._model, len(self._model.names)
+        model = self._model
+        count = len(self._model.names)
         indices, factors, scale = _terms(self._words, model.size + len(self._assumptions))
         is_model = indices < model.size
         is_wrong = is_model & np.where(indices < count, factors > 0, factors < 0)
@@ -122,7 +125,8 @@ class _Checker:
             raise BadProof(f"the factor of constraint {indices[is_wrong][0]} has the wrong sign")
         weights = np.zeros(model.size, np.int64)
         np.add.at(weights, indices[is_model], factors[is_model])
-        left, right = weights[:count].copy(), int(weights[count:].sum())
+        left = weights[:count].copy()
+        right = int(weights[count:].sum())
         np.add.at(left, model.variable, weights[model.constraint])
         for index, factor in zip(
             indices[~is_model].tolist(), factors[~is_model].tolist(), strict=True
@@ -143,9 +147,11 @@ class _Checker:
         return frozenset(indices[~is_model].tolist())
 
     def _join(self, limit: int) -> frozenset[int]:
-        halves, left_open = [], frozenset[int]()
+        halves = []
+        left_open = frozenset[int]()
         for _ in range(2):
-            index, assumed = self._words.integer(), self._words.integer()
+            index = self._words.integer()
+            assumed = self._words.integer()
             if index not in self.conclusions or assumed not in self._assumptions:
                 raise BadProof(f"{index} and {assumed} are not an open bound and assumption")
             if (conclusion := self.conclusions.pop(index)).most > limit:
@@ -159,7 +165,9 @@ class _Checker:
 
     def step(self, index: int) -> None:
         words = self._words
-        (_, sense), limit, (side,) = words.take(2), words.integer(), words.take(1)
+        (_, sense) = words.take(2)
+        limit = words.integer()
+        (side,) = words.take(1)
         if side == b"1" and sense in (b"L", b"G"):
             self._assumptions[index] = self._assume(sense, limit)
         elif (sense, side) == (b"L", b"OBJ"):
@@ -186,7 +194,8 @@ def _check(words: Words, instance: Instance) -> int:
         words.expect("RTP range -inf")
         claimed = words.integer()
         words.expect("SOL 0 DER")
-        checker, steps = _Checker(model, words), words.integer()
+        checker = _Checker(model, words)
+        steps = words.integer()
         for number in range(steps):
             place = f"step {number + 1} of {steps} (constraint {model.size + number})"
             checker.step(model.size + number)

@@ -47,7 +47,8 @@ def _pass_whole(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     """Here and in `_pass_serial`, the messages start with this family's."""
-    (_, following, *others), lines = beliefs.messages, problem.lines_of
+    (_, following, *others) = beliefs.messages
+    lines = problem.lines_of
     partial = math.prod(others, start=weights)
     updated = message(read_each(beliefs.totals, lines[family]), cavity * (partial * following))
     return updated, _totals(problem, family + 1, partial * updated)
@@ -56,7 +57,8 @@ def _pass_whole(
 def _pass_serial(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    count, lines = problem.first_candidate[-1], problem.lines_of
+    count = problem.first_candidate[-1]
+    lines = problem.lines_of
     both = lines[family], lines[(family + 1) % problem.families]
     updated, totals = _visit_all(count, both, weights, beliefs, cavity, _ones(problem, weights))
     return updated, _unbound(problem, totals)
@@ -132,7 +134,8 @@ def belief_children(steering: belief.Steering, shared: tuple, block: tuple) -> j
 
     Patient children are few and large: lanes would be mostly padding, and outgrow the cache.
     """
-    (problem, recipe, neutral, sweeps), (keys, first, second) = shared, block
+    (problem, recipe, neutral, sweeps) = shared
+    (keys, first, second) = block
 
     def alone(member: jax.Array) -> jax.Array:
         weights = belief.child_weights(keys[member], problem, first[member], second[member], recipe)

@@ -22,7 +22,8 @@ def release(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Arr
     holder, free, num_free, filled = packing
     for family in range(problem.families):
         line = read(lines.of_candidate, family, candidate)
-        holder, free = write(holder, line, ~num_free), write(free, num_free, line)
+        holder = write(holder, line, ~num_free)
+        free = write(free, num_free, line)
         num_free += line != problem.spare
     return Packing(holder, free, num_free, filled - 1)
 
@@ -30,7 +31,8 @@ def release(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Arr
 def occupy(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Array) -> Packing:
     def take(family: jax.Array, packing: Packing) -> Packing:
         holder, free, num_free, filled = packing
-        line, scratch = read(lines.of_candidate, family, candidate), 2 * problem.width - 1
+        line = read(lines.of_candidate, family, candidate)
+        scratch = 2 * problem.width - 1
         slot, last = fence((read(holder, line), read(free, num_free - 1)))
         binds = line != problem.spare
         holder = write(holder, choose(binds, last, scratch), slot)
@@ -48,7 +50,8 @@ def pack(problem: Problem, lines: Lines, proposal: jax.Array) -> Packing:
     def list_line(line: jax.Array, packing: Packing) -> Packing:
         holder, free, num_free, filled = packing
         is_usable = read(lines.members, line, 0) != problem.nobody
-        holder, free = write(holder, line, ~num_free), write(free, num_free, line)
+        holder = write(holder, line, ~num_free)
+        free = write(free, num_free, line)
         return Packing(holder, free, num_free + is_usable, filled)
 
     def propose(cell: jax.Array, packing: Packing) -> Packing:

@@ -26,7 +26,8 @@ def _least(values: jax.Array) -> jax.Array:
 
 def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array, ...]:
     """Finds the cost, then the cell, and then looks at that cell's options alone."""
-    cost, tickets = _least(costs), draws.tickets(salt, problem.options.cell)
+    cost = _least(costs)
+    tickets = draws.tickets(salt, problem.options.cell)
     ticket = _least(jnp.where(costs == cost, tickets, _LAST))
     cell = draws.winner(ticket)
     own = jnp.append(problem.members[0, cell], len(problem.colour_of) + cell).astype(jnp.uint32)

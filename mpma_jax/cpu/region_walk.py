@@ -87,7 +87,8 @@ def walk(
 
     def stretch(state: tuple) -> tuple:
         now, best, most = state
-        end, first = jnp.minimum(now.tried + period, tries), (now, 1 + 1 * (now.tried > 0))
+        end = jnp.minimum(now.tried + period, tries)
+        first = (now, 1 + 1 * (now.tried > 0))
         now = lax.while_loop(lambda state: goes_on(state[0], end), attempt, first)[0]
         is_best = 1 * fence(now.packing.filled >= most)
         best = lax.fori_loop(0, is_best, lambda *_: now.packing.holder[: problem.width], best)

@@ -74,7 +74,9 @@ def build_tables(problem: Problem, fitting: np.ndarray, for_tabu: bool) -> Table
     """NumPy tables, from a NumPy problem and its [rows, columns, symbols] mask of candidates."""
     if problem.families > 3:
         return number_lines(problem)
-    width, side, count = problem.width, problem.side, int(problem.first_candidate[-1])
+    width = problem.width
+    side = problem.side
+    count = int(problem.first_candidate[-1])
     cube = np.zeros((side,) * 3, bool)
     cube[: fitting.shape[0], : fitting.shape[1], 1 : fitting.shape[2] + 1] = fitting
     fits = _fit_masks(cube)
@@ -91,7 +93,8 @@ def build_tables(problem: Problem, fitting: np.ndarray, for_tabu: bool) -> Table
         return Tables(**arrays)
 
     rows, columns = np.divmod(usable[2], 256)
-    cells, colours = problem.lines_of[0, :count], problem.colour_of[:count]
+    cells = problem.lines_of[0, :count]
+    colours = problem.colour_of[:count]
     option_start = problem.first_candidate + np.arange(width + 1, dtype=np.int32)
     options = np.arange(count) + cells + 1
     option_colour = np.zeros(len(problem.colour_of) + width + OPTION_GROUP, np.int32)

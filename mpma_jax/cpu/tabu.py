@@ -74,7 +74,8 @@ Step = Callable[[Tables, Terms, TabuState, jax.Array], TabuState]
 
 def init(tables: Tables, colours: jax.Array) -> TabuState:
     """Starts a search from [V] colours, with nothing tabu."""
-    zero, zeros = jnp.int32(0), jnp.zeros(tables.width, jnp.int32)
+    zero = jnp.int32(0)
+    zeros = jnp.zeros(tables.width, jnp.int32)
     colouring = index_colouring(tables, colours)
     agenda = new_agenda(tables, is_movable(tables, colouring))
     tabu_until = jnp.zeros_like(tables.option_colour)
@@ -235,7 +236,8 @@ def partial_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array
     changes = jnp.array([[*evicted, move.cell], [cleared, cleared, move.colour]])
 
     def apply(index: jax.Array, state: TabuState) -> TabuState:
-        cell, colour = read(changes, 0, index), read(changes, 1, index)
+        cell = read(changes, 0, index)
+        colour = read(changes, 1, index)
         return _change(tables, state, cell, colour, move.tabu_until)
 
     state = lax.fori_loop(0, 3, apply, state)
@@ -245,7 +247,8 @@ def partial_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array
 
 def repair_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array) -> TabuState:
     """One step of greedy conflict removal. The result is the present colouring, not the best."""
-    colouring, agenda = state.colouring, state.agenda
+    colouring = state.colouring
+    agenda = state.agenda
     salt = draws.draw(seed, state.iteration)
 
     def visit(slot: jax.Array, worst: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
@@ -273,7 +276,8 @@ def advance(
     """Takes a block of searches up to `steps` iterations further."""
 
     def run(shared: tuple, individual: tuple[TabuState, jax.Array]) -> TabuState:
-        (tables, terms, steps), (state, seed) = shared, individual
+        (tables, terms, steps) = shared
+        (state, seed) = individual
         end = state.iteration + steps
         return lax.while_loop(
             lambda state: is_running(terms, state) & (state.iteration < end),

@@ -121,7 +121,8 @@ def _options(
         _mask_start(tables, second_axis, 0, line.second),
         _mask_start(tables, _next(second_axis), 1, line.first),
     )
-    both, either = [], []
+    both = []
+    either = []
     for word in range(tables.words):
         fits = read(tables.fits.ravel(), _address(tables, line) * tables.words + word)
         one, other = (read(packing.masks, start + word) for start in starts)
@@ -133,7 +134,8 @@ def _options(
 
 def _pick(mask: list[jax.Array], bits: jax.Array) -> jax.Array:
     """The place of a set bit, found from a random start; -1 if there is none."""
-    turn, shuffle = bits & 31, (bits >> 5) & 7
+    turn = bits & 31
+    shuffle = (bits >> 5) & 7
     rotated = ((word << turn) | (word >> (-turn & 31)) for word in mask)
     ranks = (lax.clz(word) << 3 | (shuffle ^ index) for index, word in enumerate(rotated))
     rank = functools.reduce(jnp.minimum, ranks)

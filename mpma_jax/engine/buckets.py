@@ -40,8 +40,6 @@ def padded_sizes(reduction: Reduction) -> Sizes:
 
 def roomy(sizes: Sizes) -> Sizes:
     """Sizes that most instances of an order share, for a search that padding does not slow."""
-    width, capacity = (
-        bucket(min(sizes.side**2, 1 << 13), 4),
-        bucket(min(sizes.side**3 // 3, 1 << 17), 2),
-    )
+    width = bucket(min(sizes.side**2, 1 << 13), 4)
+    capacity = bucket(min(sizes.side**3 // 3, 1 << 17), 2)
     return sizes._replace(width=max(sizes.width, width), capacity=max(sizes.capacity, capacity))

@@ -55,7 +55,8 @@ def _keeps_programs() -> bool:
 @functools.cache
 def surroundings() -> tuple:
     """The code, the libraries and the processor that a program is made from and for."""
-    package, code = pathlib.Path(__file__).parent.parent, hashlib.sha256()
+    package = pathlib.Path(__file__).parent.parent
+    code = hashlib.sha256()
     for pattern in ("search/*.py", "cpu/*.py", "sampling/chain.py", "engine/devices.py"):
         for path in sorted(package.glob(pattern)):
             code.update(path.read_bytes())
@@ -95,7 +96,8 @@ class CachedProgram:
     """The place of the program that `description` names in full."""
 
     def __init__(self, description: str, devices: list[Any]) -> None:
-        self._devices, self._client = devices, devices[0].client
+        self._devices = devices
+        self._client = devices[0].client
         self._path: pathlib.Path | None = None
         if (place := folder()) and _keeps_programs():
             kinds = [(device.id, device.device_kind) for device in devices]

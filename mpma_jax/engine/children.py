@@ -35,9 +35,13 @@ class ChildMaker:
         stopwatch: Stopwatch,
         hooks: Hooks,
     ) -> None:
-        self._operators, self._config, self._devices = operators, config, devices
-        self._block, self._twins = layout.block, layout.backend.twins
-        self._stopwatch, self._hooks = stopwatch, hooks
+        self._operators = operators
+        self._config = config
+        self._devices = devices
+        self._block = layout.block
+        self._twins = layout.backend.twins
+        self._stopwatch = stopwatch
+        self._hooks = hooks
         self.phases = schedule.phases(config, layout.num_open)
         self._rules = [devices.copy_to_all(phase.rules) for phase in self.phases]
         self._chunk_steps = [_CHUNK_STEPS] * len(self.phases)
@@ -52,7 +56,9 @@ class ChildMaker:
 
     def _prepare_breeding(self, number: int, crosses: bool) -> Callable:
         """`stages.breed` with a recipe's numbers and starting messages on the devices."""
-        config, neutral, sweeps = self._config, np.zeros(0, np.float32), 0
+        config = self._config
+        neutral = np.zeros(0, np.float32)
+        sweeps = 0
         recipe = jax.tree.map(lambda each: each[number], config.recipes)
         crossover = config.crossover if crosses else "none"
         if crossover == "belief":
@@ -102,7 +108,8 @@ class ChildMaker:
         self, number: int, turn: Turn, indices: np.ndarray, children: Any
     ) -> tuple[jax.Array, np.ndarray]:
         """Runs phase `number` on a whole block: the best of each search, and its moves."""
-        (kind, purpose, rules), operators = self.phases[number], self._operators
+        (kind, purpose, rules) = self.phases[number]
+        operators = self._operators
         self._hooks.pause()
         with self._stopwatch.timing("crossover" if kind == "walk" else "local_search"):
             searches = self._program(stages.start, ("indices", "children"), kind=kind)(
@@ -114,7 +121,8 @@ class ChildMaker:
                 children=children,
             )
             for chunk in itertools.count(1):
-                began, steps = time.perf_counter(), self._chunk_steps[number]
+                began = time.perf_counter()
+                steps = self._chunk_steps[number]
                 advance = self._counted(stages.advance, ("searches",), {"steps": steps}, kind=kind)
                 searches, outcome = advance(
                     operators=operators, rules=self._rules[number], searches=searches

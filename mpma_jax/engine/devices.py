@@ -159,7 +159,8 @@ class Devices:
             if executable is None:
                 executable = self._executable(function, statics, shared, block)
             if self.processes > 1:
-                shared, block = self._put(shared, self._copied), self._put(block, self._split)
+                shared = self._put(shared, self._copied)
+                block = self._put(block, self._split)
             return executable(shared, block)
 
         return call
@@ -191,7 +192,8 @@ class Devices:
         name = repr((function.__module__, function.__qualname__, settings, structure, shapes))
         entry = cache.CachedProgram(name, self._mesh.devices.tolist())
         _COMPILATIONS[key] = Compilation(entry, lower)
-        look_ahead, self.look_ahead = self.look_ahead, None
+        look_ahead = self.look_ahead
+        self.look_ahead = None
         if look_ahead:
             look_ahead()
         return _COMPILATIONS[key]

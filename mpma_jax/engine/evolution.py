@@ -37,9 +37,12 @@ class Evolution:
         hooks: Hooks,
         initial: np.ndarray | None = None,
     ) -> None:
-        self.layout, self.stopwatch = layout, Stopwatch(lambda: devices.compile_seconds)
-        self._reduction, self._devices = reduction, devices
-        self._hooks, self._initial = hooks, initial
+        self.layout = layout
+        self.stopwatch = Stopwatch(lambda: devices.compile_seconds)
+        self._reduction = reduction
+        self._devices = devices
+        self._hooks = hooks
+        self._initial = initial
         self._config = build_config(layout.settings)
         # The words of `jax.random.key(seed)`.
         self._key = devices.copy_to_all(np.array([0, layout.settings.seed], np.uint32))
@@ -68,7 +71,9 @@ class Evolution:
             yield from self.run(state, limits)
 
     def _load(self) -> None:
-        layout, devices, hooks = self.layout, self._devices, self._hooks
+        layout = self.layout
+        devices = self._devices
+        hooks = self._hooks
         layout.require_memory(machine.usable_memory())
         operators = load_operators(self._reduction, layout, devices)
         self._child_maker = ChildMaker(
@@ -87,7 +92,8 @@ class Evolution:
     def _rehearse_breeding(self, state: SearchState, stage: Rehearsal) -> None:
         idle = Stopwatch(float), Hooks()
         child_maker = ChildMaker(self._operators, self._config, self.layout, stage, *idle)
-        turn, indices = self._turn(state), np.arange(self.layout.block, dtype=np.int32)
+        turn = self._turn(state)
+        indices = np.arange(self.layout.block, dtype=np.int32)
         children = np.zeros((len(indices), self.layout.sizes.width), np.uint8)
         child_maker.search(0, turn, indices, children)  # It takes longest, so it starts first.
         child_maker.make(turn, state.population, state.partners, 0, None)
@@ -101,12 +107,14 @@ class Evolution:
 
     def _match(self, state: SearchState) -> SearchState:
         config = self._config
-        partners, tested = np.full(config.pop, RANDOM_PARTNER, np.int32), state.tested
+        partners = np.full(config.pop, RANDOM_PARTNER, np.int32)
+        tested = state.tested
         if schedule.restarts(config, state.generation):
             founders = np.zeros_like(state.population)
             if schedule.inherits(config, state.generation):
                 founders[0] = state.best
-            state, tested = dataclasses.replace(state, population=founders), np.zeros_like(tested)
+            state = dataclasses.replace(state, population=founders)
+            tested = np.zeros_like(tested)
         elif config.matching == "nearest":
             with self.stopwatch.timing("matching"):
                 partners, tested = self._selector.nearest(

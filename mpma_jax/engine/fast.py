@@ -115,7 +115,8 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
     common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
     is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
-    holes, is_small = forced_holes(reduction), cells <= _SMALL_CELLS
+    holes = forced_holes(reduction)
+    is_small = cells <= _SMALL_CELLS
     if choices <= _QUICK_CHOICES and is_small and is_covered:
         return common | _quick_with_regions(cells)
     if choices <= _QUICK_CHOICES and is_small:

@@ -121,7 +121,8 @@ class Layout:
 
     def _memory(self) -> tuple[int, int]:
         """Generous estimates of the bytes needed on the host, and on each device."""
-        (width, capacity, side, depth, families), (devices, _, twins) = self.sizes, self.backend
+        (width, capacity, side, depth, families) = self.sizes
+        (devices, _, twins) = self.backend
         tables = (1 + 4 * families) * capacity + 4 * width * side
         tables += (
             side**3 + 4 * width * side
@@ -137,7 +138,8 @@ class Layout:
 
     def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
         """The bytes needed and available, and where, in the place that is shortest of them."""
-        (host, device), (devices, room, _) = self._memory(), self.backend
+        (host, device) = self._memory()
+        (devices, room, _) = self.backend
         if room is None:
             return host + devices * device, host_bytes, ""
         places = (host, host_bytes, ""), (device, room, " on the accelerator")

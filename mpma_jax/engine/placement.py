@@ -55,12 +55,16 @@ class Placement(NamedTuple):
 
 def turn_costs(reduction: Reduction) -> dict[str, TurnCost]:
     """The kernels and bytes are those that `experiments.gpu_counts` finds, with reads added."""
-    candidates, families = reduction.num_candidates, len(reduction.usable_lines)
-    messages, lines = families * candidates, families * reduction.num_open
+    candidates = reduction.num_candidates
+    families = len(reduction.usable_lines)
+    messages = families * candidates
+    lines = families * reduction.num_open
     if reduction.instance.layers:
-        try_seconds, move_seconds = 2e-7, 9e-7 * _SLOWDOWN_WITHOUT_TWIN
+        try_seconds = 2e-7
+        move_seconds = 9e-7 * _SLOWDOWN_WITHOUT_TWIN
     else:
-        try_seconds, move_seconds = 7e-8, 9e-7
+        try_seconds = 7e-8
+        move_seconds = 9e-7
     return {
         "sweep": TurnCost(10, 16 * messages, 5e-10 * messages),
         "patient sweep": TurnCost(13, 22 * messages, 3e-9 * messages),

@@ -24,7 +24,8 @@ def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
 
 
 def _options(problem: Any) -> MoveTables:
-    width, spare = problem.width, problem.spare
+    width = problem.width
+    spare = problem.spare
     lines = [
         np.where(each == spare, spare, family * width + each).astype(np.uint32)
         for family, each in enumerate(problem.lines_of[1:], 1)
@@ -45,7 +46,8 @@ def build_problem(
     needs_options = "array" in forms or (sizes.families > 3 and "chain" not in forms)
     needs_members = needs_options or "chain" in forms
     colours, lines = reduction.candidates()
-    count, (rows, columns, symbols) = len(colours), reduction.fits.shape
+    count = len(colours)
+    (rows, columns, symbols) = reduction.fits.shape
     lines_of = np.full((sizes.families, sizes.capacity), sizes.width - 1, np.int32)
     lines_of[: len(lines), :count] = np.where(lines < 0, sizes.width - 1, lines)
     candidate_of = np.full((sizes.width, sizes.side), sizes.capacity - 1, np.int32)

@@ -22,8 +22,11 @@ class Selector:
             return functools.partial(devices.program(stage, split, **statics), operators=operators)
 
         settings = layout.settings
-        self._devices, self._pause, self._size = devices, pause, settings.pop
-        self._pool_tile, self._match_tile = layout.tile(2 * settings.pop), layout.tile(settings.pop)
+        self._devices = devices
+        self._pause = pause
+        self._size = settings.pop
+        self._pool_tile = layout.tile(2 * settings.pop)
+        self._match_tile = layout.tile(settings.pop)
         self._rank = program(
             stages.rank, tile=self._pool_tile, children_win_ties=settings.children_win_ties
         )
@@ -41,7 +44,8 @@ class Selector:
         self, turn: Turn, pool: np.ndarray, tested: np.ndarray, spacing: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """From parents and then children: the next population, and its memory of tested pairs."""
-        tile, fetch = self._pool_tile, self._devices.fetch
+        tile = self._pool_tile
+        fetch = self._devices.fetch
         shared_pool = self._devices.copy_to_all(pool)
         order, tiles = self._rank(turn=turn, pool=shared_pool)
         kept = np.zeros((len(tiles), tile), bool)
@@ -65,7 +69,9 @@ class Selector:
         self, turn: Turn, individuals: np.ndarray, tested: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each individual's nearest untested partner, and the memory with those pairs added."""
-        size, tile, tiles = self._size, self._match_tile, self._pack(individuals=individuals)
+        size = self._size
+        tile = self._match_tile
+        tiles = self._pack(individuals=individuals)
         parts = []
         for first in range(0, size, tile):
             self._pause()

@@ -77,7 +77,8 @@ def start_jax(cores: int | None, cluster: Cluster) -> None:
         _join(cluster)
     # A CUDA plugin without a GPU logs a traceback. The backend line says the same in a few words.
     log = logging.getLogger("jax._src.xla_bridge")
-    was_disabled, log.disabled = log.disabled, log.disabled or machine.has_cuda_plugin()
+    was_disabled = log.disabled
+    log.disabled = log.disabled or machine.has_cuda_plugin()
     try:
         jax.devices()
     finally:

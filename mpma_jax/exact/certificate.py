@@ -43,7 +43,8 @@ class Certificate:
         scale = document.get("scale") if isinstance(document, dict) else None
         if type(scale) is not int or not 1 <= scale <= MAX_SCALE:
             raise InvalidCertificate(f"the certificate needs a scale from 1 to {MAX_SCALE}")
-        weights, layers = [], document.get(_LAYERS, [])
+        weights = []
+        layers = document.get(_LAYERS, [])
         named = [(name, document.get(name)) for name in FAMILIES]
         named += [(_LAYERS, table) for table in (layers if isinstance(layers, list) else [None])]
         for name, rows in named:
@@ -65,9 +66,11 @@ def proven_bound(instance: Instance, certificate: Certificate) -> int:
     Raises:
         InvalidCertificate: Some candidate is not covered.
     """
-    grid, symbols = instance.grid, len(instance.symbols)
+    grid = instance.grid
+    symbols = len(instance.symbols)
     rows, columns = grid.shape
-    weights, counts = certificate.weights, [rows, columns, *(len(x.names) for x in instance.layers)]
+    weights = certificate.weights
+    counts = [rows, columns, *(len(x.names) for x in instance.layers)]
     if [each.shape for each in weights] != [grid.shape, *((count, symbols) for count in counts)]:
         raise InvalidCertificate("the weights have the shape of another instance")
     if min(each.min() for each in weights) < 0:

@@ -43,7 +43,8 @@ def only(instance: Instance, givens: np.ndarray) -> Instance:
 
 def _blockers(cover: Cover, lines: np.ndarray) -> np.ndarray:
     """A mask of few givens that rule out, on some lines, all that the givens together do."""
-    instance, fits = cover.instance, cover.reduction.fits
+    instance = cover.instance
+    fits = cover.reduction.fits
     is_chosen = np.isin(np.arange(len(cover.sizes)), lines)
     cells, *families = np.split(is_chosen, first_lines(instance)[1:-1])
     on_them = np.broadcast_to(cells.reshape(*instance.grid.shape, 1), fits.shape)
@@ -79,7 +80,8 @@ def _fill_tightest(cover: Cover, effort: int, square: np.ndarray) -> Decision:
 
 def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Decision:
     """By a walk from the legal square `start`, CaDiCaL and the LP in turn, with growing effort."""
-    givens, square = instance.grid > 0, start
+    givens = instance.grid > 0
+    square = start
     # Smetaniuk (1981): fewer than n givens never prevent a completion of order n.
     if instance.is_plain_square and instance.given < len(instance.symbols):
         return Decision(True, givens, square)
@@ -113,10 +115,8 @@ def drop_each(
             rest[row, column] = False
             # The last trial's square needs little mending, so the walk starts from it.
             decision = decide(trial := only(instance, rest), _adapted(square, trial), rounds)
-            square, clash = (
-                decision.square,
-                decision.clash if decision.completable is False else clash,
-            )
+            square = decision.square
+            clash = decision.clash if decision.completable is False else clash
             yield (row, column), decision
 
 
@@ -142,7 +142,8 @@ def _fewer_restrictions(
     runs = collections.deque([(np.flatnonzero(kept), 1)] if kept.any() else [])
     while runs:
         pause()
-        (run, rounds), rest = runs.popleft(), kept.copy()
+        (run, rounds) = runs.popleft()
+        rest = kept.copy()
         rest.flat[run] = False
         decision = decide(restricted_to(alone, rest), alone.grid, rounds)
         if decision.completable is False:
@@ -165,7 +166,9 @@ def explain(link: Link, reduction: Reduction) -> None:
         link.send(Clash(clash, shown_by, is_minimal, cells))
 
     send()
-    is_needed, rounds, restricted = np.zeros_like(clash), 0, None
+    is_needed = np.zeros_like(clash)
+    rounds = 0
+    restricted = None
     # The easy givens go first, so that one hard question does not use up the time.
     while (doubtful := clash & ~is_needed).any():
         rounds += 1
@@ -173,7 +176,8 @@ def explain(link: Link, reduction: Reduction) -> None:
             link.pause()
             is_needed[cell] = bool(decision.completable)
             if decision.completable is False:
-                clash, shown_by = decision.clash, decision.shown_by
+                clash = decision.clash
+                shown_by = decision.shown_by
                 send()
     for restricted, shown_by in _fewer_restrictions(only(instance, clash), link.pause):  # noqa: B007
         send(restricted)

@@ -46,7 +46,8 @@ def forced_holes(reduction: Reduction) -> int:
 def find_obstacle(reduction: Reduction) -> str | None:
     """A cause, in words, that rules out a completion, if there is a simple one."""
     instance = reduction.instance
-    grid, names = instance.grid, instance.symbols
+    grid = instance.grid
+    names = instance.symbols
     if max(grid.shape) > len(names):
         return f"{len(names)} symbols cannot fill a line of {max(grid.shape)} cells"
     cells, in_row, in_column, *in_regions = reduction.usable_lines
@@ -65,7 +66,8 @@ def find_obstacle(reduction: Reduction) -> str | None:
                 return f"symbol {names[symbol]} has no place left in {place}"
     for layer, usable in zip(instance.layers, in_regions, strict=True):
         for region in np.flatnonzero(layer.sizes >= len(names)):
-            name, inside = layer.names[region], grid[layer.of_cell == region]
+            name = layer.names[region]
+            inside = grid[layer.of_cell == region]
             if len(inside) > len(names):
                 return f"{len(names)} symbols cannot fill the {len(inside)} cells of {name}"
             if len(homeless := np.setdiff1d(np.flatnonzero(~usable[region]), inside - 1)):

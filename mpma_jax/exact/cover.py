@@ -37,7 +37,8 @@ class Cover:
     @functools.cached_property
     def given_on(self) -> np.ndarray:
         """[L + 1] the cell of the given that holds each line, or -1, as the last always has."""
-        given_on, grid = np.full(len(self.sizes) + 1, -1), self.instance.grid
+        given_on = np.full(len(self.sizes) + 1, -1)
+        grid = self.instance.grid
         cells = np.unravel_index(np.flatnonzero(grid), grid.shape)
         held = lines_through(self.instance, *cells, grid[cells] - 1)
         given_on[held] = held[:, :1]
@@ -47,7 +48,8 @@ class Cover:
     @functools.cached_property
     def required(self) -> np.ndarray:
         """[L] what a completion must fill: empty cells, and what units need every symbol for."""
-        count, units = len(self.instance.symbols), self.instance.units
+        count = len(self.instance.symbols)
+        units = self.instance.units
         is_long = [np.repeat(np.bincount(unit[unit >= 0]) >= count, count) for unit in units]
         every = np.concatenate([np.ones(self.instance.cells, bool), *is_long])
         return every & (self.given_on[:-1] < 0)
@@ -63,7 +65,8 @@ class Cover:
 
     def forced_moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The candidates that every completion takes, those left, and the lines left to fill."""
-        live, is_required = np.arange(len(self.lines_of)), np.append(False, self.required)
+        live = np.arange(len(self.lines_of))
+        is_required = np.append(False, self.required)
         lines = np.ascontiguousarray(self.lines_of.T) + 1  # [F, live]; 0 is no line
         while True:
             is_lone = is_required & (np.bincount(lines.ravel(), minlength=len(is_required)) == 1)
@@ -74,7 +77,8 @@ class Cover:
             if stays.all():
                 needs = np.flatnonzero(self.required & (held[1:] == 0))
                 return live[is_forced], live[~is_forced], needs
-            live, lines = live[stays], lines.compress(stays, 1)
+            live = live[stays]
+            lines = lines.compress(stays, 1)
 
     def squares(self, taken: np.ndarray) -> np.ndarray:
         """[count, rows, columns] for [count, any] candidates."""

@@ -26,15 +26,21 @@ def load_model(
     lines_of: np.ndarray, lines: int, gains: np.ndarray | None = None, threads: int = 1
 ) -> highspy.Highs:
     """Takes the most candidates, at most one on each line, from their [T, F] lines or -1."""
-    size, is_bound = len(lines_of), lines_of >= 0
+    size = len(lines_of)
+    is_bound = lines_of >= 0
     model = highspy.HighsLp()
-    model.num_col_, model.num_row_, model.sense_ = size, lines, highspy.ObjSense.kMaximize
-    model.col_cost_, model.col_lower_ = np.ones(size) if gains is None else gains, np.zeros(size)
+    model.num_col_ = size
+    model.num_row_ = lines
+    model.sense_ = highspy.ObjSense.kMaximize
+    model.col_cost_ = np.ones(size) if gains is None else gains
+    model.col_lower_ = np.zeros(size)
     # Without upper bounds on the variables, the lines' duals are the whole dual solution.
     model.col_upper_ = np.full(size, _INFINITY)
-    model.row_lower_, model.row_upper_ = np.full(lines, -_INFINITY), np.ones(lines)
+    model.row_lower_ = np.full(lines, -_INFINITY)
+    model.row_upper_ = np.ones(lines)
     model.a_matrix_.start_ = np.cumsum([0, *is_bound.sum(1)])
-    model.a_matrix_.index_, model.a_matrix_.value_ = lines_of[is_bound], np.ones(is_bound.sum())
+    model.a_matrix_.index_ = lines_of[is_bound]
+    model.a_matrix_.value_ = np.ones(is_bound.sum())
     solver = highspy.Highs()
     solver.resetGlobalScheduler(True)  # It keeps the last model's number of threads.
     set_options(solver, {"output_flag": False, "threads": threads})
@@ -83,7 +89,8 @@ def relax(link: Link, reduction: Reduction) -> None:
 
 def unmet_needs(lines_of: np.ndarray, needs: np.ndarray) -> np.ndarray:
     """Some of the needs of `exact.sat` that even fractions of candidates cannot all fill."""
-    gains, lines = np.isin(lines_of, needs).sum(1), max(lines_of.max(), needs.max()) + 1
+    gains = np.isin(lines_of, needs).sum(1)
+    lines = max(lines_of.max(), needs.max()) + 1
     solver = load_model(lines_of, lines, gains.astype(float))
     set_options(solver, {"solver": "ipm"})
     is_solved = run(solver, _Status.kUnknown) == _Status.kOptimal

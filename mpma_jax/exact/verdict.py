@@ -47,14 +47,16 @@ def _count_in_words(answers: Answers) -> str:
 def _restriction(instance: Instance, row: int, column: int) -> str:
     """By the shorter of the two lists."""
     assert instance.allowed is not None
-    allowed, names = instance.allowed[row, column], np.array(instance.symbols)
+    allowed = instance.allowed[row, column]
+    names = np.array(instance.symbols)
     is_short = 0 < 2 * allowed.sum() <= len(names)
     listed = f"only {'/'.join(names[allowed])}" if is_short else f"not {'/'.join(names[~allowed])}"
     return f"  {listed} at {instance.labels.cell(row, column)}"
 
 
 def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
-    clash, restrictions = report["clash"], report.get("clash_restrictions") or []
+    clash = report["clash"]
+    restrictions = report.get("clash_restrictions") or []
     if not (clash or restrictions):
         return "no given is to blame: even the empty grid cannot be completed"
     lines = [f"  {x} at {instance.labels.cell(row - 1, column - 1)}" for row, column, x in clash]
@@ -77,7 +79,8 @@ def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
 
 def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | None) -> str:
     """Complete; optimal, and why; or how far from optimal at most."""
-    score, gap = f"{filled} of {cells}", bound - filled
+    score = f"{filled} of {cells}"
+    gap = bound - filled
     if filled == cells:
         return f"complete, {score}"
     cause = f" ({obstacle})" if obstacle else ""
@@ -93,12 +96,15 @@ def claims(
     instance: Instance, filled: int, bound: int, source: str, obstacle: str | None, answers: Answers
 ) -> dict[str, Any]:
     """The keys of a report that follow from these."""
-    complete, optimal = filled == instance.cells, filled == bound
-    proof, completable = None, None
+    complete = filled == instance.cells
+    optimal = filled == bound
+    proof = None
+    completable = None
     if optimal:
         proof = source if source in UNCERTIFIED else "certificate"
     if complete:
-        proof, completable = "complete", True
+        proof = "complete"
+        completable = True
     elif bound < instance.cells:
         completable = False
     return {

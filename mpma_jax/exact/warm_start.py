@@ -24,16 +24,19 @@ def climb(
     pause: Callable[[], object] = list,
 ) -> np.ndarray:
     """From a legal square, takes the least blocked candidate of random free lines."""
-    lines_of, rng = cover.lines_of, random.Random(seed)
+    lines_of = cover.lines_of
+    rng = random.Random(seed)
     holder = np.full(len(cover.sizes) + 1, -1)  # The last stands for no line, and stays free.
     is_free = np.append(cover.sizes > 0, False)
     taken = cover.taken_by(start)
-    holder[lines_of[taken]], is_free[lines_of[taken]] = taken[:, None], False
+    holder[lines_of[taken]] = taken[:, None]
+    is_free[lines_of[taken]] = False
     best = holder[: cover.instance.cells].copy()
     filled = most = cover.instance.given + len(taken)
     for _ in range(tries):
         pause()
-        holder[-1], is_free[-1] = -1, False
+        holder[-1] = -1
+        is_free[-1] = False
         if most >= goal or not len(free := is_free.nonzero()[0]):
             break
         candidates = cover.members(free[rng.randrange(len(free))])
@@ -43,12 +46,15 @@ def climb(
             continue
         choice = rng.choice((blockers == fewest).nonzero()[0].tolist())
         for rival in set(rivals[choice].tolist()) - {-1}:
-            holder[lines_of[rival]], is_free[lines_of[rival]] = -1, True
+            holder[lines_of[rival]] = -1
+            is_free[lines_of[rival]] = True
         lines = lines_of[candidates[choice]]
-        holder[lines], is_free[lines] = candidates[choice], False
+        holder[lines] = candidates[choice]
+        is_free[lines] = False
         filled += 1 - fewest
         if filled > most:
-            best, most = holder[: cover.instance.cells].copy(), filled
+            best = holder[: cover.instance.cells].copy()
+            most = filled
     return cover.squares(best[best >= 0][None])[0]
 
 

@@ -92,10 +92,13 @@ class Generator:
     ) -> None:
         order, ratio, first_seed = map(plain, (order, ratio, first_seed))
         _check(kind, order, ratio, first_seed)
-        self._kind, self._ratio, self._first_seed = kind, ratio, first_seed
+        self._kind = kind
+        self._ratio = ratio
+        self._first_seed = first_seed
         self._given = round((ratio or 0) * order * order)
         self._stem = f"{kind}-{order}" if ratio is None else f"{kind}-{order}-{ratio * 100:g}"
-        grid, symbols = np.zeros((order, order), int), numbered_symbols(order)
+        grid = np.zeros((order, order), int)
+        symbols = numbered_symbols(order)
         square = Instance(grid, symbols, source=self.name(0), format="generated")
         self.empty = read_instance(square, **regions)
         self._rules = _EmptyGrid(self.empty.fingerprint, self.empty)
@@ -117,7 +120,8 @@ class Generator:
 
     def _sampled_squares(self, count: int) -> Iterator[np.ndarray]:
         """The next few are drawn while the caller works on the last."""
-        sampler, seeds = _sampler(self._rules), range(self._first_seed, self._first_seed + count)
+        sampler = _sampler(self._rules)
+        seeds = range(self._first_seed, self._first_seed + count)
         ready = sampler.one_for_each(seeds[:_SQUARES_AT_ONCE])
         with concurrent.futures.ThreadPoolExecutor(1) as thread:
             for first in range(_SQUARES_AT_ONCE, count, _SQUARES_AT_ONCE):

@@ -28,8 +28,11 @@ class PuzzleMaker:
         """The puzzle, with `least` givens or more, and how many of them could not be decided."""
         completer = self._shared or Completer(self._cover)
         conflicts = math.inf if self._shared else _CONFLICTS
-        candidates, is_given = self._cover.taken_by(square), np.ones(square.size, bool)
-        cells, given, undecided = rng.sample(range(square.size), square.size), square.size, 0
+        candidates = self._cover.taken_by(square)
+        is_given = np.ones(square.size, bool)
+        cells = rng.sample(range(square.size), square.size)
+        given = square.size
+        undecided = 0
         for number in watch(range(square.size)):
             if given <= least:
                 break

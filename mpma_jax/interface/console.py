@@ -89,7 +89,9 @@ class BatchConsole(Console):
     def __init__(self, quiet: bool, total: int | None) -> None:
         super().__init__(quiet)
         self.counts = dict.fromkeys(("complete", "optimal", "open", "refused"), 0)
-        self.has_errors, self._total, self._notes = False, total, set[str]()
+        self.has_errors = False
+        self._total = total
+        self._notes: set[str] = set()
         self._began = self._shown_at = time.monotonic()
 
     def grow(self, more: int) -> None:
@@ -112,7 +114,8 @@ class BatchConsole(Console):
         self._print(f"error: {message}")
 
     def progress(self, now: Progress | None) -> None:
-        done, clock = sum(self.counts.values()), time.monotonic()
+        done = sum(self.counts.values())
+        clock = time.monotonic()
         if not self._quiet and streams.is_watched():
             if self._bar is None:
                 self._bar = _Bar(unit=" instances", leave=False, dynamic_ncols=True, miniters=0)
@@ -124,5 +127,6 @@ class BatchConsole(Console):
 
     def closing_line(self) -> str:
         kinds = ", ".join(f"{count} {kind}" for kind, count in self.counts.items())
-        total, seconds = sum(self.counts.values()), time.monotonic() - self._began
+        total = sum(self.counts.values())
+        seconds = time.monotonic() - self._began
         return f"{counted(total, 'instance')}: {kinds} [{seconds:.1f} s]"

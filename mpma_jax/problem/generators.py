@@ -20,7 +20,8 @@ Watch = Callable[[range], Iterable[int]]
 
 def random_givens(empty: Instance, given: int, rng: random.Random) -> np.ndarray:
     """Random legal symbols in so many random cells."""
-    order, units = len(empty.grid), np.stack(empty.units, 2).tolist()
+    order = len(empty.grid)
+    units = np.stack(empty.units, 2).tolist()
     cells = list(itertools.product(range(order), repeat=2))
     for _ in range(_QC_ATTEMPTS):
         grid = np.zeros((order, order), np.int32)
@@ -45,7 +46,8 @@ def random_givens(empty: Instance, given: int, rng: random.Random) -> np.ndarray
 def random_latin_square(order: int, rng: random.Random, watch: Watch = iter) -> np.ndarray:
     """A random square on symbols from 1, by the Markov chain of Jacobson and Matthews (1996)."""
     span = range(order)
-    rows, columns = rng.sample(span, order), rng.sample(span, order)
+    rows = rng.sample(span, order)
+    columns = rng.sample(span, order)
     # Three views of the incidence cube: where each line holds a 1. While the square is improper,
     # the three lines through its -1 hold two.
     symbols_at: list[list[list[int]]] = [[[] for _ in span] for _ in span]
@@ -79,7 +81,9 @@ def random_latin_square(order: int, rng: random.Random, watch: Watch = iter) -> 
                 take(*triple)
             for triple in ((r, c2, s2), (r2, c, s2), (r2, c2, s)):
                 put(*triple)
-            r, c, s = r2, c2, s2
+            r = r2
+            c = c2
+            s = s2
             improper = s not in symbols_at[r][c]
             if not improper:
                 take(r, c, s)

@@ -69,7 +69,8 @@ class Instance:
     layers: tuple[Layer, ...] = dataclasses.field(init=False, repr=False)  # all kinds of region
 
     def __post_init__(self) -> None:
-        grid, symbols = self._checked_grid(), self._checked_symbols()
+        grid = self._checked_grid()
+        symbols = self._checked_symbols()
         if (is_outside := (grid < 0) | (grid > len(symbols))).any():
             row, column = np.argwhere(is_outside)[0]
             raise self._error(

@@ -37,7 +37,8 @@ def are_legal(instance: Instance, grids: np.ndarray) -> bool:
     """Whether `find_faults` would find none in [count, rows, columns] squares, and quickly."""
     if grids.shape[1:] != instance.grid.shape:
         return False
-    is_given, count = instance.grid > 0, len(instance.symbols)
+    is_given = instance.grid > 0
+    count = len(instance.symbols)
     is_right = (grids >= 0) & (grids <= count) & ((grids == instance.grid) | ~is_given)
     if is_right.all() and instance.allowed is not None:
         is_allowed = instance.allowed[(*np.indices(is_given.shape), grids - 1)]

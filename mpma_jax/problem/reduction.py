@@ -92,7 +92,8 @@ class Reduction:
 
 def reduce_instance(instance: Instance) -> Reduction:
     """Removes the givens, the symbols that they rule out, and the cells that nothing fits."""
-    grid, count = instance.grid, len(instance.symbols)
+    grid = instance.grid
+    count = len(instance.symbols)
     rows, columns = np.nonzero(grid == 0)
     domains = np.ones((len(rows), count), bool)
     for unit in instance.units:
@@ -116,12 +117,14 @@ def fill_greedily(reduction: Reduction, seed: int = 0) -> np.ndarray:
     Each cell takes the next free symbol from a random one, or with seed 0 from the first. Sets of
     symbols are the bits of an integer.
     """
-    cells, rng = (reduction.rows, reduction.columns), random.Random(seed)
+    cells = (reduction.rows, reduction.columns)
+    rng = random.Random(seed)
     packed = np.packbits(reduction.fits[cells], 1, bitorder="little")
     domains = map(
         int.from_bytes, packed[:, ::-1].copy().view(f"V{packed.shape[1]}").ravel().tolist()
     )
-    in_row, in_column = [0] * MAX_ORDER, [0] * MAX_ORDER
+    in_row = [0] * MAX_ORDER
+    in_column = [0] * MAX_ORDER
     layers = [
         (layer.of_cell.tolist(), [0] * len(layer.names)) for layer in reduction.instance.layers
     ]

@@ -42,7 +42,8 @@ def find_repeats(
     for layer in layers:
         cells: dict[tuple[int, int], str] = {}
         for row, column in np.argwhere((layer.of_cell >= 0) & (grid > 0) & (grid <= len(names))):
-            region, symbol = int(layer.of_cell[row, column]), int(grid[row, column])
+            region = int(layer.of_cell[row, column])
+            symbol = int(grid[row, column])
             if (region, symbol) in cells:
                 yield (
                     f"symbol {names[symbol - 1]} is repeated in {layer.names[region]}, "

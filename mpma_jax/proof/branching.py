@@ -12,7 +12,8 @@ _LEAST_COST = 1e-6  # keeps a product from being 0
 
 class Pseudocosts:
     def __init__(self, model: PackingModel) -> None:
-        self._lines_of, self._lines = model.lines_of, len(model.usable)
+        self._lines_of = model.lines_of
+        self._lines = len(model.usable)
         self._costs, self._counts = np.zeros((2, 2, len(model.lines_of)))
 
     def learn(self, candidate: int, value: int, share: float, fall: float) -> None:

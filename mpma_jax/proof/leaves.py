@@ -28,7 +28,8 @@ class PackingModel:
     def mended(self, duals: np.ndarray, fixings: Fixings) -> np.ndarray:
         """Whole weights near any duals, under which only an excluded candidate falls short."""
         weights = np.rint(np.nan_to_num(duals).clip(0, _HEAVIEST) * SCALE).astype(np.int64)
-        shortfall, raised = -self.surplus(weights), np.zeros_like(weights)
+        shortfall = -self.surplus(weights)
+        raised = np.zeros_like(weights)
         shortfall[[candidate for candidate, value in fixings if not value]] = 0
         np.maximum.at(raised, self.lines_of[:, 0], shortfall)
         return weights + raised

@@ -32,7 +32,8 @@ class Relaxation:
     """One for each thread. It minimises, for which the meaning of a cutoff is documented."""
 
     def __init__(self, model: PackingModel, is_over: threading.Event) -> None:
-        self._model, self._is_over = model, is_over
+        self._model = model
+        self._is_over = is_over
         self._basis: Any = None
         self._columns = np.arange(len(model.lines_of), dtype=np.int32)
         self._solver = load_model(
@@ -43,8 +44,10 @@ class Relaxation:
 
     def solve(self, fixings: Fixings, basis: Any, goal: int) -> LpOutcome:
         """It stops early once the bound is down to `goal`, with room for rounding the duals."""
-        solver, model = self._solver, self._model
-        lower, upper = np.zeros(len(self._columns)), np.ones(len(self._columns))
+        solver = self._solver
+        model = self._model
+        lower = np.zeros(len(self._columns))
+        upper = np.ones(len(self._columns))
         for candidate, value in fixings:
             lower[candidate] = upper[candidate] = value
         check(solver.changeColsBounds(len(lower), self._columns, lower, upper), "a bound")

@@ -43,11 +43,18 @@ class _Visit(NamedTuple):
 
 class _Tree:
     def __init__(self, model: PackingModel, spool: IO[bytes] | None) -> None:
-        self._model, self._spool, self.is_over = model, spool, threading.Event()
-        self._turn, self._waiting, self._busy = threading.Condition(), list[_Visit](), 0
+        self._model = model
+        self._spool = spool
+        self.is_over = threading.Event()
+        self._turn = threading.Condition()
+        self._waiting: list[_Visit] = []
+        self._busy = 0
         self._squares: list[np.ndarray] = []  # not sent yet
-        self._costs, self._open = Pseudocosts(model), model.cover.instance.cells + 1
-        self._root, self.branches, self._most_added = _Node(self._open), 0, 0
+        self._costs = Pseudocosts(model)
+        self._open = model.cover.instance.cells + 1
+        self._root = _Node(self._open)
+        self.branches = 0
+        self._most_added = 0
 
     def _close(self, node: _Node, outcome: LpOutcome) -> None:
         node.bound = outcome.bound
@@ -111,7 +118,8 @@ class _Tree:
     ) -> bool:
         """Whether at most `goal` cells can be added. If not, it has sent a square with more."""
         if self.branches < _WORTH_KEEPING:
-            self._root, self.branches = _Node(self._open), 0
+            self._root = _Node(self._open)
+            self.branches = 0
         self._waiting = [_Visit(self._root)]
         running = {threads.submit(self._work, solver, goal) for solver in solvers}
         while running:
@@ -148,7 +156,8 @@ def prove(
     link: Link, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
 ) -> None:
     """Sends each bound below `bound`, after its proof is in the file, and at last a best square."""
-    instance, model = reduction.instance, PackingModel(reduction)
+    instance = reduction.instance
+    model = PackingModel(reduction)
     with contextlib.ExitStack() as ending:
         spool = None
         if path is not None:

@@ -40,7 +40,8 @@ def _line_names(model: PackingModel) -> Iterator[str]:
 
 
 def _problem(model: PackingModel, added: int, steps: int) -> Iterator[str]:
-    instance, count = model.cover.instance, len(model.lines_of)
+    instance = model.cover.instance
+    count = len(model.lines_of)
     names = [f"r{r}c{c}s{s}" for r, c, s in (np.transpose(model.cover.triples) + 1).tolist()]
     yield f"% mpma-jax: at most {added} cells can be added to the {instance.given} that are given\n"
     yield f"VER 1.0\nVAR {count}\n{' '.join(names)}\n"
@@ -56,13 +57,15 @@ def _problem(model: PackingModel, added: int, steps: int) -> Iterator[str]:
 
 def _combination(model: PackingModel, leaf: Leaf, assumed: dict[int, tuple[int, int]]) -> str:
     """The lines, and for each candidate the bound or assumption that cancels its surplus."""
-    surplus, count = model.surplus(*leaf), len(model.lines_of)
+    surplus = model.surplus(*leaf)
+    count = len(model.lines_of)
     sources = np.arange(count + len(leaf.weights))
     for candidate, (value, step) in assumed.items():
         if value or surplus[candidate] < 0:
             sources[candidate] = step
     factors = np.concatenate([-surplus, leaf.weights])
-    sources, factors = sources[factors != 0], factors[factors != 0]
+    sources = sources[factors != 0]
+    factors = factors[factors != 0]
     common = np.gcd(factors, leaf.scale)  # The format's own checker needs lowest terms.
     terms = np.stack([sources, factors // common, leaf.scale // common], 1)
     return str(len(terms)) + " %d %d/%d" * len(terms) % tuple(terms.ravel().tolist())
@@ -77,7 +80,8 @@ def _derivations(model: PackingModel, added: int, nodes: Iterable[Leaf | Branch]
         if isinstance(node, Branch):
             yield f"no{step} L 0 1 {node.candidate} 1 {{ asm }} -1\n"
             yield f"yes{step + 1} G 1 1 {node.candidate} 1 {{ asm }} -1\n"
-            assumed[node.candidate], step = (0, step), step + 2
+            assumed[node.candidate] = (0, step)
+            step = step + 2
             continue
         yield f"leaf{step} L {added} OBJ {{ rnd {_combination(model, node, assumed)} }} -1\n"
         while assumed:

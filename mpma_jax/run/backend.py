@@ -45,7 +45,8 @@ def choose_devices(
     choice = placement.place(reduction, options, options.cores, resumed)
     # Process 0 decides: it alone has read the checkpoint, and the others' cores may differ.
     decision = accelerators.from_leader(bytes([choice.on_accelerator]) + choice.reason.encode())
-    on_accelerator, reason = decision[0], decision[1:].decode()
+    on_accelerator = decision[0]
+    reason = decision[1:].decode()
     if on_accelerator:
         return accelerators, reason
     return cpus(), f"{reason}, which --implementation=array would use"

@@ -36,7 +36,8 @@ class Checkpoint:
 
 def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
     """The file's content. It has no padding, so it does not depend on devices or buckets."""
-    state, cells = checkpoint.state, reduction.num_open
+    state = checkpoint.state
+    cells = reduction.num_open
     header = {
         "format": _FORMAT,
         "version": VERSION,
@@ -102,7 +103,8 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
             _individuals(arrays[name], reduction, layout)
             for name in ("population", "children", "best")
         )
-        tested, partners = arrays["tested"], arrays["partners"]
+        tested = arrays["tested"]
+        partners = arrays["partners"]
         if not len(children) <= pop == len(population) == len(partners):
             raise ValueError("the population has the wrong size")
         for square in (arrays["square"], reduction.to_grid(best)):

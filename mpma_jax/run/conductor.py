@@ -54,9 +54,13 @@ class Run:
     ) -> None:
         """`started` is the `time.monotonic` from which the time limit counts."""
         self._share = share
-        self.instance, self.outputs = instance, Outputs(instance, options, listener.warn, as_line)
-        self._options, self._started, self._listener = options, started, listener
-        self._reduction, self._wake = reduce_instance(instance), threading.Event()
+        self.instance = instance
+        self.outputs = Outputs(instance, options, listener.warn, as_line)
+        self._options = options
+        self._started = started
+        self._listener = listener
+        self._reduction = reduce_instance(instance)
+        self._wake = threading.Event()
         self._strands: dict[Task, Strand] = {}
         with contextlib.ExitStack() as held:
             if options.checkpoint is not None and options.is_leader:
@@ -203,7 +207,8 @@ class Run:
             write_certificate(path, self._reduction, certificate)
 
     def _finish(self, reason: StopReason) -> Result:
-        known, options = self._known, self._options
+        known = self._known
+        options = self._options
         if reason in _CUT_SHORT:
             known.cut_short(self._now())
         require_legal(self.instance, known.square)

@@ -26,12 +26,15 @@ def start_strand(
     is_over: Callable[[], bool],
     share: Share | None,
 ) -> Strand:
-    known, options = policy.known, policy.options
-    reduction, count = known.reduction, known.wanted_count
+    known = policy.known
+    options = policy.options
+    reduction = known.reduction
+    count = known.wanted_count
 
     as_if_on = None
     if share:
-        options, as_if_on = dataclasses.replace(options, devices=1), share.cpu_devices
+        options = dataclasses.replace(options, devices=1)
+        as_if_on = share.cpu_devices
 
     def here(function: str, *arguments: object) -> Strand:
         job = Job(f"mpma_jax.{function}", (reduction, *arguments))

@@ -52,8 +52,12 @@ class Known:
     def __init__(
         self, reduction: Reduction, start: Start, solutions: int | None, listener: Listener
     ) -> None:
-        self.reduction, self.instance, self._listener = reduction, reduction.instance, listener
-        self.state, self.effort, self._earlier = start.state, Effort(), start.seconds
+        self.reduction = reduction
+        self.instance = reduction.instance
+        self._listener = listener
+        self.state = start.state
+        self.effort = Effort()
+        self._earlier = start.seconds
         self.running: dict[Task, float] = {}
         self.ended: dict[Task, float] = {}  # by themselves
         self.failures: dict[str, found.Failure] = {}
@@ -65,12 +69,17 @@ class Known:
         self.clash: found.Clash | None = None
 
         self.wanted_count = math.inf if solutions == 0 else solutions or 0
-        self.from_sat, self.counted_at, self.sat_spoke_at = 0, 0.0, 0.0
-        self._different, self._seen, self._total = 0, set[bytes](), math.inf
+        self.from_sat = 0
+        self.counted_at = 0.0
+        self.sat_spoke_at = 0.0
+        self._different = 0
+        self._seen: set[bytes] = set()
+        self._total = math.inf
         self.draws = 0
         self.sampling: str | None = None
 
-        self.history, self._now = list(start.state.history), 0.0
+        self.history = list(start.state.history)
+        self._now = 0.0
         self.interim = self.instance.grid
         was_searched = self.history[-1].generation > 0
         self._adopt(reduction.to_grid(start.state.best), "search" if was_searched else "start")
@@ -165,12 +174,14 @@ class Known:
                 self._offer(grids[0], strand, is_checked=True)
                 self._count(grids)
                 if strand == "sat":
-                    self.from_sat, self.sat_spoke_at = self.from_sat + len(grids), self._now
+                    self.from_sat = self.from_sat + len(grids)
+                    self.sat_spoke_at = self._now
             case found.Draws(grids, sampling):
                 self._check_completions(grids)
                 if not self.draws:  # The square that showed there to be a completion is not fair.
                     self._adopt(grids[0].astype(np.int32), strand)
-                self.draws, self.sampling = self.draws + len(grids), sampling
+                self.draws = self.draws + len(grids)
+                self.sampling = sampling
                 self._listener.deliver(grids)
             case found.NoMore(total):
                 self._total = total
@@ -183,7 +194,8 @@ class Known:
             case found.Clash(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
-                self.clash, proof = finding, "sat" if shown_by == "sat" else "clash"
+                self.clash = finding
+                proof = "sat" if shown_by == "sat" else "clash"
                 self._take(strand, found.Bound(self.instance.cells - 1, proof))
             case found.Failure():
                 self._fail(strand, finding)
@@ -214,14 +226,17 @@ class Known:
             self._adopt(square, strand)
 
     def _adopt(self, square: np.ndarray, strand: str) -> None:
-        self.square, self.found_by, self.improved_at = square, strand, self._now
+        self.square = square
+        self.found_by = strand
+        self.improved_at = self._now
         if np.count_nonzero(self.interim) <= self.filled:
             self.interim = square
         if square.all():
             self._count(square[None])
 
     def _count(self, grids: np.ndarray) -> None:
-        new, before = [], self.count
+        new = []
+        before = self.count
         for number, grid in enumerate(grids.astype(np.uint8)):
             if (digest := hashlib.blake2b(grid, digest_size=16).digest()) not in self._seen:
                 new.append(number)

@@ -73,13 +73,16 @@ class Outputs:
     def __init__(
         self, instance: Instance, options: Options, warn: Callable[[str], object], as_line: bool
     ) -> None:
-        self._instance, self._options, self._warn = instance, options, warn
+        self._instance = instance
+        self._options = options
+        self._warn = warn
         self._as_line = as_line
         self.failed: set[str] = set()  # the flags whose latest write failed
         self._collection: Collection | None = None
         self._has_lost_some = False
         self._written: np.ndarray | None = None
-        self._output_due, self._checkpoint_due = _OUTPUT_SECONDS, options.checkpoint_seconds
+        self._output_due = _OUTPUT_SECONDS
+        self._checkpoint_due = options.checkpoint_seconds
 
     def _write(self, flag: str, write: Callable[[Path], None]) -> None:
         path = getattr(self._options, flag)

@@ -109,7 +109,8 @@ class Policy:
         return StopReason.FAILED if self.known.fatal_failure else None
 
     def _goal_met(self) -> StopReason | None:
-        known, options = self.known, self.options
+        known = self.known
+        options = self.options
         if self._is_complete():
             return StopReason.COMPLETE
         has_target = options.target is not None and known.filled >= options.target
@@ -158,10 +159,12 @@ class Policy:
 
     def _opening(self) -> Task | None:
         """One after another. Most small problems end here, and never wait for a compiler."""
-        known, options = self.known, self.options
+        known = self.known
+        options = self.options
         if not options.highs or options.coordinator:
             return None
-        is_small, is_open = size.is_small(known.reduction), not self._is_settled()
+        is_small = size.is_small(known.reduction)
+        is_open = not self._is_settled()
         lists = known.wanted_count > 0 and not known.has_all
         may_be_completed = known.claim.bound == known.instance.cells
         suits_sat = size.is_forcing(known.reduction) and (
@@ -199,7 +202,8 @@ class Policy:
 
     def search_rests(self) -> bool:
         """Whether a search on one or two cores should make room for a proof that is under way."""
-        known, effort = self.known, self.known.effort
+        known = self.known
+        effort = self.known.effort
         is_crowded = effort.backend == "cpu" and effort.devices <= _FEW_CORES
         if BRANCH_AND_BOUND not in known.running or not is_crowded:
             return False
@@ -231,7 +235,8 @@ class Policy:
         return self._may_bound(LP) and is_in_reach and is_useful
 
     def _bounding_tasks(self) -> set[Task]:
-        known, options = self.known, self.options
+        known = self.known
+        options = self.options
         if self._lp_is_left():
             task = LP
             delay = _LP_DELAY_SECONDS_WITH_HOLES if self._has_holes() else _LP_DELAY_SECONDS
@@ -255,7 +260,8 @@ class Policy:
 
     def _listing_tasks(self) -> set[Task]:
         """CaDiCaL lists completions, and while it is silent, searches under new seeds help it."""
-        known, tasks = self.known, set[Task]()
+        known = self.known
+        tasks: set[Task] = set()
         if not known.wanted_count or known.has_all:
             return tasks
         if self._opening() == SHORT_SAT:
@@ -289,7 +295,8 @@ class Policy:
 
     def _is_answered(self) -> bool:
         """Whether there is no completion to ask about, and no better square is sought."""
-        known, options = self.known, self.options
+        known = self.known
+        options = self.options
         wants_completions = known.wanted_count > 0 or options.sample is not None
         is_asked = wants_completions or (options.explain and options.is_leader)
         has_extension = known.state.generation > 0 or self.now > _SMALL_PROBLEM_SECONDS

@@ -22,7 +22,9 @@ from mpma_jax.version import __version__
 
 
 def progress_of(moment: Policy) -> Progress:
-    known, limits, state = moment.known, moment.limits(), moment.known.state
+    known = moment.known
+    limits = moment.limits()
+    state = moment.known.state
     spent = moment.now, state.generation, state.moves
     used = zip(spent, (moment.options.seconds, limits.generations, limits.moves), strict=True)
     stage = "proving" if moment.search_is_idle() else known.effort.stage
@@ -71,13 +73,12 @@ def build_report(
     known: Known, options: Options, stop_reason: str, seconds: float
 ) -> dict[str, Any]:
     """docs/formats.md describes each key."""
-    instance, state, effort, answers = (
-        known.instance,
-        known.state,
-        known.effort,
-        _answers(known, options),
-    )
-    stages, certified = effort.stage_seconds, known.certified
+    instance = known.instance
+    state = known.state
+    effort = known.effort
+    answers = _answers(known, options)
+    stages = effort.stage_seconds
+    certified = known.certified
     obstacle = None if known.square.all() else find_obstacle(known.reduction)
     assert certified.certificate
     parameters = dict(vars(state.settings))

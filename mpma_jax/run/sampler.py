@@ -62,7 +62,9 @@ class Sampler:
     """For an instance that has a completion. Construction chooses the way, under `options.seed`."""
 
     def __init__(self, reduction: Reduction, options: Options, link: Link) -> None:
-        self._reduction, self._options, self._link = reduction, options, link
+        self._reduction = reduction
+        self._options = options
+        self._link = link
         self._trusts_cadical = options.highs
         self._listed = self._list_all()
         self._solved: list[np.ndarray] = []  # the first draws, if they come to be unfair
@@ -106,7 +108,8 @@ class Sampler:
         reduction = self._reduction
         if not reduction.num_open:
             return reduction.instance.grid[None]
-        grids, is_all = list[np.ndarray](), False
+        grids: list[np.ndarray] = []
+        is_all = False
         if self._options.highs:
             limit = min(_MOST_LISTED, _LISTING_WORK // reduction.num_candidates + 1)
             grids, is_all = _ask_cadical(reduction, 0, limit, self._link.pause)
@@ -114,7 +117,8 @@ class Sampler:
         return np.array(grids if is_all else [])
 
     def _solve(self, seed: int) -> np.ndarray:
-        reduction, own = self._reduction, self._options
+        reduction = self._reduction
+        own = self._options
         if self._trusts_cadical and (
             grids := _ask_cadical(reduction, seed, 1, self._link.pause)[0]
         ):
@@ -128,7 +132,8 @@ class Sampler:
         return grid
 
     def _tune_chains(self) -> "tuple[Runner, Tuning] | None":
-        reduction, seed = self._reduction, self._options.seed
+        reduction = self._reduction
+        seed = self._options.seed
         if reduction.num_candidates > _CHAIN_CANDIDATES:
             return None
         from mpma_jax.engine.startup import default_settings
@@ -161,14 +166,16 @@ class Sampler:
         size = min(runner.at_once(tuning.gap), _CHAINS)
         for first in itertools.count(0, size):
             numbers = range(first, first + size)
-            rows, names = np.mod(numbers, _CHAINS), [(self._options.seed, n) for n in numbers]
+            rows = np.mod(numbers, _CHAINS)
+            names = [(self._options.seed, n) for n in numbers]
             individuals[rows] = self._advance(runner, tuning, individuals[rows], names, tuning.gap)
             yield np.array([self._reduction.to_grid(each) for each in individuals[rows]])
 
 
 def draw(link: Link, reduction: Reduction, options: Options) -> None:
     """The job."""
-    sampler, left = Sampler(reduction, options, link), options.sample or 0
+    sampler = Sampler(reduction, options, link)
+    left = options.sample or 0
     if sampler.way == "unfair":
         link.send(Note(UNFAIR, is_warning=True))
     for grids in sampler.draws():

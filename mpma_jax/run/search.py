@@ -83,7 +83,8 @@ def search(
             raise Stopped
 
     def send_effort() -> None:
-        form, watch = "cpu" if evolution.layout.backend.twins else "array", evolution.stopwatch
+        form = "cpu" if evolution.layout.backend.twins else "array"
+        watch = evolution.stopwatch
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
         link.send(Effort(*machine, form, watch.stage, dict(watch.seconds)))
 
@@ -96,7 +97,8 @@ def search(
         settings = resolve(options, reduction, backend._replace(devices=as_if_on or devices.count))
         guessed = state.settings.pop
         if not state.has_begun:  # Its defaults were for a guess at the backend.
-            layout, best = Layout.of(settings, reduction, backend), state.best[: reduction.num_open]
+            layout = Layout.of(settings, reduction, backend)
+            best = state.best[: reduction.num_open]
             state = SearchState.start(layout, best, reduction.instance.given)
         if devices.processes > 1:
             facts = settings, backend, limits, None if initial is None else initial.tobytes()
@@ -143,7 +145,9 @@ def search_again(
     link: Link, reduction: Reduction, options: Options, limits: Limits, as_if_on: int | None = None
 ) -> None:
     """Completions from searches under new seeds, until one fails or they bring nothing new."""
-    limits, seen, repeats = limits._replace(filled=reduction.instance.cells), set(), 0
+    limits = limits._replace(filled=reduction.instance.cells)
+    seen = set()
+    repeats = 0
     while repeats < _MOST_REPEATS:
         options = dataclasses.replace(options, seed=(options.seed + _SEED_STRIDE) % 2**32)
         grid = search_afresh(link.pause, reduction, options, limits, as_if_on)

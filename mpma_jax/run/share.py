@@ -16,7 +16,8 @@ class NeedsTheMachine(Exception):
 
 
 def _has_turned_out_hard(moment: Policy) -> bool:
-    known, limit = moment.known, moment.options.seconds
+    known = moment.known
+    limit = moment.options.seconds
     seconds = sum(known.effort.stage_seconds.values())
     for task in (RESEEDED_SEARCH, SAMPLER):
         seconds += moment.now - known.running.get(task, moment.now)
@@ -39,7 +40,8 @@ class Share(NamedTuple):
         return not ((searches or SAMPLER in wanted) and _has_turned_out_hard(moment))
 
     def _can_search(self, moment: Policy) -> bool:
-        reduction, options = moment.known.reduction, moment.options
+        reduction = moment.known.reduction
+        options = moment.options
         if self.has_accelerator and options.implementation != "cpu":
             if options.implementation == "array":
                 return False

@@ -42,7 +42,8 @@ def find_start(
     reduction: Reduction, options: Options, say: Callable[[str], object], devices: int | None = None
 ) -> Start:
     """Raises any input error that is left. The default population is for so many `devices`."""
-    instance, saved = reduction.instance, None
+    instance = reduction.instance
+    saved = None
     if options.target is not None and options.target > instance.cells:
         raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
     if options.proof is not None and reduction.num_candidates > _MOST_IN_A_PROOF:

@@ -49,7 +49,8 @@ class Strand:
         self, job: Callable[[Link], None], wake: Callable[[], None], uses_jax: bool = False
     ) -> None:
         self._findings: collections.deque[Any] = collections.deque()
-        self._wake, self._resumed = wake, time.monotonic()
+        self._wake = wake
+        self._resumed = time.monotonic()
         self._is_stopping = self._rests = False
         # Any other owner lives until it has stopped the strand.
         self._may_be_abandoned = threading.current_thread().daemon
@@ -105,7 +106,9 @@ class BriefStrand(Strand):
     """A job too short to be worth a thread. It runs at once, until it ends or the run `is_over`."""
 
     def __init__(self, job: Job, wake: Callable[[], None], is_over: Callable[[], bool]) -> None:
-        self._findings, self._wake, self._is_over = collections.deque(), wake, is_over
+        self._findings = collections.deque()
+        self._wake = wake
+        self._is_over = is_over
         self._run(job)
 
     def stop(self, patience: float) -> None:

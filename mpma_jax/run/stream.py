@@ -32,7 +32,8 @@ def stream_completions(
     def work(link: Link) -> None:
         link.send(run.solve(interrupt, deliver=link.send, wants_extension=False).report)
 
-    interrupt, news = Interrupt(), threading.Semaphore(0)
+    interrupt = Interrupt()
+    news = threading.Semaphore(0)
     strand = Strand(work, news.release)
     try:
         while news.acquire():

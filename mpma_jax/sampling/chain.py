@@ -70,10 +70,14 @@ def propose(
 
 def acceptance(model: ChainModel, odds: jax.Array, packing: Packing, move: Move) -> jax.Array:
     """The chance of a move, where above 1 is 1. `odds[h]` is the weight of h + 1 holes over h's."""
-    problem, spare = model.problem, model.problem.spare
-    takes, evicts = move.taken != problem.nobody, move.evicted != problem.nobody
+    problem = model.problem
+    spare = model.problem.spare
+    takes = move.taken != problem.nobody
+    evicts = move.evicted != problem.nobody
     # A candidate is proposed through its free lines, which are those that the two do not share.
-    forward, backward, free_after = jnp.float32(0), jnp.float32(0), packing.num_free
+    forward = jnp.float32(0)
+    backward = jnp.float32(0)
+    free_after = packing.num_free
     for own, other in zip(*(_lines_of(model, each) for each in move), strict=True):
         forward += (own != other) * read(model.shares, own)
         backward += (own != other) * read(model.shares, other)
@@ -98,7 +102,9 @@ def step(
     Most proposals cannot, and a loop that only reads passes them twice as fast. The key is given as
     its two words, and one may serve every step.
     """
-    problem, lines, packing = model.problem, model.lines, chain.packing
+    problem = model.problem
+    lines = model.lines
+    packing = chain.packing
     nobody = jnp.int32(problem.nobody)
 
     def is_idle(state: tuple[jax.Array, Move]) -> jax.Array:
@@ -124,8 +130,10 @@ def step(
 
 
 def _run_one(shared: tuple, own: tuple) -> tuple[jax.Array, jax.Array]:
-    (model, odds, most_steps), (key, colours, quota) = shared, own
-    problem, visits = model.problem, jnp.zeros(MOST_HOLES + 1, jnp.int32)
+    (model, odds, most_steps) = shared
+    (key, colours, quota) = own
+    problem = model.problem
+    visits = jnp.zeros(MOST_HOLES + 1, jnp.int32)
 
     def step_within_limits(chain: Chain) -> Chain:
         left = jnp.minimum(most_steps - chain.steps, quota - read(chain.visits, 0))
@@ -157,7 +165,8 @@ def run(
     Returns:
         [B, V] individuals, and [B, MOST_HOLES + 1] visits.
     """
-    shared, block = (model, odds, most_steps), (keys, individuals, quotas)
+    shared = (model, odds, most_steps)
+    block = (keys, individuals, quotas)
     if is_native:
         holders, visits = map_individuals(_run_one, shared, block)
     else:

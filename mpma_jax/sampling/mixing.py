@@ -44,7 +44,8 @@ def _warm_up(
     runner: Runner, starts: np.ndarray, seed: int, pause: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Odds under which each number of holes is about equally common, and where the chains end."""
-    cells, individuals = runner.num_open, starts
+    cells = runner.num_open
+    individuals = starts
     holes = range(min(MOST_HOLES, cells) + 1)
     log_weights = np.array([-math.log(math.comb(cells, each)) for each in holes])
     steps = max(_ROUND_STEPS * cells, _LEAST_ROUND_STEPS)
@@ -77,7 +78,9 @@ def tune(runner: Runner, starts: np.ndarray, seed: int, pause: Callable[[], None
     count = max(_LEAST_DRAWS, _CELLS_COMPARED // runner.num_open)
     most_steps = _MOST_STEPS * _LEAST_DRAWS / count
     for doublings in itertools.count():
-        gap, draws, steps = _FIRST_GAP * runner.num_open << doublings, [individuals], 0.0
+        gap = _FIRST_GAP * runner.num_open << doublings
+        draws = [individuals]
+        steps = 0.0
         for number in range(count):
             names = [(seed, Stage.TEST, doublings, number, each) for each in range(len(starts))]
             individuals, visits = runner.advance(individuals, names, odds, pause, gap, most_steps)

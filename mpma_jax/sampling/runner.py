@@ -47,7 +47,8 @@ class Runner:
     def __init__(self, reduction: Reduction, devices: Devices, is_native: bool = True) -> None:
         devices.compiler_options = NATIVE_OPTIONS if is_native else {}
         self.num_open = reduction.num_open
-        self._devices, self._model = devices, devices.copy_to_all(build_model(reduction))
+        self._devices = devices
+        self._model = devices.copy_to_all(build_model(reduction))
         split = "keys", "individuals", "quotas"
         self._program = devices.program(chain.run, split, is_native=is_native)
 
@@ -93,7 +94,8 @@ class Runner:
         steps: float,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Deals the chains out to the devices. The rows that are left get a quota of 0."""
-        count, numbers = self._devices.count, np.arange(len(keys))
+        count = self._devices.count
+        numbers = np.arange(len(keys))
         rows = numbers % count * _ROWS + numbers // count
 
         def dealt(values: np.ndarray) -> np.ndarray:

@@ -97,11 +97,9 @@ def child_weights(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, recipe: Recipe
 ) -> jax.Array:
     """[T] exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold the candidate)."""
-    seed, cells, colours = (
-        draws.stream(key, draws.Use.BELIEFS),
-        problem.lines_of[0],
-        problem.colour_of,
-    )
+    seed = draws.stream(key, draws.Use.BELIEFS)
+    cells = problem.lines_of[0]
+    colours = problem.colour_of
     noise, bias = (
         value * recipe.spread ** (2 * draws.centred(draws.draw(seed, counter)))
         for value, counter in ((recipe.noise, -1), (recipe.bias, -2))

@@ -39,7 +39,8 @@ def _inherit_classes(
 ) -> jax.Array:
     """Passes on the largest remaining colour class, under its own colour, once for each colour."""
     parents = jnp.stack([first, second]).astype(jnp.int32)
-    which, colours = jnp.arange(2)[:, None], jnp.arange(problem.side)
+    which = jnp.arange(2)[:, None]
+    colours = jnp.arange(problem.side)
 
     def inherit(turn: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         child, spent = state

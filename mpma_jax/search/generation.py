@@ -35,7 +35,8 @@ class Info(NamedTuple):
 
 def init(key: jax.Array, operators: Operators, config: Config) -> State:
     """The state before the first generation, which makes its children from nothing."""
-    problem, rewards = operators.problem, config.recipes.reward
+    problem = operators.problem
+    rewards = config.recipes.reward
     neutral = jnp.zeros((len(rewards), 0), jnp.float32)
     if config.crossover == "belief":
         neutral = jax.vmap(operators.neutral_messages)(rewards)
@@ -86,7 +87,8 @@ def _breed(
         counts: list = sorted(set(sweeps))
         branch = jnp.array([counts.index(each) for each in sweeps])[number]
     else:
-        counts, branch = [jnp.array(sweeps)[number]], jnp.int32(0)
+        counts = [jnp.array(sweeps)[number]]
+        branch = jnp.int32(0)
     branches = [functools.partial(breed, sweeps=each) for each in counts]
     if config.crossing < 1:
         branches.append(functools.partial(breed, crossover="none", sweeps=0))
@@ -96,7 +98,8 @@ def _breed(
 
 
 def _improve(operators: Operators, turn: Turn, config: Config, children: jax.Array) -> jax.Array:
-    problem, indices = operators.problem, jnp.arange(config.pop)
+    problem = operators.problem
+    indices = jnp.arange(config.pop)
 
     def search(kind: str, children: jax.Array, numbers: tuple) -> tuple[jax.Array, None]:
         purpose, rules, steps = numbers
@@ -158,7 +161,8 @@ def _select(
 
 def step(key: jax.Array, operators: Operators, config: Config, state: State) -> tuple[State, Info]:
     """Matching, crossover, local search and the population update."""
-    problem, turn = operators.problem, Turn(key, state.generation)
+    problem = operators.problem
+    turn = Turn(key, state.generation)
     elite = state.best * schedule.inherits(config, state.generation)
     founders = jnp.zeros_like(state.population).at[0].set(elite)
     parents = jnp.where(schedule.restarts(config, state.generation), founders, state.population)

@@ -43,7 +43,8 @@ def nearest_partners(
     Returns:
         [B] partners, and `tested` with them marked.
     """
-    num_tiles, tile = tiles.shape[0], tiles.shape[-1]
+    num_tiles = tiles.shape[0]
+    tile = tiles.shape[-1]
     members = tiles[indices // tile, :, :, indices % tile].transpose(1, 2, 0)
     spare = ((0, 0), (0, num_tiles * tile // 8 - tested.shape[1]))
     tested_tiles = jnp.pad(tested, spare).reshape(len(indices), num_tiles, -1)

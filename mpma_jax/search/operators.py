@@ -114,7 +114,8 @@ class ArrayOperators(NamedTuple):
             )
 
         def search_on(key: jax.Array, state: tabu.Search) -> tuple[tabu.Search, SearchOutcome]:
-            step, terms = _STEPS[kind], tabu.in_integers(rules)
+            step = _STEPS[kind]
+            terms = tabu.in_integers(rules)
             state = lax.fori_loop(0, steps, lambda _, now: step(key, problem, now, terms), state)
             best = state.colours if kind == "repair" else state.best
             return state, SearchOutcome(tabu.is_running(problem, state, terms), state.moves, best)

@@ -80,7 +80,7 @@ def without_misfits(problem: Problem, colours: jax.Array) -> jax.Array:
 
 
 def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
-    """For each family after the cells, the lines of `MoveTables` that some coloured cells are on."""
+    """For each family after the cells, the lines in `MoveTables` that these cells are on."""
     places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)
     return [table[places] for table in problem.options.lines_at]
 

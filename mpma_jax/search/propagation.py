@@ -55,7 +55,8 @@ def init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) ->
 
 def sweep(problem: Problem, weights: jax.Array, beliefs: Beliefs, cavity: ArrayLike) -> Beliefs:
     """Updates the messages of each family in turn."""
-    messages, totals = list(beliefs.messages), beliefs.totals
+    messages = list(beliefs.messages)
+    totals = beliefs.totals
     for family, lines in enumerate(problem.lines_of):
         own = _shares(weights, messages, family, slice(None))
         messages[family] = message(totals[lines], own * cavity)

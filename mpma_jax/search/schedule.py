@@ -69,10 +69,12 @@ def epoch_of(config: Config, generation: Number) -> Epoch:
     unit = generation // config.shortest_epoch
     number = first = length = 0 * unit
     for k in reversed(range(_DOUBLINGS)):
-        half_epochs, half_units = 2**k - 1, k * 2**k // 2
+        half_epochs = 2**k - 1
+        half_units = k * 2**k // 2
         in_last, in_second = (unit - first >= each * half_units for each in (2, 1))
         halves_before = (length == 0) * (1 * in_last + in_second)
-        number, first = number + halves_before * half_epochs, first + halves_before * half_units
+        number = number + halves_before * half_epochs
+        first = first + halves_before * half_units
         length += (halves_before == 2) * 2**k
     return Epoch(number, first * config.shortest_epoch, length * config.shortest_epoch)
 
@@ -86,7 +88,8 @@ def _later_number(config: Config, generation: Number) -> Number:
 
 def recipe_number(config: Config, generation: Number) -> Number:
     """Each epoch takes the next recipe. Later epochs have their own, which harden more slowly."""
-    number, count = _later_number(config, generation), len(config.sweeps) - config.early_recipes
+    number = _later_number(config, generation)
+    count = len(config.sweeps) - config.early_recipes
     early = epoch_of(config, generation).number % config.early_recipes
     return early + (number >= 0) * (config.early_recipes + number % max(count, 1) - early)
 

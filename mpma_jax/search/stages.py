@@ -102,9 +102,12 @@ def breed(
         sweeps: How many a child gets.
         steering: How they are steered.
     """
-    problem, size, keys = operators.problem, len(parents), turn.keys(Purpose.BREEDING, indices)
+    problem = operators.problem
+    size = len(parents)
+    keys = turn.keys(Purpose.BREEDING, indices)
     partners = jnp.where(partners >= 0, partners, matching.random_partner(keys, indices, size))
-    first, second = parents[jnp.minimum(indices, size - 1)], parents[partners]
+    first = parents[jnp.minimum(indices, size - 1)]
+    second = parents[partners]
     if crossover == "belief":
         return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)
     named: dict[Any, Crossover] = {

@@ -59,7 +59,8 @@ class _TabuMove(NamedTuple):
 
 def init(problem: Problem, colours: jax.Array) -> Search:
     """Starts a search from [V] colours, with nothing tabu."""
-    counts, zero = fitness.line_counts(problem, colours), jnp.int32(0)
+    counts = fitness.line_counts(problem, colours)
+    zero = jnp.int32(0)
     nothing_tabu = jnp.zeros_like(problem.options.cell, jnp.int32)
     return Search(colours, colours, zero, zero, counts, nothing_tabu, zero, zero)
 
@@ -131,8 +132,11 @@ def _best_move(
     key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
 ) -> _TabuMove:
     """Scores every option, and picks a best admissible one."""
-    cell, colour, clashes = problem.options.cell, problem.options.colour, _clashes(problem, search)
-    present, leaves = search.colours[cell], clashes[cell]
+    cell = problem.options.cell
+    colour = problem.options.colour
+    clashes = _clashes(problem, search)
+    present = search.colours[cell]
+    leaves = clashes[cell]
     meets = sum(search.counts[lines] for lines in problem.options.lines)
     emptied = (colour == 0) * 1 - (present == 0)
     cost = terms.empty_cost * emptied + terms.conflict_cost * (meets - leaves)
@@ -142,7 +146,8 @@ def _best_move(
     salt = draws.draw(draws.stream(key), search.iteration)
     costs = jnp.where(is_move & is_admissible, cost, NO_MOVE)
     cost, cell_ticket, colour_ticket = pick(problem, costs, salt)
-    running, movable = is_running(problem, search, terms), _num_movable(problem, search)
+    running = is_running(problem, search, terms)
+    movable = _num_movable(problem, search)
     is_made = running & (cost < NO_MOVE)
     return _TabuMove(
         is_running=running,
@@ -207,12 +212,11 @@ def partial_step(key: jax.Array, problem: Problem, search: Search, terms: Terms)
 
     The individual must be legal, and phi 1. The emptied cells' colours become tabu.
     """
-    move, cells = _best_move(key, problem, search, terms), problem.cells
+    move = _best_move(key, problem, search, terms)
+    cells = problem.cells
     evicted: list[jax.Array] = []
-    wanted, held = (
-        lines_at(problem, move.cell, move.colour),
-        lines_at(problem, cells, search.colours),
-    )
+    wanted = lines_at(problem, move.cell, move.colour)
+    held = lines_at(problem, cells, search.colours)
     for line, lines in zip(wanted, held, strict=True):
         holds = (lines == line) & (line != problem.spare)
         holder = jnp.where(holds, cells, problem.spare).min().astype(jnp.int32)
@@ -228,7 +232,8 @@ def repair_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) 
 
     It counts no move, and ends the search when no conflict is left. The result is `colours`.
     """
-    salt, cells = draws.draw(draws.stream(key), search.iteration), problem.cells
+    salt = draws.draw(draws.stream(key), search.iteration)
+    cells = problem.cells
     rank, cell = _least(-removal_rank(salt, cells, _clashes(problem, search)), cells)
     is_made = (search.iteration < terms.iterations) & (-rank >> _TIE_BITS > 0)
     cell = jnp.where(is_made, cell, problem.spare)

@@ -29,7 +29,8 @@ def _outline_regions(axes: Axes, instance: Instance) -> None:
     """A line wherever two neighbours differ in a layer."""
     width = min(2.2, 50 / max(instance.grid.shape))
     for number, layer in enumerate(instance.layers):
-        colour, padded = _OUTLINES[number], np.pad(layer.of_cell, 1, constant_values=-1)
+        colour = _OUTLINES[number]
+        padded = np.pad(layer.of_cell, 1, constant_values=-1)
         rows, columns = np.nonzero(np.diff(padded, axis=0))
         axes.hlines(rows + 0.5, columns - 0.5, columns + 0.5, colour, lw=width, clip_on=False)
         rows, columns = np.nonzero(np.diff(padded, axis=1))
@@ -82,7 +83,8 @@ def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray, clash: list[l
 
 
 def _draw_scores(axes: Axes, report: dict[str, Any]) -> None:
-    history, bound = report["history"], report["upper_bound"]
+    history = report["history"]
+    bound = report["upper_bound"]
     seconds = [entry["seconds"] for entry in history] + [report["seconds"]]
     scores = [entry["filled"] for entry in history] + [report["filled"]]
     axes.step(

@@ -79,19 +79,24 @@ class Collection:
     def __init__(
         self, path: Path, instance: Instance, labelled: bool, as_line: bool = False
     ) -> None:
-        self._path, self._instance, self._extension = path, instance, extension_of(path)
+        self._path = path
+        self._instance = instance
+        self._extension = extension_of(path)
         self._spool = scratch_file(None if is_stream(path) else folder_of(path), buffering=0)
         self._count = self._size = 0
         self._count_in_file = 0
         self._refresh_due = 0.0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
         self._head, self._form = _form(self._extension, instance, labelled, as_line)
-        self._between, self._tail = "\n", b""
+        self._between = "\n"
+        self._tail = b""
         if self._extension == ".json":
             slots = json.dumps(np.zeros_like(instance.grid).tolist()).replace("0", "%s")
             names = np.array([*map(json.dumps, self._values.tolist())], object)
             self._head = f'{text.json_head(instance, "mpma-squares")}, "grids": ['.encode()
-            self._form, self._between, self._tail = text.Form(f"\n  {slots}", names), ",", b"\n]}\n"
+            self._form = text.Form(f"\n  {slots}", names)
+            self._between = ","
+            self._tail = b"\n]}\n"
 
     def add(self, grids: np.ndarray) -> None:
         """If this fails, the earlier squares are still whole."""
@@ -107,7 +112,8 @@ class Collection:
         self._spool.seek(self._size)
         while data:
             data = data[self._spool.write(data) :]
-        self._count, self._size = self._count + len(grids), self._spool.tell()
+        self._count += len(grids)
+        self._size = self._spool.tell()
 
     def refresh(self, extra: np.ndarray | None = None) -> None:
         """Writes the squares so far, so that a kill does not lose them; but only now and then.

@@ -81,7 +81,8 @@ def csv_form(instance: Instance, labelled: bool = False, separator: str = ",") -
 
 def plain_form(instance: Instance, labelled: bool = False) -> Form:
     """A plain grid in aligned columns; CSV if spaces alone could not keep the cells apart."""
-    labels, names = instance.labels if labelled else NO_LABELS, (instance.empty, *instance.symbols)
+    labels = instance.labels if labelled else NO_LABELS
+    names = (instance.empty, *instance.symbols)
     words = [*names, *labels.rows, *labels.columns]
     if labels.corner:
         words.append(labels.corner)

@@ -38,7 +38,8 @@ def to_frame(instance: Instance, grid: np.ndarray) -> Any:
     labels = instance.labels
     index, columns, originals = labels.frame or (None, None, dict[str, Any]())
     if index is None:
-        index, columns = _axis(labels.rows), _axis(labels.columns)
+        index = _axis(labels.rows)
+        columns = _axis(labels.columns)
     values = [originals.get(name, name) for name in instance.symbols]
     is_numeric = all(map(is_integer, instance.symbols))
     values = [int(name) for name in instance.symbols] if is_numeric else values

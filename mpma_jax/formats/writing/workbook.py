@@ -31,7 +31,8 @@ def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
     rows = with_labels(("", *instance.symbols), grid, labels)
     for row, names in enumerate(rows):
         for column, name in enumerate(names):
-            cell, place = sheet.cell(row + 1, column + 1), (row - top, column - left)
+            cell = sheet.cell(row + 1, column + 1)
+            place = (row - top, column - left)
             if is_integer(name) and len(name) <= _EXACT_DIGITS:
                 cell.value = int(name)
             elif name:
@@ -41,7 +42,8 @@ def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
             if min(place) < 0:
                 cell.font = _BOLD
             elif grid[place] and not instance.grid[place]:
-                cell.font, cell.fill = _ADDED_FONT, _ADDED
+                cell.font = _ADDED_FONT
+                cell.fill = _ADDED
             else:
                 cell.fill = _GIVEN if name else _HOLE
     for column, texts in enumerate(zip(*rows, strict=True), 1):

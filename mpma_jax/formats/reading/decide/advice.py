@@ -60,7 +60,8 @@ def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
     titles = [title for title, outcome in outcomes.items() if _is_like_a_grid(outcome)]
     if len(titles) != 1:
         return unreadable(f"{refusal}; pick one with --sheet")
-    title, outcome = titles[0], outcomes[titles[0]]
+    title = titles[0]
+    outcome = outcomes[titles[0]]
     if isinstance(outcome, Refusal):
         return unreadable(
             f"{refusal}; pick one with --sheet, as {title!r}, which is refused: {outcome}"

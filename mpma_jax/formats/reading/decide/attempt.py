@@ -57,7 +57,8 @@ def attempt(part: Part, options: ReadingOptions) -> Instance | Refusal:
     found = with_meaning(find_table(part, hints), hints)
     if isinstance(found, Refusal):
         return found
-    instance, notes = found.instance, found.table.notes
+    instance = found.instance
+    notes = found.table.notes
     assert instance is not None
     if not isinstance(options.labels, str):
         if isinstance(labels := _own_labels(options.labels), Refusal):

@@ -58,7 +58,8 @@ def _guess(
     has_one_shape = len(forms) == 1 and None not in forms and not all(map(_may_be_a_legend, grids))
     if len(outcomes) < 2 or not grids or (2 * len(grids) < len(outcomes) and not has_one_shape):
         return None
-    height, widths = sum(len(x.grid) for x in grids), {x.grid.shape[1] for x in grids}
+    height = sum(len(x.grid) for x in grids)
+    widths = {x.grid.shape[1] for x in grids}
     are_bands = len(grids) == len(outcomes) and widths == {height}
     return None if are_bands else _Guess(cut, grids, has_one_shape)
 

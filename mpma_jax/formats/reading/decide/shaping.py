@@ -25,7 +25,9 @@ def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
 
 def grown(instance: Instance, order: int) -> Instance | Refusal:
     """Padded with empty rows and columns. Numbered symbols go on counting."""
-    (rows, columns), names, labels = instance.grid.shape, instance.symbols, instance.labels
+    (rows, columns) = instance.grid.shape
+    names = instance.symbols
+    labels = instance.labels
     for first in (0, 1):
         if len(names) < order and names == numbered_symbols(len(names), first):
             names = numbered_symbols(order, first)
@@ -35,7 +37,8 @@ def grown(instance: Instance, order: int) -> Instance | Refusal:
             f"{len(names)} symbols"
         )
     spare = [(0, order - size) for size in (rows, columns, len(instance.symbols))]
-    allowed, regions = instance.allowed, instance.regions
+    allowed = instance.allowed
+    regions = instance.regions
     frame = labels.frame and (None, None, labels.frame[2])
     return caught(
         dataclasses.replace,
@@ -83,7 +86,8 @@ def _obeys_boxes(grid: np.ndarray, height: int, width: int) -> bool:
 
 def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
     """Boxes that the givens obey, if the form is a Sudoku's or chance would have broken them."""
-    grid, order = instance.grid, len(instance.symbols)
+    grid = instance.grid
+    order = len(instance.symbols)
     if grid.shape != (order, order):
         return ()
     uses = np.bincount(grid.ravel())[1:]

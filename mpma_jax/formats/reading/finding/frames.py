@@ -147,7 +147,8 @@ def _cuts(lines: Lines) -> list[int]:
 
 
 def _blocks(fields: Fields, is_square: bool) -> Iterator[tuple[range, range]]:
-    down, across = _cuts(fields.by_row), _cuts(fields.by_column)
+    down = _cuts(fields.by_row)
+    across = _cuts(fields.by_column)
     for top, left in itertools.product(down, across):
         heights = [end - top for end in down if end > top + 1]
         widths = [end - left for end in across if end > left + 1]

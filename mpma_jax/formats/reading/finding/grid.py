@@ -121,7 +121,8 @@ def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
 
 def _interpret_under_labels(table: Table, hints: Hints) -> Instance | Refusal:
     """In an operation table, the labels are the symbols."""
-    plain, labels = interpret(table, hints), table.labels
+    plain = interpret(table, hints)
+    labels = table.labels
     if labels.corner not in OPERATORS or sorted(labels.rows) != sorted(labels.columns):
         return plain
     if isinstance(plain, Instance) and {*plain.symbols} == {*labels.columns}:

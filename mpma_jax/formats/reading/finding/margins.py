@@ -16,7 +16,8 @@ _DECLARED_ORDER = re.compile(r"(order|size|n) ?[=:]? ?([0-9]{1,9})", re.IGNORECA
 
 def check_margin(margin: Row, table: Table) -> Table | Refusal:
     """Notes a skipped line, or holds the grid to one that states its size or number of givens."""
-    fields, (rows, columns) = margin.filled, table.shape
+    fields = margin.filled
+    (rows, columns) = table.shape
     is_spelt = table.notation.runs_cells_together and len(fields[0]) == 1
     text = "".join(fields) if is_spelt else " ".join(fields)
     if declared := _DECLARED_ORDER.fullmatch(text):
@@ -50,8 +51,10 @@ def select_cells(sheet: Sheet, cells: str) -> Sheet | Refusal:
     names = [column_name(index) for index in range(26 * 27)]
     if not found or names.index(found[1]) > names.index(found[3]) or int(found[2]) > int(found[4]):
         return unreadable(f"--cells={cells}: expected a range such as B3:F7")
-    left, right = names.index(found[1]), names.index(found[3]) + 1
-    first, last = int(found[2]), int(found[4])
+    left = names.index(found[1])
+    right = names.index(found[3]) + 1
+    first = int(found[2])
+    last = int(found[4])
     by_line = {}
     if sheet.notation.is_spreadsheet:  # A line that is not stored is an empty row.
         by_line = {line: Row(line, []) for line in range(first, last + 1)[:_MOST_LINES]}

@@ -52,7 +52,8 @@ class _View:
     @functools.cached_property
     def looks(self) -> list[Look]:
         """Of each edge that is only guessed to be labels."""
-        labels, known = self.labels, self.hints.known_labels
+        labels = self.labels
+        known = self.hints.known_labels
         is_known = known and (known.rows, known.columns) == (labels.rows, labels.columns)
         if is_known or self.reading.sides == self.hints.labels:
             return []
@@ -127,7 +128,8 @@ def two_spellings_of_numbers(view: _View) -> bool:
     """`4` and `2.0` in one column."""
     if not (decimals := _decimals(view)):
         return False
-    integers, columns = _integers(view), map(set, zip(*view.cells, strict=False))
+    integers = _integers(view)
+    columns = map(set, zip(*view.cells, strict=False))
     return any(column & decimals and column & integers for column in columns)
 
 
@@ -145,7 +147,8 @@ def word_among_counted_symbols(view: _View) -> bool:
 
 def _is_like_a_row(line: Row, view: _View) -> bool:
     first, *more = line.filled
-    side, is_below = view.labels.rows, line.line > view.rows[0].line
+    side = view.labels.rows
+    is_below = line.line > view.rows[0].line
     least_fields = view.reading.width - 1 if more else view.reading.width
     if len(line.fields) < least_fields:
         return False
@@ -191,7 +194,8 @@ def spacer_as_a_row(view: _View) -> bool:
 
 def corner_as_a_label(view: _View) -> bool:
     """`plot` before `c1, c2, c3`, over a first column that counts."""
-    heads, column = view.labels.columns, [row[0] for row in view.cells]
+    heads = view.labels.columns
+    column = [row[0] for row in view.cells]
     if len(heads) < 2 or view.labels.rows or not {*column} <= {*view.symbols}:
         return False
     if not (view.hints.choices or edges.is_counting(column)):
@@ -209,7 +213,8 @@ def title_as_the_only_symbol(view: _View) -> bool:
 
 def text_as_a_row_label(view: _View) -> int:
     """`Printed today` under `r1, r2, r3`, with no cell beside it."""
-    side, count = view.labels.rows, 0
+    side = view.labels.rows
+    count = 0
     if not side:
         return 0
     for index in {0, len(side) - 1}:

@@ -66,13 +66,15 @@ def symbols_needed(cells: Sequence[Sequence[str]], hints: Hints) -> int:
 
 def _windows(axis: Axis, size: int, prefers_start: bool) -> list[list[int]]:
     """The ways to keep `size` lines by dropping only blank ones."""
-    used, everything = axis.used, list(range(axis.length))
+    used = axis.used
+    everything = list(range(axis.length))
     if axis.has_labels or len(used) == size:
         return [used]
     has_spacers = len(used) > 2 and all(b - a > 1 for a, b in itertools.pairwise(used))
     if axis.length <= size or len(axis.span) > size or has_spacers:
         return [everything if len(axis.span) <= size else axis.span]
-    earliest, latest = max(0, used[-1] + 1 - size), min(used[0], axis.length - size)
+    earliest = max(0, used[-1] + 1 - size)
+    latest = min(used[0], axis.length - size)
     starts = {earliest, latest}
     # A blank line beside a title or a footer is the likeliest to be a spacer.
     if axis.follows_text and not axis.precedes_text:
@@ -122,7 +124,8 @@ def _any_number(axis: Axis) -> list[list[int]]:
     """For a rectangle. Of the blank lines beside text, none, one or all may be spacers."""
     if axis.has_labels:
         return [axis.used]
-    first, end = axis.used[0], axis.used[-1] + 1
+    first = axis.used[0]
+    end = axis.used[-1] + 1
     starts = {0, min(1, first), first} if axis.follows_text else {0}
     ends = {axis.length, max(axis.length - 1, end), end} if axis.precedes_text else {axis.length}
     return [list(range(start, stop)) for start in sorted(starts) for stop in sorted(ends)]

@@ -97,7 +97,8 @@ class _Judge:
 
     def _is_shaped_like_a_row(self, line: Row) -> bool:
         """`Eve,Bo,` under `Dee,,`: what could be a label or a rare symbol, and then cells."""
-        labels, where = self._reading.labels, self._reading.cells
+        labels = self._reading.labels
+        where = self._reading.cells
         if where is None or len(line.fields) != self._fields.width:
             return False
         first, *cells = line.fields[where.first_column :]
@@ -120,7 +121,8 @@ class _Judge:
 
     def is_set_apart(self, side: _Side) -> bool:
         """By a heading such as Notes, by the grid's labels, or by its outline."""
-        own_labels, outer_labels = self._reading.labels.rows, self._reading.labels.columns
+        own_labels = self._reading.labels.rows
+        outer_labels = self._reading.labels.columns
         if not side.are_rows:
             own_labels, outer_labels = outer_labels, own_labels
         if any(map(is_aside, side.lines[0])):
@@ -170,12 +172,15 @@ class _Judge:
         return all(map(self._fields.could_be_notes, side.lines))
 
     def name(self, side: _Side) -> str:
-        first, last = min(side.indices), max(side.indices)
+        first = min(side.indices)
+        last = max(side.indices)
         word = next(filter(None, side.lines[side.indices.index(first)]))
         if side.are_rows:
-            kind, ends = "line", [str(self._fields.sheet.rows[x].line) for x in (first, last)]
+            kind = "line"
+            ends = [str(self._fields.sheet.rows[x].line) for x in (first, last)]
         else:
-            kind, ends = "column", [column_name(x) for x in (first, last)]
+            kind = "column"
+            ends = [column_name(x) for x in (first, last)]
         place = f"{kind} {ends[0]}" if first == last else f"{kind}s {ends[0]} to {ends[1]}"
         return f"{place} ({quote(word)})"
 

@@ -50,7 +50,8 @@ def find_choices(tokens: Iterable[str], hints: Hints, count: int) -> dict[str, C
     """The lists among the cells of a grid on `count` symbols."""
     if not hints.choices:
         return {}
-    whole, choices = {*map(canonical, hints.names), canonical(hints.empty or "")}, {}
+    whole = {*map(canonical, hints.names), canonical(hints.empty or "")}
+    choices = {}
     for token in tokens:
         if not (is_blank(token) or canonical(token) in whole):
             negation = _NOT.match(text := as_seen(token))

@@ -17,7 +17,8 @@ from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
 
 def _not_a_square(table: Table, hints: Hints) -> Refusal:
-    (rows, columns), order = table.shape, max(table.shape)
+    (rows, columns) = table.shape
+    order = max(table.shape)
     cells = set(itertools.chain(*table.rows))
     names = names_in(cells, find_choices(cells, hints, order))
     tokens = {canonical(name) for name in names if not is_blank(name)} - {"0"}
@@ -35,7 +36,8 @@ def _allowed(
     """[rows, columns, symbols] what each cell allows."""
     if not choices:
         return table.allowed
-    code_of, masks = coder(names, None), {}
+    code_of = coder(names, None)
+    masks = {}
     for token, choice in choices.items():
         listed = choice.names[:MAX_ORDER] or [token]
         for name in listed:

@@ -108,7 +108,8 @@ def _name_words(table: Table, uses: Uses, count: int) -> Naming | Refusal:
 def _find_markers(table: Table, uses: Uses, empty: str | None, count: int) -> set[str] | Refusal:
     """Beside another marker, in a grid of words, `None` or `NA` may well be a symbol."""
     marked = {token for token in uses if is_blank(token) or canonical(token) == empty}
-    doubtful, words = marked & BLANK_WORDS - {empty, table.missing}, set(uses) - marked
+    doubtful = marked & BLANK_WORDS - {empty, table.missing}
+    words = set(uses) - marked
     if not doubtful or len(marked) < 2 or (words and all(map(is_numeric, words))):
         return marked
     if table.missing == "":  # Real missing values stand beside them.
@@ -131,7 +132,8 @@ def _zero_among_decimals(table: Table, uses: Uses, count: int) -> Refusal | None
 
 def _join_spellings(tokens: Uses) -> Uses:
     """Spellings of the same text count as the commonest of them."""
-    uses, spellings = Uses(), dict[str, str]()
+    uses = Uses()
+    spellings: dict[str, str] = {}
     for token, _ in tokens.most_common():
         spellings.setdefault(as_seen(token), token)
     for token, count in tokens.items():

@@ -32,7 +32,8 @@ class Naming(NamedTuple):
 def name_numbers(table: Table, tokens: list[str], count: int, marked: set[str]) -> Naming | Refusal:
     """Decides whether numbers count from 0 or from 1. `marked` holds the sure empty markers."""
     values = {whole_number(token) for token in tokens}
-    from_zero, from_one = numbered_symbols(count, 0), numbered_symbols(count)
+    from_zero = numbered_symbols(count, 0)
+    from_one = numbered_symbols(count)
     if 0 not in values:
         if count in values or not values:
             return Naming(from_one)

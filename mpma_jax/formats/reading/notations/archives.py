@@ -84,11 +84,13 @@ def wanless_header(text: str) -> Header | None:
 
 def rectangles(header: Header, text: str) -> Iterator[Rectangle]:
     """Each ends with its k rows, or at a blank line. Text that starts unlike a row ends all."""
-    rows, count = list[Row](), 0
+    rows: list[Row] = []
+    count = 0
     for row in _lines_after_the_header(text):
         if rows and (len(rows) == header.rows or row.line > rows[-1].line + 1):
             yield Rectangle(header, rows)
-            rows, count = [], count + 1
+            rows = []
+            count = count + 1
         if not rows and (count == header.total or not header.allows(row.fields[0])):
             break
         rows.append(row)

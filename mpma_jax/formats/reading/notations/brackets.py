@@ -63,7 +63,9 @@ def _groups(code: str, opening: str, closing: str, source: str) -> list[_Group]:
     tokens = re.finditer(rf"{_STRING}|\.\.\.[ \t]*+\n|[{marks}|;,\n]|[^\s,;|{marks}]++", code)
     by_line = not re.search(rf"{re.escape(opening)}\s*+[{re.escape(opening)}|]|array2d", code)
     groups: list[_Group] = []
-    depth, line, in_row = 0, 1, False
+    depth = 0
+    line = 1
+    in_row = False
     for count, match in enumerate(tokens):
         token = match[0]
         if count > MOST_FIELDS or len(groups) > MAX_ORDER:
@@ -134,9 +136,11 @@ def read_brackets(code: str, source: str) -> Table:
         if group.depths not in ({1}, {2}):
             raise InputError(f"{source}: line {group.line}: expected one list of rows, and no more")
     rows = _cells([row for group in groups for row in group.rows])
-    fields, lines = [row.fields for row in rows], [row.line for row in rows]
+    fields = [row.fields for row in rows]
+    lines = [row.line for row in rows]
     if "array2d" in code and len(rows) == 1:
-        fields, lines = minizinc.cut_into_rows(code, fields[0], source), []
+        fields = minizinc.cut_into_rows(code, fields[0], source)
+        lines = []
     if "letting" in code:
         notation = Notation("Essence data")
     elif "array2d" in code or re.search(r"\[\s*+\|", code):

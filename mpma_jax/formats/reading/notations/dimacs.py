@@ -30,12 +30,17 @@ def _parse(text: str, source: str) -> tuple[np.ndarray, list[tuple[int, list[int
 
     Edges are nearly all of a file, so NumPy reads whatever lies between the other lines.
     """
-    gaps, lists, end, line = [], [], 0, 1
+    gaps = []
+    lists = []
+    end = 0
+    line = 1
     for count, match in enumerate(_OTHER_LINE.finditer(text)):
         if count > _MOST_OTHER_LINES:
             raise InputError(f"{source}: over the limit of {_MOST_OTHER_LINES} lines beside edges")
         gaps.append(text[end : match.start()])
-        line, end, content = line + gaps[-1].count("\n"), match.end(), match[0].strip()
+        line = line + gaps[-1].count("\n")
+        end = match.end()
+        content = match[0].strip()
         if _COLOUR_LIST.fullmatch(content):
             lists.append((line, [int(token) for token in content.split()[1:]]))
         elif content and content[0] not in "c#%" and not _PROBLEM.fullmatch(content):
@@ -62,8 +67,10 @@ def _shape(vertices: int, edges: np.ndarray, source: str, hints: Hints) -> tuple
 
 def _check_edges(text: str, edges: np.ndarray, shape: tuple[int, int], source: str) -> None:
     rows, columns = shape
-    low, high = edges.min(1), edges.max(1)
-    (row, column), (far_row, far_column) = np.divmod(low, columns), np.divmod(high, columns)
+    low = edges.min(1)
+    high = edges.max(1)
+    (row, column) = np.divmod(low, columns)
+    (far_row, far_column) = np.divmod(high, columns)
     wrong = (low < 0) | (high >= rows * columns) | ((row == far_row) == (column == far_column))
     if wrong.any():
         u, v = edges[wrong][0] + 1
@@ -102,7 +109,8 @@ def read_dimacs(text: str, source: str, hints: Hints) -> Table:
     _check_edges(text, edges, shape, source)
 
     count = hints.num_symbols or shape[0]
-    allowed, givens = np.ones((vertices, count), bool), np.zeros(vertices, int)
+    allowed = np.ones((vertices, count), bool)
+    givens = np.zeros(vertices, int)
     listed: dict[int, int] = {}
     for line, (vertex, *colours) in lists:
         if not 1 <= vertex <= vertices:

@@ -106,7 +106,8 @@ def read_document(document: Any, source: str, hints: Hints) -> Table:
     if str(document.get("format")).startswith("mpma"):
         check_version(document, SQUARE_VERSION, source)
     key = _find_grid(document, source)
-    entries, stated = document[key], document.get("n", document.get("order"))
+    entries = document[key]
+    stated = document.get("n", document.get("order"))
     order = whole_number(str(stated).strip())
     if stated is not None and order is None:
         raise InputError(f"{source}: the order `n` is not a whole number")
@@ -114,7 +115,8 @@ def read_document(document: Any, source: str, hints: Hints) -> Table:
     if key == "added" or not entries or isinstance(entries[0], dict):
         return _read_cells(key, entries, order, source, hints)
 
-    names, empty = document.get("symbols"), document.get("empty")
+    names = document.get("symbols")
+    empty = document.get("empty")
     symbols = tuple(map(str, names)) if isinstance(names, list) else None
     declared = caught(Hints, symbols, None if empty is None else str(empty))
     if isinstance(declared, Refusal):  # Here they are keys, and no flags.

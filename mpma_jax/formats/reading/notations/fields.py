@@ -107,9 +107,11 @@ def _is_unseparated(rows: list[Row], largest_symbol: int) -> bool:
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
     """Numbered lines, of which one goes on while a quoted field is open."""
-    lines, index = text.split("\n"), 0
+    lines = text.split("\n")
+    index = 0
     while index < len(lines):
-        end, quotes = index + 1, lines[index].count('"')
+        end = index + 1
+        quotes = lines[index].count('"')
         if quotes % 2 and _OPEN_QUOTE.search(lines[index], max(0, lines[index].rfind('"') - 200)):
             odd = (i for i in range(end, len(lines)) if lines[i].count('"') % 2)
             end = next(odd, index) + 1
@@ -148,7 +150,10 @@ def has_blank_cells(text: str) -> bool:
 def _sort_lines(text: str, hints: Hints) -> _SortedLines:
     records = dict(_records(with_plain_bars(text)))
     marks = _comment_marks([line[:_CHARACTERS_SAMPLED] for line in records.values()], hints)
-    content, comments, rules, separator = {}, {}, [], None
+    content = {}
+    comments = {}
+    rules = []
+    separator = None
     for number, line in records.items():
         if declared := _EXCEL_SEPARATOR.fullmatch(line):
             separator = None if declared[1] in '" ' else declared[1]
@@ -178,7 +183,8 @@ def _split_at_bars(lines: dict[int, str], drawn: DrawnBoxes | None, hints: Hints
 def _split_lines(
     lines: dict[int, str], separator: str | None, source: str, hints: Hints
 ) -> list[Row]:
-    rows, total = [], 0
+    rows = []
+    total = 0
     for number, line in lines.items():
         try:
             fields = split_fields(line, separator)
@@ -259,7 +265,8 @@ def split_rows(text: str, source: str, hints: Hints) -> Sheet:
     elif '"' not in text and _is_unseparated(rows, hints.num_symbols or 0):
         if len(rows) > 2 * MAX_ORDER:
             check_size(len(rows), "rows", source)
-        notation, rows = _RUN_TOGETHER, [_as_characters(row) for row in rows]
+        notation = _RUN_TOGETHER
+        rows = [_as_characters(row) for row in rows]
     else:
         notation = PLAIN
         rules += [row.line for row in rows if _DASHES.fullmatch(row.fields[0])]

@@ -67,12 +67,14 @@ def _body(text: str, source: str) -> tuple[str, int, str]:
     tables = list(_BEGIN.finditer(text))
     if len(tables) != 1:
         raise InputError(f"{source}: holds {len(tables)} LaTeX tables; keep only the one to solve")
-    name, start = tables[0][1], tables[0].end()
+    name = tables[0][1]
+    start = tables[0].end()
     if "matrix" not in name:
         groups = 2 if name in ("tabularx", "tabular*") else 1  # a width, and the columns
         if layout := re.compile(rf"(?:\[\w\])?(?:\s*+{_GROUP}){{{groups}}}").match(text, start):
             start = layout.end()
-    line, end = text.count("\n", 0, start) + 1, text.find(f"\\end{{{name}}}", start)
+    line = text.count("\n", 0, start) + 1
+    end = text.find(f"\\end{{{name}}}", start)
     if end < 0:
         raise InputError(f"{source}: line {line}: the LaTeX {name} never ends; is it cut short?")
     return name, line, text[start:end]
@@ -89,7 +91,9 @@ def read_latex(text: str, source: str) -> Sheet:
         raise InputError(f"{source}: more LaTeX than the limit of order {MAX_ORDER} needs")
     name, line, body = _body(text, source)
     # Rows may share a line, so until their rules are marked they go by their own numbers.
-    rows, lines, rules = [], [], []
+    rows = []
+    lines = []
+    rules = []
     pieces = _ROW_END.split(body, 2 * MAX_ORDER)
     for number, piece in enumerate(pieces):
         bare = _RULE.sub("", piece)

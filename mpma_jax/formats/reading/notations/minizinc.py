@@ -31,7 +31,8 @@ def refuse_model(text: str, source: str) -> None:
 
 def _value(expression: str, defined: dict[str, str], depth: int = 0) -> int | None:
     """Of a sum of numbers and named numbers."""
-    total, terms = 0, re.findall(r"([-+]?)([^-+]+)", re.sub(r"\s|^\s*\(|\)\s*$", "", expression))
+    total = 0
+    terms = re.findall(r"([-+]?)([^-+]+)", re.sub(r"\s|^\s*\(|\)\s*$", "", expression))
     for sign, term in terms[:_DEEPEST]:
         value = int(term) if re.fullmatch("[0-9]{1,9}", term) else None
         if term in defined and depth < _DEEPEST:
@@ -55,7 +56,8 @@ def cut_into_rows(code: str, values: list[str], source: str) -> list[list[str]]:
     """Lays out the flat list of an `array2d`. Two sets of unknown size make a square."""
     if not (call := _CALL.search(code)):
         raise InputError(f"{source}: array2d needs two index sets and a list")
-    defined, count = dict(_DEFINITION.findall(code)), len(values)
+    defined = dict(_DEFINITION.findall(code))
+    count = len(values)
     rows, columns = (_size(index_set, defined) for index_set in call.groups())
     if rows is None:
         rows = math.isqrt(count) if columns is None else -(-count // max(columns, 1))

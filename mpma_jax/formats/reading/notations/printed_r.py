@@ -38,10 +38,12 @@ def read_r(text: str, source: str) -> Table:
         if line.strip() and not line.startswith((">", "#"))
     ]
     first = _first_header([fields[0] for _, fields in lines])
-    skipped, lines = lines[:first], lines[first:]
+    skipped = lines[:first]
+    lines = lines[first:]
     header: list[str] = []
     rows: dict[str, list[str]] = {}
-    numbers, width = [], -1
+    numbers = []
+    width = -1
     for number, fields in lines[: 2 * MAX_ORDER**2]:
         label, *cells = fields
         if len(cells) == width and not label.startswith("[,"):
@@ -54,7 +56,8 @@ def read_r(text: str, source: str) -> Table:
             raise InputError(
                 f"{source}: line {number}: {len(cells)} cells, but the R matrix has {width} here"
             )
-        header, width = header + fields, len(fields)
+        header = header + fields
+        width = len(fields)
     table = Table(list(rows.values()), source, Notation("R matrix"), numbers)
     if table.shape[1] != len(header):
         raise InputError(

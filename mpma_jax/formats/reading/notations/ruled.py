@@ -124,7 +124,8 @@ def drawn_boxes(text: str) -> DrawnBoxes | None:
     """The square that bars and rules draw, if they cut it evenly."""
     if "|" not in (text := with_plain_bars(text)):
         return None
-    counts, marks = set(), ""
+    counts = set()
+    marks = ""
     for line in text.split("\n"):
         if is_rule_between_bars(line):
             marks += " "

@@ -41,10 +41,12 @@ def _places(header: Row, kinds: tuple[str, ...]) -> list[int]:
 
 def _columns_named(header: Row) -> list[int]:
     """Where a header has the row, the column, and then whatever may be the symbol."""
-    row, column = _places(header, ("row",)), _places(header, ("col",))
+    row = _places(header, ("row",))
+    column = _places(header, ("col",))
     is_long_table = len(row) == len(column) == 1
     if not is_long_table:
-        row, column = _places(header, _ROWS), _places(header, _COLUMNS)
+        row = _places(header, _ROWS)
+        column = _places(header, _COLUMNS)
     others = [
         index for index, name in enumerate(header.fields) if name and index not in row + column
     ]
@@ -206,7 +208,8 @@ def looks_like_triples(rows: list[Row]) -> bool:
     """Whether their header stands first, or one number heads lines that mostly hold three."""
     if _columns_named(rows[0]):
         return True
-    header, entries = _numbers(rows[0]), [_numbers(row) for row in rows[1:_SAMPLE]]
+    header = _numbers(rows[0])
+    entries = [_numbers(row) for row in rows[1:_SAMPLE]]
     # A sparse row of a wider CSV grid may hold three numbers too.
     whole = ("" not in row.fields for row in rows[1:_SAMPLE])
     triples = sum(
@@ -224,7 +227,8 @@ def read_triples(rows: list[Row], source: str, hints: Hints) -> Table:
     header = _numbers(rows[0])
     if len(header) != 1 or header[0] is None:
         raise InputError(f"{source}: line {rows[0].line}: triples start with the order, alone")
-    order, entries = header[0], []
+    order = header[0]
+    entries = []
     for row in rows[1:]:
         numbers = [number for number in _numbers(row) if number is not None and number >= 0]
         if len(numbers) != 3 or len(_numbers(row)) != 3:
@@ -249,7 +253,8 @@ def read_plain_triples(text: str, source: str) -> Table | None:
     if not _PLAIN.fullmatch(text):
         return None
     numbers = np.fromstring(text, int, sep=" ")
-    order, entries = int(numbers[0]), numbers[1:].reshape(-1, 3)
+    order = int(numbers[0])
+    entries = numbers[1:].reshape(-1, 3)
     first = 1 if entries.min() > 0 and (entries == order).any() else 0
     if order > MAX_ORDER or entries.max() >= order + first:
         return None

@@ -53,12 +53,16 @@ def _is_uncomputed(cell: ElementTree.Element, trusts_zeros: bool) -> bool:
 def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    layout, row, column = _SheetFacts(), 0, 0
+    layout = _SheetFacts()
+    row = 0
+    column = 0
     with worksheet._get_source() as source:
         for event, element in ElementTree.iterparse(source, ("start", "end")):
-            tag, is_hidden = element.tag.rpartition("}")[2], element.get("hidden") in _TRUE
+            tag = element.tag.rpartition("}")[2]
+            is_hidden = element.get("hidden") in _TRUE
             if (event, tag) == ("start", "row"):
-                row, column = int(element.get("r", row + 1)), 0
+                row = int(element.get("r", row + 1))
+                column = 0
                 if is_hidden:
                     layout.hidden_rows.add(row - 1)
             elif (event, tag) == ("end", "c"):
@@ -163,7 +167,8 @@ def read_worksheet(workbook: Workbook, title: str) -> Sheet:
 
 
 def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
-    source, worksheets = workbook.source, workbook.worksheets
+    source = workbook.source
+    worksheets = workbook.worksheets
     if wanted is not None:
         by_number = {str(number): title for number, title in enumerate(worksheets, 1)}
         if str(wanted) in worksheets:

@@ -110,7 +110,8 @@ def _declaration(root: ElementTree.Element, source: str) -> tuple[_Array, tuple[
         values = range(int(domain[1]), int(domain[2]) + 1)
     else:
         values = sorted({*map(int, domain[0].split())})
-    rows, columns = int(size[1]), int(size[2])
+    rows = int(size[1])
+    columns = int(size[2])
     for number, what in ((rows, "rows"), (columns, "columns"), (len(values), "symbols")):
         check_size(number, what, source)
     return _Array(element.get("id", ""), (rows, columns), first), tuple(map(str, values))
