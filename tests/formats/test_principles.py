@@ -117,6 +117,15 @@ def test_an_outline_keeps_blank_lines_that_nothing_else_shows(saved):
     assert cells_of(read_instance(saved(as_workbook(fields, filled=fields)))) == sparse
 
 
+@pytest.mark.parametrize("header", [["Mon", "Tue", "Wed", "Thu"], ["1", "2", "3", "4"]])
+def test_labels_just_outside_an_outline_are_kept(header, saved):
+    cells = placed([[["", *SYMBOLS[2].split()][int(x or 0)] for x in row] for row in FOUR], 2, 2)
+    labels = placed([header], 1, 2) | placed([[f"r{n}"] for n in range(4)], 2, 1)
+    for style in ("bordered", "filled"):
+        instance = read_instance(saved(as_workbook(cells | labels, **{style: cells})))
+        assert (instance.labels.columns, instance.labels.rows[0]) == (tuple(header), "r0")
+
+
 def test_neither_a_background_nor_a_titles_box_is_part_of_the_outline(saved):
     fields = placed(FOUR, 2, 2)
     mat = itertools.product(range(1, 7), repeat=2)

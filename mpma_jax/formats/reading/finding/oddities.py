@@ -179,6 +179,11 @@ def skipped_columns(view: _View) -> int:
     return view.around.close_notes
 
 
+def labels_outside_an_outline(view: _View) -> int:
+    """`Mon, Tue, Wed` skipped, right above the borders. It counts twice, to outweigh any doubt."""
+    return 2 * view.around.full_edges if view.reading.frame.outlined_by else 0
+
+
 def aside_as_a_label(view: _View) -> bool:
     """`Total` as the last row's label, or `Notes` as the last column's."""
     return any(map(edges.is_aside, view.labels.rows[-1:] + view.labels.columns[-1:]))
@@ -237,6 +242,7 @@ _SIGNS = (
     word_among_counted_symbols,
     skipped_rows,
     skipped_columns,
+    labels_outside_an_outline,
     aside_as_a_label,
     spacer_as_a_row,
     corner_as_a_label,

@@ -88,11 +88,11 @@ def _squares(axes: tuple[Axis, Axis], size: int, is_spreadsheet: bool) -> Iterat
     """On a sheet with a margin, nothing tells a blank first line from more margin."""
     is_moved = any(axis.has_margin and axis.used[-1] >= size for axis in axes)
     windows = (_windows(axis, size, is_spreadsheet and not is_moved) for axis in axes)
-    for kept in itertools.product(*windows):
-        pairs = list(zip(axes, kept, strict=True))
+    for rows, columns in itertools.product(*windows):
+        pairs = list(zip(axes, (rows, columns), strict=True))
         takes_margin = any(axis.has_margin and lines[0] < axis.used[0] for axis, lines in pairs)
         is_far_grown = all(lines[-1] > axis.used[-1] + 1 for axis, lines in pairs)
-        yield Kept(*kept, (is_moved and takes_margin) or (is_spreadsheet and is_far_grown))
+        yield Kept(rows, columns, (is_moved and takes_margin) or (is_spreadsheet and is_far_grown))
 
 
 def _square_sizes(

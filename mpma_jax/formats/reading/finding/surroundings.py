@@ -34,6 +34,7 @@ class Surroundings(NamedTuple):
     lines: int = 0
     unexplained: int = 0  # those that no heading, label or outline sets apart from the grid
     close_notes: int = 0  # columns of single words among them that touch it
+    full_edges: int = 0  # lines right above or before it that have a field for each of its own
     others: tuple[str, ...] = ()  # in words, all that is left out but for `titles`
     everything: tuple[str, ...] = ()  # the same, with them
 
@@ -47,6 +48,7 @@ class _Side(NamedTuple):
     are_rows: bool
     is_before: bool
     touches: bool
+    is_full: bool  # Its nearest line has no gap, but for a corner.
 
 
 def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
@@ -58,7 +60,10 @@ def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
             beside.update(used)
             filled = [field for index in used for field in fields.by_column[index] if field]
             lines = [level[index] for index in used]
-            yield _Side(used, lines, filled, False, outward.step < 0, used[0] == outward[0])
+            nearest = level[outward[0]]
+            yield _Side(
+                used, lines, filled, False, outward.step < 0, any(nearest), all(nearest[1:])
+            )
     for outward in (range(rows.start - 1, -1, -1), range(rows.stop, len(fields.by_row))):
         rest = {
             index: ["" if i in beside else field for i, field in enumerate(fields.by_row[index])]
@@ -67,8 +72,8 @@ def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
         if used := [index for index in outward if any(rest[index])]:
             lines = [rest[index] for index in used]
             filled = list(filter(None, itertools.chain(*lines)))
-            touches = any(rest[outward[0]][columns.start : columns.stop])
-            yield _Side(used, lines, filled, True, outward.step < 0, touches)
+            nearest = rest[outward[0]][columns.start : columns.stop]
+            yield _Side(used, lines, filled, True, outward.step < 0, any(nearest), all(nearest[1:]))
 
 
 def _has_single_words(side: _Side) -> bool:
@@ -222,6 +227,7 @@ def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundi
         lines=sum(len(side.lines) for side in sides),
         unexplained=sum(len(side.lines) for side in doubtful),
         close_notes=len(close_notes),
+        full_edges=sum(side.is_before and side.is_full for side in sides),
         others=tuple(judge.name(side) for side in sides if not judge.titles(side)),
         everything=tuple(map(judge.name, sides)),
     )

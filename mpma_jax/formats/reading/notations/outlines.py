@@ -76,7 +76,7 @@ def _box_of(figure: set[Point], is_fill: bool) -> Outline | None:
 
 def find_outlines(cells: list[Any]) -> tuple[Outline, ...]:
     """From the top of the sheet down. `cells` are openpyxl's, and each has a style."""
-    outlines = []
+    outlines: list[Outline] = []
     for is_fill, sides_of in ((False, _bordered_sides), (True, _filled_sides)):
         points = {
             (2 * (cell.row - 1) + y, 2 * (cell.column - 1) + x)
