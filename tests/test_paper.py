@@ -13,6 +13,7 @@ from experiments.paper.protocol import Score, class_of
 from experiments.paper.published import CLASS_MEANS, CLASSES, read_published
 from experiments.paper.table import main_table
 from mpma_jax import InputError, read_instance, solve
+from mpma_jax.formats.reading import read_solution
 from tests import support
 
 
@@ -28,6 +29,37 @@ def test_published_scores_are_no_worse_than_the_published_means(name):
     scores = [each.score for key, each in read_published().items() if class_of(key) == name]
     assert len(scores) == 100
     assert -1e-9 < np.mean(scores) - max(CLASS_MEANS[name]) < 0.2
+
+
+RECORDS = support.ROOT / "experiments" / "records"
+
+
+def claimed_records():
+    return [row for row in records.read_table(RECORDS).values() if row.ours > row.published]
+
+
+def test_the_table_of_records_is_whole_and_each_record_has_its_square():
+    rows = records.read_table(RECORDS)
+    assert {name: row.published for name, row in rows.items()} == {
+        name: each.score for name, each in read_published().items()
+    }
+    assert all(row.ours <= row.upper_bound for row in rows.values())
+    assert {path.stem for path in RECORDS.glob("*.npy")} == {x.instance for x in claimed_records()}
+    assert sum(path.stat().st_size for path in RECORDS.iterdir()) < 2_000_000
+
+
+@pytest.mark.parametrize("step", [40, *support.slow(1)])
+def test_each_record_extends_its_instance_and_has_its_score(step):
+    assert len(claimed_records()) > 100
+    for row in claimed_records()[::step]:
+        solution = read_solution(RECORDS / f"{row.instance}.npy", read_instance(row.instance))
+        assert (solution.faults, np.count_nonzero(solution.grid)) == ([], row.ours), row
+
+
+def test_verify_reads_a_record():
+    row = claimed_records()[0]
+    flags = f"--instance={row.instance}", f"--solution={RECORDS / row.instance}.npy"
+    assert support.run("verify", *flags).stdout.startswith(f"legal: {row.ours} of ")
 
 
 def test_the_table_counts_each_outcome():
