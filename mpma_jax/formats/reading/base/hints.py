@@ -29,6 +29,7 @@ class Hints:
     sheet: object = None
     shape: tuple[int, ...] | None = None  # known when the file is a solution
     known_labels: Labels = NO_LABELS  # likewise
+    searches_inside: bool = False  # for a grid anywhere on the sheet, which is costly
 
     def __post_init__(self) -> None:
         if self.num_symbols is not None:
@@ -67,7 +68,7 @@ def _parse_symbols(symbols: int | str | Sequence[object]) -> int | tuple[str, ..
     return tuple(map(str, symbols))
 
 
-def hints_of(options: ReadingOptions) -> Hints:
+def hints_of(options: ReadingOptions, searches_inside: bool = False) -> Hints:
     return Hints(
         symbols=options.order if options.symbols is None else _parse_symbols(options.symbols),
         empty=None if options.empty is None else str(options.empty),
@@ -77,4 +78,5 @@ def hints_of(options: ReadingOptions) -> Hints:
         cells=options.cells,
         choices=options.choices,
         sheet=options.sheet,
+        searches_inside=searches_inside,
     )

@@ -72,7 +72,9 @@ def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
 def _advice_on_choices(retry: Retry, refusal: Refusal) -> tuple[Offer, ...]:
     """One long number alone is more likely a typo than a list."""
     rows = refusal.near_miss.sheet.rows if refusal.near_miss else []
-    fields = (field for row in rows for field in row.fields)
+    fields = {field for row in rows for field in row.fields if len(field) > 1}
+    if rows and not fields:
+        return ()
     least = 1 if any("/" in field or field.lower().startswith("not") for field in fields) else 2
     return tuple(
         offer
@@ -131,9 +133,12 @@ def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instan
     if miss and _is_code(miss):
         cause = "looks like code or settings, and not like a grid"
         return unreadable(f"{part.source}: {cause}; {FORMATS}")
-    if miss:
-        return _advised(retry, refusal, miss)
-    return dataclasses.replace(refusal, advice=_working(retry, refusal.offers))
+    outcome = attempt(part, options, searches_inside=True) if miss else refusal
+    if isinstance(outcome, Instance):
+        return outcome
+    if outcome.near_miss:
+        return _advised(retry, outcome, outcome.near_miss)
+    return dataclasses.replace(outcome, advice=_working(retry, outcome.offers))
 
 
 def read_one(part: Part, options: ReadingOptions) -> Instance | Refusal:

@@ -50,8 +50,10 @@ def _note_on(labels: Labels) -> LabelsNote:
     )
 
 
-def attempt(part: Part, options: ReadingOptions) -> Instance | Refusal:
-    hints = caught(hints_of, options)
+def attempt(
+    part: Part, options: ReadingOptions, searches_inside: bool = False
+) -> Instance | Refusal:
+    hints = caught(hints_of, options, searches_inside)
     if isinstance(hints, Refusal):
         return hints
     found = with_meaning(find_table(part, hints), hints)

@@ -70,6 +70,8 @@ def _first_guess(file: File, options: ReadingOptions, as_one: Refusal) -> _Guess
     for way in (cuts.by_line, cuts.by_title, cuts.by_empty_line):
         if guess := _guess(way, file.text, file.name, options):
             return guess
+    if not cuts.BLANK_ROW.search(file.text):
+        return None
     guess = _guess(cuts.by_blank_row, file.text, file.name, options)
     if guess is None or not (as_one.near_miss and as_one.near_miss.has_shape):
         return guess

@@ -31,6 +31,10 @@ class Frame(NamedTuple):
     sides: str | None = None  # that have labels; None leaves that open
     outlined_by: str | None = None  # "borders" or "fill"
 
+    @property
+    def is_inner(self) -> bool:
+        return self.sides is not None and self.outlined_by is None
+
 
 class Fields:
     """A sheet's fields by row and by column, and which of its lines could be mere text."""
@@ -172,7 +176,7 @@ def _symbols_if_legal(cells: Lines, symbol_of: dict[str, str], count: int) -> se
 
 def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
     """The fullest blocks anywhere on the sheet that have no repeat, each with its labels."""
-    if hints.cells or hints.shape:
+    if hints.cells or not hints.searches_inside:
         return []
     lists = find_choices(fields.uses, hints, hints.num_symbols or 1)
     tokens = [x for x in fields.uses if is_sure_symbol(x, hints) and x not in lists]

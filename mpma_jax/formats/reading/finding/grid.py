@@ -18,14 +18,13 @@ from mpma_jax.formats.reading.base.refusal import Kind, NearMiss, Offer, Refusal
 from mpma_jax.formats.reading.base.sheet import Sheet, column_name
 from mpma_jax.formats.reading.base.table import Table, quote
 from mpma_jax.formats.reading.finding.edges import OPERATORS, SIDES
-from mpma_jax.formats.reading.finding.frames import Fields, inner_frames, outer_frames
+from mpma_jax.formats.reading.finding.frames import Fields, Frame, inner_frames, outer_frames
 from mpma_jax.formats.reading.finding.margins import check_margin, select_cells
-from mpma_jax.formats.reading.finding.oddities import list_oddities
+from mpma_jax.formats.reading.finding.oddities import View, list_oddities
 from mpma_jax.formats.reading.finding.readings import Reading, list_readings
 from mpma_jax.formats.reading.finding.surroundings import (
     Loss,
     Surroundings,
-    surroundings_of,
     swallows_text,
 )
 from mpma_jax.formats.reading.meaning.interpret import interpret
@@ -92,6 +91,20 @@ class _Tried(NamedTuple):
     outcome: Found | Refusal
 
 
+def _candidates(fields: Fields, frames: list[Frame], hints: Hints) -> Iterator[Candidate]:
+    for frame in frames:
+        for reading in list_readings(fields, frame, hints):
+            view = View(fields, reading, hints)
+            # An inner frame's labels are sure by their words, even if not by their look.
+            if not (view.has_plausible_labels or frame.is_inner):
+                continue
+            candidate = Candidate(reading, view.around, list_oddities(view))
+            if reading.pads_rows or swallows_text(reading, hints) or not view.has_plausible_labels:
+                candidate = candidate.losing(Loss.PERHAPS_CELLS)
+            if candidate.around.loss < Loss.THE_GRID:
+                yield candidate
+
+
 def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
     """Those of each rank, the best first. Print them to see why a reading won.
 
@@ -99,24 +112,9 @@ def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
     """
     fields = Fields(sheet)
     for list_frames in (outer_frames, inner_frames):
-        candidates = []
-        frames = list_frames(fields, hints)
-        for reading in (each for frame in frames for each in list_readings(fields, frame, hints)):
-            around = surroundings_of(fields, reading, hints)
-            if around.loss is Loss.THE_GRID:
-                continue
-            oddities = list_oddities(reading, around, sheet.notation, hints)
-            candidate = Candidate(reading, around, oddities or [])
-            has_odd_labels = oddities is None  # An inner frame's are sure by their words.
-            if has_odd_labels and list_frames is outer_frames:
-                continue
-            if has_odd_labels or reading.pads_rows or swallows_text(reading, hints):
-                candidate = candidate.losing(Loss.PERHAPS_CELLS)
-            candidates.append(candidate)
-            if len(candidates) == _MOST_CANDIDATES:
-                break
-        candidates.sort(key=lambda each: each.rank)
-        yield from (list(equals) for _, equals in itertools.groupby(candidates, lambda x: x.rank))
+        candidates = _candidates(fields, list_frames(fields, hints), hints)
+        ranked = sorted(itertools.islice(candidates, _MOST_CANDIDATES), key=lambda x: x.rank)
+        yield from (list(equals) for _, equals in itertools.groupby(ranked, lambda x: x.rank))
 
 
 def _interpret_under_labels(table: Table, hints: Hints) -> Instance | Refusal:

@@ -6,12 +6,12 @@ import statistics
 import string
 
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Flawed, Row
 from mpma_jax.formats.reading.finding import edges
 from mpma_jax.formats.reading.finding.edges import SHORT_EDGES, Look, fits_pattern
+from mpma_jax.formats.reading.finding.frames import Fields
 from mpma_jax.formats.reading.finding.readings import Reading
-from mpma_jax.formats.reading.finding.surroundings import Surroundings
+from mpma_jax.formats.reading.finding.surroundings import Surroundings, surroundings_of
 from mpma_jax.formats.reading.meaning.choices import find_choices, names_in
 from mpma_jax.formats.reading.meaning.strays import is_stray
 from mpma_jax.formats.reading.meaning.zeros import likely_markers
@@ -27,15 +27,13 @@ def _without_flaws(rows: list[Row]) -> list[Row]:
     ]
 
 
-class _View:
+class View:
     """A reading, and what several signs need to know of it."""
 
-    def __init__(
-        self, reading: Reading, around: Surroundings, notation: Notation, hints: Hints
-    ) -> None:
+    def __init__(self, fields: Fields, reading: Reading, hints: Hints) -> None:
+        self.fields = fields
         self.reading = reading
-        self.around = around
-        self.notation = notation
+        self.notation = notation = fields.sheet.notation
         self.hints = hints
         self.labels = reading.labels
         self.rows = _without_flaws(reading.rows) if notation.is_spreadsheet else reading.rows
@@ -44,6 +42,16 @@ class _View:
         spellings = set(itertools.chain(*self.cells))
         self.tokens = set(names_in(spellings, find_choices(spellings, hints, self.count)))
         self.symbols = [token for token in self.tokens if not is_blank(token)]
+
+    @functools.cached_property
+    def around(self) -> Surroundings:
+        return surroundings_of(self.fields, self.reading, self.hints)
+
+    @property
+    def has_plausible_labels(self) -> bool:
+        return not self.looks or edges.could_be_labels(
+            self.looks, self.labels, self.tokens, self.notation.is_typed, self.hints
+        )
 
     @functools.cached_property
     def markers(self) -> set[str]:
@@ -66,17 +74,17 @@ class _View:
         return len(self.labels.rows + self.labels.columns)
 
 
-def missing_label(view: _View) -> bool:
+def missing_label(view: View) -> bool:
     """`Mon,,Wed` over the columns, under `--labels=columns`."""
     return not view.looks and "" in view.labels.rows + view.labels.columns
 
 
-def labels_like_symbols(view: _View) -> bool:
+def labels_like_symbols(view: View) -> bool:
     """`b, a, c` down the side of a grid of letters, vouched for by the corner and header alone."""
     return len(view.looks) == 2 and min(view.looks) == Look.DISTINCT and not view.hints.choices
 
 
-def few_labels(view: _View) -> bool:
+def few_labels(view: View) -> bool:
     """`1, 2` over a single row that is labelled `1`."""
     if len(view.looks) != 2 or min(view.looks) < Look.ORDERLY or view.num_labels > SHORT_EDGES:
         return False
@@ -84,7 +92,7 @@ def few_labels(view: _View) -> bool:
     return not (max(view.looks) == Look.FOREIGN and is_vouched_for)
 
 
-def counting_edge(view: _View) -> bool:
+def counting_edge(view: View) -> bool:
     """`1 2 3 4` as a header, which is also how a rectangle in reduced form starts."""
     if view.looks != [Look.ORDERLY]:
         return False
@@ -92,7 +100,7 @@ def counting_edge(view: _View) -> bool:
     return view.hints.is_square or view.num_labels == 1 or view.notation.is_typed or not has_holes
 
 
-def counting_edge_needs_trimming(view: _View) -> bool:
+def counting_edge_needs_trimming(view: View) -> bool:
     """`1,2,3` as a header over numbers, which fits only if an empty line is dropped."""
     return (
         view.looks == [Look.ORDERLY]
@@ -101,30 +109,30 @@ def counting_edge_needs_trimming(view: _View) -> bool:
     )
 
 
-def dropped_padding(view: _View) -> bool:
+def dropped_padding(view: View) -> bool:
     """`,,,` left out, with no title or footer beside it."""
     return view.reading.drops_padding
 
 
-def header_as_cells(view: _View) -> bool:
+def header_as_cells(view: View) -> bool:
     """A first row with `---|---` under it, and under no other."""
     return view.rows[0].is_ruled
 
 
-def two_markers(view: _View) -> bool:
+def two_markers(view: View) -> bool:
     """Both `.` and `0` for empty."""
     return len(view.markers) > 1
 
 
-def _decimals(view: _View) -> set[str]:
+def _decimals(view: View) -> set[str]:
     return {token for token in view.tokens if "." in token and whole_number(token) is not None}
 
 
-def _integers(view: _View) -> set[str]:
+def _integers(view: View) -> set[str]:
     return {token for token in view.tokens if token.isdigit()}
 
 
-def two_spellings_of_numbers(view: _View) -> bool:
+def two_spellings_of_numbers(view: View) -> bool:
     """`4` and `2.0` in one column."""
     if not (decimals := _decimals(view)):
         return False
@@ -133,7 +141,7 @@ def two_spellings_of_numbers(view: _View) -> bool:
     return any(column & decimals and column & integers for column in columns)
 
 
-def word_among_counted_symbols(view: _View) -> bool:
+def word_among_counted_symbols(view: View) -> bool:
     """`Monday` among `1, 2, 3` or `A, B, C`."""
     accounted_for = view.markers | {*view.hints.names}
     words = {token for token in view.tokens - accounted_for if not is_numeric(token)}
@@ -145,7 +153,7 @@ def word_among_counted_symbols(view: _View) -> bool:
     return bool((_integers(view) | _decimals(view)) - accounted_for)
 
 
-def _is_like_a_row(line: Row, view: _View) -> bool:
+def _is_like_a_row(line: Row, view: View) -> bool:
     first, *more = line.filled
     side = view.labels.rows
     is_below = line.line > view.rows[0].line
@@ -169,27 +177,27 @@ def _is_like_a_row(line: Row, view: _View) -> bool:
     return bool(fits)
 
 
-def skipped_rows(view: _View) -> int:
+def skipped_rows(view: View) -> int:
     """`r4,,,` skipped as a footer, under the rows `r1` to `r3`."""
     return sum(_is_like_a_row(line, view) for line in view.around.titles)
 
 
-def skipped_columns(view: _View) -> int:
+def skipped_columns(view: View) -> int:
     """`north` and `south` skipped as notes, right beside the cells."""
     return view.around.close_notes
 
 
-def labels_outside_an_outline(view: _View) -> int:
+def labels_outside_an_outline(view: View) -> int:
     """`Mon, Tue, Wed` skipped, right above the borders. It counts twice, to outweigh any doubt."""
     return 2 * view.around.full_edges if view.reading.frame.outlined_by else 0
 
 
-def aside_as_a_label(view: _View) -> bool:
+def aside_as_a_label(view: View) -> bool:
     """`Total` as the last row's label, or `Notes` as the last column's."""
     return any(map(edges.is_aside, view.labels.rows[-1:] + view.labels.columns[-1:]))
 
 
-def spacer_as_a_row(view: _View) -> bool:
+def spacer_as_a_row(view: View) -> bool:
     """`,,,` under a title, kept as a square's first row."""
     first = view.rows[0]
     if view.labels or any(first.fields) or not view.hints.is_square or view.reading.frame.is_exact:
@@ -197,7 +205,7 @@ def spacer_as_a_row(view: _View) -> bool:
     return any(line.line < first.line for line in view.around.titles)
 
 
-def corner_as_a_label(view: _View) -> bool:
+def corner_as_a_label(view: View) -> bool:
     """`plot` before `c1, c2, c3`, over a first column that counts."""
     heads = view.labels.columns
     column = [row[0] for row in view.cells]
@@ -210,13 +218,13 @@ def corner_as_a_label(view: _View) -> bool:
     return has_other_case or fits_pattern(corner, others) is False
 
 
-def title_as_the_only_symbol(view: _View) -> bool:
+def title_as_the_only_symbol(view: View) -> bool:
     """`Spring plan` in the first cell of a grid that is otherwise empty."""
     first = view.cells[0][0]
     return view.symbols == [first] and " " in first
 
 
-def text_as_a_row_label(view: _View) -> int:
+def text_as_a_row_label(view: View) -> int:
     """`Printed today` under `r1, r2, r3`, with no cell beside it."""
     side = view.labels.rows
     count = 0
@@ -251,15 +259,7 @@ _SIGNS = (
 )
 
 
-def list_oddities(
-    reading: Reading, around: Surroundings, notation: Notation, hints: Hints
-) -> list[str] | None:
-    """A sign's name for each time that it shows. None if the reading's edges cannot be labels."""
-    if reading.cells is None:
-        return []
-    view = _View(reading, around, notation, hints)
-    if view.looks and not edges.could_be_labels(
-        view.looks, view.labels, view.tokens, notation.is_typed, hints
-    ):
-        return None
-    return [sign.__name__ for sign in _SIGNS for _ in range(sign(view))]
+def list_oddities(view: View) -> list[str]:
+    """A sign's name for each time that it shows. Ragged rows are not judged."""
+    signs = _SIGNS if view.reading.cells else ()
+    return [sign.__name__ for sign in signs for _ in range(sign(view))]

@@ -9,6 +9,7 @@ from mpma_jax.formats.reading.finding.edges import SIDES
 from mpma_jax.formats.reading.finding.frames import Fields, Frame
 from mpma_jax.formats.reading.finding.padding import Axis, Kept, lines_to_keep
 from mpma_jax.problem.labels import NO_LABELS, Labels
+from mpma_jax.problem.tokens import is_blank
 
 
 class Range(NamedTuple):
@@ -67,6 +68,11 @@ def _axis(
     )
 
 
+def _lacks_one(labels: list[str], lines: Iterable[Sequence[str]]) -> bool:
+    """Most edges are seen to be no labels at once, by a line that has none."""
+    return any(is_blank(label) and any(line) for label, line in zip(labels, lines, strict=False))
+
+
 def _is_on_a_mat(frame: Frame, down: Axis, across: Axis) -> bool:
     """Whether a fill reaches past the grid on every side, as a background does."""
     is_inside = (x.used and x.used[0] > 0 and x.used[-1] < x.length - 1 for x in (down, across))
@@ -88,6 +94,11 @@ def _with_sides(
         return
     row_labels = [row.fields[indent] for row in rows] if left else []
     column_labels = header[left:] if top else []
+    are_guessed = hints.labels == "auto" and not hints.known_labels
+    if are_guessed and (
+        _lacks_one(row_labels, cells) or _lacks_one(column_labels, zip(*cells, strict=True))
+    ):
+        return
     down = _axis(cells, row_labels, column_labels, frame.rows, len(fields.by_row))
     across = _axis(zip(*cells, strict=True), column_labels, row_labels, frame.columns, fields.width)
     if frame.is_exact and not _is_on_a_mat(frame, down, across):

@@ -51,6 +51,10 @@ class _Side(NamedTuple):
     is_full: bool  # Its nearest line has no gap, but for a corner.
 
 
+def _without(columns: set[int], row: list[str]) -> list[str]:
+    return ["" if index in columns else x for index, x in enumerate(row)] if columns else row
+
+
 def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
     """What stands diagonally away goes with the columns beside the grid, if it is in one."""
     beside: set[int] = set()
@@ -65,10 +69,7 @@ def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
                 used, lines, filled, False, outward.step < 0, any(nearest), all(nearest[1:])
             )
     for outward in (range(rows.start - 1, -1, -1), range(rows.stop, len(fields.by_row))):
-        rest = {
-            index: ["" if i in beside else field for i, field in enumerate(fields.by_row[index])]
-            for index in outward
-        }
+        rest = {index: _without(beside, fields.by_row[index]) for index in outward}
         if used := [index for index in outward if any(rest[index])]:
             lines = [rest[index] for index in used]
             filled = list(filter(None, itertools.chain(*lines)))
@@ -85,15 +86,17 @@ class _Judge:
         self._fields = fields
         self._reading = reading
         self._hints = hints
-        self._givens = [x for row in reading.rows for x in row.fields if is_sure_symbol(x, hints)]
-        self._symbols = set(map(canonical, set(self._givens)))
+        uses = collections.Counter(itertools.chain(*(row.fields for row in reading.rows)))
+        givens = [token for token in uses if is_sure_symbol(token, hints)]
+        self._givens = sum(uses[token] for token in givens)
+        self._symbols = set(map(canonical, givens))
         self._are_numbers = all(map(is_numeric, self._symbols))
-
-    def _could_be_a_symbol(self, field: str) -> bool:
+        most = max(len(fields.by_row), fields.width, hints.num_symbols or 0)
         if self._are_numbers:
-            most = max(len(self._fields.by_row), self._fields.width, self._hints.num_symbols or 0)
-            return 1 <= (whole_number(field) or 0) <= most
-        return canonical(field) in self._symbols
+            possible = {field for field in fields.uses if 1 <= (whole_number(field) or 0) <= most}
+        else:
+            possible = {field for field in fields.uses if canonical(field) in self._symbols}
+        self._could_be_a_symbol = possible.__contains__
 
     def _is_of_another_kind(self, field: str) -> bool:
         """A word among numbers or letters, or a number among words."""
@@ -138,8 +141,8 @@ class _Judge:
         if symbols or self._has_holes(side) or len(self._reading.rows) < _LEAST_ORDER:
             return False
         if side.is_before and outer_labels:
-            is_sure = side.are_rows or not side.touches or self._reading.frame.sides
-            return bool(is_sure) and len(side.lines) <= _LONGEST_HEADING
+            is_sure = side.are_rows or not side.touches or self._reading.frame.is_inner
+            return is_sure and len(side.lines) <= _LONGEST_HEADING
         return bool(self._reading.frame.outlined_by or (own_labels and not side.touches))
 
     def _has_holes(self, side: _Side) -> bool:
@@ -167,7 +170,7 @@ class _Judge:
         has_label = not side.are_rows and self._reading.labels.columns and side.lines[0][0]
         if side.touches and (has_label or not self._hints.is_square):
             return False
-        if len(self._reading.rows) < _LEAST_ORDER or len(side.filled) > len(self._givens):
+        if len(self._reading.rows) < _LEAST_ORDER or len(side.filled) > self._givens:
             return False
         if all(map(self._is_of_another_kind, side.filled)):
             return True

@@ -17,6 +17,7 @@ from mpma_jax.formats.reading.notations import archives, arrays, documents, sudo
 from mpma_jax.formats.reading.notations.detect import json_in, parse_text
 from mpma_jax.formats.versions import SQUARE_VERSION, check_version
 
+BLANK_ROW = re.compile(r"^ *+[,;\t][,;\t ]*+$", re.M)
 _LINES_SAMPLED = 400
 _LINE = re.compile(r"^.*$", re.M)
 _COMMENT = re.compile(r"\s*+(?:#|%|//|$)")

@@ -166,6 +166,15 @@ def read_worksheet(workbook: Workbook, title: str) -> Sheet:
     return workbook.parsed[title]
 
 
+def _has_a_value(worksheet: Any) -> bool:
+    with worksheet._get_source() as source:
+        for _, element in ElementTree.iterparse(source):
+            tag = element.tag.rpartition("}")[2]
+            if tag in ("f", "is") or (tag == "v" and element.text):
+                return True
+    return False
+
+
 def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
     source = workbook.source
     worksheets = workbook.worksheets
@@ -181,7 +190,7 @@ def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
     with reporting_damage(source):
         if len(visible) < 2:
             return visible[0]
-        used = [title for title in visible if _layout(worksheets[title], True).filled]
+        used = [title for title in visible if _has_a_value(worksheets[title])]
     if len(used) < 2:
         return (used or visible)[0]
     cause = f"{source}: has the sheets {', '.join(map(quote, used))}"
