@@ -112,12 +112,15 @@ class Workers:
         if not isinstance(finding, Answer):
             return
         slot.answered_at = time.monotonic()
-        if seconds := finding.result.report["seconds"]:
-            fitting = 1 + int(CHUNK_SECONDS / seconds)
-            self.chunk_size = min(2 * self.chunk_size, fitting, _LARGEST_CHUNK)
-            if isinstance(slot.entry.content, Instance):  # It gets its own objects back.
-                result = dataclasses.replace(finding.result, instance=slot.entry.content)
-                slot.outcome = finding._replace(result=result)
+        if isinstance(finding.result, NoSquare):
+            return
+        # On Windows's coarse clock, a short run takes no time at all.
+        seconds = max(finding.result.report["seconds"], CHUNK_SECONDS / _LARGEST_CHUNK)
+        fitting = 1 + int(CHUNK_SECONDS / seconds)
+        self.chunk_size = min(2 * self.chunk_size, fitting, _LARGEST_CHUNK)
+        if isinstance(slot.entry.content, Instance):  # It gets its own objects back.
+            result = dataclasses.replace(finding.result, instance=slot.entry.content)
+            slot.outcome = finding._replace(result=result)
 
     def stop(self) -> None:
         """What a worker has found by then is kept, unless it has to be killed."""

@@ -58,6 +58,7 @@ class Known:
         self.state = start.state
         self.effort = Effort()
         self._earlier = start.seconds
+        self.was_resumed = start.is_resumed
         self.running: dict[Task, float] = {}
         self.ended: dict[Task, float] = {}  # by themselves
         self.failures: dict[str, found.Failure] = {}
@@ -99,10 +100,6 @@ class Known:
     def fatal_failure(self) -> found.Failure | None:
         """One that ends the run."""
         return next((self.failures[x] for x in _INDISPENSABLE if x in self.failures), None)
-
-    @property
-    def was_resumed(self) -> bool:
-        return self._earlier > 0
 
     @property
     def counted_bound(self) -> int:

@@ -24,7 +24,8 @@ class Start(NamedTuple):
     state: SearchState
     initial: np.ndarray | None  # as an individual
     squares: list[np.ndarray]  # that are known already
-    seconds: float  # spent before a checkpoint
+    seconds: float = 0.0  # spent before a checkpoint
+    is_resumed: bool = False
 
 
 def _read_initial(source: object, instance: Instance, say: Callable[[str], object]) -> np.ndarray:
@@ -65,8 +66,8 @@ def find_start(
     initial = layout.pad(reduction.to_colours(squares[0])) if squares else None
     if saved:
         say(f"resuming {options.checkpoint} after {saved.state.generation} generations")
-        return Start(saved.state, initial, [saved.square, *squares], saved.seconds)
+        return Start(saved.state, initial, [saved.square, *squares], saved.seconds, is_resumed=True)
     # The initial square comes first, so that it wins a tie.
     best = max([*squares, fill_greedily(reduction, options.seed)], key=np.count_nonzero)
     state = SearchState.start(layout, reduction.to_colours(best), instance.given)
-    return Start(state, initial, squares, 0.0)
+    return Start(state, initial, squares)

@@ -136,7 +136,8 @@ def test_folders_overwrite_nothing_and_names_stay_text(tmp_path, monkeypatch):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).write_text(LINES[0])
     list(solve_all(["a", "b", "=1+1"], output="a/", report="r/", summary="s.csv"))
-    assert [x["instance"] for x in rows_of("s.csv")] == [names[1], names[0], names[3], "'=1+1"]
+    listed = [row["instance"].replace(os.sep, "/") for row in rows_of("s.csv")]
+    assert listed == [names[1], names[0], names[3], "'=1+1"]
     assert {(tmp_path / name).read_text() for name in names} == {LINES[0]}
     assert sorted(os.listdir("r")) == ["=1+1.json", "x10.json", "x9.json", "x9~2.json"]
     assert (len(os.listdir("a")), len((tmp_path / "a/x9~3.txt").read_text())) == (7, 17)

@@ -1,6 +1,7 @@
 """The compiled programs on disk."""
 
 import concurrent.futures
+import sys
 
 import jax
 import numpy as np
@@ -92,10 +93,11 @@ def test_an_empty_variable_never_means_the_current_folder(base, fetch, tmp_path,
     monkeypatch.chdir(here)
     monkeypatch.setenv("MPMA_CACHE_DIR", "")
     monkeypatch.setenv("XDG_CACHE_HOME", base)
-    monkeypatch.setenv("HOME", str(tmp_path))
+    home = "USERPROFILE" if sys.platform == "win32" else "HOME"
+    monkeypatch.setenv(home, str(tmp_path))
     assert [fetch(1), fetch(1)] == [True, False]
     assert len(list((tmp_path / ".cache" / "mpma-jax").iterdir())) == 1
-    monkeypatch.setenv("HOME", "nowhere")
+    monkeypatch.setenv(home, "nowhere")
     assert [fetch(1), fetch(1)] == [True, True]
     assert list(here.iterdir()) == []
 

@@ -71,7 +71,7 @@ def python(program, folder=support.ROOT, **environment):
 @pytest.mark.parametrize(
     ("name", "cause"),
     [
-        ("be_killed", "killed by SIGKILL"),
+        ("be_killed", "status 9" if sys.platform == "win32" else "killed by SIGKILL"),
         ("exit_badly", "last words"),
         ("lack_a_solver", "No module named 'no_such_solver'"),
         ("lie", "a bound of 0"),
@@ -93,6 +93,7 @@ def test_a_hanging_child_is_killed_at_the_time_limit(explainer):
     assert children() == before
 
 
+@support.needs_posix
 def test_a_child_is_used_again_unless_it_has_died():
     child.close_idle()
     before = children()
@@ -121,6 +122,7 @@ def test_a_small_count_needs_no_child_and_leaves_ctrl_c_alone():
     assert (children(), signal.getsignal(signal.SIGINT)) == (before, handler)
 
 
+@support.needs_posix
 def test_a_fork_has_its_own_children_and_keeps_none_alive():
     printed = python("""
 import os, time, psutil, mpma_jax
@@ -150,6 +152,7 @@ print(mpma_jax.solve([[1, 0], [0, 2]], explain=True).report["clash_minimal"])
     assert python(program, tmp_path, PYTHONPATH=path) == "helloTrue\n"
 
 
+@support.needs_posix
 def test_ctrl_c_inside_cadical_ends_the_run_in_good_order():
     printed = python("""
 import os, subprocess, mpma_jax

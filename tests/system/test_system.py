@@ -112,7 +112,10 @@ print(child.last_words())
 
 
 def with_closed(descriptor, module, *flags):
-    return support.run(module, *flags, preexec_fn=lambda: os.close(descriptor))
+    command = ["sh", "-c", f'"$@" {descriptor}>&-', "sh", *support.command(module, *flags)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=support.ROOT, timeout=200)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
 
 
 @support.needs_posix
