@@ -107,6 +107,7 @@ def test_new_rates_keys_and_similar_instances_trace_nothing():
     assert not np.array_equal(*populations[1:])
 
 
+@pytest.mark.slow
 def test_a_users_crossover_cannot_make_an_illegal_square():
     config = mf.make_config(INSTANCE, pop=4, crossover=lambda key, problem, a, b: a * 0 + 1)
     state, info = jax.jit(support.evolve)(KEY, mf.make_problem(INSTANCE), config)

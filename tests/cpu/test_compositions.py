@@ -7,10 +7,10 @@ import pytest
 
 from tests import support
 
-QUICK = ["several_operators"]
-SLOW = ["mapped_problems_and_rates", "both_forms_of_the_papers_presets", "sharded_with_x64"]
-SLOW += ["constants_and_unused_results", "regions", "order_255", "exported_for_both_platforms"]
-SLOW += ["mapped_over_sharded_keys", "other_ways_to_shard"]
+PROGRAMS = ["several_operators", "mapped_problems_and_rates", "both_forms_of_the_papers_presets"]
+PROGRAMS += ["sharded_with_x64"]
+PROGRAMS += ["constants_and_unused_results", "regions", "order_255", "exported_for_both_platforms"]
+PROGRAMS += ["mapped_over_sharded_keys", "other_ways_to_shard"]
 
 
 def python(*arguments):
@@ -20,11 +20,13 @@ def python(*arguments):
     return done
 
 
-@pytest.mark.parametrize("name", [*QUICK, *(pytest.param(x, marks=pytest.mark.slow) for x in SLOW)])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", PROGRAMS)
 def test_a_callers_program(name):
     python("-m", "tests.cpu.compositions", name)
 
 
+@pytest.mark.slow
 def test_the_example_prints_a_completion():
     done = python("examples/evolve.py", "examples/small.txt", 1)
     rows = [line.split() for line in done.stdout.splitlines()]

@@ -16,6 +16,7 @@ from mpma_jax.cpu import scalar
 from mpma_jax.engine import children, compiling, devices, presets
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import resolve
+from mpma_jax.engine.settings import RECIPES
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from tests import support
@@ -31,6 +32,7 @@ def digest(grid):
 
 
 @pytest.mark.parametrize("preset", ["paper", pytest.param("paper_partial", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_both_forms_and_the_pure_step_agree_with_the_release(preset, tmp_path):
     instance = support.hard_instance()
     problem, config = mf.make_problem(instance), mf.make_config(instance, preset=preset, **QUICK)
@@ -58,6 +60,7 @@ def test_a_twin_that_cannot_be_imported_gives_way(monkeypatch):
     assert (result.report["implementation"], digest(result.codes)) == ("array", RELEASED["paper"])
 
 
+@pytest.mark.slow
 def test_a_twin_that_cannot_be_compiled_gives_way(monkeypatch):
     monkeypatch.setattr(scalar, "NATIVE_OPTIONS", {"an_option_that_is_gone": True})
     with pytest.warns(RuntimeWarning, match="an_option_that_is_gone"):
@@ -148,6 +151,7 @@ def test_default_flags_waste_no_lane_on_any_number_of_devices(shape):
     assert layout.settings.pop >= 3 * 256
 
 
+@pytest.mark.slow
 def test_a_default_that_follows_the_devices_replays_and_resumes_on_any(tmp_path):
     instance, options = generate_instance("qwh", 40, 0.6, 1), {"highs": False, "generations": 3}
     first = solve(instance, devices=3, checkpoint=tmp_path / "c", **options)
@@ -159,7 +163,8 @@ def test_a_default_that_follows_the_devices_replays_and_resumes_on_any(tmp_path)
 
 def test_a_later_epoch_starts_from_the_best_so_far(monkeypatch, tmp_path):
     adapt = presets.adapt
-    changes = {"shortest_epoch": 1, "children_win_ties": False}  # so that none displaces the best
+    hasty = (RECIPES[0]._replace(sweeps=3),)  # so that no later child ties with the best
+    changes = {"shortest_epoch": 1, "later_recipes": hasty, "walk_tries": 1}
     monkeypatch.setattr(presets, "adapt", lambda x: adapt(x) | changes)
     options = ALONE | {"pop": 10, "generations": 13}  # The eighth epoch is generation 12.
     result = solve(support.hard_instance(), checkpoint=tmp_path / "c", **options)

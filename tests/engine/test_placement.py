@@ -78,6 +78,7 @@ def test_a_tight_square_runs_there_and_resumes_and_replays(gpu, tmp_path, capsys
     assert find_faults(instance, second.codes) == []
 
 
+@pytest.mark.slow
 def test_a_resumed_run_is_placed_by_its_own_population(gpu, tmp_path):
     flags = {"highs": False, "checkpoint": tmp_path / "c"}
     for result in (
@@ -87,6 +88,7 @@ def test_a_resumed_run_is_placed_by_its_own_population(gpu, tmp_path):
         assert where(result) == ("cpu", "cpu", 4, 10)
 
 
+@pytest.mark.slow
 def test_a_loose_square_stays_on_every_core_unless_forced(gpu, capsys):
     instance = generate_instance("qwh", 30, 0.3, 1)
     result = solve(instance, devices=1, quiet=False)

@@ -136,6 +136,7 @@ def test_seeds_give_different_squares():
 
 
 @pytest.mark.parametrize("regions", [False, True])
+@pytest.mark.slow
 def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
     sizes = set()
     for instance in support.small_instances(80, regions):

@@ -70,6 +70,7 @@ def test_a_stray_word_does_not_turn_givens_into_labels(text, count, culprit, sav
     assert culprit in refusal(saved(text), symbols=count)
 
 
+@pytest.mark.slow
 def test_random_sheets_are_never_misread_and_advice_gives_the_grid(tmp_path):
     outcomes = [x.outcome for x in reading.trials(range(280), tmp_path, sheet_cases.KINDS)]
     assert set(outcomes) == {"right", "refused, settled"}

@@ -71,6 +71,7 @@ def test_random_tables_are_read_rightly_or_refused_with_a_flag_that_works(tmp_pa
     assert outcomes.count("right") > 485
 
 
+@pytest.mark.slow
 def test_mangled_forms_give_an_instance_or_our_own_error(saved):
     rng, refused = random.Random(1), 0
     for _ in range(600):

@@ -107,6 +107,7 @@ def test_the_generator_refuses_what_the_recipe_lacks(keywords, cause):
         generate_instance(**{"kind": "haraguchi", "order": 9, "ratio": 0.5} | keywords)
 
 
+@pytest.mark.slow
 def test_the_three_commands_take_names(tmp_path):
     flags = "--kind=haraguchi", "--order=8", "--ratio=0.5", "--seed=3", "--count=2"
     assert support.run("generate", *flags, f"--output={tmp_path}/").returncode == 0

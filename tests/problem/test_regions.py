@@ -122,6 +122,7 @@ def test_the_two_sweeps_agree_where_cells_are_in_no_region(irregular):
     np.testing.assert_allclose(twin[:, :count], array[:, :count], rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_default_runs_on_the_twins_and_resumes(tmp_path):
     instance = generate_instance("qwh", 16, 0.35, 1, boxes="4x4")
     options = {"highs": False, "devices": 1, "checkpoint": tmp_path / "run.ckpt"}

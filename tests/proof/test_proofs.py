@@ -60,6 +60,7 @@ def test_wrong_duals_cost_time_but_give_no_false_bound(tmp_path, monkeypatch):
     assert check_proof(tmp_path / "a.vipr", loose_lp_instance()) >= 6
 
 
+@pytest.mark.slow
 def test_no_changed_proof_of_too_low_a_bound_is_accepted(valid, tmp_path):
     assert (checked(valid, tmp_path), "uns" in valid) == (6, True)
     rng, outcomes = random.Random(0), set()

@@ -110,6 +110,7 @@ def test_later_generations_and_similar_instances_compile_nothing(preset):
 
 
 @pytest.mark.parametrize("crossover", ["ux", "gpx", "magx", "none"])
+@pytest.mark.slow
 def test_ablations_run_and_differ(crossover, tmp_path):
     result = search(
         "paper", crossover=crossover, matching="random", generations=2, checkpoint=tmp_path / "a"
@@ -170,12 +171,14 @@ def test_limits_and_replay():
     assert find_faults(instant.instance, instant.codes) == []
 
 
+@pytest.mark.slow
 def test_a_complete_square_ends_the_first_generation_early():
     instance = generate_instance("qwh", 24, 0.3, 0)
     report = solve(instance, preset="paper", devices=1, highs=False, generations=1).report
     assert (report["stop_reason"], report["generations"], report["pop"]) == ("complete", 0, 12288)
 
 
+@pytest.mark.slow
 def test_the_lp_bound_stops_the_search_and_does_not_steer_it():
     instance, options = (
         generate_instance("qc", 36, 0.64, 2),
@@ -189,6 +192,7 @@ def test_the_lp_bound_stops_the_search_and_does_not_steer_it():
 
 
 @pytest.mark.parametrize("preset", ["fast", "paper"])
+@pytest.mark.slow
 def test_a_resumed_run_equals_an_unbroken_one(preset, tmp_path):
     whole = search(preset, generations=20, checkpoint=tmp_path / "whole")
     # A target or a number of moves stops a run in the middle of a generation.

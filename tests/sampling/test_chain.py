@@ -111,10 +111,12 @@ def without_a_list(monkeypatch):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
 def test_the_chains_draws_are_uniform(name, without_a_list):
     assert support.is_uniform(MODELS[name], functools.partial(sample, MODELS[name], devices=1))
 
 
+@pytest.mark.slow
 def test_a_biased_chain_fails_that_test(without_a_list, monkeypatch):
     def favouring_low_numbers(bits, count):
         return jnp.minimum(below(bits, count), below(bits >> 10, count))

@@ -39,6 +39,7 @@ def test_the_chains_first_draws_under_each_seed_are_uniform(monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_equal_seeds_give_equal_draws_on_any_number_of_cores():
     one, three, other = (
         np.array(list(sample(SEVEN, count, seed=seed, devices=devices)))

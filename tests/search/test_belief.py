@@ -92,6 +92,7 @@ class BeliefTest(chex.TestCase):
     @parameterized.parameters(
         (0.0, belief.QUICK), (0.3, belief.PATIENT), (0.7, belief.QUICK), (0.9, belief.PATIENT)
     )
+    @pytest.mark.slow
     def test_no_nan_or_overflow_at_order_100(self, ratio, steering):
         problem = mf.make_problem(generate_instance("qc", 100, ratio, 0))
         recipe = max(Settings.recipes)
@@ -111,6 +112,7 @@ class BeliefTest(chex.TestCase):
         assert (odds > 0).all()
 
     @parameterized.parameters("array", "cpu")
+    @pytest.mark.slow
     def test_children_follow_their_parents_and_ignore_their_neighbours(self, form):
         operators = support.operators(support.hard_instance(), form)
         problem = operators.problem

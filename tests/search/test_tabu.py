@@ -5,6 +5,7 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from absl.testing import parameterized
 
 from mpma_jax import functional as mf
@@ -118,6 +119,7 @@ class StepTest(chex.TestCase):
     def test_step_passes_when_every_move_is_tabu(self):
         assert follow(jax.jit(tabu.tabu_step), INSTANCE, 50, 300, alpha=100).passes > 0
 
+    @pytest.mark.slow
     def test_long_domains_and_many_conflicts(self):
         assert follow(jax.jit(tabu.tabu_step), WIDE, "1/2", 150).iteration == 150
 
@@ -163,6 +165,7 @@ class TwinTest(chex.TestCase):
     @parameterized.parameters(
         ("tabu", INSTANCE), ("tabu", WIDE), ("partial", INSTANCE), ("repair", INSTANCE)
     )
+    @pytest.mark.slow
     def test_the_twin_makes_the_same_moves_wherever_it_is_cut(self, kind, instance):
         rules, outcomes = Rules(330, 1.0 if kind == "partial" else 0.5), []
         for form, chunks in (("array", [350]), ("cpu", [1, 49, 300])):

@@ -2,6 +2,7 @@ import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
@@ -34,6 +35,7 @@ class WalkTest(chex.TestCase):
         assert walk(proposal).tolist() == expected != colours
 
     @parameterized.product(shape=[(14, 14, 14), (40, 5, 35), (3, 70, 66)], form=["array", "cpu"])
+    @pytest.mark.slow
     def test_a_longer_walk_is_legal_and_never_worse(self, shape, form):
         instance = support.random_instance(np.random.default_rng(1), *shape, 0.9, True)
         operators, scores = support.operators(instance, form), []
@@ -46,6 +48,7 @@ class WalkTest(chex.TestCase):
         finished = Instance(grid, instance.symbols, allowed=instance.allowed)
         assert reference.Graph(finished).size == 0
 
+    @pytest.mark.slow
     def test_the_two_forms_get_equally_far(self):
         means = []
         for form in ("array", "cpu"):
