@@ -28,10 +28,19 @@ def workspace(tmp_path, monkeypatch):
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [x for x in PAGES if blocks(x, "console")], ids=lambda x: x.name)
+SLOW_PAGES = ("tutorial-research.md", "regions.md", "sampling.md")
+WITH_COMMANDS = [
+    pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in SLOW_PAGES))
+    for page in PAGES
+    if blocks(page, "console")
+]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the examples are for a POSIX shell")
+@pytest.mark.parametrize("page", WITH_COMMANDS)
 def test_console_examples(page, workspace):
     """A `console` block is commands after `$ `, each with its output. `...` matches anything."""
     path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
@@ -54,7 +63,7 @@ def test_python_examples(workspace):
 
 def test_every_flag_and_report_key_is_documented():
     flags, keys = (
-        (support.ROOT / "docs" / x).read_text() for x in ("command-line.md", "formats.md")
+        (support.ROOT / "docs" / x).read_text("utf-8") for x in ("command-line.md", "formats.md")
     )
     names = [field.name for field in dataclasses.fields(Options)]
     assert [name for name in names if not re.search(rf"`--(no)?{name}\b", flags)] == []
@@ -63,10 +72,32 @@ def test_every_flag_and_report_key_is_documented():
 
 def test_links_lead_somewhere():
     links = [
-        (page, x) for page in PAGES for x in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+        (page, x)
+        for page in PAGES
+        for x in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8"))
     ]
     assert links
     assert [link for page, link in links if not (page.parent / link).exists()] == []
+
+
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_links_lead_to_headings_that_exist():
+    broken = [
+        (page.name, target, anchor)
+        for page in PAGES
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
+        if anchor not in anchors_of(page.parent / target if target else page)
+    ]
+    assert broken == []
+
+
+def test_the_index_has_every_page():
+    index = (support.ROOT / "README.md").read_text("utf-8")
+    assert [page.name for page in PAGES[2:] if f"(docs/{page.name})" not in index] == []
 
 
 def test_the_help_has_each_flag_once_under_a_heading():

@@ -1,6 +1,6 @@
 """The pure functions inside a caller's `jit`, beside their array form and the command.
 
-  python -m experiments.functional_speed --instance=QC-50-70-1.txt
+  python -m experiments.functional_speed --instance=QC-50-70-1
 
 Run it in a git clone. Each measurement is a process of its own with a cold cache, and they take
 turns. The figures are medians.
@@ -8,7 +8,6 @@ turns. The figures are medians.
 
 import json
 import os
-import pathlib
 import statistics
 import subprocess
 import sys
@@ -21,7 +20,7 @@ from experiments.runner.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()
-flags.DEFINE_string("instance", "examples/qc-50-70.txt", "A file.", flag_values=FLAGS)
+flags.DEFINE_string("instance", "examples/qc-50-70.txt", "A file or a name.", flag_values=FLAGS)
 flags.DEFINE_integer("rounds", 3, "Runs of each.", 1, flag_values=FLAGS)
 
 # A caller's program. Each measurement gets a fresh process.
@@ -68,7 +67,7 @@ def _measure(*arguments: object, **form: str) -> list[float]:
     return json.loads(subprocess.check_output(command, cwd=ROOT, env=environment))
 
 
-def _round(work: str, instance: pathlib.Path) -> list[float]:
+def _round(work: str, instance: str) -> list[float]:
     """Our rate; that of the array form and the command; seconds to compile."""
     array = 0.0
     if work == "tabu_step":  # It has one form.
@@ -86,7 +85,9 @@ def _round(work: str, instance: pathlib.Path) -> list[float]:
 
 def main(values: flags.FlagValues) -> int:
     rows = []
-    instance = pathlib.Path(values.instance).resolve()
+    instance = (
+        os.path.abspath(values.instance) if os.path.exists(values.instance) else values.instance
+    )
     for work in ("paper", "tabu_search", "fast", "tabu_step"):
         rounds = [_round(work, instance) for _ in range(values.rounds)]
         rate, *peers, compiling = map(statistics.median, zip(*rounds, strict=True))

@@ -1,6 +1,6 @@
 """Proves each instance's bound with --proof, and checks the file with `verify`.
 
-python -m experiments.proofs --instances=instances/QC-50-80 --time_limit=60
+python -m experiments.proofs --instances=QC-50-80-1..10 --time_limit=60
 """
 
 import itertools

@@ -25,7 +25,7 @@ class Loss(enum.IntEnum):
     NOTHING = 0
     PERHAPS_CELLS = 1
     CELLS = 2
-    THE_GRID = 3  # It cuts through it on two sides, and is not even offered.
+    THE_GRID = 3  # It cuts through it on two sides, or keeps a scrap. It is not even offered.
 
 
 class Surroundings(NamedTuple):
@@ -224,8 +224,9 @@ def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundi
     losses = list(map(judge.loss, doubtful))
     cuts = [side for side, loss in zip(doubtful, losses, strict=True) if loss and side.touches]
     close_notes = [x for x in doubtful if x.touches and not x.are_rows and _has_single_words(x)]
+    is_a_scrap = any(losses) and max(len(reading.rows), len(reading.rows[0].fields)) < _LEAST_ORDER
     return Surroundings(
-        loss=Loss.THE_GRID if len(cuts) > 1 else max(losses, default=Loss.NOTHING),
+        loss=Loss.THE_GRID if len(cuts) > 1 or is_a_scrap else max(losses, default=Loss.NOTHING),
         titles=tuple(sorted(row for side in sides for row in judge.titles(side))),
         lines=sum(len(side.lines) for side in sides),
         unexplained=sum(len(side.lines) for side in doubtful),
