@@ -8,6 +8,7 @@ turns. The figures are medians.
 
 import json
 import os
+import pathlib
 import statistics
 import subprocess
 import sys
