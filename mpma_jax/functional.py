@@ -304,7 +304,7 @@ def tabu_step(
         phi: What a pair of cells in conflict costs, where an empty cell costs 1.
         alpha: Steps that a move stays tabu, for each empty or conflicting cell.
     """
-    search = search._replace(colours=_individual(problem, search.colours))
+    chex.assert_shape(search.colours, (_single(problem).width,))
     chex.assert_rank([phi, alpha], 0)
     terms = tabu.in_integers(Rules(_UNLIMITED, phi, alpha))
     move = functools.partial(tabu.tabu_step, key, problem, search, terms)

@@ -204,9 +204,7 @@ def with_misfits(problem):
 USES = {
     "fitness": mf.fitness,
     "tabu_init": mf.tabu_init,
-    "tabu_step": lambda problem, x: mf.tabu_step(
-        KEY, problem, mf.tabu_init(problem, x)._replace(colours=x)
-    ),
+    "tabu_step": lambda problem, x: mf.tabu_step(KEY, problem, mf.tabu_init(problem, x)),
     "aux": lambda problem, x: mf.aux_crossover(KEY, problem, x, x),
     "ux": lambda problem, x: mf.ux_crossover(KEY, problem, x, x),
     "gpx": lambda problem, x: mf.gpx_crossover(KEY, problem, x, x),
