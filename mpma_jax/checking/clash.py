@@ -13,47 +13,44 @@ from mpma_jax.problem.reduction import reduce_instance
 _ROUNDS = 6  # of `decide`, each with twice the effort
 
 
-def _mask(clash: Any, instance: Instance) -> np.ndarray | str:
-    """The givens that a clash names, or its fault."""
+class _FalseClash(Exception):
+    """Its message is the fault."""
+
+
+def _as_list(claimed: Any) -> list:
+    """A forged report may hold anything."""
+    return claimed if isinstance(claimed, list) else [claimed]
+
+
+def _named_givens(clash: Any, instance: Instance) -> np.ndarray:
+    """A mask of the givens that a clash names."""
     givens = {
         (row + 1, column + 1): instance.symbols[instance.grid[row, column] - 1]
         for row, column in np.argwhere(instance.grid).tolist()
     }
     mask = np.zeros(instance.grid.shape, bool)
-    for entry in clash if isinstance(clash, list) else [clash]:
+    for entry in _as_list(clash):
         is_cell = isinstance(entry, list) and [*map(type, entry[:-1])] == [int, int]
         if not is_cell or givens.get((entry[0], entry[1])) != str(entry[2]):
-            return f"the clash names {str(entry)[:60]}, which is not a given"
+            raise _FalseClash(f"the clash names {str(entry)[:60]}, which is not a given")
         mask[entry[0] - 1, entry[1] - 1] = True
     return mask
 
 
-def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:
-    """The faults, and in words what was checked."""
-    from mpma_jax.exact.clash import decide, drop_each, only, restricted_cells, restricted_to
+def _named_restrictions(listed: Any, restricted_cells: np.ndarray) -> np.ndarray:
+    """A mask of the restricted cells that a clash names."""
+    known = (np.argwhere(restricted_cells) + 1).tolist()
+    mask = np.zeros_like(restricted_cells)
+    for cell in _as_list(listed):
+        if cell not in known:
+            raise _FalseClash(f"the clash names {str(cell)[:60]}, which is not a restricted cell")
+        mask[int(cell[0]) - 1, int(cell[1]) - 1] = True
+    return mask
 
-    if isinstance(mask := _mask(report["clash"], instance), str):
-        return [mask], ""
-    alone = only(instance, mask)
-    listed = report.get("clash_restrictions")
-    restricted = np.zeros_like(mask)  # An earlier report keeps all restrictions, and names none.
-    if listed is not None:
-        known = (np.argwhere(restricted_cells(alone)) + 1).tolist()
-        for cell in listed if isinstance(listed, list) else [listed]:
-            if cell not in known:
-                return [f"the clash names {str(cell)[:60]}, which is not a restricted cell"], ""
-            restricted[int(cell[0]) - 1, int(cell[1]) - 1] = True
-        alone = restricted_to(alone, restricted)
-    is_counted = proven_bound(alone, counting_certificate(reduce_instance(alone))) < alone.cells
-    completable = False if is_counted else decide(alone, alone.grid, _ROUNDS).completable
-    if completable:
-        return ["the givens of the clash can be completed"], ""
-    if completable is None:
-        return [], "the clash is too hard to solve again, and is NOT checked"
-    finding = "the clash alone prevents a completion, by "
-    finding += "counting" if is_counted else "a fresh exact solve"
-    if not report.get("clash_minimal"):
-        return [], finding
+
+def _is_each_needed(alone: Instance, givens: np.ndarray, restricted: np.ndarray) -> bool:
+    """Whether the rest can be completed without any one. False if that is too hard to tell."""
+    from mpma_jax.exact.clash import decide, drop_each, restricted_to
 
     def without_each_restriction() -> Iterator[tuple[tuple[int, int], Any]]:
         for row, column in np.argwhere(restricted).tolist():
@@ -61,15 +58,50 @@ def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], 
             rest[row, column] = False
             yield (row, column), decide(restricted_to(alone, rest), alone.grid, _ROUNDS)
 
-    parts = "givens and restrictions" if restricted.any() else "givens"
     trials = {
-        "given": drop_each(alone, mask, mask, _ROUNDS),
+        "given": drop_each(alone, givens, givens, _ROUNDS),
         "restriction": without_each_restriction(),
     }
     for kind, decisions in trials.items():
         for cell, decision in decisions:
             if decision.completable is None:
-                return [], f"{finding}; that each of its {parts} is needed is NOT checked"
+                return False
             if not decision.completable:
-                return [f"the clash does not need the {kind} at {alone.labels.cell(*cell)}"], ""
-    return [], f"{finding}, and each of its {parts} is needed"
+                place = alone.labels.cell(*cell)
+                raise _FalseClash(f"the clash does not need the {kind} at {place}")
+    return True
+
+
+def _check(report: dict[str, Any], instance: Instance) -> str:
+    from mpma_jax.exact.clash import decide, only, restricted_cells, restricted_to
+
+    givens = _named_givens(report["clash"], instance)
+    alone = only(instance, givens)
+    restricted = np.zeros_like(givens)  # An earlier report keeps all restrictions, and names none.
+    if report.get("clash_restrictions") is not None:
+        restricted = _named_restrictions(report["clash_restrictions"], restricted_cells(alone))
+        alone = restricted_to(alone, restricted)
+
+    finding = "the clash alone prevents a completion, by counting"
+    if proven_bound(alone, counting_certificate(reduce_instance(alone))) >= alone.cells:
+        completable = decide(alone, alone.grid, _ROUNDS).completable
+        if completable is None:
+            return "the clash is too hard to solve again, and is NOT checked"
+        if completable:
+            raise _FalseClash("the givens of the clash can be completed")
+        finding = "the clash alone prevents a completion, by a fresh exact solve"
+    if not report.get("clash_minimal"):
+        return finding
+
+    parts = "givens and restrictions" if restricted.any() else "givens"
+    if _is_each_needed(alone, givens, restricted):
+        return f"{finding}, and each of its {parts} is needed"
+    return f"{finding}; that each of its {parts} is needed is NOT checked"
+
+
+def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:
+    """The faults, and in words what was checked."""
+    try:
+        return [], _check(report, instance)
+    except _FalseClash as fault:
+        return [str(fault)], ""

@@ -22,28 +22,16 @@ _WRITTEN = ("output", "report", "proof", "plot", "checkpoint")
 _PROOF_TYPES = (".vipr", ".vipr.gz")
 
 
-def check_outputs(options: Options, instance_path: Path | None) -> None:
-    """Refuses a path that cannot be written, or that would destroy another file of the run."""
-    if not options.is_leader:
-        return
-    paths = {flag: path for flag in _WRITTEN if (path := getattr(options, flag)) is not None}
-    for flag, path in paths.items():
-        check_writable(path, flag)
-    for flag, path in (
-        ("instance", instance_path),
-        ("initial", options.initial),
-        ("regions", options.regions),
-    ):
-        if isinstance(path, Path):
-            paths[flag] = path
-    for (flag, path), (other, other_path) in itertools.combinations(paths.items(), 2):
+def _refuse_overwriting(written: dict[str, Path], read: dict[str, Path]) -> None:
+    for (flag, path), (other, other_path) in itertools.combinations((written | read).items(), 2):
         # An output is never worse than the initial square, so it may replace it.
-        harmless = flag not in _WRITTEN or (flag, other) == ("output", "initial") or is_stream(path)
-        if not harmless and is_same_file(path, other_path):
+        is_harmless = flag in read or (flag, other) == ("output", "initial") or is_stream(path)
+        if not is_harmless and is_same_file(path, other_path):
             raise InputError(f"--{flag} and --{other} are the same file, {os.fspath(path)}")
-    for flag in ("checkpoint", "proof"):
-        if flag in paths and is_stream(paths[flag]):
-            raise InputError(f"--{flag}={paths[flag]}: must be a regular file")
+
+
+def _check_types(options: Options) -> None:
+    """Whether each file's extension suits what goes into it."""
     if options.proof is not None and not os.fspath(options.proof).lower().endswith(_PROOF_TYPES):
         raise InputError(f"--proof={options.proof}: must end in {' or '.join(_PROOF_TYPES)}")
     is_workbook = options.output is not None and extension_of(options.output) == ".xlsx"
@@ -51,11 +39,25 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
         count = getattr(options, flag)
         if is_workbook and count is not None and not 0 < count <= MOST_SHEETS:
             raise InputError(f"--{flag}={count}: a workbook takes 1 to {MOST_SHEETS}")
-    if options.plot is not None:
-        if not os.fspath(options.plot).lower().endswith(_PICTURE_TYPES):
-            raise InputError(f"--plot={options.plot}: must end in {', '.join(_PICTURE_TYPES)}")
-        if importlib.util.find_spec("matplotlib") is None:
-            raise InputError('--plot needs matplotlib: pip install ".[plot]" in the checkout')
+    if options.plot is not None and extension_of(options.plot) not in _PICTURE_TYPES:
+        raise InputError(f"--plot={options.plot}: must end in {', '.join(_PICTURE_TYPES)}")
+
+
+def check_outputs(options: Options, instance_path: Path | None) -> None:
+    """Refuses a path that cannot be written, or that would destroy another file of the run."""
+    if not options.is_leader:
+        return
+    written = {flag: path for flag in _WRITTEN if (path := getattr(options, flag)) is not None}
+    for flag, path in written.items():
+        check_writable(path, flag)
+    inputs = {"instance": instance_path, "initial": options.initial, "regions": options.regions}
+    _refuse_overwriting(written, {x: path for x, path in inputs.items() if isinstance(path, Path)})
+    for flag in ("checkpoint", "proof"):
+        if flag in written and is_stream(written[flag]):
+            raise InputError(f"--{flag}={written[flag]}: must be a regular file")
+    _check_types(options)
+    if options.plot is not None and importlib.util.find_spec("matplotlib") is None:
+        raise InputError('--plot needs matplotlib: pip install ".[plot]" in the checkout')
 
 
 def missing_draws(report: dict[str, Any]) -> str | None:
