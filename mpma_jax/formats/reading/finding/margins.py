@@ -36,7 +36,10 @@ def check_margin(margin: Row, table: Table) -> Table | Refusal:
     agreeing = [[rows, columns], *([count] for count in givens)]
     if rows == columns:
         agreeing += [[rows], *([rows, count] for count in givens)]
-    if [whole_number(token) for token in text.split()] not in agreeing:
+    numbers = [whole_number(token) or 0 for token in text.split()]
+    if len(numbers) <= 2 and min(numbers) > 1 and numbers[0] * numbers[-1] == rows == columns:
+        return table.with_notes(f"skipped line {margin.line}, which may be the size of a box")
+    if numbers not in agreeing:
         return unreadable(
             f"{table.source}: line {margin.line}: {quote(text)} is too short for a row, and is "
             f"neither the size of the {rows} x {columns} grid below nor its number of givens; "

@@ -95,6 +95,12 @@ def _squares(axes: tuple[Axis, Axis], size: int, is_spreadsheet: bool) -> Iterat
         yield Kept(rows, columns, (is_moved and takes_margin) or (is_spreadsheet and is_far_grown))
 
 
+def _has_spaced_boxes(down: Axis, across: Axis, symbols: int) -> bool:
+    """Whether blank lines stand between a Sudoku's boxes, alike in both directions."""
+    rows, columns = ([index - axis.used[0] for index in axis.used] for axis in (down, across))
+    return rows == columns and len(rows) == symbols < len(down.span) - 1
+
+
 def _square_sizes(
     down: Axis, across: Axis, symbols: int, givens: int, is_spreadsheet: bool
 ) -> list[int]:
@@ -102,22 +108,24 @@ def _square_sizes(
     written = min(down.room, across.room)
     if down.has_labels or across.has_labels:
         return [written]
-    is_boxed = len(down.span) - 1 > len(down.used) == len(across.used) == symbols
-    if is_boxed and [x - down.used[0] for x in down.used] == [
-        x - across.used[0] for x in across.used
-    ]:
-        return [symbols]  # Blank lines stand between a Sudoku's boxes.
-    least = min(written, max(len(down.span), len(across.span)))
-    needed = min(written, max(least, symbols)) if symbols <= least + _MOST_GROWTH else least
-    if needed == written:
-        return [needed]
+    if _has_spaced_boxes(down, across, symbols):
+        return [symbols]
+    needed = max(len(down.span), len(across.span))
+    if needed < symbols <= needed + _MOST_GROWTH:
+        needed = symbols
+    if needed >= written:
+        return [written]
+
+    # There are more lines than the grid needs. How sure that is depends on its givens.
+    givens_per_row = givens / needed if needed >= max(symbols, _LEAST_TELLING_ORDER) else 0
     is_moved = down.has_margin and across.has_margin
-    is_telling = needed >= max(symbols, _LEAST_TELLING_ORDER)
-    if is_spreadsheet or (is_telling and givens >= 2 * needed):
+    if is_spreadsheet or givens_per_row >= 2:
         has_spacers = any(axis.follows_text or axis.precedes_text for axis in (down, across))
         ends_as_a_square = down.room == across.room and not (is_moved or has_spacers)
         return [needed, written] if ends_as_a_square else [needed]
-    return [needed, written] if is_moved and is_telling and givens >= needed else [written]
+    if is_moved and givens_per_row >= 1:
+        return [needed, written]
+    return [written]
 
 
 def _any_number(axis: Axis) -> list[list[int]]:

@@ -137,7 +137,8 @@ class _Judge:
             return True
         symbols = sum(map(self._could_be_a_symbol, side.filled))
         if self._reading.frame.outlined_by and not side.touches:
-            return symbols <= len(self._reading.rows)  # such as a list of them
+            could_be_a_grid = len(side.lines) >= _LEAST_ORDER and symbols > len(self._reading.rows)
+            return not could_be_a_grid
         if symbols or self._has_holes(side) or len(self._reading.rows) < _LEAST_ORDER:
             return False
         if side.is_before and outer_labels:

@@ -12,6 +12,7 @@ from mpma_jax.formats.reading.meaning.choices import Choice, find_choices, names
 from mpma_jax.formats.reading.meaning.coding import EMPTY, UNKNOWN, coder, count_tokens, laid_out
 from mpma_jax.formats.reading.meaning.naming import as_symbols, name_symbols
 from mpma_jax.formats.reading.meaning.strays import as_marker, find_flaw, not_a_symbol
+from mpma_jax.formats.reading.meaning.zeros import is_sure_symbol
 from mpma_jax.problem.instance import MAX_ORDER, Instance
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
@@ -59,6 +60,16 @@ def _unknown_token(table: Table, grid: np.ndarray, names: tuple[str, ...]) -> Re
     return doubt(f"{table.place(row, column)}: {not_a_symbol(token, names)}", *as_codes, offer)
 
 
+def _unusual_marker(table: Table, tokens: collections.Counter[str], hints: Hints) -> str | None:
+    """A character such as `x` that no symbol could match in number, where no usual marker is."""
+    token, uses = tokens.most_common(1)[0]
+    if uses <= 2 * max(table.shape) or len(token) > 1 or token.isdigit() or token in hints.names:
+        return None
+    return (
+        token if all(is_sure_symbol(each, hints) for each in tokens) and len(tokens) > 1 else None
+    )
+
+
 def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> str:
     """For a grid that shows none."""
     if has_choices and table.notation.leaves_cells_blank:
@@ -94,6 +105,9 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
 
     empty = table.declared.empty if hints.empty is None else hints.empty
     tokens = count_tokens(table)
+    marker_note = None
+    if empty is None and (empty := _unusual_marker(table, tokens, hints)):
+        marker_note = f"{empty!r} is too common for a symbol, and is taken as empty"
     choices = find_choices(tokens, hints, count)
     uses = collections.Counter(names_in(tokens.elements(), choices)) if choices else tokens
     naming = name_symbols(table, hints, count, empty, uses)
@@ -117,7 +131,7 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
         empty = canonical(markers[0])
     elif empty is None:
         empty = _default_marker(table, names, bool(choices))
-    notes = (naming.note, _note_on_near_twins(names, set(codes.values())))
+    notes = (marker_note, naming.note, _note_on_near_twins(names, set(codes.values())))
     instance = caught(
         Instance,
         grid,

@@ -80,10 +80,14 @@ def read_line(line: str, source: str, hints: Hints) -> Table:
     raise InputError(f"{source}: {quote(longest)} {cause}")
 
 
-def _one_cell_to_a_line(rows: list[Row], source: str) -> Table | None:
-    cells = "".join(row.fields[0] for row in rows if len(row.fields) == len(row.fields[0]) == 1)
-    table = one_line([cells], source) if len(cells) == len(rows) > _LEAST_ALONE**2 else None
-    return table and table.with_notes("read a cell from each line, row by row")
+def _listed_cells(rows: list[Row], source: str) -> Table | None:
+    """A puzzle in one row of fields, or in one column."""
+    is_a_column = all(len(row.fields) == 1 for row in rows)
+    cells = [field for row in rows for field in row.fields] if is_a_column or len(rows) == 1 else []
+    if len(cells) < _LEAST_BESIDE_OTHERS**2 or any(len(cell) != 1 for cell in cells):
+        return None
+    table = one_line(["".join(cells)], source)
+    return table and table.with_notes("took the cells for those of a square, row by row")
 
 
 def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
@@ -96,12 +100,12 @@ def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
         cells = max(rows[0].fields, key=len) if len(heads[0]) <= 1 else rows[0].fields
         if len(cells) == math.prod(hints.shape):
             return Table(_in_rows(cells, hints.shape[1]), source, _ONE_LINE)
+    if hints.is_square and (table := _listed_cells(rows, source)):
+        return table
     if len(rows) == 1 and not hints.names:
         return one_line(fields_of(" ".join(heads[0])), source)
     if len(heads[0]) != 1:
         return None
-    if hints.is_square and (table := _one_cell_to_a_line(rows, source)):
-        return table
     box = whole_number(heads[0][0]) or 0
     if not (1 < box <= _LARGEST_BOX and heads[1:2] == [["1"]] and len(heads[-1]) == box**2):
         return None
