@@ -121,6 +121,7 @@ print(mpma_jax.solve(mpma_jax.generate_instance("qc", 36, 0.68, 3), pop=10, **{A
 
 
 @pytest.mark.parametrize("early", ["import mpma_jax", ""])
+@support.needs_posix
 def test_a_fork_after_jax_has_started_fails_at_once_with_the_cause(early):
     program = f"""
 import multiprocessing, jax

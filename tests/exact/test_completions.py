@@ -118,6 +118,7 @@ def test_several_squares_go_into_each_format(extension, tmp_path):
     assert sorted(found) == sorted(reference.completions(result.instance))
 
 
+@support.needs_posix
 def test_ctrl_c_keeps_what_was_found(tmp_path):
     np.savetxt(puzzle := tmp_path / "empty.txt", np.zeros((7, 7)), "%d")
     process = support.start(f"--instance={puzzle}", "--solutions=0", f"--report={tmp_path}/r.json")
