@@ -130,7 +130,9 @@ def test_a_signal_ends_the_run_with_everything_written(name, hard, start, tmp_pa
     number = getattr(signal, name)
     square, report, saved = (tmp_path / name for name in ("s.txt", "r.json", "c"))
     files = (f"--output={square}", f"--report={report}", f"--checkpoint={saved}")
+    earlier = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under `nohup`.
     process = start(hard, *SEARCH, *files, "--checkpoint_seconds=0", "--time_limit=600")
+    signal.signal(signal.SIGHUP, earlier)
     # SIGINT comes in the middle of compiling, and SIGTERM in the middle of the search.
     support.wait_until(
         lambda: saved_generation(saved) >= (0 if number == signal.SIGINT else 2), process
@@ -156,7 +158,7 @@ def test_sigkill_leaves_a_legal_square_and_no_child(start, tmp_path):
         with contextlib.suppress(psutil.Error):
             return [child for child in parent.children() if child.cpu_times().user > 1.5]
 
-    support.wait_until(busy_children, process)
+    support.wait_until(lambda: square.exists() and busy_children(), process)
     children = parent.children()
     assert not parent.net_connections()
     process.kill()

@@ -69,7 +69,7 @@ def test_a_fresh_process_is_timed_from_outside():
     record = runs.run_command(read_instance([[1, 0], [0, 2]]), {"seed": 1})
     assert (record["filled"], record["seed"], record["square"]) == (2, 1, [[1, 0], [0, 2]])
     assert record["seconds"] > 0.01
-    assert record["peak_bytes"] > 1 << 20
+    assert record["peak_bytes"] > 1 << 20 or sys.platform == "win32"  # It has no `wait4`.
 
 
 @pytest.mark.slow

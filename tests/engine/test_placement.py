@@ -59,7 +59,7 @@ def gpu(monkeypatch):
     monkeypatch.setattr(startup, "take_devices", pretend)
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
     monkeypatch.setattr(machine, "has_accelerator", lambda: True)
-    monkeypatch.setattr(presets, "_ACCELERATOR_CANDIDATES", 1 << 17)  # A population of 128.
+    monkeypatch.setattr(presets, "_ACCELERATOR_CANDIDATES", 1 << 19)  # A population of 128.
 
 
 def where(result):

@@ -90,7 +90,7 @@ def test_a_file_or_folder_of_that_name_comes_first(tmp_path, monkeypatch):
         ("QC-20-99-1", "after 361 of its 396 givens, so at most 90%"),
         ("data/QC-50-70-1.txt", "pass the name QC-50-70-1$"),
         ("instances/qc-50-70/", "pass the name QC-50-70$"),
-        ("QC-500-70-1.txt", "No such file or directory$"),
+        ("QC-500-70-1.txt", "(No such file or directory|File not found)$"),
     ],
 )
 def test_a_name_that_cannot_be_built_is_refused(name, cause):
