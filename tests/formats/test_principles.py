@@ -157,6 +157,7 @@ def test_an_outlined_grid_with_a_repeat_is_refused_for_that(saved):
         (",".join("1004041020030320"), 4, 8),
         ("2 2\n1 0 0 4\n0 4 1 0\n2 0 0 3\n0 3 2 0\n", 4, 8),
         ("1xx4\nx41x\n2xx3\nx3xx\n", 4, 7),
+        (";oats;\noats;maize;\n;rye;\n", 3, 4),
         ("sep=~\n1~~\n~2~\n~~3\n", 3, 3),
         ("sep=|\nAnn||\n|Bo|\n||Cy\n", 3, 3),
         ("0.5,1,1.5,2\n1,,,\n,,,\n,,,0.5\n", 4, 6),
@@ -179,6 +180,10 @@ def test_these_are_read_at_once(text, order, given, saved):
         ("1,,,4\n,4,1\n2,,,3\n,3,2\n", "--cells=A1:D4"),
         ("a,+,+\n+,b,+\n+,d,c\n", "--empty=\\+"),
         ("plot,c1,c2,c3\nr1,0,,\nr2,,0,\nr3,,,2.5\n", "--symbols=0,2.5,new1.*--empty=0"),
+        (
+            ",Mo,Tu,We,Room\n1,,,1,R 1\n2,,2,,R 2\n3,3,,,R 3\n,,,,\n1,a b,,,\n2,c d,,,\n3,e f,,,\n",
+            "A1:D4",
+        ),
         ("356,,\n,245,\n,,132\n", "--symbols=132,245,356"),
     ],
 )

@@ -118,7 +118,7 @@ def _is_convincing(guess: _Guess, hints: Hints) -> bool:
 
 def _beats(guess: _Guess, refusal: Refusal, hints: Hints) -> bool:
     """Whether a doubtful cut serves the user better than the whole file's refusal."""
-    if guess.has_one_shape:
+    if guess.has_one_shape and not any(map(_may_be_a_legend, guess.grids)):
         return True
     return refusal.kind is not Kind.GRID_FOUND and (hints.is_square or len(guess.grids) > 1)
 

@@ -99,7 +99,9 @@ def _candidates(fields: Fields, frames: list[Frame], hints: Hints) -> Iterator[C
             if not (view.has_plausible_labels or frame.is_inner):
                 continue
             candidate = Candidate(reading, view.around, list_oddities(view))
-            if reading.pads_rows or swallows_text(reading, hints) or not view.has_plausible_labels:
+            is_outdone = frame.is_inner and frame != frames[0]  # by a fuller one
+            is_strained = reading.pads_rows or not view.has_plausible_labels
+            if is_outdone or is_strained or swallows_text(reading, hints):
                 candidate = candidate.losing(Loss.PERHAPS_CELLS)
             if candidate.around.loss < Loss.THE_GRID:
                 yield candidate

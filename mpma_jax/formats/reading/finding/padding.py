@@ -119,6 +119,10 @@ def _square_sizes(
     # There are more lines than the grid needs. How sure that is depends on its givens.
     givens_per_row = givens / needed if needed >= max(symbols, _LEAST_TELLING_ORDER) else 0
     is_moved = down.has_margin and across.has_margin
+    from_the_corner = 1 + max(down.used[-1], across.used[-1])
+    has_margin = down.has_margin or across.has_margin
+    if is_spreadsheet and givens_per_row < 2 and has_margin and needed < from_the_corner <= written:
+        return [needed, from_the_corner]
     if is_spreadsheet or givens_per_row >= 2:
         has_spacers = any(axis.follows_text or axis.precedes_text for axis in (down, across))
         ends_as_a_square = down.room == across.room and not (is_moved or has_spacers)
@@ -147,14 +151,17 @@ def _rectangles(
     is_telling = givens >= len(down.span) + len(across.span) > _LEAST_TELLING_ORDER + 1
     is_moved = down.has_margin and across.has_margin
     outgrows_symbols = any(axis.room > count >= len(axis.span) for axis in axes)
-    is_a_canvas = any(axis.room > max(count, axis.used[-1] + 2) for axis in axes)
-    if (is_telling and outgrows_symbols) or (is_moved and (is_telling or is_spreadsheet)):
-        choices = [[axis.used if axis.has_labels else axis.span] for axis in axes]
-    elif is_spreadsheet and (outgrows_symbols or is_a_canvas):
-        choices = [_any_number(axis._replace(length=axis.used[-1] + 1)) for axis in axes]
-    else:
-        choices = [_any_number(axis) for axis in axes]
-    return itertools.starmap(Kept, itertools.product(*choices))
+    is_a_canvas = is_spreadsheet and any(x.room > max(count, x.used[-1] + 2) for x in axes)
+    has_surplus = (is_telling or is_spreadsheet) and (is_moved or outgrows_symbols or is_a_canvas)
+
+    def choices(axis: Axis) -> list[list[int]]:
+        if not has_surplus or axis.has_labels:
+            return _any_number(axis)
+        if is_moved or (is_telling and axis.used[-1] >= count >= len(axis.span)):
+            return [axis.span]
+        return _any_number(axis._replace(length=axis.used[-1] + 1))
+
+    return itertools.starmap(Kept, itertools.product(*map(choices, axes)))
 
 
 def lines_to_keep(

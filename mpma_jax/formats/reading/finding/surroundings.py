@@ -210,9 +210,14 @@ def swallows_text(reading: Reading, hints: Hints) -> bool:
     uses = collections.Counter(filter(None, itertools.chain(*rows)))
     words = {x for x in uses if uses[x] == 1 and len(x) > 1 and not is_numeric(x)}
     hollow = [[line for line in lines if {*line} <= {"", *words}] for lines in nearly_blank]
-    has_a_word = any(any(line) for lines in hollow for line in lines)
-    are_others_common = uses.total() - len(words) >= 2 * (len(uses) - len(words)) > 0
-    return all(hollow) and has_a_word and are_others_common
+    text = {field for lines in hollow for line in lines for field in line if field}
+    if not (all(hollow) and text):
+        return False
+    # The rest must show that it is whole: each of its symbols is there, and is common.
+    symbols = uses.keys() - text
+    places = [(r, c) for r, row in enumerate(rows) for c, x in enumerate(row) if x in symbols]
+    order = max((max(axis) - min(axis) + 1 for axis in zip(*places, strict=True)), default=0)
+    return len(symbols) >= max(order, _LEAST_ORDER) and uses.total() - len(text) >= 2 * order
 
 
 def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundings:
