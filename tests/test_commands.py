@@ -123,7 +123,7 @@ def test_bad_input_exits_with_2(module, flags, message):
     [
         "SIGINT",
         "SIGTERM",
-        *(pytest.param(x, marks=pytest.mark.slow) for x in ("SIGHUP", "SIGUSR1")),
+        *support.slow("SIGHUP", "SIGUSR1"),
     ],
 )
 def test_a_signal_ends_the_run_with_everything_written(name, hard, start, tmp_path):

@@ -31,7 +31,7 @@ def names_in(summary):
     return [os.path.basename(row["instance"])[0] for row in rows]
 
 
-@pytest.mark.parametrize("name", ["o.txt", pytest.param("o.npy", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", ["o.txt", *support.slow("o.npy")])
 def test_answers_behind_a_hard_instance_survive_a_kill(name, hard_then_easy, tmp_path):
     output = tmp_path / name
     process = support.start(*hard_then_easy, f"--output={output}", "--time_limit=600")
