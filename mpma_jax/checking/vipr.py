@@ -165,7 +165,7 @@ class _Checker:
 
     def step(self, index: int) -> None:
         words = self._words
-        (_, sense) = words.take(2)
+        _, sense = words.take(2)
         limit = words.integer()
         (side,) = words.take(1)
         if side == b"1" and sense in (b"L", b"G"):

@@ -277,7 +277,7 @@ def advance(
 
     def run(shared: tuple, individual: tuple[TabuState, jax.Array]) -> TabuState:
         (tables, terms, steps) = shared
-        (state, seed) = individual
+        state, seed = individual
         end = state.iteration + steps
         return lax.while_loop(
             lambda state: is_running(terms, state) & (state.iteration < end),

@@ -138,7 +138,7 @@ class Layout:
 
     def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
         """The bytes needed and available, and where, in the place that is shortest of them."""
-        (host, device) = self._memory()
+        host, device = self._memory()
         (devices, room, _) = self.backend
         if room is None:
             return host + devices * device, host_bytes, ""

@@ -142,7 +142,7 @@ def _fewer_restrictions(
     runs = collections.deque([(np.flatnonzero(kept), 1)] if kept.any() else [])
     while runs:
         pause()
-        (run, rounds) = runs.popleft()
+        run, rounds = runs.popleft()
         rest = kept.copy()
         rest.flat[run] = False
         decision = decide(restricted_to(alone, rest), alone.grid, rounds)

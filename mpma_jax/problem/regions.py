@@ -80,7 +80,7 @@ def make_layers(
     shape: tuple[int, ...], boxes: tuple[int, int] | None, names: np.ndarray | None, diagonals: bool
 ) -> tuple[Layer, ...]:
     """From checked boxes and names. The diagonals may cross, so each is a layer."""
-    (rows, columns) = np.indices(shape)
+    rows, columns = np.indices(shape)
     layers = []
     if boxes:
         layers.append(_box_layer(shape, boxes))

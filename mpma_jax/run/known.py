@@ -171,13 +171,13 @@ class Known:
                 self._offer(grids[0], strand, is_checked=True)
                 self._count(grids)
                 if strand == "sat":
-                    self.from_sat = self.from_sat + len(grids)
+                    self.from_sat += len(grids)
                     self.sat_spoke_at = self._now
             case found.Draws(grids, sampling):
                 self._check_completions(grids)
                 if not self.draws:  # The square that showed there to be a completion is not fair.
                     self._adopt(grids[0].astype(np.int32), strand)
-                self.draws = self.draws + len(grids)
+                self.draws += len(grids)
                 self.sampling = sampling
                 self._listener.deliver(grids)
             case found.NoMore(total):

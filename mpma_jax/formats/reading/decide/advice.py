@@ -61,7 +61,7 @@ def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
     if len(titles) != 1:
         return unreadable(f"{refusal}; pick one with --sheet")
     title = titles[0]
-    outcome = outcomes[titles[0]]
+    outcome = outcomes[title]
     if isinstance(outcome, Refusal):
         return unreadable(
             f"{refusal}; pick one with --sheet, as {title!r}, which is refused: {outcome}"

@@ -25,7 +25,7 @@ def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
 
 def grown(instance: Instance, order: int) -> Instance | Refusal:
     """Padded with empty rows and columns. Numbered symbols go on counting."""
-    (rows, columns) = instance.grid.shape
+    rows, columns = instance.grid.shape
     names = instance.symbols
     labels = instance.labels
     for first in (0, 1):

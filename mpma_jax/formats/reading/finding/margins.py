@@ -17,7 +17,7 @@ _DECLARED_ORDER = re.compile(r"(order|size|n) ?[=:]? ?([0-9]{1,9})", re.IGNORECA
 def check_margin(margin: Row, table: Table) -> Table | Refusal:
     """Notes a skipped line, or holds the grid to one that states its size or number of givens."""
     fields = margin.filled
-    (rows, columns) = table.shape
+    rows, columns = table.shape
     is_spelt = table.notation.runs_cells_together and len(fields[0]) == 1
     text = "".join(fields) if is_spelt else " ".join(fields)
     if declared := _DECLARED_ORDER.fullmatch(text):

@@ -18,7 +18,7 @@ from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 
 
 def _not_a_square(table: Table, hints: Hints) -> Refusal:
-    (rows, columns) = table.shape
+    rows, columns = table.shape
     order = max(table.shape)
     cells = set(itertools.chain(*table.rows))
     names = names_in(cells, find_choices(cells, hints, order))

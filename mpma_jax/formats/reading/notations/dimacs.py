@@ -69,8 +69,8 @@ def _check_edges(text: str, edges: np.ndarray, shape: tuple[int, int], source: s
     rows, columns = shape
     low = edges.min(1)
     high = edges.max(1)
-    (row, column) = np.divmod(low, columns)
-    (far_row, far_column) = np.divmod(high, columns)
+    row, column = np.divmod(low, columns)
+    far_row, far_column = np.divmod(high, columns)
     wrong = (low < 0) | (high >= rows * columns) | ((row == far_row) == (column == far_column))
     if wrong.any():
         u, v = edges[wrong][0] + 1
