@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,13 +33,19 @@ class Info(NamedTuple):
     mean_filled: jax.Array  # [] the mean score of the new population
 
 
+def _as_in_the_engine(numbers: Any) -> Any:
+    """Keeps XLA from folding constants, which would round differently from the engine's inputs."""
+    return lax.optimization_barrier(numbers)
+
+
 def init(key: jax.Array, operators: Operators, config: Config) -> State:
     """The state before the first generation, which makes its children from nothing."""
     problem = operators.problem
     rewards = config.recipes.reward
     neutral = jnp.zeros((len(rewards), 0), jnp.float32)
     if config.crossover == "belief":
-        neutral = jax.vmap(operators.neutral_messages)(rewards)
+        # Under `vmap` they would round differently from the engine's.
+        neutral = lax.map(operators.neutral_messages, _as_in_the_engine(rewards))
     tested_bytes = -(-config.pop // 8) if config.matching == "nearest" else 0
     return State(
         generation=jnp.int32(0),
@@ -79,7 +85,7 @@ def _breed(
         crossover=config.crossover,
         steering=belief.steering_for(config.patient, config.fading),
         beta=config.beta,
-        recipe=jax.tree.map(lambda each: each[number], config.recipes),
+        recipe=_as_in_the_engine(jax.tree.map(lambda each: each[number], config.recipes)),
         neutral=state.neutral[number],
     )
     sweeps = [each * (config.crossover == "belief") for each in config.sweeps]
@@ -87,7 +93,7 @@ def _breed(
         counts: list = sorted(set(sweeps))
         branch = jnp.array([counts.index(each) for each in sweeps])[number]
     else:
-        counts = [jnp.array(sweeps)[number]]
+        counts = [_as_in_the_engine(jnp.array(sweeps)[number])]
         branch = jnp.int32(0)
     branches = [functools.partial(breed, sweeps=each) for each in counts]
     if config.crossing < 1:

@@ -104,9 +104,12 @@ def spacing(config: Config, num_open: Number, generation: Number) -> Number:
     """The largest distance at which two individuals are too close. It shrinks over an epoch."""
     if config.gamma is not None:
         return num_open / config.gamma + _ROUNDING_GUARD
+    # It is reckoned in whole hundredths of a cell, so that 32 and 64 bits give the same answer.
     epoch = epoch_of(config, generation)
-    shrinkage = (config.first_spacing - config.last_spacing) * (generation - epoch.first)
-    return num_open * (config.first_spacing - shrinkage / epoch.length)
+    first, last = (round(100 * x) * num_open for x in (config.first_spacing, config.last_spacing))
+    rate, remainder = divmod(last - first, epoch.length)
+    elapsed = generation - epoch.first
+    return (first + rate * elapsed + remainder * elapsed // epoch.length) // 100
 
 
 def restarts(config: Config, generation: Number) -> Number:

@@ -109,7 +109,10 @@ def breed(
     first = parents[jnp.minimum(indices, size - 1)]
     second = parents[partners]
     if crossover == "belief":
-        return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)
+        # XLA would drop an axis of length 1 from whole arrays, and then sum in another order.
+        copies = 2 if len(keys) == 1 and operators.needs_fixed_counts else 1
+        block = (jnp.concatenate([each] * copies) for each in (keys, first, second))
+        return operators.belief_children(*block, recipe, neutral, sweeps, steering)[: len(keys)]
     named: dict[Any, Crossover] = {
         "aux": functools.partial(crossovers.aux, beta=beta),
         "ux": crossovers.ux,
