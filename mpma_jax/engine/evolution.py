@@ -2,10 +2,12 @@
 
 import dataclasses
 import functools
+import time
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mpma_jax.engine import statistics
 from mpma_jax.engine.children import ChildMaker
 from mpma_jax.engine.compiling import CompileError
 from mpma_jax.engine.devices import Devices, Rehearsal
@@ -51,6 +53,7 @@ class Evolution:
         """Yields the state after each block and each population update, until a limit is met."""
         try:
             self._load()
+            self._clock_offset = state.seconds - self._time_without_compiling()
             while not limits.reached(state):
                 if len(state.children) < len(state.population):
                     for state in self._breed(state, limits):  # noqa: B020
@@ -81,6 +84,13 @@ class Evolution:
         )
         self._selector = Selector(operators, layout, devices, hooks.pause)
         self._operators = operators
+
+    def _time_without_compiling(self) -> float:
+        return time.perf_counter() - self._devices.compile_seconds
+
+    def seconds(self) -> float:
+        """Returns the seconds of search so far, over all parts of a resumed run."""
+        return self._time_without_compiling() + self._clock_offset
 
     def _compile_ahead(self, rehearse: Callable[[Rehearsal], object]) -> None:
         """If a program turns out to be new, those that `rehearse` calls compile beside it."""
@@ -140,7 +150,10 @@ class Evolution:
             count = min([len(block), *(np.flatnonzero(limits.met_by(scores, totals)) + 1)])
             children[first : first + count] = block[:count]
             state = dataclasses.replace(
-                state, children=children[: first + count], moves=int(totals[count - 1])
+                state,
+                children=children[: first + count],
+                moves=int(totals[count - 1]),
+                seconds=self.seconds(),
             )
             winner = int(scores[:count].argmax())
             if scores[winner] > state.filled:
@@ -149,6 +162,7 @@ class Evolution:
                     state.generation + 1,
                     int(totals[winner]),
                     self._hooks.clock(),
+                    state.seconds,
                 )
                 state = dataclasses.replace(
                     state, best=block[winner], history=(*state.history, news)
@@ -163,9 +177,20 @@ class Evolution:
             population, tested = self._selector.survivors(
                 self._turn(state), pool, state.tested, spacing
             )
+        individuals = population[:, : self.layout.num_open]
+        latest = statistics.Statistics(
+            generation=state.generation + 1,
+            seconds=self.seconds(),
+            best=state.filled,
+            mean=self._reduction.instance.given
+            + int(np.count_nonzero(individuals)) / len(individuals),
+            diversity=statistics.diversity(individuals),
+        )
         return dataclasses.replace(
             state,
-            generation=state.generation + 1,
+            generation=latest.generation,
+            seconds=latest.seconds,
+            statistics=statistics.extended(state.statistics, latest),
             population=population,
             tested=tested,
             children=population[:0],

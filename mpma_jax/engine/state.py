@@ -8,6 +8,7 @@ import numpy as np
 
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.statistics import Statistics
 
 
 class Improvement(NamedTuple):
@@ -17,6 +18,7 @@ class Improvement(NamedTuple):
     generation: int  # from 1; 0 is before the search
     moves: int
     seconds: float
+    seconds_without_compiling: float
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class SearchState:
     best: np.ndarray  # [V] the first individual to reach the best score
     moves: int = 0
     history: tuple[Improvement, ...] = ()
+    statistics: tuple[Statistics, ...] = ()
+    seconds: float = 0.0  # of search so far, without starting JAX and compiling
 
     @classmethod
     def start(cls, layout: Layout, best: np.ndarray, given: int) -> "SearchState":
@@ -46,7 +50,7 @@ class SearchState:
             partners=np.zeros(pop, np.int32),
             children=population[:0],
             best=layout.pad(best),
-            history=(Improvement(given + int(np.count_nonzero(best)), 0, 0, 0.0),),
+            history=(Improvement(given + int(np.count_nonzero(best)), 0, 0, 0.0, 0.0),),
         )
 
     @property

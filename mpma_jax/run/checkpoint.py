@@ -13,6 +13,7 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.options import SEARCH_OPTIONS
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
+from mpma_jax.engine.statistics import Statistics
 from mpma_jax.errors import InputError
 from mpma_jax.formats.versions import check_version
 from mpma_jax.problem.legality import find_faults
@@ -21,7 +22,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.system.files import Path, write_atomically
 from mpma_jax.system.locks import lock
 
-VERSION = 2  # It has more settings than 1, whose searches go on with their defaults.
+VERSION = 3  # Version 2 has no statistics, and version 1 also has fewer settings.
 _FORMAT = "mpma-checkpoint"
 
 
@@ -46,6 +47,8 @@ def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
         "generation": state.generation,
         "moves": state.moves,
         "history": state.history,
+        "statistics": state.statistics,
+        "seconds_without_compiling": state.seconds,
         "seconds": checkpoint.seconds,
     }
     stream = io.BytesIO()
@@ -60,6 +63,17 @@ def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
         square=checkpoint.square,
     )
     return stream.getvalue()
+
+
+def _upgraded(header: dict) -> dict:
+    """Returns a header in the newest version. Earlier ones did not time compiling apart."""
+    if header["version"] >= 3:
+        return header
+    return header | {
+        "history": [[*entry, entry[-1]] for entry in header["history"]],
+        "statistics": [],
+        "seconds_without_compiling": header["seconds"],
+    }
 
 
 def _check_identity(header: dict, reduction: Reduction, options: Options, source: str) -> None:
@@ -96,6 +110,7 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
             _check_identity(header, reduction, options, source)
+            header = _upgraded(header)
             arrays = dict(archive)  # Reading a member checks its CRC.
         layout = Layout.of(Settings.from_json(header["parameters"]), reduction, Backend())
         pop = layout.settings.pop
@@ -120,6 +135,8 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
             best=best,
             moves=int(header["moves"]),
             history=tuple(Improvement(*entry) for entry in header["history"]),
+            statistics=tuple(Statistics(*entry) for entry in header["statistics"]),
+            seconds=float(header["seconds_without_compiling"]),
         )
         if state.filled != np.count_nonzero(reduction.to_grid(best)):
             raise ValueError("the best score is not that of the best square")

@@ -82,6 +82,7 @@ class Known:
         self.history = list(start.state.history)
         self._now = 0.0
         self.interim = self.instance.grid
+        self.interim_seconds = 0.0
         was_searched = self.history[-1].generation > 0
         self._adopt(reduction.to_grid(start.state.best), "search" if was_searched else "start")
         for square in start.squares:
@@ -162,8 +163,9 @@ class Known:
                 self.effort = finding
             case found.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
-            case Interim(grid) if np.count_nonzero(grid) > np.count_nonzero(self.interim):
+            case Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(self.interim):
                 self.interim = self._checked(grid[None])[0]
+                self.interim_seconds = seconds
             case found.Square(grid):
                 self._offer(grid, strand)
             case found.Completions(grids):
@@ -217,8 +219,10 @@ class Known:
         if (filled := int(np.count_nonzero(square))) > self.filled:
             square = square if is_checked else self._checked(square[None])[0]
             seconds = self._earlier + self._now
+            # An interim square is the search's. The other solvers compile nothing.
+            own = self.interim_seconds if strand == "interim" else seconds
             self.history.append(
-                Improvement(filled, self.state.generation, self.state.moves, seconds)
+                Improvement(filled, self.state.generation, self.state.moves, seconds, own)
             )
             self._adopt(square, strand)
 

@@ -127,5 +127,6 @@ def build_report(
         "processes": effort.processes,
         "versions": dict(_versions()),
         "history": [entry._asdict() for entry in known.history],
+        "statistics": [entry._asdict() for entry in state.statistics],
         "certificate": {"bound": certified.bound, **certified.certificate.to_json()},
     }

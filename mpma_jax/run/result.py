@@ -84,6 +84,11 @@ class Result:
         return self.report["verdict"]
 
     @property
+    def statistics(self) -> list[dict[str, Any]]:
+        """For each generation, the `best` and `mean` scores, the `diversity` and the `seconds`."""
+        return self.report.get("statistics", [])
+
+    @property
     def explanation(self) -> str | None:
         """Under `explain=True`, the report's `clash` in plain words and the input's labels."""
         return (

@@ -29,6 +29,7 @@ _MOST_REPEATS = 50  # searches in a row that find nothing new
 @dataclasses.dataclass(frozen=True)
 class Interim:
     grid: np.ndarray  # from a local search that is under way
+    seconds: float = 0.0  # of search, without compiling
 
 
 @dataclasses.dataclass(frozen=True)
@@ -88,6 +89,9 @@ def search(
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
         link.send(Effort(*machine, form, watch.stage, dict(watch.seconds)))
 
+    def send_interim(individual: np.ndarray) -> None:
+        link.send(Interim(reduction.to_grid(individual), evolution.seconds()))
+
     with default_settings(), contextlib.ExitStack() as scope:
         devices, reason = choose_devices(reduction, options, state)
         scope.enter_context(devices.as_default())
@@ -111,7 +115,7 @@ def search(
         hooks = Hooks(
             clock,
             pause,
-            interim=lambda individual: link.send(Interim(reduction.to_grid(individual))),
+            interim=send_interim,
             warn=lambda text: link.send(Note(text, is_warning=True)),
         )
         layout = Layout.of(state.settings, reduction, backend)

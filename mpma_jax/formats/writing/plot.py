@@ -1,4 +1,4 @@
-"""A picture of a run: the square beside its score over time. Needs matplotlib."""
+"""A picture of a run: the square beside its scores and diversity over time. It needs matplotlib."""
 
 import io
 import os
@@ -21,6 +21,7 @@ _OUTLINES = ("black", "#7b3294", "#008837", "#008837")
 _BLUE = "#0a66a8"
 _LARGEST_WITH_SYMBOLS = 30
 _SQUARE_POINTS = 340
+_MOST_MARKERS = 30
 _LEVEL_CHARACTERS = 50  # of all column labels; more are turned
 _LABEL_CHARACTERS = 24  # of one
 
@@ -108,8 +109,28 @@ def _draw_scores(axes: Axes, report: dict[str, Any]) -> None:
         ylim=(lowest - margin, bound + margin),
     )
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(loc="lower right")
+    axes.legend(loc="best")
     axes.grid(alpha=0.3)
+
+
+def _draw_generations(scores: Axes, diversity: Axes, statistics: list[dict[str, Any]]) -> None:
+    """Draws the best and mean scores, and under them the diversity, against the generation."""
+    columns = {key: [entry[key] for entry in statistics] for key in statistics[0]}
+    generations = columns["generation"]
+    marker = "o" if len(generations) <= _MOST_MARKERS else ""
+    scores.plot(generations, columns["best"], color=_BLUE, marker=marker, ms=3, label="best")
+    scores.plot(generations, columns["mean"], "--", color="0.3", marker=marker, ms=3, label="mean")
+    scores.set(ylabel="cells filled")
+    scores.ticklabel_format(axis="y", useOffset=False)
+    scores.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    scores.tick_params(labelbottom=False)
+    scores.legend(loc="lower right", ncols=2)
+    diversity.sharex(scores)
+    diversity.plot(generations, columns["diversity"], color="0.3", marker=marker, ms=3)
+    diversity.set(xlabel="generation", ylabel="diversity", ylim=(0, 1))
+    diversity.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for axes in (scores, diversity):
+        axes.grid(alpha=0.3)
 
 
 def write_plot(
@@ -117,7 +138,13 @@ def write_plot(
 ) -> None:
     """Draws in the format that the path's extension names."""
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
-    square, scores = figure.subplots(1, 2, width_ratios=(6, 5))
+    left, right = figure.add_gridspec(1, 2, width_ratios=(6, 5))
+    square = figure.add_subplot(left)
+    if statistics := report.get("statistics"):
+        scores, *by_generation = map(figure.add_subplot, right.subgridspec(3, 1))
+        _draw_generations(by_generation[0], by_generation[1], statistics)
+    else:
+        scores = figure.add_subplot(right)
     _draw_square(square, instance, grid, report.get("clash") or [])
     _draw_scores(scores, report)
     scores.yaxis.set_major_locator(MaxNLocator(integer=True))
