@@ -25,6 +25,7 @@ from mpma_jax.cpu import picking
 from mpma_jax.cpu.tracing import default_arithmetic, on_each_shard
 from mpma_jax.engine.buckets import Sizes, padded_sizes
 from mpma_jax.engine.implementations import check_implementation, with_operators
+from mpma_jax.engine.operator_table import TABU, WALK, algorithm_of, needs_whole_arrays
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_problem
@@ -36,7 +37,8 @@ from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 from mpma_jax.search import belief, crossovers, generation, singly, tabu
 from mpma_jax.search import fitness as scores
-from mpma_jax.search.config import Config, Crossover, Recipe, Rules
+from mpma_jax.search.algorithm import Method
+from mpma_jax.search.config import Config, Recipe, Rules
 from mpma_jax.search.generation import Info, State
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import Problem, without_misfits
@@ -153,7 +155,7 @@ def stack_problems(instances: Sequence[Instance]) -> Problem:
 def make_config(
     instance: Instance,
     *,
-    crossover: str | Crossover | None = None,
+    crossover: str | Callable | None = None,
     implementation: str = "auto",
     **flags: Any,
 ) -> Config:
@@ -212,6 +214,18 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
     return grid
 
 
+def _with_config(
+    function: Callable[..., _Value], key: jax.Array, problem: Problem, config: Config, *rest: State
+) -> _Value:
+    """Calls a function of `search.generation` with the operators that the engine would use."""
+    is_whole = needs_whole_arrays(config, has_regions=problem.families > 3)
+    return with_operators(
+        "array" if is_whole else config.implementation,
+        problem,
+        lambda form: function(key, form, algorithm_of(config), config, *rest),
+    )
+
+
 @_operator
 def init(key: jax.Array, problem: Problem, config: Config) -> State:
     """The state before the first generation: no population yet, and a random legal `best`.
@@ -221,9 +235,7 @@ def init(key: jax.Array, problem: Problem, config: Config) -> State:
         problem: The instance, from `make_problem`.
         config: The search's numbers, from `make_config`.
     """
-    return with_operators(
-        config.implementation, _single(problem), lambda form: generation.init(key, form, config)
-    )
+    return _with_config(generation.init, key, _single(problem), config)
 
 
 @_operator
@@ -243,9 +255,7 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
     # Selection counts filled cells, so it would favour whatever a caller has put in illegally.
     legal = functools.partial(_legal, problem)
     state = state._replace(population=jax.vmap(legal)(state.population), best=legal(state.best))
-    return with_operators(
-        config.implementation, problem, lambda form: generation.step(key, form, config, state)
-    )
+    return _with_config(generation.step, key, problem, config, state)
 
 
 @_operator
@@ -312,10 +322,15 @@ def tabu_step(
 
 
 def _search(
-    implementation: str, kind: str, key: jax.Array, problem: Problem, start: jax.Array, rules: Rules
+    implementation: str,
+    method: Method,
+    key: jax.Array,
+    problem: Problem,
+    start: jax.Array,
+    rules: Rules,
 ) -> jax.Array:
     def run(form: Operators) -> jax.Array:
-        return singly.local_search(form, kind, key, start, rules)
+        return singly.local_search(form, method, key, start, rules)
 
     return with_operators(implementation, problem, run)
 
@@ -345,7 +360,7 @@ def tabu_search(
     """
     chex.assert_rank([phi, alpha], 0)
     start = _individual(problem, individual)
-    return _search(implementation, "tabu", key, problem, start, Rules(moves, phi, alpha))
+    return _search(implementation, TABU, key, problem, start, Rules(moves, phi, alpha))
 
 
 @_operator
@@ -482,4 +497,4 @@ def walk(
             "auto" to follow the platform that your program is compiled for.
     """
     legal = _legal(problem, individual)
-    return _search(implementation, "walk", key, problem, legal, Rules(tries, uphill=uphill))
+    return _search(implementation, WALK, key, problem, legal, Rules(tries, uphill=uphill))

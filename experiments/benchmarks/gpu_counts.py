@@ -91,7 +91,8 @@ class _DryDevices(Rehearsal):
 
     def _executable(self, function: Callable, statics: dict, shared: dict, block: dict) -> Any:
         compilation = self._compilation(function, statics, shared, block)
-        self.compiled[function.__name__, statics.get("kind", "sweep")] = compilation.wait()
+        kind = statics["method"].name if "method" in statics else "sweep"
+        self.compiled[function.__name__, kind] = compilation.wait()
         return super()._executable(function, statics, shared, block)
 
 
@@ -105,7 +106,7 @@ def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
         for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
             pass
         for (stage, kind), compiled in devices.compiled.items():
-            if stage == "advance" or (stage, settings.crossover) == ("breed", "belief"):
+            if stage == "advance" or (stage == "breed" and settings.algorithm.crossover.prepare):
                 yield f"`--preset={preset}`, block of {layout.block}: {kind}", kind, compiled
 
 

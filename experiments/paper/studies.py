@@ -18,7 +18,7 @@ from scipy import stats
 
 from experiments.runner.runs import Record, load_instances, run_grid
 from experiments.runner.tables import group, markdown
-from mpma_jax.engine.options import CROSSOVERS
+from mpma_jax.engine.operator_table import CROSSOVERS
 from mpma_jax.interface import cli
 from mpma_jax.system.files import check_writable, write_atomically
 

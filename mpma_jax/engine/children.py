@@ -13,9 +13,11 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.stopwatch import Stopwatch
-from mpma_jax.search import belief, schedule, stages
+from mpma_jax.search import stages
+from mpma_jax.search.algorithm import NO_CROSSOVER
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.schedule import Plan
 from mpma_jax.search.stages import Turn
 
 _CHUNK_SECONDS = 0.2
@@ -42,7 +44,9 @@ class ChildMaker:
         self._twins = layout.backend.twins
         self._stopwatch = stopwatch
         self._hooks = hooks
-        self.phases = schedule.phases(config, layout.num_open)
+        algorithm = layout.settings.algorithm
+        self._crossover = algorithm.crossover
+        self.phases = algorithm.local_search.phases(config, layout.num_open)
         self._rules = [devices.copy_to_all(phase.rules) for phase in self.phases]
         self._chunk_steps = [_CHUNK_STEPS] * len(self.phases)
         self._program = functools.cache(devices.program)
@@ -54,32 +58,29 @@ class ChildMaker:
         traced = {name: np.int32(count) for name, count in counts.items()}
         return functools.partial(self._program(stage, split, **statics), **traced)
 
-    def _prepare_breeding(self, number: int, crosses: bool) -> Callable:
-        """`stages.breed` with a recipe's numbers and starting messages on the devices."""
+    def _prepare_breeding(self, recipe: int, crosses: bool) -> Callable:
+        """Returns `stages.breed`, with a recipe's numbers and starting messages on the devices."""
         config = self._config
-        neutral = np.zeros(0, np.float32)
-        sweeps = 0
-        recipe = jax.tree.map(lambda each: each[number], config.recipes)
-        crossover = config.crossover if crosses else "none"
-        if crossover == "belief":
-            settle = self._program(stages.neutral_messages)
-            neutral = settle(operators=self._operators, reward=recipe.reward)
-            sweeps = config.sweeps[number]
-        numbers = {"recipe": recipe, "neutral": neutral, "beta": config.beta}
+        crossover = self._crossover if crosses else NO_CROSSOVER
+        numbers = self._devices.copy_to_all(stages.crossover_numbers(config, crossover, recipe))
+        prepared = None
+        if crossover.prepare:
+            prepare = self._program(stages.prepare_breeding, crossover=crossover)
+            prepared = prepare(operators=self._operators, numbers=numbers)
         breed = self._counted(
             stages.breed,
             ("indices", "partners"),
-            {"sweeps": sweeps},
-            crossover=crossover,
-            steering=belief.steering_for(config.patient, config.fading),
+            {"sweeps": stages.sweeps_of(config, crossover)[recipe]},
+            **stages.crossover_constants(config, crossover),
         )
         return functools.partial(
-            breed, operators=self._operators, **self._devices.copy_to_all(numbers)
+            breed, operators=self._operators, numbers=numbers, prepared=prepared
         )
 
     def make(
         self,
         turn: Turn,
+        plan: Plan,
         parents: jax.Array | np.ndarray,
         partners: np.ndarray,
         first: int,
@@ -91,8 +92,7 @@ class ChildMaker:
         """
         indices = np.arange(first, first + self._block, dtype=np.int32)
         with self._stopwatch.timing("crossover"):
-            when = self._config, int(turn.generation)
-            breed = self._breeding(schedule.recipe_number(*when), schedule.crosses(*when))
+            breed = self._breeding(plan.recipe, plan.crosses)
             partners = partners.take(indices, mode="clip")
             children = breed(turn=turn, parents=parents, indices=indices, partners=partners)
             if initial is not None and first == 0:
@@ -108,11 +108,11 @@ class ChildMaker:
         self, number: int, turn: Turn, indices: np.ndarray, children: Any
     ) -> tuple[jax.Array, np.ndarray]:
         """Runs phase `number` on a whole block: the best of each search, and its moves."""
-        (kind, purpose, rules) = self.phases[number]
+        method, rules, _, purpose = self.phases[number]
         operators = self._operators
         self._hooks.pause()
-        with self._stopwatch.timing("crossover" if kind == "walk" else "local_search"):
-            searches = self._program(stages.start, ("indices", "children"), kind=kind)(
+        with self._stopwatch.timing("crossover" if method.ends_breeding else "local_search"):
+            searches = self._program(stages.start, ("indices", "children"), method=method)(
                 operators=operators,
                 turn=turn,
                 purpose=np.int32(purpose),
@@ -123,7 +123,9 @@ class ChildMaker:
             for chunk in itertools.count(1):
                 began = time.perf_counter()
                 steps = self._chunk_steps[number]
-                advance = self._counted(stages.advance, ("searches",), {"steps": steps}, kind=kind)
+                advance = self._counted(
+                    stages.advance, ("searches",), {"steps": steps}, method=method
+                )
                 searches, outcome = advance(
                     operators=operators, rules=self._rules[number], searches=searches
                 )

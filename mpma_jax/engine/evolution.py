@@ -106,7 +106,7 @@ class Evolution:
         indices = np.arange(self.layout.block, dtype=np.int32)
         children = np.zeros((len(indices), self.layout.sizes.width), np.uint8)
         child_maker.search(0, turn, indices, children)  # It takes longest, so it starts first.
-        child_maker.make(turn, state.population, state.partners, 0, None)
+        child_maker.make(turn, self._plan(state), state.population, state.partners, 0, None)
 
     def _rehearse_selection(self, state: SearchState, pool: np.ndarray, stage: Rehearsal) -> None:
         selector = Selector(self._operators, self.layout, stage, lambda: None)
@@ -115,26 +115,22 @@ class Evolution:
     def _turn(self, state: SearchState) -> Turn:
         return Turn(self._key, np.int32(state.generation))
 
-    def _match(self, state: SearchState) -> SearchState:
-        config = self._config
-        partners = np.full(config.pop, RANDOM_PARTNER, np.int32)
-        tested = state.tested
-        if schedule.restarts(config, state.generation):
-            founders = np.zeros_like(state.population)
-            if schedule.inherits(config, state.generation):
-                founders[0] = state.best
-            state = dataclasses.replace(state, population=founders)
-            tested = np.zeros_like(tested)
-        elif config.matching == "nearest":
+    def _plan(self, state: SearchState) -> schedule.Plan:
+        return schedule.plan(self._config, self.layout.num_open, state.generation)
+
+    def _match(self, state: SearchState, plan: schedule.Plan) -> SearchState:
+        """Returns the state with this generation's first and second parents."""
+        parents, tested = plan.parents(state.population, state.best, state.tested)
+        partners = np.full(len(parents), RANDOM_PARTNER, np.int32)
+        if state.settings.algorithm.matching.apply and not plan.restarts:
             with self.stopwatch.timing("matching"):
-                partners, tested = self._selector.nearest(
-                    self._turn(state), state.population, tested
-                )
-        return dataclasses.replace(state, partners=partners, tested=tested)
+                partners, tested = self._selector.partners(self._turn(state), parents, tested)
+        return dataclasses.replace(state, population=parents, partners=partners, tested=tested)
 
     def _breed(self, state: SearchState, limits: Limits) -> Iterator[SearchState]:
+        plan = self._plan(state)
         if not len(state.children):
-            state = self._match(state)
+            state = self._match(state, plan)
         self._compile_ahead(functools.partial(self._rehearse_breeding, state))
         parents = self._devices.copy_to_all(state.population)
         initial = self._initial if state.generation == 0 else None
@@ -143,7 +139,7 @@ class Evolution:
         while (first := len(state.children)) < len(children) and not limits.reached(state):
             self._hooks.pause()
             block, moves = self._child_maker.make(
-                self._turn(state), parents, state.partners, first, initial
+                self._turn(state), plan, parents, state.partners, first, initial
             )
             scores = self._reduction.instance.given + np.count_nonzero(block, axis=1)
             totals = state.moves + np.cumsum(moves)
@@ -170,7 +166,7 @@ class Evolution:
             yield state
 
     def _select(self, state: SearchState) -> SearchState:
-        spacing = schedule.spacing(self._config, self.layout.num_open, state.generation)
+        spacing = self._plan(state).spacing
         pool = np.concatenate([state.population, state.children])
         self._compile_ahead(functools.partial(self._rehearse_selection, state, pool))
         with self.stopwatch.timing("update"):

@@ -45,10 +45,10 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     devices.compiler_options = scalar.NATIVE_OPTIONS
     if layout.is_brief:
         devices.compiler_options = scalar.NATIVE_OPTIONS | scalar.QUICK_OPTIONS
-    problem = build_problem(
-        reduction, layout.sizes, ("walk" if layout.settings.only_walks else "cpu",)
-    )
-    return devices.copy_to_all(operators.Twins(problem))
+    forms: tuple[str, ...] = ("walk" if layout.settings.only_walks else "cpu",)
+    if not all(method.cpu for method in layout.settings.methods):
+        forms += ("array",)
+    return devices.copy_to_all(operators.Twins(build_problem(reduction, layout.sizes, forms)))
 
 
 def check_implementation(name: str) -> str:

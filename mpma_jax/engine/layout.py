@@ -22,7 +22,6 @@ _CPU_BLOCK_CANDIDATES = 1 << 22
 _CPU_BLOCK_MOVES = 1 << 19
 _TRIES_PER_MOVE = 16
 _PATIENT_COST = 32  # of a child, against a quick one
-LANES = 32
 _RUNTIME_BYTES = 500 << 20
 
 
@@ -47,7 +46,7 @@ class Layout:
     @classmethod
     def of(cls, settings: Settings, reduction: Reduction, backend: Backend) -> "Layout":
         sizes = padded_sizes(reduction)
-        walks_alone = settings.only_walks and settings.crossover == "none"
+        walks_alone = settings.only_walks and not settings.algorithm.crossover.uses_second_parent
         if walks_alone:
             sizes = roomy(sizes)
         may_complete = settings.only_walks and not forced_holes(reduction)
@@ -56,8 +55,9 @@ class Layout:
     @property
     def is_brief(self) -> bool:
         """Whether compiling is likely to take longer than all its work on whole arrays."""
-        has_patient_beliefs = self.settings.patient and self.settings.crossover == "belief"
-        return self.may_complete and 2 * self.settings.pop <= _CPU_TILE and not has_patient_beliefs
+        settings = self.settings
+        has_patient_beliefs = settings.patient and settings.algorithm.crossover.prepare is not None
+        return self.may_complete and 2 * settings.pop <= _CPU_TILE and not has_patient_beliefs
 
     @property
     def _search_bytes(self) -> int:
@@ -70,25 +70,23 @@ class Layout:
     @property
     def _belief_bytes(self) -> int:
         """One child's beliefs."""
-        arrays = 2 * self.sizes.families + 2 if self.settings.crossover == "belief" else 0
+        arrays = (self.sizes.families + 1) * self.settings.algorithm.crossover.arrays_per_family
         return 4 * arrays * self.sizes.capacity
 
     @property
     def lanes(self) -> int:
         """A core makes children in multiples of this, and throws away any beyond its share."""
-        settings = self.settings
-        is_wide = settings.crossover == "belief" and self.backend.twins and not settings.patient
-        return LANES if is_wide else 1
+        return self.settings.lanes if self.backend.twins else 1
 
     def _most_on_a_core(self) -> int:
         settings = self.settings
         if self.backend.devices == 1 and self.backend.twins and self.may_complete:
             return self.lanes  # Any child may end the run, and no other device waits for a block.
-        moves = (settings.phase1_moves + settings.phase2_moves) * self.num_open
-        moves += settings.walk_tries / _TRIES_PER_MOVE
+        iterations = settings.iterations(self.num_open)
+        moves = iterations["move"] + iterations["try"] / _TRIES_PER_MOVE
         candidates = self.sizes.capacity * (_PATIENT_COST if settings.patient else 1)
         most = min(_CPU_BLOCK_CANDIDATES // candidates, int(_CPU_BLOCK_MOVES / (moves + 1)))
-        return max(self.lanes, most - most % (2 * LANES if self.lanes > 1 else 1))
+        return max(self.lanes, most - most % (2 * self.lanes if self.lanes > 1 else 1))
 
     @property
     def block(self) -> int:
@@ -117,7 +115,7 @@ class Layout:
     @property
     def tested_bytes(self) -> int:
         """The length of one individual's row of tested partners."""
-        return -(-self.settings.pop // 8) if self.settings.matching == "nearest" else 0
+        return self.settings.algorithm.matching.tested_bytes(self.settings.pop)
 
     def _memory(self) -> tuple[int, int]:
         """Generous estimates of the bytes needed on the host, and on each device."""

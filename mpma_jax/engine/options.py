@@ -2,11 +2,10 @@
 
 import dataclasses
 
+from mpma_jax.engine.operator_table import CROSSOVERS, MATCHINGS
 from mpma_jax.keywords import check_fields, option
 
 PRESETS = ("fast", "paper", "paper_partial")
-CROSSOVERS = ("belief", "aux", "ux", "gpx", "magx", "none")
-MATCHINGS = ("nearest", "random")
 IMPLEMENTATIONS = ("auto", "array", "cpu")
 
 
@@ -17,8 +16,8 @@ class SearchOptions:
     preset: str = option(PRESETS, "The algorithm: our default, or one of the paper's two.", "fast")
     seed: int = option(int, "Equal seeds give equal squares, and equal draws.", 0, high=2**32 - 1)
     pop: int | None = option(int, "How many individuals the population has.", low=1, high=2**24)
-    crossover: str | None = option(CROSSOVERS, "How a child is made from two parents.")
-    matching: str | None = option(MATCHINGS, "How the second parent is chosen.")
+    crossover: str | None = option(tuple(CROSSOVERS), "How a child is made from two parents.")
+    matching: str | None = option(tuple(MATCHINGS), "How the second parent is chosen.")
     phase1_moves: float | None = option(
         float, "Tabu moves for each open cell, in a child's first phase.", high=5000
     )

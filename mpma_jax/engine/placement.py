@@ -13,7 +13,8 @@ with the lower estimate wins. No GPU has checked the estimate, which assumes:
 
 from typing import NamedTuple
 
-from mpma_jax.engine.layout import LANES, Backend
+from mpma_jax.engine.layout import Backend
+from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.options import SearchOptions
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.settings import Settings
@@ -76,9 +77,9 @@ def turn_costs(reduction: Reduction) -> dict[str, TurnCost]:
 def _turns(settings: Settings, reduction: Reduction) -> list[tuple[float, TurnCost]]:
     """How many turns of each kind make a child of the first generation."""
     costs = turn_costs(reduction)
-    moves = (settings.phase1_moves + settings.phase2_moves) * reduction.num_open
-    turns = [(settings.walk_tries, costs["try"]), (moves, costs["move"])]
-    if settings.crossover == "belief":
+    iterations = settings.iterations(reduction.num_open)
+    turns = [(float(iterations[kind]), costs[kind]) for kind in ("try", "move")]
+    if settings.algorithm.crossover.prepare:
         sweep = costs["patient sweep" if settings.patient else "sweep"]
         turns.append((settings.recipes[0].sweeps, sweep))
     return turns
@@ -87,11 +88,13 @@ def _turns(settings: Settings, reduction: Reduction) -> list[tuple[float, TurnCo
 def _gain(settings: Settings) -> float:
     if not (settings.patient and settings.only_walks):
         return _SELECTION_GAIN
-    return _BARE_WALK_GAIN if settings.crossover == "none" else _STARTED_WALK_GAIN
+    return (
+        _STARTED_WALK_GAIN if settings.algorithm.crossover.uses_second_parent else _BARE_WALK_GAIN
+    )
 
 
 def _cpu_seconds(settings: Settings, reduction: Reduction, cores: int) -> float:
-    lanes = LANES if settings.crossover == "belief" and not settings.patient else 1
+    lanes = settings.lanes
     seconds = lanes * sum(count * cost.core_seconds for count, cost in _turns(settings, reduction))
     return seconds / min(settings.pop, lanes * cores) ** _gain(settings)
 
@@ -111,7 +114,7 @@ def place(
     seconds = _cpu_seconds(on_cpu, reduction, cores), _gpu_seconds(on_gpu, reduction)
 
     wide = min(_WIDE_POPULATION, resolve(SearchOptions(), reduction, _A100).pop)
-    has_twin = on_cpu.only_walks or not reduction.instance.layers
+    has_twin = not needs_whole_arrays(on_cpu, bool(reduction.instance.layers))
     if on_gpu.pop <= _SMALL_POPULATION and has_twin:
         return Placement(False, "the population is too small to fill the GPU", *seconds)
     if on_gpu.pop >= wide and _gain(on_gpu) == _SELECTION_GAIN:

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any
 
 from mpma_jax.engine.fast import adapt
-from mpma_jax.engine.layout import LANES, Backend
+from mpma_jax.engine.layout import Backend
 from mpma_jax.engine.options import SearchOptions
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.reduction import Reduction
@@ -14,15 +14,15 @@ _LEAST_CANDIDATES = 4096  # A smaller problem gains nothing from still more indi
 _ANY_CPU = Backend()
 
 
-def _population(values: dict[str, Any], reduction: Reduction, backend: Backend) -> int:
+def _population(settings: Settings, reduction: Reduction, backend: Backend) -> int:
     """The least that the preset wants, raised until it keeps every device busy."""
     if backend.accelerator_bytes is not None:
         fitting = _ACCELERATOR_CANDIDATES // max(reduction.num_candidates, _LEAST_CANDIDATES)
         unit = 2 ** max(fitting.bit_length() - 1, 0)
     else:
-        unit = LANES if values["crossover"] == "belief" and not values["patient"] else 1
+        unit = settings.lanes
     step = unit * backend.devices
-    return -(-values["pop"] // step) * step
+    return -(-settings.pop // step) * step
 
 
 def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _ANY_CPU) -> Settings:
@@ -33,7 +33,7 @@ def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _AN
     values: dict[str, Any] = {"phi2": float(max(reduction.num_open, 1))}
     if options.preset == "fast":
         values |= adapt(reduction)
-        values["pop"] = _population(values, reduction, backend)
+        values["pop"] = _population(Settings(preset="fast", seed=0, **values), reduction, backend)
     elif options.preset == "paper_partial":
         values |= {"local_search": "partialcol", "phase2_moves": 0.0}
     if options.crossover is not None:

@@ -9,7 +9,7 @@ from mpma_jax.cpu.tables import build_tables
 from mpma_jax.engine.buckets import Sizes
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.search.config import Config, Recipe
+from mpma_jax.search.config import Config, Parameters, Recipe
 from mpma_jax.search.problem import MoveTables, Problem
 
 
@@ -78,10 +78,5 @@ def build_config(settings: Settings) -> Config:
     rewards, noises, biases, sweeps = zip(*settings.recipes, *settings.later_recipes, strict=True)
     spreads = [settings.spread] * len(sweeps)
     recipes = Recipe(*np.array([rewards, noises, biases, spreads], np.float32))
-    own: dict[str, Any] = {
-        "recipes": recipes,
-        "sweeps": sweeps,
-        "early_recipes": len(settings.recipes),
-    }
-    names = (field.name for field in dataclasses.fields(Config) if hasattr(settings, field.name))
-    return Config(**{name: getattr(settings, name) for name in names} | own)
+    shared = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Parameters)}
+    return Config(recipes=recipes, sweeps=sweeps, early_recipes=len(settings.recipes), **shared)

@@ -30,9 +30,10 @@ class Selector:
         self._rank = program(
             stages.rank, tile=self._pool_tile, children_win_ties=settings.children_win_ties
         )
-        self._pack = program(stages.pack, tile=self._match_tile)
+        matching = settings.algorithm.matching
+        self._prepare = program(stages.prepare_matching, matching=matching, tile=self._match_tile)
         self._crowd = program(stages.crowd, "rows")
-        self._match = program(stages.match, "indices", "tested")
+        self._match = program(stages.match, "indices", "tested", matching=matching)
         self._admit = devices.program(population.admit)
         self._renew = devices.program(stages.renew)
 
@@ -65,19 +66,23 @@ class Selector:
                 break
         return fetch(self._renew(pool=shared_pool, order=order, kept=kept, tested=tested))
 
-    def nearest(
+    def partners(
         self, turn: Turn, individuals: np.ndarray, tested: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each individual's nearest untested partner, and the memory with those pairs added."""
+        """Returns each individual's second parent, and the memory of tested pairs."""
         size = self._size
         tile = self._match_tile
-        tiles = self._pack(individuals=individuals)
+        prepared = self._prepare(individuals=individuals)
         parts = []
         for first in range(0, size, tile):
             self._pause()
             indices = np.minimum(first + self._rows(tile), size - 1)
             found = self._match(
-                turn=turn, tiles=tiles, size=np.int32(size), indices=indices, tested=tested[indices]
+                turn=turn,
+                prepared=prepared,
+                size=np.int32(size),
+                indices=indices,
+                tested=tested[indices],
             )
             parts.append([each[: min(tile, size - first)] for each in self._devices.fetch(found)])
         partners, tested = map(np.concatenate, zip(*parts, strict=True))

@@ -1,7 +1,12 @@
 """Everything that decides a search's path, as plain numbers that a checkpoint can record."""
 
+import collections
 import dataclasses
 from typing import Any, NamedTuple
+
+from mpma_jax.engine.operator_table import WALK, algorithm_of, methods_of
+from mpma_jax.search.algorithm import Algorithm, Method
+from mpma_jax.search.config import Parameters
 
 
 class BeliefRecipe(NamedTuple):
@@ -21,45 +26,40 @@ RECIPES = (
 )
 
 
-@dataclasses.dataclass(frozen=True)
-class Settings:
-    """The defaults are the paper's. A new field's default must not change an older search."""
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Settings(Parameters):
+    """The parameters of a run, with its seed and its recipes as plain numbers."""
 
     preset: str
     seed: int
-    phi: float
-    phi2: float
-    alpha: float
-    beta: float
-    pop: int = 12288
-    crossover: str = "aux"
-    matching: str = "nearest"
-    local_search: str = "plits"
-    phase1_moves: float = 100.0
-    phase2_moves: float = 2.0
-    gamma: float | None = 10.0  # None: the spacing shrinks over each epoch
-    children_win_ties: bool = False
-    walk_tries: int = 0
-    uphill: float = 0.0  # the share of those tries
-    crossing: float = 1.0  # the share of an epoch that uses the crossover; the rest walks on
-    patient: bool = False  # which steering the belief crossover has
-    fading: bool = False  # whether its noise and bias fade as a child hardens
-
     recipes: tuple[BeliefRecipe, ...] = RECIPES  # each epoch takes the next
     later_recipes: tuple[BeliefRecipe, ...] = ()  # the same, after `early_epochs`
-    early_epochs: int = 0
     spread: float = 2.0  # each child's noise and bias are redrawn within this factor
 
-    # Epochs, when there is no gamma; see `search.schedule`.
-    shortest_epoch: int = 32
-    first_spacing: float = 0.26
-    last_spacing: float = 0.01
+    @property
+    def algorithm(self) -> Algorithm:
+        return algorithm_of(self)
+
+    @property
+    def methods(self) -> list[Method]:
+        return methods_of(self)
 
     @property
     def only_walks(self) -> bool:
         """Whether the walk is the only local search."""
-        makes_moves = self.phase1_moves + self.phase2_moves > 0
-        return self.local_search == "plits" and self.walk_tries > 0 and not makes_moves
+        return self.methods == [WALK]
+
+    @property
+    def lanes(self) -> int:
+        """How many children a CPU core makes side by side. Patient ones are made one at a time."""
+        return 1 if self.patient else self.algorithm.crossover.lanes
+
+    def iterations(self, num_open: int) -> collections.Counter:
+        """Counts the tabu moves and the walk's tries of one child, under "move" and "try"."""
+        counts: collections.Counter = collections.Counter()
+        for phase in self.algorithm.local_search.phases(self, num_open):
+            counts[phase.method.iteration] += phase.rules.iterations
+        return counts
 
     @classmethod
     def from_json(cls, recorded: dict[str, Any]) -> "Settings":

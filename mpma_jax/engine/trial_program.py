@@ -14,6 +14,7 @@ from mpma_jax.cpu.operators import Twins
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.operator_table import TABU, WALK
 from mpma_jax.engine.problems import build_problem
 from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.startup import default_settings
@@ -43,7 +44,7 @@ def _problem_of(reduction: Reduction) -> Problem:
 
 def _search(operators: Operators, key: jax.Array) -> jax.Array:
     start = crossovers.random_colours(key, operators.problem)
-    return singly.local_search(operators, "tabu", key, start, Rules(50, 0.5, 0.6))
+    return singly.local_search(operators, TABU, key, start, Rules(50, 0.5, 0.6))
 
 
 def _cross(operators: Operators, key: jax.Array) -> jax.Array:
@@ -55,7 +56,7 @@ def _cross(operators: Operators, key: jax.Array) -> jax.Array:
 
 def _walk(operators: Operators, key: jax.Array) -> jax.Array:
     empty = jnp.zeros(operators.problem.width, np.uint8)
-    return singly.local_search(operators, "walk", key, empty, Rules(2000, uphill=0.01))
+    return singly.local_search(operators, WALK, key, empty, Rules(2000, uphill=0.01))
 
 
 def _distances(operators: Operators, individuals: np.ndarray) -> jax.Array:

@@ -7,6 +7,7 @@ import jax
 from mpma_jax.engine import placement, startup
 from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.implementations import fault_of_twins
+from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import SearchState
 from mpma_jax.errors import InputError
@@ -71,8 +72,8 @@ def uses_twins(
 ) -> bool:
     if devices.platform != "cpu" or options.implementation == "array":
         return False
-    if reduction.instance.layers and not settings.only_walks:
-        return False  # The tabu twins know only rows and columns.
+    if needs_whole_arrays(settings, bool(reduction.instance.layers)):
+        return False
     if options.implementation == "cpu":
         return True
 

@@ -14,7 +14,7 @@ over the first half of the sweeps, so they can be strong and still cost nothing.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +25,9 @@ from mpma_jax.search import draws, propagation
 from mpma_jax.search.config import Number, Recipe
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import Beliefs
+
+if TYPE_CHECKING:
+    from mpma_jax.search.operators import Operators
 
 _NEUTRAL_CAVITY = 0.78  # low enough for beliefs to stay soft
 _NEUTRAL_SWEEPS = 300
@@ -203,3 +206,24 @@ def belief_crossover(
     beliefs = propagation.init(problem, weights, list(neutral))
     odds = harden(problem, weights, beliefs, sweeps, steering, reward=recipe.reward)
     return decide(problem, odds)
+
+
+def prepare(operators: "Operators", recipe: Recipe) -> jax.Array:
+    """Returns the [F, T] neutral messages from which all the children of a recipe start."""
+    return operators.neutral_messages(recipe.reward)
+
+
+def children(
+    operators: "Operators",
+    block: tuple[jax.Array, jax.Array, jax.Array],
+    recipe: Recipe,
+    neutral: jax.Array,
+    sweeps: ArrayLike,
+    steering: Steering,
+) -> jax.Array:
+    """Returns [B, V] children for a block of [B] keys, [B, V] first and [B, V] second parents."""
+    count = len(block[0])
+    # XLA would drop an axis of length 1 from whole arrays, and then sum in another order.
+    copies = 2 if count == 1 and operators.needs_fixed_counts else 1
+    keys, first, second = (jnp.concatenate([each] * copies) for each in block)
+    return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)[:count]

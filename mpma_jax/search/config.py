@@ -1,13 +1,8 @@
-"""The numbers of a search. Sizes are static and rates are traced."""
+"""The numbers of a search. Sizes are static and rates are traced. It imports no JAX."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import jax
-
-# (key, problem, first parent, second parent) -> child
-Crossover = Callable[[jax.Array, Any, jax.Array, jax.Array], jax.Array]
 Number = Any  # a JAX scalar in a program, and a Python or NumPy one on the host
 
 
@@ -29,38 +24,49 @@ class Rules(NamedTuple):
     uphill: Number = 0.0  # the share of a walk's tries that may lose a cell
 
 
-def _static(**keywords: Any) -> Any:
-    return dataclasses.field(metadata={"static": True}, **keywords)
+def _static(default: Any = dataclasses.MISSING) -> Any:
+    return dataclasses.field(default=default, metadata={"static": True})
 
 
-@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Config:
-    """A search, apart from its instance and its key. docs/command-line.md explains the names."""
+class Parameters:
+    """The settings that the engine and the pure `step` share. docs/command-line.md explains most.
 
-    pop: int = _static()
-    crossover: str | Crossover = _static()
-    matching: str = _static()
-    local_search: str = _static()
-    phase1_moves: float = _static()
-    phase2_moves: float = _static()
-    children_win_ties: bool = _static()
-    walk_tries: int = _static()
+    The defaults are the paper's. A new field's default must not change an older search.
+    """
+
+    pop: int = _static(12288)
+    # Each operator is a name in `engine.operator_table`, or a user's function.
+    crossover: Any = _static("aux")
+    matching: Any = _static("nearest")
+    local_search: Any = _static("plits")
+    children_win_ties: bool = _static(False)
+
+    phase1_moves: float = _static(100.0)
+    phase2_moves: float = _static(2.0)
+    phi: Number = 0.5
+    phi2: Number | None = None  # None: the number of open cells
+    alpha: Number = 0.6
+    walk_tries: int = _static(0)
+    uphill: Number = 0.0  # the share of those tries
+
+    beta: Number = 20.0
+    crossing: float = _static(1.0)  # the share of an epoch that uses the crossover
+    patient: bool = _static(False)  # which steering the belief crossover has
+    fading: bool = _static(False)  # whether its noise and bias fade as a child hardens
+
+    gamma: Number | None = 10.0  # None: the search runs in epochs; see `search.schedule`
+    shortest_epoch: int = _static(32)
+    early_epochs: int = _static(0)  # Those after them have recipes of their own.
+    first_spacing: Number = 0.26
+    last_spacing: Number = 0.01
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config(Parameters):
+    """A search, apart from its instance and its key. `search.generation` makes it a pytree."""
+
+    recipes: Recipe  # of [recipes] arrays
     sweeps: tuple[int, ...] = _static()  # for each recipe
     early_recipes: int = _static()  # how many of them serve the early epochs
-    early_epochs: int = _static()
-    crossing: float = _static()
-    patient: bool = _static()
-    shortest_epoch: int = _static()
-    implementation: str = _static(default="auto")
-    fading: bool = _static(default=False)
-
-    phi: Number
-    phi2: Number | None  # None: the number of open cells
-    alpha: Number
-    beta: Number
-    uphill: Number
-    gamma: Number | None  # None: the search runs in epochs
-    first_spacing: Number
-    last_spacing: Number
-    recipes: Recipe  # of [recipes] arrays
+    implementation: str = _static("auto")

@@ -21,6 +21,13 @@ def random_colours(key: jax.Array, problem: Problem) -> jax.Array:
     return problem.colour_of[picks]
 
 
+def first_parent(
+    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
+) -> jax.Array:
+    """Returns the first parent unchanged, for a search without a crossover."""
+    return first
+
+
 def aux(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, beta: ArrayLike
 ) -> jax.Array:

@@ -8,12 +8,23 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from mpma_jax.search import belief, crossovers, fitness, population, schedule, stages
+from mpma_jax.search import crossovers, fitness, population, schedule, stages
+from mpma_jax.search.algorithm import (
+    NO_CROSSOVER,
+    Algorithm,
+    Crossover,
+    LocalSearch,
+    Matching,
+    Method,
+)
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.schedule import Plan
 from mpma_jax.search.stages import Turn
 
 _TILE = 4096  # individuals that are compared at once
+
+jax.tree_util.register_dataclass(Config)
 
 
 class State(NamedTuple):
@@ -38,106 +49,127 @@ def _as_in_the_engine(numbers: Any) -> Any:
     return lax.optimization_barrier(numbers)
 
 
-def init(key: jax.Array, operators: Operators, config: Config) -> State:
+def init(key: jax.Array, operators: Operators, algorithm: Algorithm, config: Config) -> State:
     """The state before the first generation, which makes its children from nothing."""
     problem = operators.problem
-    rewards = config.recipes.reward
-    neutral = jnp.zeros((len(rewards), 0), jnp.float32)
-    if config.crossover == "belief":
-        # Under `vmap` they would round differently from the engine's.
-        neutral = lax.map(operators.neutral_messages, _as_in_the_engine(rewards))
-    tested_bytes = -(-config.pop // 8) if config.matching == "nearest" else 0
+    crossover = algorithm.crossover
+
+    def prepare(recipe: jax.Array) -> jax.Array:
+        numbers = _as_in_the_engine(stages.crossover_numbers(config, crossover, recipe))
+        return stages.prepare_breeding(operators=operators, crossover=crossover, numbers=numbers)
+
     return State(
         generation=jnp.int32(0),
         population=jnp.zeros((config.pop, problem.width), jnp.uint8),
         best=fitness.drop_clashes(problem, crossovers.random_colours(key, problem)),
-        tested=jnp.zeros((config.pop, tested_bytes), jnp.uint8),
-        neutral=neutral,
+        tested=jnp.zeros((config.pop, algorithm.matching.tested_bytes(config.pop)), jnp.uint8),
+        # Under `vmap` they would round differently from the engine's.
+        neutral=lax.map(prepare, jnp.arange(len(config.sweeps))),
     )
 
 
 def _match(
-    operators: Operators, turn: Turn, config: Config, parents: jax.Array, tested: jax.Array
+    operators: Operators, turn: Turn, matching: Matching, plan: Plan, state: State
 ) -> tuple[jax.Array, jax.Array]:
-    indices = jnp.arange(config.pop)
-    if config.matching == "random":
-        return jnp.full_like(indices, stages.RANDOM_PARTNER), tested
-    tile = min(_TILE, -(-config.pop // 32) * 32)
-    tiles = stages.pack(operators=operators, individuals=parents, tile=tile)
-    partners, tested = stages.match(
-        operators=operators, turn=turn, tiles=tiles, size=config.pop, indices=indices, tested=tested
+    """Returns each individual's second parent, and the memory of tested pairs."""
+    size = len(state.population)
+    indices = jnp.arange(size)
+    if matching.apply is None:
+        return jnp.full_like(indices, stages.RANDOM_PARTNER), state.tested
+    tile = min(_TILE, -(-size // 32) * 32)
+    prepared = stages.prepare_matching(
+        operators=operators, matching=matching, individuals=state.population, tile=tile
     )
-    is_start = schedule.restarts(config, turn.generation)
-    return jnp.where(is_start, stages.RANDOM_PARTNER, partners), jnp.where(is_start, 0, tested)
+    partners, tested = stages.match(
+        operators=operators,
+        turn=turn,
+        matching=matching,
+        prepared=prepared,
+        size=size,
+        indices=indices,
+        tested=state.tested,
+    )
+    return (
+        jnp.where(plan.restarts, stages.RANDOM_PARTNER, partners),
+        jnp.where(plan.restarts, state.tested, tested),
+    )
 
 
 def _breed(
-    operators: Operators, turn: Turn, config: Config, state: State, partners: jax.Array
+    operators: Operators,
+    turn: Turn,
+    crossover: Crossover,
+    config: Config,
+    plan: Plan,
+    state: State,
+    partners: jax.Array,
 ) -> jax.Array:
-    number = schedule.recipe_number(config, turn.generation)
-    breed = functools.partial(
-        stages.breed,
-        operators=operators,
-        turn=turn,
-        parents=state.population,
-        indices=jnp.arange(config.pop),
-        partners=partners,
-        crossover=config.crossover,
-        steering=belief.steering_for(config.patient, config.fading),
-        beta=config.beta,
-        recipe=_as_in_the_engine(jax.tree.map(lambda each: each[number], config.recipes)),
-        neutral=state.neutral[number],
-    )
-    sweeps = [each * (config.crossover == "belief") for each in config.sweeps]
+    """Returns the [P, V] children, before their local search."""
+
+    def breed(crossover: Crossover, sweeps: Any) -> jax.Array:
+        return stages.breed(
+            operators=operators,
+            turn=turn,
+            parents=state.population,
+            indices=jnp.arange(config.pop),
+            partners=partners,
+            numbers=_as_in_the_engine(stages.crossover_numbers(config, crossover, plan.recipe)),
+            prepared=state.neutral[plan.recipe],
+            sweeps=sweeps,
+            **stages.crossover_constants(config, crossover),
+        )
+
+    sweeps = stages.sweeps_of(config, crossover)
     if operators.needs_fixed_counts:  # A branch for each number of sweeps.
         counts: list = sorted(set(sweeps))
-        branch = jnp.array([counts.index(each) for each in sweeps])[number]
+        branch = jnp.array([counts.index(each) for each in sweeps])[plan.recipe]
     else:
-        counts = [_as_in_the_engine(jnp.array(sweeps)[number])]
+        counts = [_as_in_the_engine(jnp.array(sweeps)[plan.recipe])]
         branch = jnp.int32(0)
-    branches = [functools.partial(breed, sweeps=each) for each in counts]
+    branches = [functools.partial(breed, crossover, each) for each in counts]
     if config.crossing < 1:
-        branches.append(functools.partial(breed, crossover="none", sweeps=0))
-    return lax.switch(
-        jnp.where(schedule.crosses(config, turn.generation), branch, len(counts)), branches
-    )
+        branches.append(functools.partial(breed, NO_CROSSOVER, 0))
+    return lax.switch(jnp.where(plan.crosses, branch, len(counts)), branches)
 
 
-def _improve(operators: Operators, turn: Turn, config: Config, children: jax.Array) -> jax.Array:
+def _improve(
+    operators: Operators, turn: Turn, local_search: LocalSearch, config: Config, children: jax.Array
+) -> jax.Array:
+    """Returns the [P, V] children after every phase of local search."""
     problem = operators.problem
     indices = jnp.arange(config.pop)
 
-    def search(kind: str, children: jax.Array, numbers: tuple) -> tuple[jax.Array, None]:
+    def search(method: Method, children: jax.Array, numbers: tuple) -> tuple[jax.Array, None]:
         purpose, rules, steps = numbers
         searches = stages.start(
             operators=operators,
             turn=turn,
-            kind=kind,
+            method=method,
             purpose=purpose,
             size=config.pop,
             indices=indices,
             children=children,
         )
         _, outcome = stages.advance(
-            operators=operators, kind=kind, rules=rules, steps=steps, searches=searches
+            operators=operators, method=method, rules=rules, steps=steps, searches=searches
         )
         return outcome.best, None
 
     # Each loop is as long as the padded problem could need, and idles after this problem's count.
-    own, padded = (schedule.phases(config, cells) for cells in (problem.num_open, problem.width))
-    for kind, phases in itertools.groupby(zip(own, padded, strict=True), lambda x: x[0].kind):
+    own, padded = (local_search.phases(config, x) for x in (problem.num_open, problem.width))
+    for method, phases in itertools.groupby(zip(own, padded, strict=True), lambda x: x[0].method):
         numbers = [(x.purpose, x.rules, longest.rules.iterations) for x, longest in phases]
         if operators.needs_fixed_counts:
             for each in numbers:
-                children, _ = search(kind, children, each)
-        else:  # Phases of one kind are compiled once.
+                children, _ = search(method, children, each)
+        else:  # Phases of one method are compiled once.
             stacked = jax.tree.map(lambda *each: jnp.array(each), *numbers)
-            children, _ = lax.scan(functools.partial(search, kind), children, stacked)
+            children, _ = lax.scan(functools.partial(search, method), children, stacked)
     return children
 
 
 def _select(
-    operators: Operators, turn: Turn, config: Config, pool: jax.Array, tested: jax.Array
+    operators: Operators, turn: Turn, config: Config, plan: Plan, pool: jax.Array, tested: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
     tile = min(_TILE, len(pool))
     order, tiles = stages.rank(
@@ -147,7 +179,6 @@ def _select(
         children_win_ties=config.children_win_ties,
         tile=tile,
     )
-    spacing = schedule.spacing(config, operators.problem.num_open, turn.generation)
 
     def decide(current: jax.Array, kept: jax.Array) -> jax.Array:
         crowding = stages.crowd(
@@ -156,7 +187,7 @@ def _select(
             kept=kept,
             current=current,
             rows=jnp.arange(tile),
-            spacing=spacing,
+            spacing=jnp.asarray(plan.spacing),
             num_earlier=len(tiles) - 1,
         )
         return kept.at[current].set(population.admit(*crowding))
@@ -165,18 +196,20 @@ def _select(
     return stages.renew(pool=pool, order=order, kept=kept, tested=tested)
 
 
-def step(key: jax.Array, operators: Operators, config: Config, state: State) -> tuple[State, Info]:
+def step(
+    key: jax.Array, operators: Operators, algorithm: Algorithm, config: Config, state: State
+) -> tuple[State, Info]:
     """Matching, crossover, local search and the population update."""
     problem = operators.problem
     turn = Turn(key, state.generation)
-    elite = state.best * schedule.inherits(config, state.generation)
-    founders = jnp.zeros_like(state.population).at[0].set(elite)
-    parents = jnp.where(schedule.restarts(config, state.generation), founders, state.population)
-    partners, tested = _match(operators, turn, config, parents, state.tested)
-    children = _breed(operators, turn, config, state._replace(population=parents), partners)
-    children = _improve(operators, turn, config, children)
+    plan = schedule.plan(config, problem.num_open, state.generation)
+    parents, tested = plan.parents(state.population, state.best, state.tested)
+    state = state._replace(population=parents, tested=tested)
+    partners, tested = _match(operators, turn, algorithm.matching, plan, state)
+    children = _breed(operators, turn, algorithm.crossover, config, plan, state, partners)
+    children = _improve(operators, turn, algorithm.local_search, config, children)
     pool = jnp.concatenate([parents, children])
-    survivors, tested = _select(operators, turn, config, pool, tested)
+    survivors, tested = _select(operators, turn, config, plan, pool, tested)
 
     contenders = jnp.concatenate([state.best[None], children])
     added = jnp.count_nonzero(contenders, axis=1)

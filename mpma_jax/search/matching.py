@@ -1,12 +1,11 @@
 """Choosing each individual's second parent (section 3.5)."""
 
-from collections.abc import Callable
-
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from mpma_jax.search import draws
+from mpma_jax.search.operators import Operators
 
 # A score is (tested, distance, random tie) packed into 1, 16 and 15 bits.
 _TESTED = 1 << 31
@@ -21,7 +20,7 @@ def random_partner(key: jax.Array, index: jax.Array, size: int) -> jax.Array:
 
 
 def nearest_partners(
-    distances: Callable[[jax.Array, jax.Array], jax.Array],
+    operators: Operators,
     keys: jax.Array,
     tiles: jax.Array,
     size: jax.Array | int,
@@ -33,7 +32,7 @@ def nearest_partners(
     One that has tried every other forgets them all, and starts again from its nearest.
 
     Args:
-        distances: `distance.packed_distances`, or its twin.
+        operators: The implementation, for its distances.
         keys: [B] to break ties.
         tiles: The population, in packed tiles.
         size: P.
@@ -52,7 +51,7 @@ def nearest_partners(
     def scan_tile(number: jax.Array, best: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         others = number * tile + jnp.arange(tile)
         was_tested = jnp.unpackbits(tested_tiles[:, number], axis=1, bitorder="little")
-        scores = distances(members, tiles[number]).astype(jnp.uint32) << _TIE_BITS
+        scores = operators.distances(members, tiles[number]).astype(jnp.uint32) << _TIE_BITS
         scores |= draws.draw(draws.stream(keys)[:, None], others) >> (32 - _TIE_BITS)
         scores |= was_tested * jnp.uint32(_TESTED)
         excluded = (others == indices[:, None]) | (others >= size)

@@ -1,27 +1,15 @@
 """The costly operators, applied to a block of individuals. `cpu/` has a twin of this class."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
-import jax.numpy as jnp
-from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import belief, distance, tabu, walk
+from mpma_jax.search import belief, distance
+from mpma_jax.search.algorithm import Method, SearchOutcome
 from mpma_jax.search.belief import Steering
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.problem import Problem
-
-_STEPS = {"tabu": tabu.tabu_step, "partial": tabu.partial_step, "repair": tabu.repair_step}
-
-
-class SearchOutcome(NamedTuple):
-    """A block of local searches, so far."""
-
-    running: jax.Array  # [B]
-    moves: jax.Array  # [B] tabu moves
-    best: jax.Array  # [B, V]
 
 
 class Operators(Protocol):
@@ -49,11 +37,11 @@ class Operators(Protocol):
     ) -> jax.Array:
         """`belief.belief_crossover` for [B] keys and [B, V] parents."""
 
-    def start(self, kind: str, children: jax.Array, spent: jax.Array) -> Any:
+    def start(self, method: Method, children: jax.Array, spent: jax.Array) -> Any:
         """A local search from each child, with [B] iterations counted as spent already."""
 
     def advance(
-        self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
+        self, method: Method, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
     ) -> tuple[Any, SearchOutcome]:
         """Takes each search `steps` iterations further, or to its end. A walk may round that."""
 
@@ -98,30 +86,17 @@ class ArrayOperators(NamedTuple):
 
         return jax.vmap(cross)(keys, first, second)
 
-    def start(self, kind: str, children: jax.Array, spent: jax.Array) -> Any:
-        init: Callable = walk.init if kind == "walk" else tabu.init
-        return jax.vmap(init, (None, 0))(self.problem, children)._replace(iteration=spent)
+    def start(self, method: Method, children: jax.Array, spent: jax.Array) -> Any:
+        return jax.vmap(method.init, (None, 0))(self.problem, children)._replace(iteration=spent)
 
     def advance(
-        self, kind: str, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
+        self, method: Method, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
     ) -> tuple[Any, SearchOutcome]:
-        problem = self.problem
+        def go_on(key: jax.Array, state: Any) -> tuple[Any, SearchOutcome]:
+            state = method.advance(key, self.problem, state, rules, steps)
+            return state, method.result(self.problem, state, rules)
 
-        def walk_on(key: jax.Array, state: walk.Walk) -> tuple[walk.Walk, SearchOutcome]:
-            state = walk.advance(key, problem, state, rules, steps)
-            return state, SearchOutcome(
-                walk.is_running(problem, state, rules), jnp.int32(0), state.best
-            )
-
-        def search_on(key: jax.Array, state: tabu.Search) -> tuple[tabu.Search, SearchOutcome]:
-            step = _STEPS[kind]
-            terms = tabu.in_integers(rules)
-            state = lax.fori_loop(0, steps, lambda _, now: step(key, problem, now, terms), state)
-            best = state.colours if kind == "repair" else state.best
-            return state, SearchOutcome(tabu.is_running(problem, state, terms), state.moves, best)
-
-        run: Callable = walk_on if kind == "walk" else search_on
-        return jax.vmap(run)(keys, searches)
+        return jax.vmap(go_on)(keys, searches)
 
     def pack(self, individuals: jax.Array) -> jax.Array:
         return distance.pack(individuals, planes_of(self.problem))

@@ -4,10 +4,13 @@ The functions use arithmetic alone, so the number may be a Python integer or a t
 """
 
 import enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from mpma_jax.search.config import Config, Number, Rules
+import numpy as np
 
+from mpma_jax.search.config import Config, Number
+
+PURPOSES = 8  # keys in each generation
 _DOUBLINGS = 21  # of an epoch's length, within 2^29 generations
 _ROUNDING_GUARD = 1e-3  # keeps a whole quotient from falling just short in float32
 
@@ -19,37 +22,6 @@ class Purpose(enum.IntEnum):
     RANKING = 1
     MATCHING = 2
     LOCAL_SEARCH = 3  # and the numbers after it, one for each phase
-
-
-class Phase(NamedTuple):
-    """One local search, applied to every child."""
-
-    kind: str  # "walk", "tabu", "partial" or "repair"
-    purpose: int
-    rules: Rules
-
-
-def phases(config: Config, num_open: Number) -> list[Phase]:
-    """The local searches that follow the crossover. They end with a legal child."""
-    first, second = (round(x * num_open) for x in (config.phase1_moves, config.phase2_moves))
-    phi2 = 1.0 * num_open + (num_open == 0) if config.phi2 is None else config.phi2
-    repair = ("repair", Rules(num_open))
-    if config.local_search == "partialcol":
-        searches = [repair, ("partial", Rules(first + second, 1.0, config.alpha))]
-    else:
-        searches = []
-        if config.phase1_moves > 0:
-            searches.append(("tabu", Rules(first, config.phi, config.alpha)))
-        if config.phase2_moves > 0:
-            searches.append(("tabu", Rules(second, phi2, config.alpha)))
-        if searches or not config.walk_tries:
-            searches.append(repair)
-    tries = Rules(config.walk_tries, uphill=config.uphill)
-    walk = [Phase("walk", Purpose.BREEDING, tries)] if config.walk_tries > 0 else []
-    return walk + [
-        Phase(kind, Purpose.LOCAL_SEARCH + number, rules)
-        for number, (kind, rules) in enumerate(searches)
-    ]
 
 
 class Epoch(NamedTuple):
@@ -123,3 +95,34 @@ def crosses(config: Config, generation: Number) -> Number:
         return True
     epoch = epoch_of(config, generation)
     return generation - epoch.first <= config.crossing * epoch.length
+
+
+class Plan(NamedTuple):
+    """What one generation does. The pure `step` and the engine both follow it."""
+
+    restarts: Number
+    inherits: Number
+    crosses: Number
+    recipe: Number
+    spacing: Number
+
+    def parents(self, population: Any, best: Any, tested: Any) -> tuple[Any, Any]:
+        """Returns the generation's [P, V] parents, and their memory of tested pairs.
+
+        After a restart both are empty, except that the first parent may be the best so far.
+        """
+        goes_on = self.restarts ^ True
+        is_first = np.arange(len(population))[:, None] == 0
+        inherited = best * (self.restarts & self.inherits)
+        return population * goes_on + inherited * is_first, tested * goes_on
+
+
+def plan(config: Config, num_open: Number, generation: Number) -> Plan:
+    """Returns the plan of a generation, which is counted from 0."""
+    return Plan(
+        restarts(config, generation),
+        inherits(config, generation),
+        crosses(config, generation),
+        recipe_number(config, generation),
+        spacing(config, num_open, generation),
+    )

@@ -3,17 +3,18 @@
 import jax
 import jax.numpy as jnp
 
+from mpma_jax.search.algorithm import Method
 from mpma_jax.search.belief import Steering
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.operators import Operators
 
 
 def local_search(
-    operators: Operators, kind: str, key: jax.Array, start: jax.Array, rules: Rules
+    operators: Operators, method: Method, key: jax.Array, start: jax.Array, rules: Rules
 ) -> jax.Array:
     """The best individual of a whole search."""
-    searches = operators.start(kind, start[None], jnp.zeros(1, jnp.int32))
-    _, outcome = operators.advance(kind, key[None], searches, rules, rules.iterations)
+    searches = operators.start(method, start[None], jnp.zeros(1, jnp.int32))
+    _, outcome = operators.advance(method, key[None], searches, rules, rules.iterations)
     return outcome.best[0]
 
 

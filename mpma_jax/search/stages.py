@@ -1,15 +1,14 @@
 """The stages of one generation, each for a block of individuals or a tile of the pool.
 
-    match               each individual's second parent (nearest matching only)
-    breed               crossover
-    start, advance      each phase of local search
+    prepare_matching, match      each individual's second parent, unless it is random
+    prepare_breeding, breed      crossover
+    start, advance               each phase of local search
     rank, crowd, admit, renew    the population update
 
 `generation.step` chains them in one program. The engine runs each as a program of its own, so that
 a run can stop, report and save between them.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -17,15 +16,16 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import belief, crossovers, fitness, matching, population
-from mpma_jax.search.config import Crossover, Recipe, Rules
-from mpma_jax.search.operators import Operators, SearchOutcome
+from mpma_jax.search import belief, crossovers, fitness, population
+from mpma_jax.search.algorithm import Crossover, Matching, Method, SearchOutcome
+from mpma_jax.search.config import Config, Number, Rules
+from mpma_jax.search.matching import forget_replaced, random_partner
+from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import without_misfits
-from mpma_jax.search.schedule import Purpose
+from mpma_jax.search.schedule import PURPOSES, Purpose
 
 RANDOM_PARTNER = -1
 _FINISHED = 1 << 30  # more iterations than any phase has
-_PURPOSES = 8
 
 
 class Turn(NamedTuple):
@@ -36,7 +36,7 @@ class Turn(NamedTuple):
 
     def keys(self, purpose: ArrayLike, indices: jax.Array) -> jax.Array:
         """[B] keys. They belong to individuals, so blocks and devices cannot change a result."""
-        number = jnp.asarray(self.generation).astype(jnp.uint32) * _PURPOSES + jnp.uint32(purpose)
+        number = jnp.asarray(self.generation).astype(jnp.uint32) * PURPOSES + jnp.uint32(purpose)
         return jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.fold_in(self.key, number), indices
         )
@@ -49,28 +49,58 @@ class Searches(NamedTuple):
     states: Any
 
 
-def neutral_messages(*, operators: Operators, reward: jax.Array) -> jax.Array:
-    return operators.neutral_messages(reward)
-
-
-def pack(*, operators: Operators, individuals: jax.Array, tile: int) -> jax.Array:
+def pack(operators: Operators, individuals: jax.Array, tile: int) -> jax.Array:
     """[tiles, V / 32, planes, tile] packed individuals, padded with empty ones."""
     padded = jnp.pad(individuals, ((0, -len(individuals) % tile), (0, 0)))
     return lax.map(operators.pack, padded.reshape(-1, tile, individuals.shape[1]))
+
+
+def prepare_matching(
+    *, operators: Operators, matching: Matching, individuals: jax.Array, tile: int
+) -> jax.Array:
+    """Returns the [P, V] population in the form that the matching takes."""
+    return matching.prepare(operators, individuals, tile) if matching.prepare else individuals
 
 
 def match(
     *,
     operators: Operators,
     turn: Turn,
-    tiles: jax.Array,
+    matching: Matching,
+    prepared: jax.Array,
     size: int,
     indices: jax.Array,
     tested: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """`matching.nearest_partners`."""
+    """Returns the second parents of [B] first ones, and their rows of tested pairs."""
+    assert matching.apply
     keys = turn.keys(Purpose.MATCHING, indices)
-    return matching.nearest_partners(operators.distances, keys, tiles, size, indices, tested)
+    return matching.apply(operators, keys, prepared, size, indices, tested)
+
+
+def crossover_numbers(config: Config, crossover: Crossover, recipe: Number) -> dict[str, Any]:
+    """Returns the traced keywords of a crossover, for the recipe with this number."""
+    if crossover.prepare:
+        return {"recipe": jax.tree.map(lambda each: each[recipe], config.recipes)}
+    return {name: getattr(config, name) for name in crossover.settings}
+
+
+def crossover_constants(config: Config, crossover: Crossover) -> dict[str, Any]:
+    """Returns the static keywords of `breed`."""
+    steering = belief.steering_for(config.patient, config.fading) if crossover.prepare else None
+    return {"crossover": crossover, "steering": steering}
+
+
+def sweeps_of(config: Config, crossover: Crossover) -> list[int]:
+    """Returns the sweeps of each recipe. A crossover that follows no recipe makes none."""
+    return [sweeps if crossover.prepare else 0 for sweeps in config.sweeps]
+
+
+def prepare_breeding(*, operators: Operators, crossover: Crossover, numbers: dict) -> jax.Array:
+    """Returns what all the children of one recipe share, which may be an empty array."""
+    if crossover.prepare:
+        return crossover.prepare(operators, **numbers)
+    return jnp.zeros(0, jnp.float32)
 
 
 def breed(
@@ -80,14 +110,13 @@ def breed(
     parents: jax.Array,
     indices: jax.Array,
     partners: jax.Array,
-    crossover: str | Crossover,
-    beta: jax.Array,
-    recipe: Recipe,
-    neutral: jax.Array,
+    crossover: Crossover,
+    steering: belief.Steering | None,
+    numbers: dict[str, Any],
+    prepared: jax.Array | None,
     sweeps: ArrayLike,
-    steering: belief.Steering,
 ) -> jax.Array:
-    """[B, V] one child for each first parent.
+    """Returns [B, V] children, one for each first parent.
 
     Args:
         operators: The implementation.
@@ -95,46 +124,33 @@ def breed(
         parents: [P, V]. Before the first generation all individuals are empty.
         indices: [B] the first parents. An index of P or more is padding.
         partners: [B] the second parents, or `RANDOM_PARTNER`.
-        crossover: Its name, or a function.
-        beta: For AUX.
-        recipe: For the belief crossover, like `neutral` and `sweeps`.
-        neutral: `neutral_messages`.
-        sweeps: How many a child gets.
-        steering: How they are steered.
+        crossover: From `crossover_constants`, like `steering`.
+        steering: How the sweeps are steered.
+        numbers: From `crossover_numbers`.
+        prepared: From `prepare_breeding`.
+        sweeps: From `sweeps_of`.
     """
     problem = operators.problem
     size = len(parents)
     keys = turn.keys(Purpose.BREEDING, indices)
-    partners = jnp.where(partners >= 0, partners, matching.random_partner(keys, indices, size))
-    first = parents[jnp.minimum(indices, size - 1)]
-    second = parents[partners]
-    if crossover == "belief":
-        # XLA would drop an axis of length 1 from whole arrays, and then sum in another order.
-        copies = 2 if len(keys) == 1 and operators.needs_fixed_counts else 1
-        block = (jnp.concatenate([each] * copies) for each in (keys, first, second))
-        return operators.belief_children(*block, recipe, neutral, sweeps, steering)[: len(keys)]
-    named: dict[Any, Crossover] = {
-        "aux": functools.partial(crossovers.aux, beta=beta),
-        "ux": crossovers.ux,
-        "gpx": crossovers.gpx,
-        "magx": crossovers.magx,
-        "none": lambda key, problem, first, second: first,
-    }
-    cross = crossover if callable(crossover) else named[crossover]
+    partners = jnp.where(partners >= 0, partners, random_partner(keys, indices, size))
+    block = keys, parents[jnp.minimum(indices, size - 1)], parents[partners]
+    if crossover.prepare:
+        return crossover.apply(operators, block, numbers["recipe"], prepared, sweeps, steering)
 
     def child(key: jax.Array, first: jax.Array, second: jax.Array) -> jax.Array:
         # A user's crossover may put a colour where it does not fit; that cell is left empty.
-        crossed = without_misfits(problem, cross(key, problem, first, second))
+        crossed = without_misfits(problem, crossover.apply(key, problem, first, second, **numbers))
         return jnp.where(first.any(), crossed, crossovers.random_colours(key, problem))
 
-    return jax.vmap(child)(keys, first, second)
+    return jax.vmap(child)(*block)
 
 
 def start(
     *,
     operators: Operators,
     turn: Turn,
-    kind: str,
+    method: Method,
     purpose: ArrayLike,
     size: int,
     indices: jax.Array,
@@ -142,13 +158,13 @@ def start(
 ) -> Searches:
     """A local search for each child. Padding, from index `size` on, starts finished."""
     spent = jnp.where(indices < size, 0, jnp.int32(_FINISHED))
-    return Searches(turn.keys(purpose, indices), operators.start(kind, children, spent))
+    return Searches(turn.keys(purpose, indices), operators.start(method, children, spent))
 
 
 def advance(
-    *, operators: Operators, kind: str, rules: Rules, steps: ArrayLike, searches: Searches
+    *, operators: Operators, method: Method, rules: Rules, steps: ArrayLike, searches: Searches
 ) -> tuple[Searches, SearchOutcome]:
-    states, outcome = operators.advance(kind, *searches, rules, steps)
+    states, outcome = operators.advance(method, *searches, rules, steps)
     return searches._replace(states=states), outcome
 
 
@@ -179,4 +195,4 @@ def renew(
     size = len(pool) // 2
     is_absent = (jnp.arange(len(pool)) < size) & ~pool.any(1)
     places = population.succession(order, kept.ravel()[: len(pool)], is_absent)
-    return pool[places], matching.forget_replaced(tested, places >= size)
+    return pool[places], forget_replaced(tested, places >= size)

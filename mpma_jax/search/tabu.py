@@ -14,6 +14,7 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.search import draws, fitness
+from mpma_jax.search.algorithm import SearchOutcome
 from mpma_jax.search.config import Rules
 from mpma_jax.search.problem import Problem, lines_at
 
@@ -239,3 +240,21 @@ def repair_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) 
     cell = jnp.where(is_made, cell, problem.spare)
     search = _recolour(problem, search, cell[None], jnp.zeros(1, jnp.int32), search.iteration)
     return search._replace(iteration=jnp.where(is_made, search.iteration + 1, terms.iterations))
+
+
+def advance(
+    step: Callable, key: jax.Array, problem: Problem, search: Search, rules: Rules, steps: ArrayLike
+) -> Search:
+    """Takes a search `steps` iterations further, by one of the three steps above."""
+    terms = in_integers(rules)
+    return lax.fori_loop(0, steps, lambda _, now: step(key, problem, now, terms), search)
+
+
+def result(problem: Problem, search: Search, rules: Rules) -> SearchOutcome:
+    """Returns the outcome of PLITS or PartialCol so far."""
+    return SearchOutcome(is_running(problem, search, in_integers(rules)), search.moves, search.best)
+
+
+def repaired(problem: Problem, search: Search, rules: Rules) -> SearchOutcome:
+    """Returns the outcome of conflict removal so far, which is its present individual."""
+    return result(problem, search, rules)._replace(best=search.colours)

@@ -16,6 +16,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from mpma_jax.search import draws, fitness
+from mpma_jax.search.algorithm import SearchOutcome
 from mpma_jax.search.config import Rules
 from mpma_jax.search.problem import Problem, candidates_of, on_lines
 
@@ -49,8 +50,10 @@ def init(problem: Problem, colours: jax.Array) -> Walk:
     return Walk(_hold(problem, free, held, held), colours, jnp.int32(0), barred_until)
 
 
-def is_running(problem: Problem, walk: Walk, rules: Rules) -> jax.Array:
-    return (walk.iteration < rules.iterations) & (fitness.uncoloured(problem, walk.best) > 0)
+def result(problem: Problem, walk: Walk, rules: Rules) -> SearchOutcome:
+    """Returns the outcome so far. A walk ends when its tries are spent, or every cell is filled."""
+    running = (walk.iteration < rules.iterations) & (fitness.uncoloured(problem, walk.best) > 0)
+    return SearchOutcome(running, jnp.int32(0), walk.best)
 
 
 def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:

@@ -13,12 +13,14 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.cpu import scalar
-from mpma_jax.engine import children, compiling, devices, presets
+from mpma_jax.engine import children, compiling, devices, operator_table, presets
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.settings import RECIPES
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
+from mpma_jax.search.algorithm import LocalSearch, Phase
+from mpma_jax.search.config import Parameters, Rules
 from tests import support
 
 QUICK = {"pop": 10, "phase1_moves": 3}
@@ -225,3 +227,19 @@ def test_one_rule_serves_all_three_orders_at_70_percent():
     assert small.fading and middle.fading and large.fading
     assert small.recipes[0].sweeps < middle.recipes[0].sweeps < large.recipes[0].sweeps
     assert small.recipes[0].noise > middle.recipes[0].noise > large.recipes[0].noise
+
+
+def test_a_method_without_a_cpu_form_runs_its_array_form(monkeypatch):
+    monkeypatch.setattr(operator_table, "REPAIR", operator_table.REPAIR._replace(cpu=None))
+    result = solve(support.hard_instance(), preset="paper", **QUICK, **ALONE)
+    assert (result.report["implementation"], digest(result.codes)) == ("cpu", RELEASED["paper"])
+
+
+def test_no_phase_gets_the_keys_of_the_next_generation():
+    def phases(count):
+        phase = Phase(operator_table.TABU, Rules(1))
+        return LocalSearch(lambda *_: [phase] * count).phases(Parameters(), 1)
+
+    assert [each.purpose for each in phases(5)] == [3, 4, 5, 6, 7]
+    with pytest.raises(ValueError, match="next generation"):
+        phases(6)

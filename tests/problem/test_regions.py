@@ -9,6 +9,7 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance, read_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.checking.report import audit_report
+from mpma_jax.engine.operator_table import WALK
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search import walk
 from mpma_jax.search.config import Rules
@@ -104,9 +105,9 @@ def test_both_walks_stay_legal_and_get_within_a_cell_of_the_optimum(form, irregu
 
     @jax.jit
     def run(operators):
-        searches = operators.start("walk", starts, np.zeros(4, np.int32))
+        searches = operators.start(WALK, starts, np.zeros(4, np.int32))
         rules = Rules(300 * walk.ROUND, uphill=0.02)
-        return operators.advance("walk", keys, searches, rules, rules.iterations)[1].best
+        return operators.advance(WALK, keys, searches, rules, rules.iterations)[1].best
 
     grids = [mf.to_grid(irregular, each) for each in run(operators)]
     assert not any(find_faults(irregular, grid) for grid in grids)

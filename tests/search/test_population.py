@@ -30,7 +30,7 @@ def clustered(rng, count):
 
 
 def selector(size, count, form="cpu", children_win_ties=False):
-    settings = Settings("paper", 0, 0.5, 9, 0.6, 20, pop=size, children_win_ties=children_win_ties)
+    settings = Settings(preset="paper", seed=0, pop=size, children_win_ties=children_win_ties)
     layout = layouts.Layout(settings, WIDTH, Sizes(WIDTH, 64, 40, 4, 3), layouts.Backend(count))
     devices = Devices(jax.devices("cpu" if form == "cpu" else None)[:count])
     operators = devices.copy_to_all(jax.device_get(support.operators(INSTANCE, form)))
@@ -115,7 +115,7 @@ def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypa
     individuals, match = clustered(np.random.default_rng(0), size), selector(size, 3)
     tested, rounds = np.zeros((size, 5), np.uint8), []
     for number in range(size + 1):
-        partners, tested = match.nearest(turn(number), individuals, tested)
+        partners, tested = match.partners(turn(number), individuals, tested)
         rounds.append(partners)
     for index, (row, tried) in enumerate(
         zip(reference.distances(individuals), np.transpose(rounds), strict=True)

@@ -10,9 +10,12 @@ from absl.testing import parameterized
 
 from mpma_jax import functional as mf
 from mpma_jax import generate_instance
+from mpma_jax.engine.operator_table import PARTIAL, REPAIR, TABU
 from mpma_jax.search import fitness, tabu
 from mpma_jax.search.config import Rules
 from tests import reference, support
+
+METHODS = {method.name: method for method in (TABU, PARTIAL, REPAIR)}
 
 INSTANCE = generate_instance("qc", 14, 0.62, 1)
 WIDE = support.random_instance(np.random.default_rng(0), 40, 3, 37, 0.1, restricted=True)
@@ -160,7 +163,9 @@ class TwinTest(chex.TestCase):
     def searches(self, operators, kind):
         starts = jax.vmap(mf.random_individual, (0, None))(self.keys, operators.problem)
         start = jax.jit(type(operators).start, static_argnums=1)
-        return start(operators, kind, starts * (kind != "partial"), jnp.zeros(3, jnp.int32))
+        return start(
+            operators, METHODS[kind], starts * (kind != "partial"), jnp.zeros(3, jnp.int32)
+        )
 
     @parameterized.parameters(
         ("tabu", INSTANCE), ("tabu", WIDE), ("partial", INSTANCE), ("repair", INSTANCE)
@@ -173,7 +178,9 @@ class TwinTest(chex.TestCase):
             advance = jax.jit(type(operators).advance, static_argnums=1)
             searches = self.searches(operators, kind)
             for steps in chunks:
-                searches, outcome = advance(operators, kind, self.keys, searches, rules, steps)
+                searches, outcome = advance(
+                    operators, METHODS[kind], self.keys, searches, rules, steps
+                )
             outcomes.append(outcome)
         chex.assert_trees_all_equal(*outcomes)
         assert not np.array_equal(*outcome.best[:2])

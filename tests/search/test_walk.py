@@ -7,6 +7,7 @@ from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
+from mpma_jax.engine.operator_table import WALK
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search.config import Rules
 from tests import reference, support
@@ -17,8 +18,8 @@ INSTANCE = generate_instance("qc", 14, 0.62, 1)
 
 @jax.jit
 def walked(operators, keys, children, rules):
-    walks = operators.start("walk", children, jnp.zeros(len(keys), jnp.int32))
-    return operators.advance("walk", keys, walks, rules, rules.iterations)[1].best
+    walks = operators.start(WALK, children, jnp.zeros(len(keys), jnp.int32))
+    return operators.advance(WALK, keys, walks, rules, rules.iterations)[1].best
 
 
 class WalkTest(chex.TestCase):

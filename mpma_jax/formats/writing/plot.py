@@ -138,13 +138,13 @@ def write_plot(
 ) -> None:
     """Draws in the format that the path's extension names."""
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
-    left, right = figure.add_gridspec(1, 2, width_ratios=(6, 5))
-    square = figure.add_subplot(left)
-    if statistics := report.get("statistics"):
-        scores, *by_generation = map(figure.add_subplot, right.subgridspec(3, 1))
-        _draw_generations(by_generation[0], by_generation[1], statistics)
-    else:
-        scores = figure.add_subplot(right)
+    statistics = report.get("statistics")
+    panels = ["time", "generations", "diversity"] if statistics else ["time"]
+    axes = figure.subplot_mosaic([["square", each] for each in panels], width_ratios=(6, 5))
+    square = axes["square"]
+    scores = axes["time"]
+    if statistics:
+        _draw_generations(axes["generations"], axes["diversity"], statistics)
     _draw_square(square, instance, grid, report.get("clash") or [])
     _draw_scores(scores, report)
     scores.yaxis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,139 @@
+"""The table of built-in operators, from each name to its record. It imports no JAX.
+
+The flags take their choices from here, and no other code compares an operator's name.
+"""
+
+from functools import partial
+
+from mpma_jax.search.algorithm import (
+    NO_CROSSOVER,
+    Algorithm,
+    CpuForm,
+    Crossover,
+    Lazy,
+    LocalSearch,
+    Matching,
+    Method,
+    Phase,
+)
+from mpma_jax.search.config import Number, Parameters, Rules
+
+LANES = 32  # floats in the shortest loop that LLVM vectorises
+
+TABU = Method(
+    "tabu",
+    init=Lazy("search.tabu:init"),
+    advance=partial(Lazy("search.tabu:advance"), Lazy("search.tabu:tabu_step")),
+    result=Lazy("search.tabu:result"),
+    cpu=CpuForm(
+        Lazy("cpu.operators:start_tabu"),
+        partial(Lazy("cpu.operators:advance_tabu"), Lazy("cpu.tabu:tabu_step")),
+    ),
+    counts_moves=True,
+)
+PARTIAL = TABU._replace(
+    name="partial",
+    advance=partial(Lazy("search.tabu:advance"), Lazy("search.tabu:partial_step")),
+    cpu=CpuForm(
+        Lazy("cpu.operators:start_tabu"),
+        partial(Lazy("cpu.operators:advance_tabu"), Lazy("cpu.tabu:partial_step")),
+    ),
+)
+REPAIR = Method(
+    "repair",
+    init=Lazy("search.tabu:init"),
+    advance=partial(Lazy("search.tabu:advance"), Lazy("search.tabu:repair_step")),
+    result=Lazy("search.tabu:repaired"),
+    cpu=CpuForm(Lazy("cpu.operators:start_tabu"), Lazy("cpu.operators:advance_repair")),
+    iteration=None,
+)
+WALK = Method(
+    "walk",
+    init=Lazy("search.walk:init"),
+    advance=Lazy("search.walk:advance"),
+    result=Lazy("search.walk:result"),
+    cpu=CpuForm(
+        Lazy("cpu.operators:start_walks"), Lazy("cpu.operators:advance_walks"), takes_regions=True
+    ),
+    iteration="try",
+    ends_breeding=True,
+)
+
+
+def _walk_if_any(parameters: Parameters) -> list[Phase]:
+    """Returns the walk, unless it has no tries. Every built-in local search starts with this."""
+    rules = Rules(parameters.walk_tries, uphill=parameters.uphill)
+    return [Phase(WALK, rules, ("uphill",))] if parameters.walk_tries else []
+
+
+def _walk(parameters: Parameters, num_open: Number) -> list[Phase]:
+    return _walk_if_any(parameters) or [Phase(REPAIR, Rules(num_open))]
+
+
+def _plits(parameters: Parameters, num_open: Number) -> list[Phase]:
+    phi2 = 1.0 * num_open + (num_open == 0) if parameters.phi2 is None else parameters.phi2
+    searches = [
+        Phase(TABU, Rules(round(moves * num_open), phi, parameters.alpha), (flag, "alpha"))
+        for moves, phi, flag in (
+            (parameters.phase1_moves, parameters.phi, "phi"),
+            (parameters.phase2_moves, phi2, "phi2"),
+        )
+        if moves > 0
+    ]
+    if not searches:
+        return _walk(parameters, num_open)
+    return [*_walk_if_any(parameters), *searches, Phase(REPAIR, Rules(num_open))]
+
+
+def _partialcol(parameters: Parameters, num_open: Number) -> list[Phase]:
+    moves = sum(round(x * num_open) for x in (parameters.phase1_moves, parameters.phase2_moves))
+    search = Phase(PARTIAL, Rules(moves, 1.0, parameters.alpha), ("alpha",))
+    return [*_walk_if_any(parameters), Phase(REPAIR, Rules(num_open)), search]
+
+
+_COUNTS = ("phase1_moves", "phase2_moves", "walk_tries")
+LOCAL_SEARCHES = {
+    "plits": LocalSearch(_plits, _COUNTS, preset="paper"),
+    "partialcol": LocalSearch(_partialcol, _COUNTS, preset="paper_partial"),
+    "walk": LocalSearch(_walk, ("walk_tries",), preset="fast"),
+}
+CROSSOVERS = {
+    "belief": Crossover(
+        Lazy("search.belief:children"),
+        settings=("reward", "noise", "bias", "sweeps"),
+        prepare=Lazy("search.belief:prepare"),
+        lanes=LANES,
+        arrays_per_family=2,
+    ),
+    "aux": Crossover(Lazy("search.crossovers:aux"), settings=("beta",)),
+    "ux": Crossover(Lazy("search.crossovers:ux")),
+    "gpx": Crossover(Lazy("search.crossovers:gpx")),
+    "magx": Crossover(Lazy("search.crossovers:magx")),
+    "none": NO_CROSSOVER,
+}
+MATCHINGS = {
+    "nearest": Matching(
+        Lazy("search.matching:nearest_partners"), Lazy("search.stages:pack"), remembers_pairs=True
+    ),
+    "random": Matching(),
+}
+
+
+def algorithm_of(parameters: Parameters) -> Algorithm:
+    """Returns the records of the operators that some settings name."""
+    crossover = parameters.crossover
+    return Algorithm(
+        Crossover(crossover) if callable(crossover) else CROSSOVERS[crossover],
+        MATCHINGS[parameters.matching],
+        LOCAL_SEARCHES[parameters.local_search],
+    )
+
+
+def methods_of(parameters: Parameters) -> list[Method]:
+    """Returns the method of each phase of the local search."""
+    return [phase.method for phase in algorithm_of(parameters).local_search.plan(parameters, 1)]
+
+
+def needs_whole_arrays(parameters: Parameters, has_regions: bool) -> bool:
+    """Whether a search keeps to the array form: its tabu moves have no CPU form with regions."""
+    return has_regions and any(method.counts_moves for method in methods_of(parameters))
