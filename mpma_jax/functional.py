@@ -30,6 +30,7 @@ from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_problem
 from mpma_jax.engine.settings import RECIPES, Settings
+from mpma_jax.engine.unused import unused_settings
 from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
@@ -176,7 +177,10 @@ def make_config(
         message = "make_config() ignores `seed`: the key that you pass to `init` and `step` decides"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     options = SearchOptions(crossover=None if callable(crossover) else crossover, **flags)
-    config = build_config(resolve(options, _reduce(instance)))
+    settings = resolve(options, _reduce(instance))
+    for warning in unused_settings(options, settings).values():
+        warnings.warn(warning, RuntimeWarning, stacklevel=2)
+    config = build_config(settings)
     config = dataclasses.replace(
         config,
         phi2=options.phi2,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from mpma_jax.batch.entries import Entry, entries_of_cut
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.batch.solving import Batch
+from mpma_jax.engine.unused import UnusedWarning
 from mpma_jax.formats.reading import Cut
 from mpma_jax.interface.console import BatchConsole
 from mpma_jax.run.result import Progress, Result
@@ -28,6 +29,7 @@ def run_batch(
 
     batch = Batch(outputs.options, interrupt, open_up, outputs.keep, progress)
     answers = batch.answers(outputs.with_files(entries))
+    said_once: set[str] = set()
     with contextlib.ExitStack() as ending:
         ending.callback(lambda: outputs.close(batch.waiting()))
         ending.callback(console.close)
@@ -35,7 +37,10 @@ def run_batch(
         for result, warnings in answers:
             outputs.add(result)
             for warning in warnings:
-                warn(f"{result.report['instance']}: {warning}")
+                if warning not in said_once:
+                    warn(f"{result.report['instance']}: {warning}")
+                if isinstance(warning, UnusedWarning):
+                    said_once.add(warning)
             if result.error:
                 error(result.error)
             console.count(result)

@@ -113,7 +113,8 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     cells = reduction.num_open
     choices = reduction.num_candidates / max(cells, 1)
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}
-    common |= {"phase1_moves": 0.0, "phase2_moves": 0.0, "children_win_ties": True}
+    common |= {"local_search": "walk", "phase1_moves": 0.0, "phase2_moves": 0.0}
+    common |= {"children_win_ties": True}
     is_covered = any(2 * x.sizes.sum() > x.of_cell.size for x in reduction.instance.layers)
     holes = forced_holes(reduction)
     is_small = cells <= _SMALL_CELLS

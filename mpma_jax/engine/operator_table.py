@@ -134,6 +134,11 @@ def methods_of(parameters: Parameters) -> list[Method]:
     return [phase.method for phase in algorithm_of(parameters).local_search.plan(parameters, 1)]
 
 
+def counts_moves(parameters: Parameters) -> bool:
+    """Whether the local search makes tabu moves that count toward `--moves`."""
+    return any(method.counts_moves for method in methods_of(parameters))
+
+
 def needs_whole_arrays(parameters: Parameters, has_regions: bool) -> bool:
     """Whether a search keeps to the array form: its tabu moves have no CPU form with regions."""
-    return has_regions and any(method.counts_moves for method in methods_of(parameters))
+    return has_regions and counts_moves(parameters)

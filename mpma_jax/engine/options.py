@@ -1,8 +1,9 @@
 """The flags and keywords that decide a search's path."""
 
 import dataclasses
+from typing import Any
 
-from mpma_jax.engine.operator_table import CROSSOVERS, MATCHINGS
+from mpma_jax.engine.operator_table import CROSSOVERS, LOCAL_SEARCHES, MATCHINGS
 from mpma_jax.keywords import check_fields, option
 
 PRESETS = ("fast", "paper", "paper_partial")
@@ -18,34 +19,60 @@ class SearchOptions:
     pop: int | None = option(int, "How many individuals the population has.", low=1, high=2**24)
     crossover: str | None = option(tuple(CROSSOVERS), "How a child is made from two parents.")
     matching: str | None = option(tuple(MATCHINGS), "How the second parent is chosen.")
+    local_search: str | None = option(tuple(LOCAL_SEARCHES), "How a child is improved.")
     phase1_moves: float | None = option(
         float, "Tabu moves for each open cell, in a child's first phase.", high=5000
     )
     phase2_moves: float | None = option(
         float, "Tabu moves for each open cell, in its second phase.", high=5000
     )
-    phi: float = option(
+    phi: float | None = option(
         float,
-        "What a conflict costs in phase one, where an empty cell costs 1.",
-        0.5,
+        "What a conflict costs in phase one (0.5); an empty cell costs 1.",
+        None,
         0.01,
         100_000,
     )
     phi2: float | None = option(
         float, "The same in phase two; by default, the number of open cells.", None, 0.01, 100_000
     )
-    alpha: float = option(
-        float, "Steps that a move stays tabu, for each empty or conflicting cell.", 0.6, high=1000
+    alpha: float | None = option(
+        float, "Steps that a move stays tabu, for each empty or conflicting cell (0.6).", high=1000
     )
     gamma: float | None = option(
         float, "Survivors differ in more than 1 / gamma of the open cells.", low=1
     )
-    beta: float = option(
-        float, "An AUX child differs from its parent in 1 / beta of the open cells.", 20.0, low=1
+    beta: float | None = option(
+        float, "An AUX child differs from its parent in 1 / beta (20) of the open cells.", low=1
+    )
+
+    # The settings of `fast`. The first three limits keep every weight within a float's range.
+    reward: float | None = option(
+        float, "The log weight of each symbol that fits, in the belief crossover.", high=30
+    )
+    noise: float | None = option(float, "The width of the random part of a log weight.", high=20)
+    bias: float | None = option(
+        float, "What each parent that holds a symbol adds to its log weight.", high=5
+    )
+    sweeps: int | None = option(
+        int, "How often a child's beliefs are updated while they harden.", low=3, high=10**6
+    )
+    walk_tries: int | None = option(int, "Tries in each child's walk.", high=10**9)
+    uphill: float | None = option(
+        float, "The share of those tries that may lose a cell.", high=1 / 32
+    )
+    shortest_epoch: int | None = option(
+        int, "The fewest generations between two restarts.", low=1, high=2**29
     )
 
     def __post_init__(self) -> None:
         check_fields(self)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The search's options that have a value."""
+        values = {name: getattr(self, name) for name in SEARCH_OPTIONS}
+        return {name: value for name, value in values.items() if value is not None}
 
 
 SEARCH_OPTIONS = tuple(field.name for field in dataclasses.fields(SearchOptions))

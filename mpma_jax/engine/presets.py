@@ -1,17 +1,24 @@
 """A preset is a choice of operators and numbers for the one generation loop."""
 
-import dataclasses
+from dataclasses import replace
 from typing import Any
 
 from mpma_jax.engine.fast import adapt
 from mpma_jax.engine.layout import Backend
+from mpma_jax.engine.operator_table import LOCAL_SEARCHES
 from mpma_jax.engine.options import SearchOptions
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.settings import BeliefRecipe, Settings
 from mpma_jax.problem.reduction import Reduction
 
 _ACCELERATOR_CANDIDATES = 1 << 24  # enough work for one, in each kernel
 _LEAST_CANDIDATES = 4096  # A smaller problem gains nothing from still more individuals.
 _ANY_CPU = Backend()
+_NO_LOCAL_SEARCH: dict[str, Any] = {
+    "phase1_moves": 0.0,
+    "phase2_moves": 0.0,
+    "walk_tries": 0,
+    "uphill": 0.0,
+}
 
 
 def _population(settings: Settings, reduction: Reduction, backend: Backend) -> int:
@@ -25,23 +32,44 @@ def _population(settings: Settings, reduction: Reduction, backend: Backend) -> i
     return -(-settings.pop // step) * step
 
 
+def _preset(name: str, reduction: Reduction) -> Settings:
+    """Returns a preset's settings for an instance, with the least population that it wants."""
+    changes: dict[str, Any] = {}
+    if name == "fast":
+        changes = adapt(reduction)
+    elif name == "paper_partial":
+        changes = {"local_search": "partialcol", "phase2_moves": 0.0}
+    return Settings(preset=name, seed=0, phi2=float(max(reduction.num_open, 1)), **changes)
+
+
+def _with_local_search(settings: Settings, local_search: Any, reduction: Reduction) -> Settings:
+    """Replaces the preset's local search by another, which brings its own counts."""
+    counts = _NO_LOCAL_SEARCH
+    if home := LOCAL_SEARCHES[local_search].preset:
+        source = _preset(home, reduction)
+        counts = {name: getattr(source, name) for name in counts}
+    return replace(settings, local_search=local_search, **counts)
+
+
 def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _ANY_CPU) -> Settings:
     """The preset's values for this instance, under whatever the user has set.
 
     Only the default population depends on the backend.
     """
-    values: dict[str, Any] = {"phi2": float(max(reduction.num_open, 1))}
+    settings = _preset(options.preset, reduction)
+    given = options.given
     if options.preset == "fast":
-        values |= adapt(reduction)
-        values["pop"] = _population(Settings(preset="fast", seed=0, **values), reduction, backend)
-    elif options.preset == "paper_partial":
-        values |= {"local_search": "partialcol", "phase2_moves": 0.0}
+        settings = replace(settings, pop=_population(settings, reduction, backend))
+        if given.keys() & {"phase1_moves", "phase2_moves"}:  # They add tabu search after the walk.
+            given.setdefault("local_search", "plits")
+    if options.local_search not in (None, settings.local_search):
+        settings = _with_local_search(settings, options.local_search, reduction)
     if options.crossover is not None:
-        values["crossing"] = 1.0  # Whoever names a crossover wants it in every generation.
-    for field in dataclasses.fields(Settings):
-        if (chosen := getattr(options, field.name, None)) is not None:
-            values[field.name] = chosen
-    return Settings(**values)
+        given["crossing"] = 1.0  # Whoever names a crossover wants it in every generation.
+    in_recipes = {name: given.pop(name) for name in BeliefRecipe._fields if name in given}
+    for name in ("recipes", "later_recipes"):
+        given[name] = tuple(each._replace(**in_recipes) for each in getattr(settings, name))
+    return replace(settings, **given)
 
 
 def describe_settings(settings: Settings) -> str:
@@ -53,5 +81,6 @@ def describe_settings(settings: Settings) -> str:
     )
     return (
         f"preset {settings.preset} ({others}): population {settings.pop}, {settings.crossover} "
-        f"crossover, {settings.matching} matching, seed {settings.seed}"
+        f"crossover, {settings.matching} matching, {settings.local_search} local search, "
+        f"seed {settings.seed}"
     )

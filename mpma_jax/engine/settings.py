@@ -61,6 +61,13 @@ class Settings(Parameters):
             counts[phase.method.iteration] += phase.rules.iterations
         return counts
 
+    def value_of(self, option: str) -> Any:
+        """Returns the value of a search flag. That of the recipes is None unless they all agree."""
+        if option not in BeliefRecipe._fields:
+            return getattr(self, option)
+        values = {getattr(each, option) for each in self.recipes + self.later_recipes}
+        return values.pop() if len(values) == 1 else None
+
     @classmethod
     def from_json(cls, recorded: dict[str, Any]) -> "Settings":
         """The inverse of `dataclasses.asdict`, also for what an earlier release recorded."""

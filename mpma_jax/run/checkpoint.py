@@ -10,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.options import SEARCH_OPTIONS
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.engine.statistics import Statistics
@@ -76,17 +75,21 @@ def _upgraded(header: dict) -> dict:
     }
 
 
-def _check_identity(header: dict, reduction: Reduction, options: Options, source: str) -> None:
+def _check_identity(header: dict, reduction: Reduction, source: str) -> None:
     if header["format"] != _FORMAT:
         raise ValueError("it is some other kind of file")
     check_version(header, VERSION, source)
     if header["instance"] != reduction.instance.fingerprint:
         raise InputError(f"{source}: this checkpoint is for another instance")
-    for name in SEARCH_OPTIONS:
-        if (value := getattr(options, name)) not in (None, header["parameters"][name]):
+
+
+def _check_settings(settings: Settings, options: Options, source: str) -> None:
+    """Refuses options that would change the stored search."""
+    for name, value in options.given.items():
+        if value != (stored := settings.value_of(name)):
+            made = f"the preset's own {name}" if stored is None else f"{name}={stored}"
             raise InputError(
-                f"{source}: this checkpoint was made with {name}={header['parameters'][name]}, "
-                f"and this run has {name}={value}"
+                f"{source}: this checkpoint was made with {made}, and this run has {name}={value}"
             )
 
 
@@ -109,10 +112,12 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
             raise ValueError("it is not a ZIP archive")
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             header = json.loads(archive["header"].tobytes())
-            _check_identity(header, reduction, options, source)
+            _check_identity(header, reduction, source)
             header = _upgraded(header)
             arrays = dict(archive)  # Reading a member checks its CRC.
-        layout = Layout.of(Settings.from_json(header["parameters"]), reduction, Backend())
+        settings = Settings.from_json(header["parameters"])
+        _check_settings(settings, options, source)
+        layout = Layout.of(settings, reduction, Backend())
         pop = layout.settings.pop
         population, children, (best,) = (
             _individuals(arrays[name], reduction, layout)

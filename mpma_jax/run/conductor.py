@@ -12,7 +12,7 @@ from mpma_jax.exact.findings import Ended
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run import checkpoint, jobs
+from mpma_jax.run import checkpoint, jobs, unused
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
@@ -68,6 +68,8 @@ class Run:
             self._start = find_start(
                 self._reduction, options, listener.say, share and share.cpu_devices
             )
+            for warning in unused.warnings_at_start(options, self._start.state.settings):
+                listener.warn(warning)
             self._held = held.pop_all()
 
     def solve(
@@ -211,6 +213,8 @@ class Run:
         options = self._options
         if reason in _CUT_SHORT:
             known.cut_short(self._now())
+        elif warning := unused.warning_at_end(options, known):
+            self._listener.warn(warning)
         require_legal(self.instance, known.square)
         if reason is StopReason.TIME_LIMIT and known.effort.stage == TRIAL:
             self._listener.warn(

@@ -4,10 +4,12 @@ import dataclasses
 import math
 from typing import Any
 
+from mpma_jax.engine.operator_table import counts_moves
 from mpma_jax.engine.options import IMPLEMENTATIONS, SearchOptions
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions
 from mpma_jax.keywords import option
+from mpma_jax.search.config import Parameters
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 
@@ -80,9 +82,15 @@ class Options(SearchOptions, ReadingOptions):
         """The time limit in force, which may be infinite."""
         if self.time_limit is not None:
             return self.time_limit
-        # The fast preset may never make a tabu move, so a count of moves alone cannot end it.
-        counted = self.generations is not None or (self.moves is not None and self.preset != "fast")
+        counted = self.generations is not None or (self.moves is not None and self._makes_moves)
         return math.inf if counted else DEFAULT_SECONDS
+
+    @property
+    def _makes_moves(self) -> bool:
+        """Whether a count of tabu moves can end the search. `fast` may never make one."""
+        names = ("local_search", "phase1_moves", "phase2_moves")
+        own = Parameters(**{name: value for name, value in self.given.items() if name in names})
+        return self.preset != "fast" and counts_moves(own)
 
     @property
     def cpu_devices(self) -> int | None:

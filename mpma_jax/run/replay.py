@@ -16,17 +16,15 @@ _ALWAYS_NAMED = ("preset", "seed", "pop")  # The default population follows the 
 def _search_options(known: Known) -> dict[str, Any] | None:
     """None if no flags give the search's settings, as in a checkpoint from another release."""
     settings = known.state.settings
-    usual = resolve(SearchOptions(preset=settings.preset), known.reduction)
-    chosen = {
-        name: getattr(settings, name)
-        for name in SEARCH_OPTIONS
-        if name in _ALWAYS_NAMED or getattr(settings, name) != getattr(usual, name)
-    }
-    if settings.crossing != usual.crossing:  # Naming even the usual crossover changes that.
-        chosen["crossover"] = settings.crossover
-    if known.was_resumed and resolve(SearchOptions(**chosen), known.reduction) != settings:
-        return None
-    return chosen
+    chosen = {name: settings.value_of(name) for name in _ALWAYS_NAMED}
+    implied = resolve(SearchOptions(**chosen), known.reduction)
+    for name in SEARCH_OPTIONS:
+        # Naming even the usual crossover changes `crossing`.
+        must_be_named = name == "crossover" and settings.crossing != implied.crossing
+        if must_be_named or settings.value_of(name) != implied.value_of(name):
+            chosen[name] = settings.value_of(name)
+            implied = resolve(SearchOptions(**chosen), known.reduction)
+    return chosen if implied == settings else None
 
 
 def _can_start_alike(options: Options) -> bool:

@@ -1,0 +1,31 @@
+"""Warnings about options that have no effect on a run."""
+
+from mpma_jax.engine.operator_table import counts_moves
+from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.unused import UnusedWarning, unused_settings
+from mpma_jax.run.known import Known
+from mpma_jax.run.options import Options
+
+_IN_EVERY_REPLAY = ("preset", "seed", "pop")
+
+
+def warnings_at_start(options: Options, settings: Settings) -> list[UnusedWarning]:
+    """Returns a warning for each option that the search will not read."""
+    warnings = list(unused_settings(options, settings).values())
+    if options.moves is not None and not counts_moves(settings):
+        cause = f"the local search, {settings.local_search}, counts no tabu moves"
+        warnings.append(UnusedWarning(f"--moves has no effect, because {cause}"))
+    return warnings
+
+
+def warning_at_end(options: Options, known: Known) -> UnusedWarning | None:
+    """Returns a warning if a settled run has had no use for the search that the options set up."""
+    may_search_again = options.solutions is not None or options.sample is not None
+    if known.state.has_begun or may_search_again:
+        return None
+    excused = {*_IN_EVERY_REPLAY, *unused_settings(options, known.state.settings)}
+    flags = ", ".join(f"--{name}" for name in options.given if name not in excused)
+    if not flags:
+        return None
+    advice = "; --nohighs switches the exact solvers off" if known.was_found_exactly else ""
+    return UnusedWarning(f"{flags} had no effect, because no search was needed{advice}")

@@ -1,0 +1,112 @@
+"""Every setting is a keyword, and one without effect gets a warning."""
+
+import json
+import shlex
+import warnings
+
+import pytest
+
+from mpma_jax import InputError, generate_instance, solve, solve_all
+from mpma_jax import functional as mf
+from mpma_jax.engine.options import SearchOptions
+from mpma_jax.engine.presets import resolve
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.options import Options
+from tests import support
+
+FAST = {"reward": 12.0, "noise": 0.5, "bias": 0.1, "sweeps": 20}
+FAST |= {"walk_tries": 77, "uphill": 0.01, "shortest_epoch": 3}
+
+
+def settings_of(**keywords):
+    return resolve(SearchOptions(**keywords), reduce_instance(support.hard_instance()))
+
+
+def unsearched(instance=None, **keywords):
+    """The report of a run that stops before its first generation, and what it warns of."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = solve(instance or support.hard_instance(), time_limit=0, highs=False, **keywords)
+    return result.report, [str(each.message).split()[0] for each in caught]
+
+
+def test_a_value_replaces_the_presets_in_every_recipe():
+    settings = settings_of(**FAST)
+    assert set(settings.recipes + settings.later_recipes) == {(12.0, 0.5, 0.1, 20)}
+    assert {name: settings.value_of(name) for name in FAST} == FAST
+    assert settings_of(noise=0.5).later_recipes[1].reward == settings_of().later_recipes[1].reward
+    assert mf.make_config(support.hard_instance(), **FAST).sweeps == (20,) * 6
+
+
+@pytest.mark.parametrize(
+    ("keywords", "methods"),
+    [
+        ({}, "walk"),
+        ({"walk_tries": 0}, "repair"),
+        ({"phase1_moves": 1}, "walk tabu repair"),
+        ({"local_search": "plits"}, "tabu tabu repair"),
+        ({"local_search": "partialcol"}, "repair partial"),
+        ({"local_search": "walk", "phase1_moves": 1}, "walk"),
+        ({"preset": "paper", "local_search": "walk"}, "walk"),
+        ({"preset": "paper", "walk_tries": 5}, "walk tabu tabu repair"),
+        ({"preset": "paper_partial", "local_search": "plits"}, "tabu tabu repair"),
+    ],
+)
+def test_a_named_local_search_replaces_the_presets(keywords, methods):
+    assert [method.name for method in settings_of(**keywords).methods] == methods.split()
+
+
+@pytest.mark.parametrize(
+    ("keywords", "unused"),
+    [
+        (FAST, ""),
+        ({"phi": 0.5, "alpha": 1, "beta": 9, "moves": 5}, "--phi --alpha --beta --moves"),
+        ({"phase1_moves": 1, "phi": 1, "phi2": 1, "alpha": 1}, "--phi2"),
+        ({"crossover": "aux", "beta": 9, "reward": 9}, "--reward"),
+        ({"gamma": 5, "shortest_epoch": 3}, "--shortest_epoch"),
+        ({"walk_tries": 0, "uphill": 0.01}, "--uphill"),
+        ({"crossover": "none", "matching": "nearest"}, "--matching"),
+        ({"preset": "paper", "phi": 1, "sweeps": 9, "moves": 5}, "--sweeps"),
+        ({"preset": "paper_partial", "phi": 1, "alpha": 1}, "--phi"),
+        ({"preset": "paper", "local_search": "walk", "phase1_moves": 1}, "--phase1_moves"),
+    ],
+)
+def test_a_setting_without_effect_is_named_and_the_replay_has_the_rest(keywords, unused):
+    report, named = unsearched(**keywords)
+    assert named == unused.split()
+    flags = dict(x[2:].split("=") for x in shlex.split(report["replay"]) if "=" in x)
+    again = {name: x if x.isalpha() or "_" in x else json.loads(x) for name, x in flags.items()}
+    expected = settings_of(**{x: keywords[x] for x in keywords if x != "moves"}, pop=report["pop"])
+    assert resolve(Options(**again), reduce_instance(support.hard_instance())) == expected
+
+
+def test_a_walking_search_has_no_use_for_a_matching():
+    loose = generate_instance("qc", 60, 0.66, 1)
+    assert unsearched(loose, matching="nearest")[1] == ["--matching"]
+    assert unsearched(loose, matching="nearest", crossover="aux")[1] == []
+
+
+def test_moves_that_nothing_counts_leave_the_time_limit_in_force():
+    assert Options(preset="paper", moves=5).seconds == float("inf")
+    assert Options(preset="paper", moves=5, local_search="walk").seconds == 60
+
+
+def test_make_config_warns_too():
+    with pytest.warns(RuntimeWarning, match="--alpha has no effect"):
+        mf.make_config(support.hard_instance(), alpha=1)
+
+
+def test_a_run_that_needs_no_search_says_so_and_a_batch_says_it_once():
+    grids = [generate_instance("qwh", 9, 0.4, seed) for seed in range(3)]
+    with pytest.warns(RuntimeWarning, match="--crossover had no effect.*--nohighs") as caught:
+        assert all(result.complete for result in solve_all(grids, crossover="ux", devices=1))
+    assert len(caught) == 1
+
+
+def test_a_checkpoint_keeps_its_settings(tmp_path):
+    unsearched(checkpoint=tmp_path / "c", reward=12)
+    assert unsearched(checkpoint=tmp_path / "c")[0]["parameters"]["recipes"][2].reward == 12
+    with pytest.raises(InputError, match=r"made with reward=12\.0, and this run has reward=13"):
+        unsearched(checkpoint=tmp_path / "c", reward=13)
+    with pytest.raises(InputError, match="made with the preset's own noise"):
+        unsearched(checkpoint=tmp_path / "c", noise=1)
