@@ -28,7 +28,7 @@ from mpma_jax.engine.implementations import check_implementation, with_operators
 from mpma_jax.engine.operator_table import TABU, WALK, algorithm_of, needs_whole_arrays
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.problems import build_config, build_problem
+from mpma_jax.engine.problems import build_config, build_public_problem
 from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.unused import unused_settings
 from mpma_jax.errors import InputError, counted
@@ -36,7 +36,7 @@ from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
-from mpma_jax.search import belief, crossovers, generation, singly, tabu
+from mpma_jax.search import belief, crossovers, distance, generation, singly, tabu
 from mpma_jax.search import fitness as scores
 from mpma_jax.search.algorithm import Method
 from mpma_jax.search.config import Config, Recipe, Rules
@@ -53,12 +53,15 @@ __all__ = [
     "State",
     "aux_crossover",
     "belief_crossover",
+    "diversity",
     "fitness",
+    "fits",
     "gpx_crossover",
     "init",
     "magx_crossover",
     "make_config",
     "make_problem",
+    "positions",
     "random_individual",
     "stack_problems",
     "step",
@@ -137,7 +140,7 @@ def make_problem(instance: Instance) -> Problem:
         instance: An `Instance`, or whatever `read_instance` takes.
     """
     reduction = _reduce(instance)
-    return jax.device_put(build_problem(reduction, padded_sizes(reduction)))
+    return jax.device_put(build_public_problem(reduction, padded_sizes(reduction)))
 
 
 def stack_problems(instances: Sequence[Instance]) -> Problem:
@@ -149,7 +152,8 @@ def stack_problems(instances: Sequence[Instance]) -> Problem:
     if not (reductions := [_reduce(instance) for instance in instances]):
         raise InputError("stack_problems needs at least one instance")
     sizes = Sizes(*map(max, zip(*map(padded_sizes, reductions), strict=True)))
-    problems = [build_problem(reduction, sizes) for reduction in reductions]
+    symbols = max(reduction.fits.shape[2] for reduction in reductions)
+    problems = [build_public_problem(reduction, sizes, symbols) for reduction in reductions]
     return jax.device_put(jax.tree.map(lambda *leaves: np.stack(leaves), *problems))
 
 
@@ -216,6 +220,44 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
     if check and (faults := find_faults(reduction.instance, grid)):
         warnings.warn(f"the square is not legal: {faults[0]}", RuntimeWarning, stacklevel=2)
     return grid
+
+
+def positions(problem: Problem) -> tuple[jax.Array, jax.Array]:
+    """Returns the row and the column of each open cell, counted from 0, as two [V] arrays.
+
+    The cells come row by row. Padding lies beyond the grid, where JAX drops an update.
+
+    Args:
+        problem: The instance, from `make_problem`.
+    """
+    rows, columns = _single(problem).positions
+    return rows, columns
+
+
+def fits(problem: Problem) -> jax.Array:
+    """Returns [V, symbols + 1] booleans that say which symbols the givens allow in each open cell.
+
+    Index it with a cell and a symbol. Column 0, which stands for empty, is False, as is padding.
+
+    Args:
+        problem: The instance, from `make_problem`.
+    """
+    return _single(problem).fits
+
+
+@_operator
+def diversity(problem: Problem, population: jax.Array) -> jax.Array:
+    """Returns the mean distance between two individuals, as a share of the open cells.
+
+    The distance is the number of cells in which they differ. A population of one gives 0.
+
+    Args:
+        problem: The instance, from `make_problem`.
+        population: [P, V] individuals.
+    """
+    chex.assert_shape(population, (None, _single(problem).width))
+    chex.assert_type(population, jnp.integer)
+    return distance.diversity(problem, without_misfits(problem, population))
 
 
 def _with_config(

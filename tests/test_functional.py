@@ -16,6 +16,7 @@ from mpma_jax import functional as mf
 from mpma_jax.engine import implementations
 from mpma_jax.problem.legality import find_faults
 from tests import support
+from tests.engine.test_statistics import pairwise_diversity
 
 KEY = jax.random.key(3)
 INSTANCE = generate_instance("qc", 14, 0.62, 1)
@@ -253,3 +254,36 @@ def test_make_config_takes_any_scalars_and_says_that_the_key_is_the_seed():
     chex.assert_trees_all_equal(config, expected)
     with pytest.warns(RuntimeWarning, match="the key .* decides"):
         mf.make_config(INSTANCE, seed=3)
+
+
+@pytest.mark.parametrize("instance", support.small_instances(6, regions=True))
+def test_positions_and_fits_describe_the_open_cells(instance):
+    problem = mf.make_problem(instance)
+    count = int(problem.num_open)
+    rows, columns = np.array(mf.positions(problem))
+    fits = np.array(mf.fits(problem))
+    assert (len(rows), fits.shape) == (problem.width, (problem.width, len(instance.symbols) + 1))
+    found = {(rows[cell], columns[cell], symbol) for cell, symbol in np.argwhere(fits)}
+    expected = set()
+    for row, column, symbol in np.ndindex(*instance.grid.shape, len(instance.symbols)):
+        grid = instance.grid.copy()
+        grid[row, column] = symbol + 1
+        if not (instance.grid[row, column] or find_faults(instance, grid)):
+            expected.add((row, column, symbol + 1))
+    assert found == expected
+    assert fits[:count].any(1).all()
+    assert (rows[count:] >= len(instance.grid)).all()
+
+
+def test_stacked_problems_fit_the_most_symbols():
+    problems = mf.stack_problems([INSTANCE, generate_instance("qc", 9, 0.5, 1)])
+    fits = jax.vmap(mf.fits)(problems)
+    assert (fits.shape[2], fits[0, :, 14].any(), fits[1, :, 10:].any()) == (15, True, False)
+
+
+def test_diversity_is_the_mean_distance_of_a_pair():
+    problem = mf.make_problem(INSTANCE)
+    population = jax.vmap(mf.random_individual, (0, None))(jax.random.split(KEY, 7), problem)
+    expected = pairwise_diversity(np.array(population)[:, : problem.num_open])
+    assert mf.diversity(problem, population) == pytest.approx(expected)
+    assert mf.diversity(problem, population[:1]) == 0

@@ -74,6 +74,17 @@ def build_problem(
     return problem
 
 
+def build_public_problem(reduction: Reduction, sizes: Sizes, symbols: int = 0) -> Problem:
+    """Returns the problem with all that a user's code may need, for at least so many symbols."""
+    spare = (0, sizes.width - reduction.num_open)
+    places = np.array([reduction.rows, reduction.columns], np.int32)
+    fits = reduction.fits[reduction.rows, reduction.columns]
+    return build_problem(reduction, sizes)._replace(
+        positions=np.pad(places, ((0, 0), spare), constant_values=sizes.side),
+        fits=np.pad(fits, (spare, (1, max(symbols - fits.shape[1], 0)))),
+    )
+
+
 def build_config(settings: Settings) -> Config:
     rewards, noises, biases, sweeps = zip(*settings.recipes, *settings.later_recipes, strict=True)
     spreads = [settings.spread] * len(sweeps)

@@ -6,10 +6,25 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from mpma_jax.search.problem import Problem
+
 
 def hamming(first: jax.Array, second: jax.Array) -> jax.Array:
     """How many cells differ."""
     return jnp.sum(first != second, axis=-1, dtype=jnp.int32)
+
+
+def diversity(problem: Problem, population: jax.Array) -> jax.Array:
+    """Returns the mean distance in a [P, V] population, over the number of open cells.
+
+    Of the P individuals, the c that share a colour in some cell each differ there from P - c.
+    """
+    size = len(population)
+    counts = (
+        jnp.zeros((problem.width, problem.side), jnp.int32).at[problem.cells, population].add(1)
+    )
+    differing = (counts * (size - counts).astype(jnp.float32)).sum()
+    return differing / max(size * (size - 1.0), 1) / jnp.maximum(problem.num_open, 1)
 
 
 def pack(colours: jax.Array, planes: int) -> jax.Array:

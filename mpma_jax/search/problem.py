@@ -37,6 +37,9 @@ class Problem(NamedTuple):
     members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
     options: MoveTables
     tables: Any = None  # whatever another implementation needs; nothing here reads it
+    # These two are for users' operators; see `functional.positions` and `functional.fits`.
+    positions: Any = None  # [2, V]
+    fits: Any = None  # [V, symbols + 1]
 
     @property
     def families(self) -> int:
