@@ -21,6 +21,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.run.preparing import prepare
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.stream import stream_completions
+from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system.files import Path
 from mpma_jax.system.signals import Interrupt
 
@@ -115,7 +116,7 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
     """
     own = from_keywords(_BatchKeywords, keywords, "solve_all")
     options = Options(**{x.name: getattr(own, x.name) for x in dataclasses.fields(Options)})
-    options = with_regions_loaded(options)
+    options = with_operators_loaded(with_regions_loaded(options))
     if isinstance(sources, Path | Instance) or is_frame(sources):
         sources = [sources]
     errors: list[Exception] = []  # They wait until the instances before them have been answered.

@@ -24,6 +24,7 @@ from jax.typing import ArrayLike
 from mpma_jax.cpu import picking
 from mpma_jax.cpu.tracing import default_arithmetic, on_each_shard
 from mpma_jax.engine.buckets import Sizes, padded_sizes
+from mpma_jax.engine.fingerprints import with_fingerprints
 from mpma_jax.engine.implementations import check_implementation, with_operators
 from mpma_jax.engine.operator_table import TABU, WALK, algorithm_of, needs_whole_arrays
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
@@ -31,6 +32,7 @@ from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.problems import build_config, build_public_problem
 from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.unused import unused_settings
+from mpma_jax.engine.user_operator import load
 from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
@@ -161,6 +163,8 @@ def make_config(
     instance: Instance,
     *,
     crossover: str | Callable | None = None,
+    local_search: str | Callable | None = None,
+    matching: str | Callable | None = None,
     implementation: str = "auto",
     **flags: Any,
 ) -> Config:
@@ -170,25 +174,35 @@ def make_config(
         instance: What the `fast` preset adapts to. The paper's presets suit any instance.
         crossover: "belief", "aux", "ux", "gpx", "magx" or "none"; or your own function
             `(key, problem, first, second) -> child`.
+        local_search: "plits", "partialcol" or "walk"; or your own function
+            `(key, problem, child) -> individual`, whose result is made legal.
+        matching: "nearest" or "random"; or your own function
+            `(key, problem, population, index) -> index of the second parent`.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
-        **flags: The other search flags, which `help(mpma_jax.solve)` explains: `preset`, `pop`,
-            `matching`, `phase1_moves`, `phase2_moves`, `phi`, `phi2`, `alpha`, `gamma` and `beta`.
+        **flags: The other search flags, which `help(mpma_jax.solve)` explains, such as `preset`,
+            `pop`, `phi` and `reward`. One that has no effect on this search gets a warning.
+
+    Raises:
+        InputError: A value is out of range, or a function has the wrong signature or result.
     """
     if unknown := sorted(flags.keys() - set(SEARCH_OPTIONS)):
         raise TypeError(f"make_config() has no option {unknown[0]!r}")
     if flags.get("seed") is not None:
         message = "make_config() ignores `seed`: the key that you pass to `init` and `step` decides"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    options = SearchOptions(crossover=None if callable(crossover) else crossover, **flags)
-    settings = resolve(options, _reduce(instance))
+    options = SearchOptions(
+        crossover=crossover, local_search=local_search, matching=matching, **flags
+    )
+    loaded: dict[str, Any] = {kind: load(each) for kind, each in options.user_operators.items()}
+    reduction = _reduce(instance)
+    settings = resolve(dataclasses.replace(options, **loaded), reduction)
+    settings = with_fingerprints(settings, reduction)
     for warning in unused_settings(options, settings).values():
         warnings.warn(warning, RuntimeWarning, stacklevel=2)
-    config = build_config(settings)
     config = dataclasses.replace(
-        config,
+        build_config(settings),
         phi2=options.phi2,
-        crossover=crossover or config.crossover,
         implementation=check_implementation(implementation),
     )
     return jax.device_put(jax.tree.map(lambda rate: np.asarray(rate, np.float32), config))

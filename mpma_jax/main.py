@@ -30,6 +30,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs, missing_draws
 from mpma_jax.run.preparing import announce
 from mpma_jax.run.result import Result, SearchFailed
+from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system import shell, streams
 from mpma_jax.system.signals import Interrupt, exit_status
 
@@ -152,7 +153,7 @@ def _solve(values: flags.FlagValues, *paths: str) -> int:
     options = Options(**keywords)
     if options.output is None and options.is_leader:
         streams.require_output()
-    options = with_regions_loaded(options)
+    options = with_operators_loaded(with_regions_loaded(options))
     console = BatchConsole(quiet, len(files))
     entries = list_entries(files, options, console.grow, leaves_files_unread=len(files) > 1)
     first = list(itertools.islice(entries, 2))

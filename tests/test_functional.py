@@ -256,7 +256,7 @@ def test_make_config_takes_any_scalars_and_says_that_the_key_is_the_seed():
         mf.make_config(INSTANCE, seed=3)
 
 
-@pytest.mark.parametrize("instance", support.small_instances(6, regions=True))
+@pytest.mark.parametrize("instance", list(support.small_instances(6, regions=True)))
 def test_positions_and_fits_describe_the_open_cells(instance):
     problem = mf.make_problem(instance)
     count = int(problem.num_open)

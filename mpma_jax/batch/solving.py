@@ -50,7 +50,9 @@ class Batch:
         """It reads only a little ahead. An interrupt ends it, after the answers that are ready."""
         first = list(itertools.islice(entries, 2))
         entries = itertools.chain(first, entries)
-        if self._workers.count == 1 or len(first) == 1:  # A worker would gain nothing.
+        gains_nothing = self._workers.count == 1 or len(first) == 1
+        # Another process could not be sure to see the same function, with the same constants.
+        if gains_nothing or self._options.user_operators:
             yield from self._one_by_one(entries)
             return
         try:

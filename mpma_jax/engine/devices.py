@@ -180,7 +180,9 @@ class Devices:
         shapes = tuple((array.shape, array.dtype) for array in arrays)
         options = tuple(self.compiler_options.items())
         settings = tuple(statics.items()), options, self._mesh, self._jax_settings
-        key = function, settings, structure, shapes
+        # A user's operator shows in it by its fingerprint, so an edited one is another program.
+        name = repr((function.__module__, function.__qualname__, settings, structure, shapes))
+        key = name, self._mesh
         if key in _COMPILATIONS and not _COMPILATIONS[key].has_failed:
             return _COMPILATIONS[key]
 
@@ -189,7 +191,6 @@ class Devices:
             jitted = self.jitted(function, bool(split), statics)
             return jitted.lower(_shapes(whole, self._copied), _shapes(split, self._split))
 
-        name = repr((function.__module__, function.__qualname__, settings, structure, shapes))
         entry = cache.CachedProgram(name, self._mesh.devices.tolist())
         _COMPILATIONS[key] = Compilation(entry, lower)
         look_ahead = self.look_ahead

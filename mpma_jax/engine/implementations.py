@@ -13,7 +13,7 @@ from mpma_jax.engine.compiling import CompileError
 from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.options import IMPLEMENTATIONS
-from mpma_jax.engine.problems import build_problem
+from mpma_jax.engine.problems import build_problem, build_public_problem
 from mpma_jax.engine.trial_child import PASSED, recall
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
@@ -27,6 +27,19 @@ _trial = trial.Trial()
 _warned_of: set[str] = set()
 
 
+def _problem(reduction: Reduction, layout: Layout) -> Problem:
+    """Returns the problem with only those tables that the layout's operators need."""
+    settings = layout.settings
+    if settings.user_operators:
+        return build_public_problem(reduction, layout.sizes)
+    forms: tuple[str, ...] = ()
+    if layout.backend.twins:
+        forms += ("walk" if settings.only_walks else "cpu",)
+    if not (layout.backend.twins and all(method.cpu for method in settings.methods)):
+        forms += ("array",)
+    return build_problem(reduction, layout.sizes, forms)
+
+
 def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Operators:
     """Puts the layout's implementation on the devices, and tells them how to compile it.
 
@@ -35,9 +48,7 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     """
     if not layout.backend.twins:
         devices.compiler_options = {}
-        return devices.copy_to_all(
-            ArrayOperators(build_problem(reduction, layout.sizes, ("array",)))
-        )
+        return devices.copy_to_all(ArrayOperators(_problem(reduction, layout)))
     try:
         from mpma_jax.cpu import operators, scalar
     except Exception as error:  # They use parts of JAX that may change in any release.
@@ -45,10 +56,7 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     devices.compiler_options = scalar.NATIVE_OPTIONS
     if layout.is_brief:
         devices.compiler_options = scalar.NATIVE_OPTIONS | scalar.QUICK_OPTIONS
-    forms: tuple[str, ...] = ("walk" if layout.settings.only_walks else "cpu",)
-    if not all(method.cpu for method in layout.settings.methods):
-        forms += ("array",)
-    return devices.copy_to_all(operators.Twins(build_problem(reduction, layout.sizes, forms)))
+    return devices.copy_to_all(operators.Twins(_problem(reduction, layout)))
 
 
 def check_implementation(name: str) -> str:

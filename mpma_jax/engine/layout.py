@@ -47,7 +47,7 @@ class Layout:
     def of(cls, settings: Settings, reduction: Reduction, backend: Backend) -> "Layout":
         sizes = padded_sizes(reduction)
         walks_alone = settings.only_walks and not settings.algorithm.crossover.uses_second_parent
-        if walks_alone:
+        if walks_alone and not settings.user_operators:
             sizes = roomy(sizes)
         may_complete = settings.only_walks and not forced_holes(reduction)
         return cls(settings, reduction.num_open, sizes, backend, may_complete)
@@ -122,11 +122,10 @@ class Layout:
         (width, capacity, side, depth, families) = self.sizes
         (devices, _, twins) = self.backend
         tables = (1 + 4 * families) * capacity + 4 * width * side
-        tables += (
-            side**3 + 4 * width * side
-            if twins
-            else 4 * families * (width * (depth + side) + capacity)
-        )
+        if twins or self.settings.user_operators:
+            tables += side**3 + 4 * width * side
+        if not twins or self.settings.user_operators:
+            tables += 4 * families * (width * (depth + side) + capacity)
         # Parents, children and their pool; on a device, also ranked and packed.
         individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
         at_once = self.block // devices

@@ -3,7 +3,9 @@
 The flags take their choices from here, and no other code compares an operator's name.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from mpma_jax.search.algorithm import (
     NO_CROSSOVER,
@@ -19,6 +21,8 @@ from mpma_jax.search.algorithm import (
 from mpma_jax.search.config import Number, Parameters, Rules
 
 LANES = 32  # floats in the shortest loop that LLVM vectorises
+# Blocks are sized as if a user's local search made so many moves for each open cell.
+_ASSUMED_MOVES = 100
 
 TABU = Method(
     "tabu",
@@ -117,16 +121,47 @@ MATCHINGS = {
     ),
     "random": Matching(),
 }
+TABLES: dict[str, dict[str, Any]] = {
+    "crossover": CROSSOVERS,
+    "matching": MATCHINGS,
+    "local_search": LOCAL_SEARCHES,
+}
+
+
+def _users_matching(function: Callable) -> Matching:
+    return Matching(partial(Lazy("search.user_operators:partners"), function))
+
+
+def _users_local_search(function: Callable) -> LocalSearch:
+    """Returns a local search that calls the function, and then removes any conflicts."""
+    method = Method(
+        "user",
+        init=Lazy("search.user_operators:init"),
+        advance=partial(Lazy("search.user_operators:advance"), function),
+        result=Lazy("search.user_operators:result"),
+    )
+
+    def plan(parameters: Parameters, num_open: Number) -> list[Phase]:
+        return [Phase(method, Rules(_ASSUMED_MOVES * num_open)), Phase(REPAIR, Rules(num_open))]
+
+    return LocalSearch(plan)
+
+
+_FROM_FUNCTION: dict[str, Callable] = {
+    "crossover": Crossover,
+    "matching": _users_matching,
+    "local_search": _users_local_search,
+}
+
+
+def record_of(kind: str, operator: str | Callable) -> Any:
+    """Returns the record of a built-in name, or makes one for a user's function."""
+    return _FROM_FUNCTION[kind](operator) if callable(operator) else TABLES[kind][operator]
 
 
 def algorithm_of(parameters: Parameters) -> Algorithm:
     """Returns the records of the operators that some settings name."""
-    crossover = parameters.crossover
-    return Algorithm(
-        Crossover(crossover) if callable(crossover) else CROSSOVERS[crossover],
-        MATCHINGS[parameters.matching],
-        LOCAL_SEARCHES[parameters.local_search],
-    )
+    return Algorithm(*(record_of(kind, getattr(parameters, kind)) for kind in Algorithm._fields))
 
 
 def methods_of(parameters: Parameters) -> list[Method]:

@@ -1,13 +1,19 @@
 """The flags and keywords that decide a search's path."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.engine.operator_table import CROSSOVERS, LOCAL_SEARCHES, MATCHINGS
+from mpma_jax.engine.operator_table import TABLES
+from mpma_jax.engine.user_operator import UserOperator, parse_operator, user_operators_of
 from mpma_jax.keywords import check_fields, option
 
 PRESETS = ("fast", "paper", "paper_partial")
 IMPLEMENTATIONS = ("auto", "array", "cpu")
+
+
+def _operator(kind: str, meaning: str) -> Any:
+    return option(object, f"{meaning} ({', '.join(TABLES[kind])}, or FILE.py:FUNCTION)")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -17,9 +23,11 @@ class SearchOptions:
     preset: str = option(PRESETS, "The algorithm: our default, or one of the paper's two.", "fast")
     seed: int = option(int, "Equal seeds give equal squares, and equal draws.", 0, high=2**32 - 1)
     pop: int | None = option(int, "How many individuals the population has.", low=1, high=2**24)
-    crossover: str | None = option(tuple(CROSSOVERS), "How a child is made from two parents.")
-    matching: str | None = option(tuple(MATCHINGS), "How the second parent is chosen.")
-    local_search: str | None = option(tuple(LOCAL_SEARCHES), "How a child is improved.")
+    crossover: str | Callable | None = _operator(
+        "crossover", "How a child is made from two parents."
+    )
+    matching: str | Callable | None = _operator("matching", "How the second parent is chosen.")
+    local_search: str | Callable | None = _operator("local_search", "How a child is improved.")
     phase1_moves: float | None = option(
         float, "Tabu moves for each open cell, in a child's first phase.", high=5000
     )
@@ -67,6 +75,12 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         check_fields(self)
+        for kind, table in TABLES.items():
+            object.__setattr__(self, kind, parse_operator(kind, getattr(self, kind), table))
+
+    @property
+    def user_operators(self) -> dict[str, UserOperator]:
+        return user_operators_of(self)
 
     @property
     def given(self) -> dict[str, Any]:

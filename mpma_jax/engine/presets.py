@@ -5,7 +5,7 @@ from typing import Any
 
 from mpma_jax.engine.fast import adapt
 from mpma_jax.engine.layout import Backend
-from mpma_jax.engine.operator_table import LOCAL_SEARCHES
+from mpma_jax.engine.operator_table import record_of
 from mpma_jax.engine.options import SearchOptions
 from mpma_jax.engine.settings import BeliefRecipe, Settings
 from mpma_jax.problem.reduction import Reduction
@@ -45,7 +45,7 @@ def _preset(name: str, reduction: Reduction) -> Settings:
 def _with_local_search(settings: Settings, local_search: Any, reduction: Reduction) -> Settings:
     """Replaces the preset's local search by another, which brings its own counts."""
     counts = _NO_LOCAL_SEARCH
-    if home := LOCAL_SEARCHES[local_search].preset:
+    if home := record_of("local_search", local_search).preset:
         source = _preset(home, reduction)
         counts = {name: getattr(source, name) for name in counts}
     return replace(settings, local_search=local_search, **counts)

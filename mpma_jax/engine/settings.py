@@ -5,6 +5,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from mpma_jax.engine.operator_table import WALK, algorithm_of, methods_of
+from mpma_jax.engine.user_operator import UserOperator, user_operators_of
 from mpma_jax.search.algorithm import Algorithm, Method
 from mpma_jax.search.config import Parameters
 
@@ -41,6 +42,10 @@ class Settings(Parameters):
         return algorithm_of(self)
 
     @property
+    def user_operators(self) -> dict[str, UserOperator]:
+        return user_operators_of(self)
+
+    @property
     def methods(self) -> list[Method]:
         return methods_of(self)
 
@@ -68,9 +73,13 @@ class Settings(Parameters):
         values = {getattr(each, option) for each in self.recipes + self.later_recipes}
         return values.pop() if len(values) == 1 else None
 
+    def to_json(self) -> dict[str, Any]:
+        """Returns every field, with a user's operator as its name."""
+        return vars(self) | {kind: each.name for kind, each in self.user_operators.items()}
+
     @classmethod
     def from_json(cls, recorded: dict[str, Any]) -> "Settings":
-        """The inverse of `dataclasses.asdict`, also for what an earlier release recorded."""
+        """The inverse of `to_json`, also for what an earlier release recorded."""
         recipes: dict[str, Any] = {
             name: tuple(BeliefRecipe(*each) for each in recorded.get(name, ()))
             for name in ("recipes", "later_recipes")

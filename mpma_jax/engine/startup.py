@@ -28,6 +28,7 @@ def default_settings() -> Iterator[None]:
     with (
         default_arithmetic(),
         jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
         jax.legacy_prng_key("allow"),
         jax.disable_jit(False),
         jax.debug_nans(False),

@@ -6,6 +6,7 @@ import io
 import json
 import os
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import Improvement, SearchState
 from mpma_jax.engine.statistics import Statistics
+from mpma_jax.engine.user_operator import Fingerprint
 from mpma_jax.errors import InputError
 from mpma_jax.formats.versions import check_version
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
+from mpma_jax.run.user_operators import with_operators_checked
 from mpma_jax.system.files import Path, write_atomically
 from mpma_jax.system.locks import lock
 
@@ -32,6 +35,7 @@ class Checkpoint:
     state: SearchState
     square: np.ndarray
     seconds: float
+    warnings: tuple[str, ...] = ()  # about resuming it
 
 
 def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
@@ -42,7 +46,8 @@ def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
         "format": _FORMAT,
         "version": VERSION,
         "instance": reduction.instance.fingerprint,
-        "parameters": dataclasses.asdict(state.settings),
+        "parameters": state.settings.to_json(),
+        "operators": {x: each.fingerprint for x, each in state.settings.user_operators.items()},
         "generation": state.generation,
         "moves": state.moves,
         "history": state.history,
@@ -70,6 +75,7 @@ def _upgraded(header: dict) -> dict:
         return header
     return header | {
         "history": [[*entry, entry[-1]] for entry in header["history"]],
+        "operators": {},
         "statistics": [],
         "seconds_without_compiling": header["seconds"],
     }
@@ -83,13 +89,50 @@ def _check_identity(header: dict, reduction: Reduction, source: str) -> None:
         raise InputError(f"{source}: this checkpoint is for another instance")
 
 
-def _check_settings(settings: Settings, options: Options, source: str) -> None:
-    """Refuses options that would change the stored search."""
+def _settings(header: dict, reduction: Reduction, options: Options, source: str) -> Settings:
+    """Returns the stored settings, and refuses options that would change them.
+
+    A user's operator comes from the options. Its stored name is only ever shown, never imported.
+    """
+    settings = Settings.from_json(header["parameters"])
+    for kind in header["operators"]:
+        if kind not in options.user_operators:
+            raise InputError(
+                f"{source}: this checkpoint was made with the function {getattr(settings, kind)} "
+                f"as its {kind}; pass that function again in order to resume"
+            )
+        operator: dict[str, Any] = {kind: options.user_operators[kind]}
+        settings = dataclasses.replace(settings, **operator)
     for name, value in options.given.items():
         if value != (stored := settings.value_of(name)):
             made = f"the preset's own {name}" if stored is None else f"{name}={stored}"
             raise InputError(
                 f"{source}: this checkpoint was made with {made}, and this run has {name}={value}"
+            )
+    return with_operators_checked(settings, reduction)
+
+
+def _compare_operators(header: dict, settings: Settings, source: str) -> Iterator[str]:
+    """Refuses an operator that has changed, and yields a warning for one that may have."""
+    for kind, operator in settings.user_operators.items():
+        stored = Fingerprint(*header["operators"][kind])
+        present = operator.fingerprint
+        name = header["parameters"][kind]
+        is_same = stored.program == present.program
+        if not is_same and (stored.library == present.library or name != operator.name):
+            raise InputError(
+                f"{source}: this checkpoint was made with {kind}={name}, which then computed "
+                f"something else than {operator} does now; restore it, or name a new checkpoint"
+            )
+        if not (is_same and present.is_whole):
+            cause = (
+                "it calls back into Python"
+                if is_same
+                else "JAX, mpma-jax or the backend has changed"
+            )
+            yield (
+                f"{source}: cannot tell whether {kind}={operator} is the same as when this was "
+                f"saved, because {cause}; resuming as if it is"
             )
 
 
@@ -115,8 +158,8 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
             _check_identity(header, reduction, source)
             header = _upgraded(header)
             arrays = dict(archive)  # Reading a member checks its CRC.
-        settings = Settings.from_json(header["parameters"])
-        _check_settings(settings, options, source)
+        settings = _settings(header, reduction, options, source)
+        warnings = tuple(_compare_operators(header, settings, source))
         layout = Layout.of(settings, reduction, Backend())
         pop = layout.settings.pop
         population, children, (best,) = (
@@ -145,7 +188,7 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
         )
         if state.filled != np.count_nonzero(reduction.to_grid(best)):
             raise ValueError("the best score is not that of the best square")
-        return Checkpoint(state, arrays["square"], float(header["seconds"]))
+        return Checkpoint(state, arrays["square"], float(header["seconds"]), warnings)
     except InputError:
         raise
     except Exception as error:  # The ZIP and NumPy readers raise many kinds.

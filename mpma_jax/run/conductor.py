@@ -23,6 +23,7 @@ from mpma_jax.run.search import TRIAL
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.strand import Strand
+from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 from mpma_jax.system.signals import Interrupt
@@ -53,6 +54,7 @@ class Run:
         share: Share | None = None,
     ) -> None:
         """`started` is the `time.monotonic` from which the time limit counts."""
+        options = with_operators_loaded(options)
         self._share = share
         self.instance = instance
         self.outputs = Outputs(instance, options, listener.warn, as_line)
@@ -68,7 +70,8 @@ class Run:
             self._start = find_start(
                 self._reduction, options, listener.say, share and share.cpu_devices
             )
-            for warning in unused.warnings_at_start(options, self._start.state.settings):
+            settings = self._start.state.settings
+            for warning in (*self._start.warnings, *unused.warnings_at_start(options, settings)):
                 listener.warn(warning)
             self._held = held.pop_all()
 

@@ -51,6 +51,7 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
     for flag, path in written.items():
         check_writable(path, flag)
     inputs = {"instance": instance_path, "initial": options.initial, "regions": options.regions}
+    inputs |= {kind: operator.path for kind, operator in options.user_operators.items()}
     _refuse_overwriting(written, {x: path for x, path in inputs.items() if isinstance(path, Path)})
     for flag in ("checkpoint", "proof"):
         if flag in written and is_stream(written[flag]):

@@ -39,9 +39,10 @@ def _can_start_alike(options: Options) -> bool:
 def replay_flags(known: Known, options: Options) -> str | None:
     """None if there are no such flags."""
     chosen = _search_options(known)
-    if chosen is None or not _can_start_alike(options):
+    has_names = all(each.is_importable for each in options.user_operators.values())
+    if chosen is None or not has_names or not _can_start_alike(options):
         return None
-    flags = [f"--{name}={value}" for name, value in chosen.items()]
+    flags = [f"--{name}={shell.quoted(str(value))}" for name, value in chosen.items()]
     # On another machine `auto` might choose the twins, which take another path.
     if known.effort.implementation == "array":
         flags.append("--implementation=array")

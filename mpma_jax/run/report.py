@@ -81,7 +81,7 @@ def build_report(
     certified = known.certified
     obstacle = None if known.square.all() else find_obstacle(known.reduction)
     assert certified.certificate
-    parameters = dict(vars(state.settings))
+    parameters = state.settings.to_json()
     # The walk is local search too, and is timed with its crossover.
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None

@@ -17,6 +17,7 @@ from mpma_jax.exact.findings import Completions, Link, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
+from mpma_jax.run.user_operators import with_operators_checked
 
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
@@ -99,13 +100,18 @@ def search(
         twins = not devices.any_process(not twins)
         backend = Backend(devices.count, devices.accelerator_bytes(), twins)
         settings = resolve(options, reduction, backend._replace(devices=as_if_on or devices.count))
+        # Those of the state have been traced already, unless the population has changed.
+        traced: dict[str, Any] = state.settings.user_operators
+        settings = with_operators_checked(dataclasses.replace(settings, **traced), reduction)
         guessed = state.settings.pop
         if not state.has_begun:  # Its defaults were for a guess at the backend.
             layout = Layout.of(settings, reduction, backend)
             best = state.best[: reduction.num_open]
             state = SearchState.start(layout, best, reduction.instance.given)
         if devices.processes > 1:
-            facts = settings, backend, limits, None if initial is None else initial.tobytes()
+            programs = [each.fingerprint.program for each in settings.user_operators.values()]
+            start = None if initial is None else initial.tobytes()
+            facts = settings.to_json(), programs, backend, limits, start
             state = _follow_leader(devices, reduction, options, state, facts)
         pop = state.settings.pop
         resized = "" if pop == guessed else f"; population {pop}, to suit it"

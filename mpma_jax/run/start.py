@@ -15,6 +15,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import Reduction, fill_greedily
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
+from mpma_jax.run.user_operators import with_operators_checked
 from mpma_jax.system import machine
 
 _MOST_IN_A_PROOF = 500_000
@@ -26,6 +27,7 @@ class Start(NamedTuple):
     squares: list[np.ndarray]  # that are known already
     seconds: float = 0.0  # spent before a checkpoint
     is_resumed: bool = False
+    warnings: tuple[str, ...] = ()
 
 
 def _read_initial(source: object, instance: Instance, say: Callable[[str], object]) -> np.ndarray:
@@ -58,6 +60,7 @@ def find_start(
     # The backend is a guess until JAX has started; the search thread then thinks again.
     backend = Backend(devices or options.cores)
     settings = saved.state.settings if saved else resolve(options, reduction, backend)
+    settings = with_operators_checked(settings, reduction)
     layout = Layout.of(settings, reduction, backend)
     is_chosen = options.pop or options.preset != "fast"  # The search checks its default itself.
     if is_chosen and not replace(layout, backend=Backend()).fits(room := machine.usable_memory()):
@@ -66,7 +69,8 @@ def find_start(
     initial = layout.pad(reduction.to_colours(squares[0])) if squares else None
     if saved:
         say(f"resuming {options.checkpoint} after {saved.state.generation} generations")
-        return Start(saved.state, initial, [saved.square, *squares], saved.seconds, is_resumed=True)
+        squares.insert(0, saved.square)
+        return Start(saved.state, initial, squares, saved.seconds, True, saved.warnings)
     # The initial square comes first, so that it wins a tie.
     best = max([*squares, fill_greedily(reduction, options.seed)], key=np.count_nonzero)
     state = SearchState.start(layout, reduction.to_colours(best), instance.given)
