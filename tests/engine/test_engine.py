@@ -243,3 +243,16 @@ def test_no_phase_gets_the_keys_of_the_next_generation():
     assert [each.purpose for each in phases(5)] == [3, 4, 5, 6, 7]
     with pytest.raises(ValueError, match="next generation"):
         phases(6)
+
+
+@pytest.mark.slow
+def test_a_row_in_the_table_is_a_whole_local_search(monkeypatch, tmp_path):
+    method = operator_table.WALK._replace(name="new", cpu=None, ends_breeding=False)
+    record = LocalSearch(lambda parameters, num_open: [Phase(method, Rules(2 * num_open))])
+    monkeypatch.setitem(operator_table.LOCAL_SEARCHES, "new", record)
+    instance, flags = support.hard_instance(), {"preset": "paper", "pop": 4, "local_search": "new"}
+    result = solve(instance, **flags, **ALONE)
+    config = mf.make_config(instance, **flags)
+    _, info = jax.jit(support.evolve)(jax.random.key(0), mf.make_problem(instance), config)
+    assert [each["mean"] for each in result.statistics] == info.mean_filled.tolist()
+    assert result.report["found_by"] == "search"
