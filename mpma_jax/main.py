@@ -39,7 +39,7 @@ _HELP = {
     "Questions": "solutions sample explain prove proof",
     "More rules": "boxes regions diagonals order choices",
     "More files": "report plot summary initial checkpoint checkpoint_seconds",
-    "Other limits": "generations moves target",
+    "Other limits": "generations moves target count_compiling",
     "If an input is ambiguous": "symbols empty first_symbol labels cells sheet format encoding",
     "The search": "crossover local_search matching highs",
     "Settings of the paper's presets": "phase1_moves phase2_moves phi phi2 alpha gamma beta",

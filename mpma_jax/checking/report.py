@@ -8,7 +8,7 @@ from mpma_jax.checking.clash import audit_clash
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.findings import Completions, Link, NoMore
-from mpma_jax.exact.verdict import SAMPLING, UNCERTIFIED, Answers, claims
+from mpma_jax.exact.verdict import SAMPLING, UNCERTIFIED, UNIMPROVED, Answers, claims
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance
@@ -67,6 +67,8 @@ def _answers(report: dict[str, Any]) -> Answers:
 def _false_claims(report: dict[str, Any], facts: dict[str, Any]) -> Iterator[str]:
     # Earlier releases used HiGHS's branch and bound, and their verdicts say so.
     verdict = str(report.get("verdict")).replace("HiGHS's branch", "branch")
+    if report.get("found_by") == "start":  # That is an account of the run, and not a claim.
+        verdict = verdict.removesuffix(UNIMPROVED)
     said = report | {"verdict": verdict}
     for key, fact in facts.items():
         if said.get(key) != fact:

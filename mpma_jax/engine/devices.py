@@ -54,6 +54,8 @@ class Devices:
         self.processes = len({device.process_index for device in devices})
         self.compiler_options: dict[str, Any] = {}
         self.compile_seconds = 0.0
+        self.is_compiling = False  # or loading a program from the cache
+        self.on_compiling: Callable[[], object] = lambda: None  # called when that changes
         # Called once, when a program is new to this process, since those after it will be too.
         self.look_ahead: Callable[[], object] | None = None
         self._jax_settings = cache.compiler_settings()
@@ -168,9 +170,18 @@ class Devices:
     def _executable(self, function: Callable, statics: dict, shared: dict, block: dict) -> Any:
         started = time.perf_counter()
         try:
-            return self._compilation(function, statics, shared, block).wait()
+            compilation = self._compilation(function, statics, shared, block)
+            if not compilation.is_done:
+                self._set_compiling(True)
+            return compilation.wait()
         finally:
             self.compile_seconds += time.perf_counter() - started
+            self._set_compiling(False)
+
+    def _set_compiling(self, is_compiling: bool) -> None:
+        if is_compiling != self.is_compiling:
+            self.is_compiling = is_compiling
+            self.on_compiling()
 
     def _compilation(
         self, function: Callable, statics: dict, shared: dict, block: dict
@@ -191,6 +202,7 @@ class Devices:
             jitted = self.jitted(function, bool(split), statics)
             return jitted.lower(_shapes(whole, self._copied), _shapes(split, self._split))
 
+        self._set_compiling(True)
         entry = cache.CachedProgram(name, self._mesh.devices.tolist())
         _COMPILATIONS[key] = Compilation(entry, lower)
         look_ahead = self.look_ahead

@@ -11,7 +11,7 @@ class Stopwatch:
 
     def __init__(self, compile_seconds: Callable[[], float]) -> None:
         self.seconds: dict[str, float] = collections.defaultdict(float)
-        self.stage = "starting"
+        self.stage = "crossover"  # Every search starts with it.
         self._compile_seconds = compile_seconds
 
     @contextlib.contextmanager

@@ -21,6 +21,7 @@ SAMPLING = {
     "unfair": "NOT uniform, from solves under different seeds",
 }
 UNCERTIFIED = ("branch_and_bound", "vipr", "sat", "clash")  # by the report alone
+UNIMPROVED = "; this is the starting square, which the search never improved"
 
 
 class Answers(NamedTuple):

@@ -9,6 +9,7 @@ import tqdm
 
 from mpma_jax.errors import counted
 from mpma_jax.run.result import Progress, Result
+from mpma_jax.run.search import COMPILING
 from mpma_jax.system import streams
 
 _IMPROVEMENT_SECONDS = 0.5  # between two lines of a log, if there is news
@@ -52,6 +53,8 @@ class Console:
             f"{now.seconds:6.1f} s  best {now.filled}  bound {now.upper_bound}  "
             f"generation {now.generations}"
         )
+        if now.individuals:
+            text += f" + {now.individuals}/{now.pop} individuals"
         if now.moves:
             text += f"  {now.moves / 1e6:.1f}M moves"
         if streams.is_watched():
@@ -59,11 +62,15 @@ class Console:
                 layout = "{desc} |{bar}| {percentage:3.0f}%"
                 self._bar = _Bar(total=1.0, bar_format=layout, leave=False, dynamic_ncols=True)
             self._bar.n = now.fraction
-            self._bar.set_description_str(text)
+            self._bar.set_description_str(text + "  (compiling)" * (now.stage == COMPILING))
             return
         last = self._shown
         improved = last is not None and now.filled > last.filled
-        changed = improved or (last is not None and now.upper_bound < last.upper_bound)
+        changed = last is not None and (
+            improved
+            or now.upper_bound < last.upper_bound
+            or (now.stage == COMPILING and last.stage != COMPILING)
+        )
         wait = _IMPROVEMENT_SECONDS if changed else _HEARTBEAT_SECONDS
         if last is None or now.seconds - last.seconds >= wait:
             self._print(text + ("  *" if improved else f"  ({now.stage.replace('_', ' ')})"))

@@ -16,10 +16,11 @@ from mpma_jax.run import checkpoint, jobs, unused
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
+from mpma_jax.run.pace import warning_of_pace
 from mpma_jax.run.policy import SAMPLER, SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
-from mpma_jax.run.search import TRIAL
+from mpma_jax.run.search import COMPILING, TRIAL, WAITING_FOR_JAX
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.strand import Strand
@@ -74,6 +75,10 @@ class Run:
             for warning in (*self._start.warnings, *unused.warnings_at_start(options, settings)):
                 listener.warn(warning)
             self._held = held.pop_all()
+        self._has_warned_of_pace = False
+        self._looked_at = time.monotonic()
+        if not options.count_compiling:  # A user's operators have just been traced.
+            self._started = self._looked_at
 
     def solve(
         self,
@@ -126,13 +131,18 @@ class Run:
         shown = None
         while True:
             self._wake.clear()
+            self._hold_clock_for_jax()
             for task, strand in self._strands.items():
                 for finding in strand.take():
                     known.take(task, finding, self._now())
             moment = self._policy()
             reason = moment.stop_reason()
+            if not reason:
+                self._check_pace(moment.now)
             self.outputs.refresh(known.interim, moment.now, self._save)
-            news = known.filled, known.claim.bound, moment.now // _TICK_SECONDS, reason
+            is_compiling = known.effort.stage == COMPILING
+            tick = moment.now // _TICK_SECONDS
+            news = known.filled, known.claim.bound, is_compiling, tick, reason
             if progress and news != shown:
                 shown = news
                 progress(progress_of(moment))
@@ -151,6 +161,24 @@ class Run:
                 self._strands[SEARCH].make_room(moment.search_rests())
             seconds_left = self._options.seconds - self._now()
             self._wake.wait(min(_TICK_SECONDS, max(seconds_left, 0)))
+
+    def _hold_clock_for_jax(self) -> None:
+        """Under `--nocount_compiling`, takes the last wait off the clock if JAX was the cause."""
+        waited = time.monotonic() - self._looked_at
+        self._looked_at += waited
+        is_held_up = self._known.effort.stage in WAITING_FOR_JAX
+        if is_held_up and SEARCH in self._known.running and not self._options.count_compiling:
+            self._started += waited
+
+    def _check_pace(self, now: float) -> None:
+        known = self._known
+        if self._has_warned_of_pace or known.effort.stage in WAITING_FOR_JAX:
+            return
+        if warning := warning_of_pace(
+            known.state, now, self._options.seconds, known.effort.devices
+        ):
+            self._has_warned_of_pace = True
+            self._listener.warn(warning)
 
     def _begin(self, task: Task, moment: Policy) -> None:
         if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):

@@ -23,6 +23,9 @@ class Options(SearchOptions, ReadingOptions):
     time_limit: float | None = option(
         float, "Stop after so many seconds (60, unless generations or moves is set)."
     )
+    count_compiling: bool = option(
+        bool, "Count reading, starting JAX and compiling in the time limit and the times.", True
+    )
     generations: int | None = option(int, "Stop after this many generations.", high=2**29)
     moves: int | None = option(int, "Stop after this many tabu moves.", low=1)
     target: int | None = option(int, "Stop when this many cells are filled.")

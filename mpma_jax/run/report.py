@@ -10,7 +10,7 @@ import numpy as np
 
 from mpma_jax.errors import counted
 from mpma_jax.exact.counting import find_obstacle
-from mpma_jax.exact.verdict import Answers, claims
+from mpma_jax.exact.verdict import UNIMPROVED, Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.run.known import Known
@@ -41,6 +41,8 @@ def progress_of(moment: Policy) -> Progress:
         seconds=moment.now,
         stage=stage,
         fraction=max(part / limit if part < limit else 1.0 for part, limit in used),
+        individuals=len(state.children),
+        pop=state.settings.pop,
     )
 
 
@@ -86,6 +88,7 @@ def build_report(
     walking = stages.get("crossover", 0.0) if parameters["walk_tries"] else 0.0
     parameters["time_limit"] = options.seconds if math.isfinite(options.seconds) else None
     for name in (
+        "count_compiling",
         "generations",
         "moves",
         "target",
@@ -96,12 +99,15 @@ def build_report(
         "explain",
     ):
         parameters[name] = getattr(options, name)
+    facts = claims(instance, known.filled, known.claim.bound, known.claim.source, obstacle, answers)
+    if known.found_by == "start" and not facts["optimal"]:
+        facts["verdict"] += UNIMPROVED
     return {
         "format": REPORT_FORMAT,
         "version": REPORT_VERSION,
         "instance": instance.source,
         "fingerprint": instance.fingerprint,
-        **claims(instance, known.filled, known.claim.bound, known.claim.source, obstacle, answers),
+        **facts,
         **answers._asdict(),
         "stop_reason": stop_reason,
         "found_by": "highs" if known.was_found_exactly else known.found_by,

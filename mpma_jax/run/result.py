@@ -25,6 +25,8 @@ class Progress:
     seconds: float
     stage: str  # what the search is doing
     fraction: float  # of the nearest limit that is used up
+    individuals: int = 0  # of the generation under way, whose children are finished
+    pop: int = 0
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

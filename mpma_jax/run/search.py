@@ -22,7 +22,10 @@ from mpma_jax.run.user_operators import with_operators_checked
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
 
-TRIAL = "trying_a_new_jax"  # a stage
+STARTING = "starting"
+TRIAL = "trying_a_new_jax"
+COMPILING = "compiling"
+WAITING_FOR_JAX = (STARTING, TRIAL, COMPILING)  # stages
 _SEED_STRIDE = 0x9E3779B1  # so that no nearby seed's run uses the same ones
 _MOST_REPEATS = 50  # searches in a row that find nothing new
 
@@ -42,7 +45,7 @@ class Effort:
     processes: int = 1
     compile_seconds: float = 0.0
     implementation: str = "none"
-    stage: str = "starting"
+    stage: str = STARTING
     stage_seconds: dict[str, float] = dataclasses.field(default_factory=dict)
 
 
@@ -88,7 +91,8 @@ def search(
         form = "cpu" if evolution.layout.backend.twins else "array"
         watch = evolution.stopwatch
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
-        link.send(Effort(*machine, form, watch.stage, dict(watch.seconds)))
+        stage = COMPILING if devices.is_compiling else watch.stage
+        link.send(Effort(*machine, form, stage, dict(watch.seconds)))
 
     def send_interim(individual: np.ndarray) -> None:
         link.send(Interim(reduction.to_grid(individual), evolution.seconds()))
@@ -126,6 +130,7 @@ def search(
         )
         layout = Layout.of(state.settings, reduction, backend)
         evolution = Evolution(reduction, layout, devices, hooks, initial)
+        devices.on_compiling = send_effort
         with contextlib.suppress(Stopped):
             pause()
             for later in evolution.run(state, limits):
