@@ -7,8 +7,13 @@ Jin and Hao, and those of Tr-ILS* and CPLEX from Kazuya Haraguchi, who also made
 
 import csv
 import functools
+import hashlib
 import pathlib
 from typing import NamedTuple
+
+import numpy as np
+
+from mpma_jax import Instance
 
 METHODS = ("MPMA", "Partial-MPMA", "MMCOL", "Tr-ILS*", "CPLEX IP", "CPLEX CP")
 # The paper's main table: each method's mean, over 100 instances, of the best score on each.
@@ -35,14 +40,37 @@ CLASS_MEANS: dict[str, tuple[float, ...]] = {
 CLASSES = list(CLASS_MEANS)
 
 
+class Appendix(NamedTuple):
+    """MPMA's five runs on one instance, on a V100. The paper lists those with 70% given."""
+
+    best: int
+    mean: float
+    seconds: int  # the mean time to the best score
+
+
 class Published(NamedTuple):
     score: int  # of the authors' own solution file, at github.com/GoudetOlivier/MPMA
     digest: str  # how the SHA-256 of the instance's cells starts, at one byte each, row by row
+    appendix: Appendix | None
+
+
+def _published(row: dict[str, str]) -> Published:
+    best, mean, seconds = (row[f"appendix_{name}"] for name in Appendix._fields)
+    appendix = Appendix(int(best), float(mean), int(seconds)) if best else None
+    return Published(int(row["published"]), row["digest"], appendix)
 
 
 @functools.cache
 def read_published() -> dict[str, Published]:
     """By name, for all 1800 instances in their order."""
     with pathlib.Path(__file__).with_suffix(".csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    return {row["instance"]: Published(int(row["published"]), row["digest"]) for row in rows}
+        return {row["instance"]: _published(row) for row in csv.DictReader(file)}
+
+
+def is_published(name: str, instance: Instance) -> bool:
+    """Whether an instance is the paper's one of that name, and not just a file called so."""
+    digest = hashlib.sha256(instance.grid.astype(np.uint8).tobytes()).hexdigest()
+    is_plain = not instance.layers and instance.allowed is None
+    return (
+        is_plain and name in read_published() and digest.startswith(read_published()[name].digest)
+    )
