@@ -3,7 +3,7 @@
 Folder       Holds                                      Commands
 paper/       The paper's experiments                    paper, classes, studies
 records/     Our scores and squares on its instances
-runner/      Your own grid of instances and seeds       run
+runner/      Comparisons of variants, with figures      run
 benchmarks/  Our benchmarks                             completion, devices, functional_speed,
                                                         gpu_check, gpu_counts, hardness_map,
                                                         placement, proofs, questions, regression,

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks import hlo_loops
-from experiments.runner import runs, tables
+from experiments.runner import runs
 from mpma_jax import read_instance
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square
@@ -56,13 +56,6 @@ def test_runner_records_resumes_and_keeps_new_records(tmp_path):
     assert [
         list(map(int, line.split())) for line in replay.stdout.splitlines()
     ] == solution.grid.tolist()
-
-
-def test_table_has_the_papers_columns():
-    shared = {"name": "a", "variant": "v", "upper_bound": 12, "optimal": False, "seconds": 9}
-    records = [shared | {"filled": f, "seconds_to_best": s} for f, s in ((10, 1), (12, 4), (11, 1))]
-    assert "| a | v | 12* | 11.00 | 2/3 | 2.0 | 12 | +1 |" in tables.paper_table(records, {"a": 11})
-    assert "| 1/3 | 2.0 | 12 |  |" in tables.paper_table(records, {})
 
 
 def test_a_fresh_process_is_timed_from_outside():

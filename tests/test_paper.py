@@ -9,12 +9,15 @@ import pytest
 
 import experiments
 from experiments.paper import records
+from experiments.paper.__main__ import _print
 from experiments.paper.protocol import Score, class_of
 from experiments.paper.published import CLASS_MEANS, CLASSES, read_published
-from experiments.paper.table import main_table
+from experiments.runner.comparison import Comparison
+from experiments.runner.output import FILES
 from mpma_jax import InputError, read_instance, solve
 from mpma_jax.formats.reading import read_solution
 from tests import support
+from tests.test_runner import run_of
 
 
 def paper(*flags):
@@ -62,13 +65,15 @@ def test_verify_reads_a_record():
     assert support.run("verify", *flags).stdout.startswith(f"legal: {row.ours} of ")
 
 
-def test_the_table_counts_each_outcome():
-    def score(name, gain, gap):
+def test_the_table_counts_each_outcome(capsys):
+    def run(name, gain, gap):
         filled = read_published()[name].score + gain
-        return Score(name, filled, filled + gap, np.zeros(0), 2.0)
+        return run_of(name, "fast", filled, upper_bound=filled + gap, wall_seconds=2.0)
 
-    scores = [score("QC-50-70-1", 2, 0), score("QC-50-70-2", -1, 3), score("QC-70-30-1", 0, 0)]
-    lines = main_table(scores).splitlines()
+    runs = [run("QC-50-70-1", 2, 0), run("QC-50-70-2", -1, 3), run("QC-70-30-1", 0, 0)]
+    comparison = Comparison(runs, read_published())
+    _print(comparison, "fast")
+    lines = capsys.readouterr().out.splitlines()
     assert lines[2].startswith("| QC-50-70 | 2 | 2484.00 | 2483.50 | 2484.38 | 2466.95 | 2478.94 |")
     assert lines[2].endswith("| 1 | 0 | 1 | 1 | 4 |")
     assert lines[4].endswith("| 1 | 1 | 1 | 2 | 6 |")
@@ -86,6 +91,26 @@ def test_parts_are_gathered_and_nothing_is_run_twice(tmp_path):
     assert [row.ours for row in records.read_table(tmp_path).values()] == [2500] * 3
 
 
+@pytest.mark.slow
+def test_several_seeds_give_the_runners_tables_and_figures(tmp_path):
+    flags = "--instances=QC-50-40-1..2", "--seeds=2", "--seed=3", f"--output={tmp_path / 'out'}"
+    assert (
+        "| QC-50-40 | fast | 2500.00 | 2500.00 | 4/4 |"
+        in paper(*flags, f"--results={tmp_path}").stdout
+    )
+    assert {path.name[-10:] for path in tmp_path.glob("*.json")} == {"seed3.json", "seed4.json"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == set(FILES)
+    assert "MMCOL" in (tmp_path / "out" / "summary.tex").read_text()
+
+
+def test_the_appendix_has_the_instances_with_70_percent_given_and_agrees_with_the_means():
+    listed = {name: x.appendix for name, x in read_published().items() if x.appendix}
+    assert (len(listed), listed["QC-60-70-1"]) == (300, (3594, 3593.8, 21133))
+    for name in ("QC-50-70", "QC-60-70", "QC-70-70"):
+        bests = [each.best for key, each in listed.items() if class_of(key) == name]
+        assert np.mean(bests) == pytest.approx(CLASS_MEANS[name][0], abs=0.05)
+
+
 @pytest.mark.parametrize(
     "flag", ["--instances=QC-50-70-101", "--instances=a.txt", "--part=3/2", "--pop=0"]
 )
@@ -99,8 +124,8 @@ def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
     square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
     filled = int(np.count_nonzero(square))
     monkeypatch.setattr(Score, "published", filled - 2)
-    records.keep_records(tmp_path, [Score(name, filled, 2400, square, 0)])
-    records.keep_records(tmp_path, [Score(name, filled - 1, 2399, read_instance(name).grid, 0)])
+    records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
+    records.keep_records(tmp_path, [Score(name, filled - 1, 2399, read_instance(name).grid)])
     assert records.read_table(tmp_path) == {name: (name, filled - 2, filled, 2399)}
     assert (np.load(tmp_path / f"{name}.npy") == square).all()
     (tmp_path / "table.csv").write_text("instance,published,ours,upper_bound\nQC-50-80-1,3\n")
@@ -111,7 +136,7 @@ def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
 def test_every_command_keeps_its_name():
     names = """classes completion devices functional_speed gpu_check gpu_counts hardness_map paper
         peers placement proofs questions reading regression run same_reading sampling scale studies
-        tabu_speed"""
+        tabu_speed user_operators"""
     for name in names.split():
         assert importlib.util.find_spec(f"experiments.{name}"), name
         assert name in experiments.__doc__

@@ -14,7 +14,6 @@ from matplotlib.figure import Figure
 
 from experiments.runner.runs import Record, load_instances, run_grid
 from experiments.runner.tables import markdown
-from mpma_jax import solve
 from mpma_jax.interface import cli
 from mpma_jax.system.files import check_writable, write_atomically
 
@@ -57,8 +56,6 @@ def main(values: flags.FlagValues) -> int:
     runs = []
     for order in values.orders:
         instances = list(load_instances(values.instance.format(order, x) for x in values.percents))
-        for instance in instances:  # A first run compiles, so that the timed one need not.
-            solve(instance, generations=2, highs=False)
         runs.append(run_grid(instances, variants, [0], values.results))
     rows = [[order, *map(_label, row)] for order, row in zip(values.orders, runs, strict=True)]
     print(markdown(["order", *values.percents], rows))

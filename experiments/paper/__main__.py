@@ -8,17 +8,20 @@ In a job array, give each task its --part=K/N. The command without --part then g
 """
 
 import itertools
-import re
 import sys
+from collections.abc import Sequence
 
 import tqdm
 from absl import flags
 
-from experiments.paper.protocol import Protocol, Score, class_of
+from experiments.paper.protocol import Protocol, best_of, class_of
 from experiments.paper.published import CLASSES, read_published
 from experiments.paper.records import keep_records, read_table
-from experiments.paper.table import main_table
-from mpma_jax import InputError, SearchFailed
+from experiments.runner.comparison import Comparison, Run, per_instance
+from experiments.runner.output import prepare_output, write_output
+from experiments.runner.runs import part_of
+from experiments.runner.tables import published_table, summary_table
+from mpma_jax import InputError
 from mpma_jax.engine.options import PRESETS
 from mpma_jax.formats.reading import single_names
 from mpma_jax.interface import cli
@@ -34,7 +37,9 @@ flags.DEFINE_string(
 flags.DEFINE_string("part", "1/1", "K/N runs every Nth instance, from the Kth.", flag_values=FLAGS)
 flags.DEFINE_enum("preset", "fast", PRESETS, "The algorithm.", flag_values=FLAGS)
 flags.DEFINE_integer("pop", None, "Population size; else the preset's.", flag_values=FLAGS)
-flags.DEFINE_integer("seed", 0, "The seed of each instance's run.", flag_values=FLAGS)
+flags.DEFINE_integer("seed", 0, "The seed of each instance's first run.", flag_values=FLAGS)
+flags.DEFINE_integer("seeds", 1, "Runs of each instance, from that seed.", 1, flag_values=FLAGS)
+flags.DEFINE_string("output", None, "A folder for the tables and figures.", flag_values=FLAGS)
 flags.DEFINE_float("time_limit", 60, "Seconds to reach the published score.", flag_values=FLAGS)
 
 _LOG_SECONDS = 5.0  # between two lines of progress, if they go to a file
@@ -54,45 +59,54 @@ def _named(names: list[str]) -> list[str]:
     return [name for name in read_published() if name in chosen]
 
 
-def _part_of(names: list[str], part: str) -> list[str]:
-    """Every part gets its share of the hard classes."""
-    numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", part)
-    if not numbers or not 1 <= int(numbers[1]) <= int(numbers[2]):
-        raise InputError(f"--part={part}: expected K/N with K from 1 to N, such as 3/16")
-    return names[int(numbers[1]) - 1 :: int(numbers[2])]
-
-
-def _run_all(names: list[str], protocol: Protocol, records: str | None) -> list[Score]:
+def _run_all(names: Sequence[str], protocol: Protocol, records: str | None) -> list[Run]:
     """The records are brought up to date after each class."""
-    scores: list[Score] = []
+    runs: list[Run] = []
     interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
     with tqdm.tqdm(total=len(names), unit=" instances", mininterval=interval, miniters=1) as bar:
         for _, members in itertools.groupby(names, class_of):
-            of_class = []
+            scores = []
             for name in members:
                 bar.set_description(name, refresh=False)
-                of_class.append(protocol.score(name))
+                own = protocol.records(name)
+                scores.append(best_of(own))
+                runs += map(Run.of, own)
                 bar.update()
             if records:
-                keep_records(records, of_class)
-            scores += of_class
-    return scores
+                keep_records(records, scores)
+    return runs
+
+
+def _print(comparison: Comparison, preset: str) -> None:
+    print(published_table(comparison, preset), end="")
+    bests = per_instance(comparison.runs, max)
+    gaps = {name: target.score - bests[name] for name, target in comparison.targets.items()}
+    if below := [f"{name} by {gap}" for name, gap in gaps.items() if gap > 0]:
+        print(f"Below: {', '.join(below)}.")
 
 
 def main(values: flags.FlagValues) -> int:
-    names = _part_of(_named(values.instances or CLASSES), values.part)
+    names = part_of(_named(values.instances or CLASSES), values.part)
     options = {"preset": values.preset, "pop": values.pop, "time_limit": float(values.time_limit)}
     Options(seed=values.seed, **options)  # Refuses a bad value before anything is written.
     make_folder(values.results, "results")
+    output = prepare_output(values.output, values.part)
     if values.records:
         make_folder(values.records, "records")
         read_table(values.records)  # A damaged one shows before the first run.
-    protocol = Protocol(values.results, options, values.seed, seeks_records=bool(values.records))
-    try:
-        print(main_table(_run_all(names, protocol, values.records)))
-    except SearchFailed as failure:
-        print(f"error: {failure.result.instance.source}: {failure}", file=sys.stderr)
-        return cli.FAILED
+    seeds = range(values.seed, values.seed + values.seeds)
+    protocol = Protocol(values.results, options, seeds, seeks_records=bool(values.records))
+    runs = _run_all(names, protocol, values.records)
+    if not runs:
+        print(f"note: --part={values.part} has no instances", file=sys.stderr)
+        return 0
+    _print(Comparison(runs, names), values.preset)
+    # The further runs for records have other limits, so they are no sample of the first ones.
+    sample = Comparison((run for run in runs if run.seed in seeds), names)
+    if values.seeds > 1:
+        print(f"\n{summary_table(sample)}", end="")
+    if output:
+        write_output(output, sample, shows_papers_table=True)
     return 0
 
 

@@ -11,8 +11,9 @@ import statistics
 from absl import flags
 
 from experiments.paper.published import CLASS_MEANS
-from experiments.runner.runs import Record, load_instances, run_grid
-from experiments.runner.tables import markdown, mean
+from experiments.runner.comparison import Run, mean_of
+from experiments.runner.runs import load_instances, run_grid
+from experiments.runner.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()
@@ -21,24 +22,17 @@ flags.DEFINE_float("time_limit", 10, "Seconds for each run.", flag_values=FLAGS)
 flags.DEFINE_string("results", "results/classes", "The folder of records.", flag_values=FLAGS)
 
 
-def _seconds_to_best(run: Record) -> float:
-    return max(0, run["seconds_to_best"] - run["compile_seconds"])
-
-
 def main(values: flags.FlagValues) -> int:
     rows = []
     variants = {"fast": {"time_limit": values.time_limit}}
     for name, means in CLASS_MEANS.items():
         size = name.removeprefix("QC-")
-        qc, qwh = (
-            run_grid(
-                load_instances([f"{kind}-{size}x{values.count}"]), variants, [0], values.results
-            )
-            for kind in ("qc", "qwh")
-        )
-        times = [f"{statistics.median(map(_seconds_to_best, runs)):.1f}" for runs in (qc, qwh)]
-        scores = [f"{mean(qc, key):.1f}" for key in ("filled", "upper_bound")]
-        completed = f"{sum(run['complete'] for run in qwh)}/{len(qwh)}"
+        specs = (f"{kind}-{size}x{values.count}" for kind in ("qc", "qwh"))
+        grids = (run_grid(load_instances([x]), variants, [0], values.results) for x in specs)
+        qc, qwh = (list(map(Run.of, records)) for records in grids)
+        times = [f"{statistics.median(x.seconds_to_best for x in runs):.1f}" for runs in (qc, qwh)]
+        scores = [f"{mean_of(qc, key):.1f}" for key in ("filled", "upper_bound")]
+        completed = f"{sum(run.stop_reason == 'complete' for run in qwh)}/{len(qwh)}"
         rows.append([size, *scores, times[0], max(means), completed, times[1]])
     header = [
         "class",

@@ -8,7 +8,7 @@ import numpy as np
 
 import mpma_jax
 from experiments.paper.published import read_published
-from experiments.runner.runs import Record, load_record, record_path, save_record
+from experiments.runner.runs import Record, load_record, record_path, run_here, save_record
 
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.
@@ -36,7 +36,6 @@ class Score(NamedTuple):
     filled: int
     upper_bound: int
     square: np.ndarray
-    seconds: float  # of all its runs together, with building the instance
 
     @property
     def published(self) -> int:
@@ -57,14 +56,13 @@ def build(name: str) -> mpma_jax.Instance:
     return mpma_jax.generate_instance("haraguchi", order, percent / 100, number)
 
 
-def _best_of(name: str, runs: list[Record]) -> Score:
+def best_of(runs: list[Record]) -> Score:
     best = max(runs, key=lambda run: run["filled"])
     return Score(
-        name,
+        best["name"],
         best["filled"],
         upper_bound=min(run["upper_bound"] for run in runs),
         square=np.array(best["square"], np.uint8),
-        seconds=sum(run["seconds"] for run in runs),
     )
 
 
@@ -72,38 +70,37 @@ def _best_of(name: str, runs: list[Record]) -> Score:
 class Protocol:
     """A first run stops at the published score, or at the time limit.
 
-    If the protocol `seeks_records` and that run's square is not proven optimal, there is a second
-    run. It has the next seed, no target, and the limits of its class. If that brings neither a
-    proof nor a record, a last run under the seed after it stops at the first record.
+    There is one such run for each of the `seeds`. If the protocol `seeks_records` and no square is
+    proven optimal, there is a second run. It has the next seed, no target, and the limits of its
+    class. If that brings neither a proof nor a record, a last run under the seed after it stops at
+    the first record.
     """
 
     results: str  # the folder that keeps each finished run, so that none is made twice
     options: dict[str, Any]
-    seed: int
+    seeds: range
     seeks_records: bool
 
-    def score(self, name: str) -> Score:
+    def records(self, name: str) -> list[Record]:
+        """Returns the records of an instance's runs, with those of the `seeds` first."""
         target = read_published()[name].score
-        runs = [self._run(name, self.seed, self.options | {"target": target})]
-        if self.seeks_records and not runs[0]["optimal"]:
+        runs = [self._run(name, seed, {"target": target}) for seed in self.seeds]
+        if self.seeks_records and not best_of(runs).is_optimal:
             limits = RECORD_LIMITS.get(class_of(name), _OTHER_LIMITS)
-            runs.append(self._run(name, self.seed + 1, self.options | limits))
-            best = _best_of(name, runs)
+            runs.append(self._run(name, self.seeds.stop, limits))
+            best = best_of(runs)
             seconds = LAST_SECONDS.get(class_of(name))
             if seconds and best.filled <= target and not best.is_optimal:
                 limits = {"time_limit": seconds, "target": target + 1}
-                runs.append(self._run(name, self.seed + 2, self.options | limits))
-        return _best_of(name, runs)
+                runs.append(self._run(name, self.seeds.stop + 1, limits))
+        return runs
 
-    def _run(self, name: str, seed: int, options: dict[str, Any]) -> Record:
+    def _run(self, name: str, seed: int, limits: dict[str, Any]) -> Record:
+        options = self.options | limits
         path = record_path(self.results, name, [options], seed)
-        if path.exists():
-            return load_record(path)
-        began = time.monotonic()
-        result = mpma_jax.solve(build(name), seed=seed, **options)
-        if result.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        seconds = time.monotonic() - began
-        record = result.report | {"square": result.codes.tolist(), "seconds": seconds}
-        save_record(path, record)
-        return record
+        if not path.exists():
+            began = time.monotonic()
+            # Its limits were fixed in wall time, as a user would meet them.
+            record = run_here(build(name), options | {"seed": seed, "count_compiling": True})
+            save_record(path, record | {"seconds": time.monotonic() - began})
+        return load_record(path) | {"name": name, "variant": options["preset"]}

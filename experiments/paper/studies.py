@@ -1,127 +1,89 @@
-"""The paper's three studies: population size, crossover and matching.
+"""The paper's studies of the crossover, the matching and the population size.
 
-  python -m experiments.studies --plot=results/studies.png
+  python -m experiments.studies --output=results/study
 
-Every variant is the paper's preset with one change, and gets the same number of children. The
-defaults fit two cores. The paper's size is --instances=QC-60-70 --pop=12288 --phase1_moves=100.
+Every variant is the paper's preset with one change, and makes the same number of children. The
+instances and the length of the tabu search are the paper's. The population and the generations
+are what two cores allow in about two hours; the paper has --pop=12288 and --seeds=5.
 """
 
-import io
+import functools
 import os
 from typing import Any
 
-import numpy as np
 from absl import flags
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from scipy import stats
 
-from experiments.runner.runs import Record, load_instances, run_grid
-from experiments.runner.tables import group, markdown
-from mpma_jax.engine.operator_table import CROSSOVERS
+from experiments.runner.comparison import Comparison, Run, published_names
+from experiments.runner.output import prepare_output, write_output
+from experiments.runner.runs import by_name, load_instances, run_grid
+from experiments.runner.tables import summary_table
+from experiments.runner.variants import Variants, check_options
+from mpma_jax import InputError
 from mpma_jax.interface import cli
 from mpma_jax.system.files import check_writable, write_atomically
 
 FLAGS = flags.FlagValues()
-flags.DEFINE_list("instances", "qc-40-68x2", "Files, folders or classes.", flag_values=FLAGS)
-flags.DEFINE_integer("seeds", 5, "Runs of each variant on each instance.", 2, flag_values=FLAGS)
-flags.DEFINE_integer(
-    "pop", 32, "The population; also a quarter, and four times.", 8, flag_values=FLAGS
+flags.DEFINE_list(
+    "studies", "crossover,matching", "Any of crossover, matching, population.", flag_values=FLAGS
 )
-flags.DEFINE_integer("generations", 32, "At that population.", 4, flag_values=FLAGS)
-flags.DEFINE_float("phase1_moves", 20, "Tabu moves per open cell.", flag_values=FLAGS)
+flags.DEFINE_list("instances", "QC-60-70-1..10", "Files, folders or names.", flag_values=FLAGS)
+flags.DEFINE_integer("seeds", 1, "Runs of each variant on each instance.", 1, flag_values=FLAGS)
+flags.DEFINE_integer(
+    "pop", 32, "The population; its study adds a quarter, and four times.", 8, flag_values=FLAGS
+)
+flags.DEFINE_integer("generations", 64, "At that population.", 4, flag_values=FLAGS)
+flags.DEFINE_float("phase1_moves", 100, "Tabu moves per open cell.", flag_values=FLAGS)
 flags.DEFINE_string("results", "results/studies", "The folder of records.", flag_values=FLAGS)
-flags.DEFINE_string("plot", "results/studies.png", "Where the picture goes.", flag_values=FLAGS)
+flags.DEFINE_string("part", "1/1", "K/N makes the Kth of N shares of the runs.", flag_values=FLAGS)
+flags.DEFINE_string("output", None, "A folder for the tables and figures.", flag_values=FLAGS)
+flags.DEFINE_string("plot", None, "A PNG of the scores and the diversity.", flag_values=FLAGS)
 
 
-def _studies(pop: int, generations: int) -> dict[str, dict[str, dict[str, Any]]]:
-    """For each study, what each variant changes. The first of each is the baseline."""
-    sizes = {
-        f"p = {p}": {"pop": p, "generations": generations * pop // p}
-        for p in (pop, pop // 4, 4 * pop)
+def _variants(values: flags.FlagValues) -> Variants:
+    """Returns MPMA itself, which is the baseline, and then each change that the studies make."""
+    children = values.pop * values.generations
+    studies: dict[str, dict[str, dict[str, Any]]] = {
+        "crossover": {
+            "no crossover" if name == "none" else name.upper(): {"crossover": name}
+            for name in ("magx", "none", "gpx", "ux")
+        },
+        "matching": {"random matching": {"matching": "random"}},
+        "population": {
+            f"p = {pop}": {"pop": pop, "generations": children // pop}
+            for pop in (values.pop // 4, 4 * values.pop)
+        },
     }
-    crossovers = sorted(CROSSOVERS, key=lambda name: name != "aux")
-    return {
-        "population": sizes,
-        "crossover": {name: {"crossover": name} for name in crossovers},
-        "matching": {name: {"matching": name} for name in ("nearest", "random")},
-    }
-
-
-def _shortfalls(records: list[Record], best: dict[str, int], shares: np.ndarray) -> np.ndarray:
-    """[runs, shares] cells below the best that any run found, after each share of the budget."""
-    rows = []
-    for record in records:
-        budget = record["parameters"]["generations"]
-        steps = [(entry["generation"], entry["filled"]) for entry in record["history"]]
-        scores = [max(f for g, f in steps if g <= max(1, share * budget)) for share in shares]
-        rows.append(best[record["name"]] - np.array(scores))
-    return np.array(rows)
-
-
-def _compare(study: str, curves: dict[str, np.ndarray]) -> list[list[str]]:
-    """Paired t-tests against the baseline, with Holm's correction within the study."""
-    finals = {name: curve[:, -1] for name, curve in curves.items()}
-    baseline, *others = finals
-    raw = {}
-    for name in others:
-        differences = finals[name] - finals[baseline]
-        # The test is undefined where every pair differs alike.
-        raw[name] = (
-            stats.ttest_1samp(differences, 0).pvalue
-            if differences.std()
-            else float(not differences.any())
-        )
-    adjusted = {baseline: "baseline"}
-    floor = 0.0
-    for rank, name in enumerate(sorted(raw, key=raw.__getitem__)):
-        floor = max(floor, min(1.0, raw[name] * (len(raw) - rank)))
-        adjusted[name] = f"{floor:.2g}"
-    return [
-        [study, name, f"{x.mean():.1f} ± {x.std(ddof=1):.1f}", adjusted[name]]
-        for name, x in finals.items()
-    ]
-
-
-def _draw(axes: Axes, study: str, curves: dict[str, np.ndarray], children: np.ndarray) -> None:
-    for name, curve in curves.items():
-        middle = curve.mean(0)
-        error = stats.sem(curve)
-        axes.plot(children, middle, label=name)
-        axes.fill_between(children, middle - error, middle + error, alpha=0.2)
-    axes.set(title=study, xlabel="children made")
-    axes.legend()
-    axes.grid(alpha=0.3)
+    base = {"preset": "paper", "crossover": "aux", "matching": "nearest", "highs": False}
+    base |= {name: values[name].value for name in ("pop", "generations", "phase1_moves")}
+    check_options(base, "the studies")
+    variants = {"AUX, nearest": base}
+    for study in values.studies:
+        if study not in studies:
+            raise InputError(f"--studies={study}: must be among {', '.join(studies)}")
+        variants |= {name: base | change for name, change in studies[study].items()}
+    return variants
 
 
 def main(values: flags.FlagValues) -> int:
-    instances = list(load_instances(values.instances))
-    studies = _studies(values.pop, values.generations)
-    base = {"preset": "paper", "crossover": "aux", "matching": "nearest", "highs": False}
-    base |= {name: values[name].value for name in ("pop", "generations", "phase1_moves")}
-    os.makedirs(values.results, exist_ok=True)
-    check_writable(values.plot, "plot")
-    variants = {name: base | change for study in studies.values() for name, change in study.items()}
-    records = run_grid(instances, variants, range(values.seeds), values.results)
-    best = {
-        name: max(run["filled"] for run in runs) for name, runs in group(records, "name").items()
-    }
-    by_variant = group(records, "variant")
-    shares = np.arange(1, values.generations + 1) / values.generations
+    variants = _variants(values)
+    instances = by_name(load_instances(values.instances))
+    output = prepare_output(values.output, values.part)
+    if values.plot:
+        os.makedirs(values.results, exist_ok=True)  # The picture may be meant to lie beside it.
+        check_writable(values.plot, "plot")
+    seeds = range(values.seeds)
+    records = run_grid(instances.values(), variants, seeds, values.results, part=values.part)
+    if not records:
+        return 0
+    comparison = Comparison(map(Run.of, records), published_names(instances))
+    print(summary_table(comparison), end="")
+    if output:
+        write_output(output, comparison, shows_papers_diversity=True)
+    if values.plot:
+        from experiments.runner import figures  # It needs matplotlib.
 
-    figure = Figure(figsize=(12, 4), layout="constrained")
-    rows = []
-    for axes, (study, names) in zip(
-        figure.subplots(1, 3, sharey=True), studies.items(), strict=True
-    ):
-        curves = {name: _shortfalls(by_variant[name], best, shares) for name in names}
-        rows += _compare(study, curves)
-        _draw(axes, study, curves, shares * values.generations * values.pop)
-    figure.axes[0].set_ylabel("cells below the best found (mean ± s.e.)")
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=100)
-    write_atomically(values.plot, picture.getvalue())
-    print(markdown(["study", "variant", "cells below the best (mean ± s.d.)", "p"], rows))
+        draw = functools.partial(figures.by_generation, comparison)
+        write_atomically(values.plot, figures.rendered(draw, ["png"])[0])
     return 0
 
 

@@ -1,1 +1,1 @@
-"""The runner: instances x presets x seeds, with a record of each run. The others build on it."""
+"""The runner: instances x variants x seeds, with their tables and figures. Others build on it."""

@@ -15,7 +15,6 @@ from mpma_jax.system.files import write_atomically
 
 def keep_new_records(records: list[Record], published: dict[str, int], folder: str) -> None:
     """Writes NAME.json for each run that beats both the published score and the file so far."""
-    pathlib.Path(folder).mkdir(parents=True, exist_ok=True)
     for record in records:
         name = record["name"]
         filled = record["filled"]
@@ -38,7 +37,8 @@ def keep_new_records(records: list[Record], published: dict[str, int], folder: s
             "filled": filled,
             "published": published[name],
             "upper_bound": record["upper_bound"],
-            "replay": f"python -m mpma_jax.main --instance={file_name} {record['replay']}",
+            "replay": record["replay"]
+            and f"python -m mpma_jax.main --instance={file_name} {record['replay']}",
             "versions": record["versions"],
             "added": [[row + 1, column + 1, values[row][column]] for row, column in added],
         }

@@ -1,5 +1,7 @@
 """Runs a grid of instances, variants and seeds, and keeps one record for each run."""
 
+import dataclasses
+import functools
 import hashlib
 import itertools
 import json
@@ -10,21 +12,28 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 import mpma_jax
 from mpma_jax import InputError, Instance
 from mpma_jax.batch.entries import list_entries, with_folders_opened
-from mpma_jax.formats.reading import ReadingOptions, is_name, read_json, read_solution
+from mpma_jax.engine.presets import resolve
+from mpma_jax.formats.reading import ReadingOptions, is_name, read_json, read_solution, read_with
 from mpma_jax.formats.versions import check_version
 from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.run.options import Options
+from mpma_jax.run.user_operators import with_operators_checked, with_operators_loaded
+from mpma_jax.system import streams
 from mpma_jax.system.files import make_folder, write_atomically
 
 RECORD_VERSION = 1
 Record = dict[str, Any]
+_Item = TypeVar("_Item")
 _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
 
@@ -44,14 +53,18 @@ def name_of(instance: Instance) -> str:
     return re.sub(r"\.[A-Za-z]+($|(?=:))", "", os.path.basename(instance.source)).replace(": ", " ")
 
 
-def run_here(instances: Sequence[Instance], options: dict[str, Any]) -> Iterator[Record]:
-    """Runs as one batch, which keeps its compilations."""
-    for result in mpma_jax.solve_all(instances, **options):
-        if result.stop_reason == "interrupted":
-            raise KeyboardInterrupt
-        if result.error:
-            raise InputError(result.error)
-        yield result.report | {"square": result.codes.tolist()}
+def run_here(instance: Instance, options: dict[str, Any]) -> Record:
+    """Makes one run in this process, on every core, with a clock that leaves compiling out."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: streams.say(f"warning: {message}")
+        # Unlike `solve`, it takes folders for `output`, `report` and `proof`.
+        keywords: dict[str, Any] = {"count_compiling": False, **options}
+        (result,) = mpma_jax.solve_all([instance], **keywords)
+    if result.stop_reason == "interrupted":
+        raise KeyboardInterrupt
+    if result.error:  # An `OSError` ends a command with the status of a failure.
+        raise (InputError if result.stop_reason == "refused" else OSError)(result.error)
+    return result.report | {"square": result.codes.tolist()}
 
 
 def wait_for(process: subprocess.Popen) -> int:
@@ -90,10 +103,20 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
     return record | {"seconds": wall, "peak_bytes": peak, "square": codes.tolist()}
 
 
-def record_path(folder: str, name: str, facts: list[Any], seed: int) -> pathlib.Path:
-    """The `facts` are all that decides a run, apart from its seed."""
-    digest = hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
-    return pathlib.Path(folder, f"{name}.{digest}.seed{seed}.json")
+def _digest(facts: list[Any]) -> str:
+    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
+
+
+def record_path(
+    folder: str, name: str, facts: list[Any], seed: int, programs: Sequence[str] = ()
+) -> pathlib.Path:
+    """Returns where a run's record goes.
+
+    The `facts` are all that decides a run, apart from its seed and from the fingerprints of a
+    user's operators, which are the `programs`.
+    """
+    version = f"-{_digest(list(programs))}" if programs else ""
+    return pathlib.Path(folder, f"{name}.{_digest(facts)}{version}.seed{seed}.json")
 
 
 def save_record(path: pathlib.Path, record: Record) -> None:
@@ -107,30 +130,107 @@ def load_record(path: pathlib.Path) -> Record:
     return record
 
 
+def part_of(items: Sequence[_Item], part: str) -> Sequence[_Item]:
+    """Returns every Nth item from the Kth, for the text `K/N`. So hard ones are shared out."""
+    numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", part)
+    if not numbers or not 1 <= int(numbers[1]) <= int(numbers[2]):
+        raise InputError(f"--part={part}: expected K/N with K from 1 to N, such as 3/16")
+    return items[int(numbers[1]) - 1 :: int(numbers[2])]
+
+
+def by_name(instances: Iterable[Instance]) -> dict[str, Instance]:
+    """Returns each instance once, under its short name, or its whole path if that name is taken."""
+    named: dict[str, Instance] = {}
+    for instance in instances:
+        if named.setdefault(name_of(instance), instance).fingerprint != instance.fingerprint:
+            named[instance.source] = instance
+    return named
+
+
+class _Contender:
+    """A variant with the user's functions loaded once, so that an edit cannot slip in midway."""
+
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._loaded = with_operators_loaded(Options(**options))
+
+    def operators_for(self, instance: Instance) -> dict[str, Any]:
+        """Returns the user's operators, checked and with their fingerprints for an instance."""
+        if self._loaded.user_operators:
+            reduction = reduce_instance(read_with(instance, self._loaded))
+            settings = with_operators_checked(resolve(self._loaded, reduction), reduction)
+            operators: dict[str, Any] = settings.user_operators
+            self._loaded = dataclasses.replace(self._loaded, **operators)
+        return self._loaded.user_operators
+
+
+def _programs(operators: dict[str, Any]) -> list[str]:
+    return [each.fingerprint.program for each in operators.values()]
+
+
+class _Job(NamedTuple):
+    """One run of the grid."""
+
+    name: str
+    instance: Instance
+    variant: str
+    seed: int
+    operators: dict[str, Any]
+    path: pathlib.Path
+
+
+def _say_what_is_not_reused(jobs: list[_Job], folder: str) -> None:
+    """Names the variants whose operators have been edited, or may have been."""
+    without_version = functools.partial(re.sub, r"-\w+(?=\.seed\d+\.json$)", "")
+    stored = set(map(without_version, os.listdir(folder)))
+    notes = {}
+    for job in (job for job in jobs if job.operators):
+        is_whole = all(each.fingerprint.is_whole for each in job.operators.values())
+        if not job.path.exists() and without_version(job.path.name) in stored:
+            notes[job.variant] = "its operators have changed, so its earlier records are not used"
+        elif job.path.exists() and not is_whole:
+            notes[job.variant] = (
+                "it calls back into Python, and its records cannot show edits there"
+            )
+    for variant, note in notes.items():
+        streams.say(f"note: variant {variant}: {note}")
+
+
+def _run(job: _Job, options: dict[str, Any], fresh_process: bool) -> Record:
+    if not fresh_process:
+        return run_here(job.instance, options | job.operators | {"seed": job.seed})
+    record = run_command(job.instance, options | {"seed": job.seed})
+    # That process has read the user's files for itself.
+    if _programs(_Contender(options).operators_for(job.instance)) != _programs(job.operators):
+        raise InputError(f"variant {job.variant}: an operator was edited during the runs")
+    return record
+
+
 def run_grid(
     instances: Iterable[Instance],
     variants: dict[str, dict[str, Any]],
     seeds: Sequence[int],
     folder: str,
     fresh_process: bool = False,
+    part: str = "1/1",
 ) -> list[Record]:
-    """Runs whatever has no record in `folder` yet, and returns every record."""
+    """Makes each run that has no record in `folder` yet, and returns the records of all.
 
-    def path_of(instance: Instance, variant: str, seed: int) -> pathlib.Path:
-        facts = [instance.fingerprint, variants[variant], fresh_process]
-        return record_path(folder, name_of(instance), facts, seed)
-
-    def load(instance: Instance, variant: str, seed: int) -> Record:
-        record = load_record(path_of(instance, variant, seed))
-        return record | {"name": name_of(instance), "variant": variant}
-
+    Runs go one at a time, and the variants take turns, so that their times can be compared. A
+    `part` has all the variants of some instances and seeds, for the same reason.
+    """
+    pairs = part_of(list(itertools.product(by_name(instances).items(), seeds)), part)
     make_folder(folder, "results")
-    instances = list(instances)
-    for variant, seed in itertools.product(variants, seeds):
-        due = [x for x in instances if not path_of(x, variant, seed).exists()]
-        options = variants[variant] | {"seed": seed}
-        runs = (run_command(x, options) for x in due) if fresh_process else run_here(due, options)
-        for instance, record in zip(due, runs, strict=True):
-            save_record(path_of(instance, variant, seed), record | {"instance": instance.source})
-            print(f"{name_of(instance)} {variant} seed {seed}: {record['filled']}", file=sys.stderr)
-    return list(itertools.starmap(load, itertools.product(instances, variants, seeds)))
+    contenders = {variant: _Contender(options) for variant, options in variants.items()}
+    jobs = []
+    for ((name, instance), seed), variant in itertools.product(pairs, variants):
+        operators = contenders[variant].operators_for(instance)
+        facts = [instance.fingerprint, variants[variant], fresh_process]
+        path = record_path(folder, name_of(instance), facts, seed, _programs(operators))
+        jobs.append(_Job(name, instance, variant, seed, operators, path))
+    _say_what_is_not_reused(jobs, folder)
+    for job in jobs:
+        if not job.path.exists():
+            record = _run(job, variants[job.variant], fresh_process)
+            save_record(job.path, record | {"instance": job.instance.source})
+            streams.say(f"{job.name} {job.variant} seed {job.seed}: {record['filled']}")
+    return [load_record(job.path) | {"name": job.name, "variant": job.variant} for job in jobs]

@@ -1,0 +1,80 @@
+"""Reads the contenders of a comparison, and the solver's flags for each, from the command line."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from mpma_jax import InputError
+from mpma_jax.keywords import from_keywords
+from mpma_jax.run.options import Options
+
+Variants = dict[str, dict[str, Any]]  # the keywords of `solve`, under each contender's name
+
+_KINDS = {field.name: field.metadata["kind"] for field in dataclasses.fields(Options)}
+_SWITCHES = {name: (name, True) for name, kind in _KINDS.items() if kind is bool}
+_SWITCHES |= {f"no{name}": (name, False) for name in list(_SWITCHES)}
+# Any other comma is part of a value, as in `symbols=a,b,c`.
+_NEXT_FLAG = re.compile(rf",(?=\s*(?:--)?(?:\w+=|(?:{'|'.join(_SWITCHES)})(?:,|$)))")
+_OF_ONE_RUN = ("initial", "checkpoint", "plot", "coordinator", "num_processes", "process_id")
+
+
+def _flag(entry: str) -> tuple[str, Any]:
+    name, has_value, text = entry.strip().removeprefix("--").partition("=")
+    if not has_value and name in _SWITCHES:
+        return _SWITCHES[name]
+    if not has_value:
+        raise InputError(f"expected key=value, but found {entry!r}")
+    try:
+        return name, json.loads(text.lower() if name in _SWITCHES else text)
+    except ValueError:
+        return name, text
+
+
+def parse_flags(entries: Iterable[str], place: str) -> dict[str, Any]:
+    """Returns the keywords that some `key=value` entries give. `place` starts any error."""
+    text = ",".join(entries)
+    try:
+        options = dict(map(_flag, _NEXT_FLAG.split(text))) if text else {}
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if refused := [name for name in _OF_ONE_RUN if name in options]:
+        raise InputError(f"{place}: {refused[0]} is for a single run, and not for the runner")
+    return options
+
+
+def check_options(options: dict[str, Any], place: str) -> None:
+    """Refuses a flag that the solver does not have, or a value that it does not take."""
+    try:
+        from_keywords(Options, options, "solve")
+    except (TypeError, InputError) as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def parse_variants(texts: Iterable[str], common: dict[str, Any], taken: Iterable[str]) -> Variants:
+    """Returns the variants that `NAME:key=value,...` texts give, each on top of the common flags.
+
+    A comparison is of the search, so the exact solvers are off unless a flag asks for them.
+    """
+    variants: Variants = {}
+    for text in texts:
+        place = f"--variant={text}"
+        name, _, flags = text.partition(":")
+        lacks_name = "=" in name and name.partition("=")[0] in _KINDS and "=" not in flags
+        if lacks_name or not name.strip():
+            raise InputError(f"{place}: expected NAME:key=value,key=value")
+        if name in (*variants, *taken):
+            raise InputError(f"{place}: there is already a variant called {name}")
+        own = parse_flags([flags], place)
+        if "seed" in own:
+            raise InputError(f"{place}: every variant gets the same seeds, which --seeds counts")
+        variants[name] = without_exact_solvers(common | own)
+        check_options(variants[name], place)
+    return variants
+
+
+def without_exact_solvers(options: dict[str, Any]) -> dict[str, Any]:
+    """Returns the options with the exact solvers off, unless they set or need them."""
+    needs_them = any(options.get(name) for name in ("prove", "proof", "explain"))
+    return options if needs_them else {"highs": False} | options
