@@ -41,6 +41,16 @@ def test_a_checkpoint_goes_on_with_the_settings_that_it_recorded(name, tmp_path)
     assert (report["generations"], bool(report["parameters"]["later_recipes"])) == (3, "v2" in name)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot tell whether")  # as under another JAX
+def test_checkpoint_version_3_has_statistics_and_a_users_operator(tmp_path, monkeypatch):
+    monkeypatch.chdir(STORED)
+    options = {"preset": "paper", "devices": 1, "highs": False, "generations": 3}
+    path = shutil.copy("own-v3.ckpt", tmp_path)
+    result = solve("instance.txt", crossover="operators.py:alternate", checkpoint=path, **options)
+    assert [entry["generation"] for entry in result.statistics] == [1, 2, 3]
+    assert result.report["parameters"]["phase1_moves"] == 1
+
+
 def test_added_cells_version_1():
     solution = read_solution(STORED / "cells-v1.json", read_instance(STORED / "instance.txt"))
     assert (solution.faults, np.count_nonzero(solution.grid)) == ([], 186)
