@@ -248,9 +248,9 @@ def test_a_step_never_rewards_what_a_caller_has_put_in_illegally():
 
 
 def test_make_config_takes_any_scalars_and_says_that_the_key_is_the_seed():
-    expected, phi = mf.make_config(INSTANCE, phi=0.25, pop=4), jnp.float32(0.25)
+    expected, phi = mf.make_config(INSTANCE, preset="paper", phi=0.25, pop=4), jnp.float32(0.25)
     with jax.transfer_guard("disallow"):
-        config = mf.make_config(INSTANCE, phi=phi, pop=np.int8(4))
+        config = mf.make_config(INSTANCE, preset="paper", phi=phi, pop=np.int8(4))
     chex.assert_trees_all_equal(config, expected)
     with pytest.warns(RuntimeWarning, match="the key .* decides"):
         mf.make_config(INSTANCE, seed=3)

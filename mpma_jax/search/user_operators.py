@@ -28,26 +28,31 @@ def call(function: Callable, token: str, key: jax.Array, *arguments: Any) -> Any
         return function(key, *arguments)
 
 
-class Child(NamedTuple):
+class UserSearch(NamedTuple):
     """The state of a user's local search, which is made in one piece."""
 
     colours: jax.Array  # [V]
     iteration: jax.Array  # [] unused, but every method's state has one
 
 
-def init(problem: Problem, colours: jax.Array) -> Child:
-    return Child(colours, jnp.int32(0))
+def init(problem: Problem, colours: jax.Array) -> UserSearch:
+    return UserSearch(colours, jnp.int32(0))
 
 
 def advance(
-    function: Callable, key: jax.Array, problem: Problem, child: Child, rules: Rules, steps: Any
-) -> Child:
+    function: Callable,
+    key: jax.Array,
+    problem: Problem,
+    search: UserSearch,
+    rules: Rules,
+    steps: Any,
+) -> UserSearch:
     """Runs a user's whole local search, and empties the cells whose symbol does not fit."""
-    return child._replace(colours=without_misfits(problem, function(key, problem, child.colours)))
+    return search._replace(colours=without_misfits(problem, function(key, problem, search.colours)))
 
 
-def result(problem: Problem, child: Child, rules: Rules) -> SearchOutcome:
-    return SearchOutcome(jnp.bool_(False), jnp.int32(0), child.colours)
+def result(problem: Problem, search: UserSearch, rules: Rules) -> SearchOutcome:
+    return SearchOutcome(jnp.bool_(False), jnp.int32(0), search.colours)
 
 
 def partners(

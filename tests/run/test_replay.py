@@ -5,6 +5,7 @@ import shlex
 
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from mpma_jax import solve
 from mpma_jax.engine import presets
@@ -38,7 +39,8 @@ def test_nor_does_a_checkpoint_with_the_settings_of_another_release(tmp_path, mo
 
 def test_scalars_of_numpy_and_jax_reach_the_report_as_plain_ones(tmp_path):
     scalars = {"prove": np.True_, "phi": jnp.float32(0.25), "seed": jnp.int32(3)}
-    solve(GRID, report=tmp_path / "r.json", **scalars)
+    with pytest.warns(RuntimeWarning, match="--phi has no effect"):
+        solve(GRID, report=tmp_path / "r.json", **scalars)
     report = json.loads((tmp_path / "r.json").read_text())
     assert {name: report["parameters"][name] for name in scalars} == scalars
     assert "--phi=0.25" in report["replay"]

@@ -188,9 +188,7 @@ class TwinTest(chex.TestCase):
     def test_the_twins_loop_copies_no_array(self):
         twins = support.operators(INSTANCE, "cpu")
         advance = jax.jit(type(twins).advance, static_argnums=1)
-        lowered = advance.lower(
-            twins, "tabu", self.keys, self.searches(twins, "tabu"), Rules(99), 9
-        )
+        lowered = advance.lower(twins, TABU, self.keys, self.searches(twins, "tabu"), Rules(99), 9)
         text = lowered.compile().as_text()
         # The block's arrays have two dimensions. One individual's, in the loop, have one.
         assert re.search(r"s32\[\d{3,}\]\S* dynamic-update-slice\(", text)
