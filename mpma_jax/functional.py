@@ -38,13 +38,14 @@ from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance
-from mpma_jax.search import belief, crossovers, distance, generation, singly, tabu
+from mpma_jax.search import crossovers, distance, generation, singly, tabu
 from mpma_jax.search import fitness as scores
 from mpma_jax.search.algorithm import Method
 from mpma_jax.search.config import Config, Recipe, Rules
 from mpma_jax.search.generation import Info, State
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import Problem, without_misfits
+from mpma_jax.search.steering import steering_for
 from mpma_jax.search.tabu import Search
 
 __all__ = [
@@ -499,6 +500,7 @@ def belief_crossover(
     sweeps: int = _RECIPE.sweeps,
     patient: bool = False,
     fading: bool = False,
+    capped: bool = False,
     implementation: str = "auto",
 ) -> jax.Array:
     """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
@@ -519,12 +521,13 @@ def belief_crossover(
         patient: Hardens the beliefs in the way that suits large or loose squares. Use about 1000
             sweeps and a noise of 0.05 with it.
         fading: Lets noise and bias fade out over the first half of the sweeps.
+        capped: Caps the messages, which keeps the beliefs of a very tight square from collapsing.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
     first, second = _parents(problem, first, second)
-    steering = belief.steering_for(patient, fading)
+    steering = steering_for(patient, fading, capped)
 
     def cross(form: Operators) -> jax.Array:
         return singly.belief_child(form, key, first, second, recipe, sweeps, steering)

@@ -144,7 +144,7 @@ def marginals(lines, weights):
     return mass / total
 
 
-def sweep(lines, weights, messages, cavity):
+def sweep(lines, weights, messages, cavity, capped=False):
     """One sweep of belief propagation over [F, T] lines and messages, a candidate at a time."""
     messages = [list(map(float, family)) for family in messages]
     for family, line_of in enumerate(lines):
@@ -152,7 +152,8 @@ def sweep(lines, weights, messages, cavity):
         shares = [weight * math.prod(x[t] for x in others) for t, weight in enumerate(weights)]
         for t, line in enumerate(line_of):
             total = 1 + sum(share for x, share in zip(line_of, shares, strict=True) if x == line)
-            messages[family][t] = 1 / max(1, total - cavity * shares[t])
+            least = (total - shares[t]) / (1 + 3 * (cavity - 1)) if capped and cavity > 1 else 1
+            messages[family][t] = 1 / max(1, total - cavity * shares[t], least)
     return messages
 
 

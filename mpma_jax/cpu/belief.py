@@ -8,6 +8,7 @@ operation is a vector instruction, and no child affects another.
 import functools
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +18,8 @@ from jax.typing import ArrayLike
 from mpma_jax.cpu.scalar import add, native, read, read_each, write
 from mpma_jax.search import belief
 from mpma_jax.search.problem import Problem
-from mpma_jax.search.propagation import SAMPLING, Beliefs, message, reinforced
+from mpma_jax.search.propagation import SAMPLING, Beliefs, reinforced
+from mpma_jax.search.steering import Steering, message
 
 _FEW_LANES = 32  # LLVM vectorises no loop of fewer floats.
 _MANY_LANES = 64
@@ -44,23 +46,25 @@ def _init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -
 
 
 def _pass_whole(
-    problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
+    problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array, cap: Any
 ) -> tuple[jax.Array, jax.Array]:
     """Here and in `_pass_serial`, the messages start with this family's."""
     (_, following, *others) = beliefs.messages
     lines = problem.lines_of
     partial = math.prod(others, start=weights)
-    updated = message(read_each(beliefs.totals, lines[family]), cavity * (partial * following))
+    total = read_each(beliefs.totals, lines[family])
+    updated = message(jnp, total, partial * following, cavity, cap)
     return updated, _totals(problem, family + 1, partial * updated)
 
 
 def _pass_serial(
-    problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array
+    problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array, cap: Any
 ) -> tuple[jax.Array, jax.Array]:
     count = problem.first_candidate[-1]
     lines = problem.lines_of
     both = lines[family], lines[(family + 1) % problem.families]
-    updated, totals = _visit_all(count, both, weights, beliefs, cavity, _ones(problem, weights))
+    ones = _ones(problem, weights)
+    updated, totals = _visit_all(count, both, weights, beliefs, cavity, cap, ones)
     return updated, _unbound(problem, totals)
 
 
@@ -71,6 +75,7 @@ def _visit_all(
     weights: jax.Array,
     beliefs: Beliefs,
     cavity: jax.Array,
+    cap: Any,
     ones: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     """It holds no large operation, which XLA would split over threads and then fail to compile."""
@@ -80,7 +85,7 @@ def _visit_all(
         partial = math.prod((read(x, candidate) for x in others), start=read(weights, candidate))
         own = partial * read(following, candidate)
         total = read(beliefs.totals, read(lines[0], candidate))
-        updated = write(state[0], candidate, message(total, cavity * own))
+        updated = write(state[0], candidate, message(jnp, total, own, cavity, cap))
         next_line = read(lines[1], candidate)
         return updated, add(state[1], next_line, partial * read(updated, candidate))
 
@@ -88,11 +93,16 @@ def _visit_all(
 
 
 def _sweep(
-    make_pass: Callable, problem: Problem, weights: jax.Array, beliefs: Beliefs, cavity: ArrayLike
+    make_pass: Callable,
+    problem: Problem,
+    weights: jax.Array,
+    beliefs: Beliefs,
+    cavity: ArrayLike,
+    cap: Any = None,
 ) -> Beliefs:
     """Each pass rotates the messages by one, so that its own family comes first."""
     for family in range(problem.families):
-        updated, totals = make_pass(problem, weights, beliefs, family, cavity)
+        updated, totals = make_pass(problem, weights, beliefs, family, cavity, cap)
         beliefs = Beliefs((*beliefs.messages[1:], updated), totals)
     return beliefs
 
@@ -129,7 +139,7 @@ WHOLE = belief.Propagation(_init, functools.partial(_sweep, _pass_whole), reinfo
 SERIAL = belief.Propagation(_init, functools.partial(_sweep, _pass_serial), _hardness_serial)
 
 
-def belief_children(steering: belief.Steering, shared: tuple, block: tuple) -> jax.Array:
+def belief_children(steering: Steering, shared: tuple, block: tuple) -> jax.Array:
     """[B, V] children. Quick ones are made side by side, and patient ones one at a time.
 
     Patient children are few and large: lanes would be mostly padding, and outgrow the cache.

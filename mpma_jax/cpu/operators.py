@@ -16,11 +16,12 @@ from mpma_jax.cpu.tracing import blockwise
 from mpma_jax.cpu.walk import walk
 from mpma_jax.search import draws
 from mpma_jax.search.algorithm import CpuForm, Method, SearchOutcome
-from mpma_jax.search.belief import Steering, neutral_messages
+from mpma_jax.search.belief import neutral_messages
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.fitness import uncoloured
 from mpma_jax.search.operators import ArrayOperators, planes_of
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.steering import Steering
 from mpma_jax.search.tabu import in_integers
 
 _LEG_TRIES = 1 << 21  # about half a second

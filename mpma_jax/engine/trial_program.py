@@ -22,10 +22,11 @@ from mpma_jax.problem.generators import random_givens
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import are_legal
 from mpma_jax.problem.reduction import Reduction, reduce_instance
-from mpma_jax.search import belief, crossovers, singly
+from mpma_jax.search import crossovers, singly
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.operators import ArrayOperators, Operators
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.steering import steering_for
 
 _COUNT = 8
 _LEAST_AGREEMENT = 0.9  # of the beliefs' cells, which differ by rounding
@@ -50,7 +51,7 @@ def _search(operators: Operators, key: jax.Array) -> jax.Array:
 def _cross(operators: Operators, key: jax.Array) -> jax.Array:
     empty = jnp.zeros(operators.problem.width, np.uint8)
     recipe = Recipe(RECIPES[0].reward, RECIPES[0].noise, RECIPES[0].bias, Settings.spread)
-    steering = belief.steering_for(patient=False, fading=False)
+    steering = steering_for(patient=False, fading=False)
     return singly.belief_child(operators, key, empty, empty, recipe, 20, steering)
 
 

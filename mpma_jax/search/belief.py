@@ -25,42 +25,23 @@ from mpma_jax.search import draws, propagation
 from mpma_jax.search.config import Number, Recipe
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.propagation import Beliefs
+from mpma_jax.search.steering import (
+    LEAST_HARDNESS,
+    NEUTRAL_CAVITY,
+    Controller,
+    Steering,
+    cap_of,
+    steer,
+)
 
 if TYPE_CHECKING:
     from mpma_jax.search.operators import Operators
 
-_NEUTRAL_CAVITY = 0.78  # low enough for beliefs to stay soft
 _NEUTRAL_SWEEPS = 300
 _NEUTRAL_WORK = 1 << 24  # candidate updates; instances beyond it are loose, and settle sooner
-_FIRST_CAVITY = 0.98
-_LEAST_CAVITY = 0.91
-_FREE_SWEEPS = 2  # for the noise and the parents to take effect, before steering starts
-_FINAL_HARDNESS = 1.06  # out of reach, so that the last sweeps decide every cell
-_GREATEST_REINFORCEMENT = 0.3
-_LEAST_HARDNESS = 1 / 256  # keeps the error finite where the sample holds no belief at all
 _COLOUR_BITS = 255
 _FADING_SHARE = 0.5  # of the sweeps
 _SWEEPS_PER_ROUND = 8  # between two steps of fading
-
-
-class Steering(NamedTuple):
-    """The constants of the controller."""
-
-    curve_power: float
-    proportional_gain: float
-    integral_gain: float
-    greatest_cavity: float
-    reinforcing_gain: float
-    fades: bool = False
-
-
-# Each was fitted by an evolution strategy, for the score of a first child on generated instances.
-QUICK = Steering(0.63, 0.075, 0.018, 2.0, 0.0)
-PATIENT = Steering(0.5, 0.09, 0.015, 1.2, 0.05)
-
-
-def steering_for(patient: bool, fading: bool) -> Steering:
-    return (PATIENT if patient else QUICK)._replace(fades=fading)
 
 
 class Propagation(NamedTuple):
@@ -75,11 +56,6 @@ class Propagation(NamedTuple):
 _PLAIN = Propagation()
 
 
-class _Controller(NamedTuple):
-    integral: jax.Array
-    initial: jax.Array  # the hardness from which the curve starts
-
-
 def neutral_messages(problem: Problem, reward: ArrayLike, using: Propagation = _PLAIN) -> jax.Array:
     """[F, T] soft messages without noise or parents, from which every child starts.
 
@@ -89,7 +65,7 @@ def neutral_messages(problem: Problem, reward: ArrayLike, using: Propagation = _
     even = jnp.full_like(weights, jnp.exp(-jnp.asarray(reward) / problem.families))
 
     def settle(_: jax.Array, beliefs: Beliefs) -> Beliefs:
-        return using.sweep(problem, weights, beliefs, _NEUTRAL_CAVITY)
+        return using.sweep(problem, weights, beliefs, NEUTRAL_CAVITY)
 
     sweeps = max(10, min(_NEUTRAL_SWEEPS, _NEUTRAL_WORK // len(weights)))
     start = using.init(problem, weights, (even,) * problem.families)
@@ -110,26 +86,6 @@ def child_weights(
     parents = sum((parent[cells] == colours).astype(jnp.float32) for parent in (first, second))
     luck = draws.centred(draws.draw(seed, jnp.arange(len(cells))))
     return jnp.where(colours > 0, jnp.exp(recipe.reward + noise * luck + bias * parents), 0)
-
-
-def _steer(
-    steering: Steering, state: _Controller, hardness: jax.Array, index: jax.Array, sweeps: ArrayLike
-) -> tuple[_Controller, jax.Array, jax.Array]:
-    """The cavity for sweep `index`, by proportional-integral control, and the reinforcement."""
-    initial = jnp.where(index <= _FREE_SWEEPS, hardness, state.initial)
-    elapsed = jnp.maximum(index + 1 - _FREE_SWEEPS, 0) / (sweeps - _FREE_SWEEPS)
-    goal = initial + (_FINAL_HARDNESS - initial) * elapsed**steering.curve_power
-    # Soft beliefs answer the cavity weakly and hard ones violently, so the error is rescaled.
-    error = (goal - hardness) / hardness**2
-    integral = state.integral + steering.integral_gain * error
-    if steering.reinforcing_gain:  # The cavity then rests at its cap, and must not wind up.
-        integral = jnp.minimum(integral, steering.greatest_cavity - _FIRST_CAVITY)
-    cavity = _FIRST_CAVITY + steering.proportional_gain * error + integral
-    return (
-        _Controller(integral, initial),
-        jnp.clip(cavity, _LEAST_CAVITY, steering.greatest_cavity),
-        jnp.clip(steering.reinforcing_gain * error * hardness, 0, _GREATEST_REINFORCEMENT),
-    )
 
 
 def _faded(weights: jax.Array, beliefs: Beliefs, factor: jax.Array) -> tuple[jax.Array, Beliefs]:
@@ -157,14 +113,15 @@ def harden(
 
     def turn(index: jax.Array, state: tuple) -> tuple:
         weights, beliefs, controller = state
-        hardness = jnp.fmax(using.hardness(problem, weights, beliefs), _LEAST_HARDNESS)
-        controller, cavity, rate = _steer(steering, controller, hardness, index, sweeps)
+        hardness = jnp.fmax(using.hardness(problem, weights, beliefs), LEAST_HARDNESS)
+        controller, cavity, rate = steer(jnp, steering, controller, hardness, index, sweeps)
         if steering.reinforcing_gain:
             weights, beliefs = using.reinforce(problem, weights, beliefs, rate, hardness)
-        return weights, using.sweep(problem, weights, beliefs, cavity), controller
+        cap = cap_of(jnp, cavity) if steering.caps else None
+        return weights, using.sweep(problem, weights, beliefs, cavity, cap), controller
 
     zero = jnp.zeros(weights.shape[1:], jnp.float32)
-    start = weights, beliefs, _Controller(zero, zero)
+    start = weights, beliefs, Controller(zero, zero)
     if not steering.fades:
         return propagation.odds(*lax.fori_loop(0, sweeps, turn, start)[:2])
 

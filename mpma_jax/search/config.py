@@ -54,6 +54,7 @@ class Parameters:
     crossing: float = _static(1.0)  # the share of an epoch that uses the crossover
     patient: bool = _static(False)  # which steering the belief crossover has
     fading: bool = _static(False)  # whether its noise and bias fade as a child hardens
+    capped: bool = _static(False)  # whether its messages are capped
 
     gamma: Number | None = 10.0  # None: the search runs in epochs; see `search.schedule`
     shortest_epoch: int = _static(32)

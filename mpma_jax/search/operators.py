@@ -7,9 +7,9 @@ from jax.typing import ArrayLike
 
 from mpma_jax.search import belief, distance
 from mpma_jax.search.algorithm import Method, SearchOutcome
-from mpma_jax.search.belief import Steering
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.steering import Steering
 
 
 class Operators(Protocol):

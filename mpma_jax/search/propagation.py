@@ -6,7 +6,7 @@ messages of its other lines, and z one plus the sum of h over a line, the line's
     1 / max(1, z - cavity * h)
 
 A cavity of 1 is plain belief propagation, which is exact on a tree. Below 1 the beliefs stay soft,
-and above it they harden into one square.
+and above it they harden into one square. `steering.message` can also cap it.
 """
 
 import math
@@ -18,6 +18,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.steering import message
 
 _HEAVIEST = 1e12  # keeps reinforced weights finite
 SAMPLING = 4  # Hardness is estimated from every so many candidates.
@@ -26,12 +27,6 @@ SAMPLING = 4  # Hardness is estimated from every so many candidates.
 class Beliefs(NamedTuple):
     messages: tuple[jax.Array, ...]  # [T] for each family
     totals: jax.Array  # [V] z for each line of family 0, which is updated next
-
-
-def message(total: jax.Array, own: jax.Array) -> jax.Array:
-    """From a line's z, and cavity * h."""
-    rest = total - own
-    return 1 / jnp.where(rest > 1, rest, 1)
 
 
 def _shares(
@@ -53,13 +48,19 @@ def init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) ->
     return Beliefs(tuple(messages), _totals(problem, weights, messages, 0))
 
 
-def sweep(problem: Problem, weights: jax.Array, beliefs: Beliefs, cavity: ArrayLike) -> Beliefs:
+def sweep(
+    problem: Problem,
+    weights: jax.Array,
+    beliefs: Beliefs,
+    cavity: ArrayLike,
+    cap: ArrayLike | None = None,
+) -> Beliefs:
     """Updates the messages of each family in turn."""
     messages = list(beliefs.messages)
     totals = beliefs.totals
     for family, lines in enumerate(problem.lines_of):
         own = _shares(weights, messages, family, slice(None))
-        messages[family] = message(totals[lines], own * cavity)
+        messages[family] = message(jnp, totals[lines], own, cavity, cap)
         totals = _totals(problem, weights, messages, (family + 1) % problem.families)
     return Beliefs(tuple(messages), totals)
 

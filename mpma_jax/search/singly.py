@@ -4,9 +4,9 @@ import jax
 import jax.numpy as jnp
 
 from mpma_jax.search.algorithm import Method
-from mpma_jax.search.belief import Steering
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.steering import Steering
 
 
 def local_search(

@@ -16,13 +16,14 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import belief, crossovers, fitness, population
+from mpma_jax.search import crossovers, fitness, population
 from mpma_jax.search.algorithm import Crossover, Matching, Method, SearchOutcome
 from mpma_jax.search.config import Config, Number, Rules
 from mpma_jax.search.matching import forget_replaced, random_partner
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import without_misfits
 from mpma_jax.search.schedule import PURPOSES, Purpose
+from mpma_jax.search.steering import Steering, steering_for
 
 RANDOM_PARTNER = -1
 _FINISHED = 1 << 30  # more iterations than any phase has
@@ -87,8 +88,8 @@ def crossover_numbers(config: Config, crossover: Crossover, recipe: Number) -> d
 
 def crossover_constants(config: Config, crossover: Crossover) -> dict[str, Any]:
     """Returns the static keywords of `breed`."""
-    steering = belief.steering_for(config.patient, config.fading) if crossover.prepare else None
-    return {"crossover": crossover, "steering": steering}
+    steering = steering_for(config.patient, config.fading, config.capped)
+    return {"crossover": crossover, "steering": steering if crossover.prepare else None}
 
 
 def sweeps_of(config: Config, crossover: Crossover) -> list[int]:
@@ -111,7 +112,7 @@ def breed(
     indices: jax.Array,
     partners: jax.Array,
     crossover: Crossover,
-    steering: belief.Steering | None,
+    steering: Steering | None,
     numbers: dict[str, Any],
     prepared: jax.Array | None,
     sweeps: ArrayLike,

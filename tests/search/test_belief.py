@@ -16,6 +16,7 @@ from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search import belief, fitness, propagation
 from mpma_jax.search.config import Recipe
+from mpma_jax.search.steering import PATIENT, QUICK, Steering, cap_of
 from tests import reference, support
 
 KEYS = jax.random.split(jax.random.key(0), 128)
@@ -36,16 +37,16 @@ def tree_instance(rng, size=11):
 
 
 @functools.partial(jax.jit, static_argnums=3, compiler_options=NATIVE_OPTIONS)
-def cross(operators, keys, parents, steering=belief.QUICK):
+def cross(operators, keys, parents, steering=QUICK):
     recipe = Recipe(*Settings.recipes[1][:3], Settings.spread)
     neutral = operators.neutral_messages(recipe.reward)
     return operators.belief_children(keys, parents, parents, recipe, neutral, 90, steering)
 
 
-def propagate(using, problem, weights, cavity, sweeps):
+def propagate(using, problem, weights, cavity, sweeps, cap=None):
     start = using.init(problem, weights, (jnp.ones_like(weights),) * problem.families)
     return jax.lax.fori_loop(
-        0, sweeps, lambda _, x: using.sweep(problem, weights, x, cavity), start
+        0, sweeps, lambda _, x: using.sweep(problem, weights, x, cavity, cap), start
     )
 
 
@@ -63,8 +64,8 @@ class BeliefTest(chex.TestCase):
             exact = reference.marginals(lines, weights[:count])
             np.testing.assert_allclose((odds / (1 + odds))[:count], exact, rtol=1e-4)
 
-    @parameterized.product(form=list(FORMS), cavity=(0.8, 1.1))
-    def test_sweeps_follow_the_reference_where_there_are_cycles(self, form, cavity):
+    @parameterized.product(form=list(FORMS), cavity=(0.8, 1.1), capped=(False, True))
+    def test_sweeps_follow_the_reference_where_there_are_cycles(self, form, cavity, capped):
         instance = generate_instance("qc", 14, 0.62, 1)
         problem, lines = mf.make_problem(instance), reduce_instance(instance).candidates()[1]
         count = lines.shape[1]
@@ -72,8 +73,11 @@ class BeliefTest(chex.TestCase):
         weights *= problem.colour_of > 0
         expected = np.ones(lines.shape)
         for _ in range(3):
-            expected = reference.sweep(lines, weights[:count].tolist(), expected, cavity)
-        beliefs = jax.jit(functools.partial(propagate, FORMS[form]))(problem, weights, cavity, 3)
+            expected = reference.sweep(lines, weights[:count].tolist(), expected, cavity, capped)
+        cap = cap_of(jnp, cavity) if capped else None
+        beliefs = jax.jit(functools.partial(propagate, FORMS[form]))(
+            problem, weights, cavity, 3, cap
+        )
         np.testing.assert_allclose(np.array(beliefs.messages)[:, :count], expected, rtol=1e-3)
 
     def test_the_forms_of_the_sweep_agree_within_rounding(self):
@@ -89,9 +93,7 @@ class BeliefTest(chex.TestCase):
             )
         chex.assert_trees_all_close(*results, rtol=1e-3)
 
-    @parameterized.parameters(
-        (0.0, belief.QUICK), (0.3, belief.PATIENT), (0.7, belief.QUICK), (0.9, belief.PATIENT)
-    )
+    @parameterized.parameters((0.0, QUICK), (0.3, PATIENT), (0.7, QUICK), (0.9, PATIENT))
     @pytest.mark.slow
     def test_no_nan_or_overflow_at_order_100(self, ratio, steering):
         problem = mf.make_problem(generate_instance("qc", 100, ratio, 0))
@@ -131,7 +133,7 @@ class BeliefTest(chex.TestCase):
         problem, using = mf.make_problem(tree_instance(np.random.default_rng(1))), FORMS[form]
         is_real = problem.colour_of > 0
         noisy = jnp.exp(1 + jax.random.normal(KEYS[0], is_real.shape)) * is_real
-        unsteered = belief.Steering(1.0, 0.0, 0.0, 1.0, 0.0)
+        unsteered = Steering(1.0, 0.0, 0.0, 1.0, 0.0)
 
         @functools.partial(jax.jit, static_argnums=1)
         def hardened(weights, fades):
@@ -160,6 +162,6 @@ class BeliefTest(chex.TestCase):
             )
             return fitness.uncoloured(problem, fitness.drop_clashes(problem, child))
 
-        patient = max(holes(problem, belief.PATIENT, form, KEYS[0]) for form in ("array", "whole"))
+        patient = max(holes(problem, PATIENT, form, KEYS[0]) for form in ("array", "whole"))
         # Quick steering is chaotic here, so one child of it may be lucky.
-        assert patient < 40 < max(holes(problem, belief.QUICK, "whole", key) for key in KEYS[:4])
+        assert patient < 40 < max(holes(problem, QUICK, "whole", key) for key in KEYS[:4])
