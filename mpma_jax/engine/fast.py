@@ -15,7 +15,8 @@ _WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no b
 _REGIONAL_WALK_ALONE = 1.8  # With regions it does up to this looseness.
 # Which is best varies between instances of one class, so they take turns. Each is a reward, a noise
 # and a bias, for 5 choices. The noise is scaled for other choices, within these factors.
-_FADING_RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
+_SMALL_RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
+_LARGE_RECIPES = ((13.0, 0.2, 0.12), (15.0, 0.2, 0.12), (12.0, 0.2, 0.12))
 _RECIPE_CHOICES = 5.0
 _LEAST_SHAKE = 0.27
 _MOST_SHAKE = 3.0
@@ -38,31 +39,29 @@ def _fading_recipes(cells: int, choices: float) -> tuple[BeliefRecipe, ...]:
     """The fewer choices, the more noise it takes to make children differ."""
     shake = (_RECIPE_CHOICES / max(choices, 1)) ** 5
     shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, shake))
+    is_small = cells <= _SMALL_CELLS
+    # On a large square with few choices, more generations gain more than slower children do.
+    sweeps = 64 + (cells // 8 if is_small else int(cells * choices) // 48)
     return tuple(
         BeliefRecipe(
             reward,
             noise=round(noise * shake, 3),
             bias=round(bias * max(1, shake) ** 0.5, 3),
-            sweeps=64 + cells // 8,
+            sweeps=sweeps,
         )
-        for reward, noise, bias in _FADING_RECIPES
+        for reward, noise, bias in (_SMALL_RECIPES if is_small else _LARGE_RECIPES)
     )
 
 
-def _quick_and_small(cells: int, choices: float, holes: int) -> dict[str, Any]:
+def _quick(cells: int, choices: float, holes: int) -> dict[str, Any]:
     """Tight: selection among many children wins, and the walk only tidies them."""
     recipes = _fading_recipes(cells, choices)
     later = {"early_epochs": 7, "later_recipes": _slower(recipes)}
     if not holes:  # A completion takes one good child, and not a varied population.
         recipes = tuple(each._replace(noise=round(each.noise / 2, 3)) for each in recipes)
-    return {"pop": 64, "fading": True, "walk_tries": 2 * cells + 100, "recipes": recipes} | later
-
-
-def _quick_and_large(cells: int, choices: float, holes: int) -> dict[str, Any]:
-    """The same with slow children. The more holes are forced, the less sharply one is avoided."""
-    reward = round(6.2 * (cells / holes) ** (1 / 8), 1)
-    walk = {"walk_tries": round(800 * max(1, choices / 5.5) ** 3.5)}
-    return walk | _slow(_SLOW._replace(reward=reward)) | _FEW_CHILDREN
+    # Without the cap, the beliefs of a large square collapse where holes are common.
+    steering = {"fading": True, "capped": cells > _SMALL_CELLS}
+    return {"pop": 64, "walk_tries": 2 * cells + 100, "recipes": recipes} | steering | later
 
 
 def _uphill(choices: float, heat: float = 1.1) -> float:
@@ -120,10 +119,8 @@ def adapt(reduction: Reduction) -> dict[str, Any]:
     is_small = cells <= _SMALL_CELLS
     if choices <= _QUICK_CHOICES and is_small and is_covered:
         return common | _quick_with_regions(cells)
-    if choices <= _QUICK_CHOICES and is_small:
-        return common | _quick_and_small(cells, choices, holes)
-    if choices <= _QUICK_CHOICES and holes and not is_covered:
-        return common | _quick_and_large(cells, choices, holes)
+    if choices <= _QUICK_CHOICES and (is_small or holes) and not is_covered:
+        return common | _quick(cells, choices, holes)
     symbols = reduction.fits.shape[2]
     looseness = choices / symbols**0.5
     changes = _patient(cells, choices)

@@ -176,13 +176,15 @@ def test_a_later_epoch_starts_from_the_best_so_far(monkeypatch, tmp_path):
         assert (saved["population"] == saved["best"]).all(1).any()
 
 
-def test_a_large_square_with_forced_holes_gets_many_children_and_a_lower_reward():
+def test_a_large_square_with_forced_holes_gets_many_children_and_capped_messages():
     tight, tighter, completable = (
         resolve(Options(), reduce_instance(generate_instance(*each, 1)))
         for each in (("qc", 100, 0.78), ("qc", 100, 0.82), ("qwh", 90, 0.78))
     )
     assert (tight.patient, tight.crossing, tight.pop) == (False, 1.0, 64)
-    assert tighter.recipes[0].reward < tight.recipes[0].reward < completable.recipes[0].reward
+    assert (tight.capped, tight.fading, completable.capped) == (True, True, False)
+    assert tighter.recipes[0].noise > tight.recipes[0].noise
+    assert tight.recipes[0].reward < completable.recipes[0].reward
     assert completable.patient
 
 

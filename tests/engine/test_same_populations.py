@@ -9,7 +9,7 @@ import pytest
 from mpma_jax import functional as mf
 from mpma_jax import generate_instance, solve
 from mpma_jax.engine import presets
-from mpma_jax.engine.settings import RECIPES
+from mpma_jax.engine.settings import RECIPES, BeliefRecipe
 from mpma_jax.search import schedule
 from mpma_jax.system import machine
 from tests import support
@@ -19,12 +19,16 @@ SHORT_EPOCHS = {"shortest_epoch": 2, "early_epochs": 1}
 # Poor children, so that no run ends early at its bound.
 HASTY = {"walk_tries": 500, "recipes": (RECIPES[0]._replace(sweeps=30),)}
 HASTY["later_recipes"] = (RECIPES[1]._replace(sweeps=40),)
+SLOW = BeliefRecipe(reward=9.8, noise=0.06, bias=0.04, sweeps=600)
+UNCAPPED = {"capped": False, "fading": False, "walk_tries": 800, "recipes": (SLOW,)}
+UNCAPPED["later_recipes"] = (SLOW._replace(sweeps=1200),)
 QUICK = {"pop": 10, "phase1_moves": 3}
 # For each: the instance, the flags, and what replaces the settings of `fast`.
 CASES = {
     "small and tight": (("haraguchi", 40, 0.7, 903), {"pop": 32}, {}),
     "small, with a completion": (("qwh", 50, 0.7, 1), {"pop": 4}, {}),
     "large and tight": (("qc", 90, 0.8, 1), {"pop": 6}, {}),
+    "large and tight, from an older checkpoint": (("qc", 90, 0.8, 1), {"pop": 6}, UNCAPPED),
     "patient": (("qc", 70, 0.68, 1), {"pop": 4}, HASTY),
     "walking after beliefs": (("qc", 60, 0.66, 1), {"pop": 2}, HASTY),
     "walking alone": (("qc", 44, 0.58, 1), {"pop": 2}, {"walk_tries": 2000}),
@@ -54,7 +58,8 @@ IN_INTEGERS = {
 IN_FLOATS = {
     "small and tight": "ae65cb0a7e97e689",
     "small, with a completion": "b5c1cc2a91f3aa00",
-    "large and tight": "22a147e2558bf452",
+    "large and tight": "0ed6a1ebea75d983",
+    "large and tight, from an older checkpoint": "22a147e2558bf452",
     "patient": "381defe22d409ca8",
     "walking after beliefs": "6cf1de0b877ec029",
     "boxes": "3b5416745c38cae8",
