@@ -15,6 +15,14 @@ class Square:
 
 
 @dataclass(frozen=True)
+class Interim:
+    """A square whose arrival depends on the clock. It counts only if the run is cut short."""
+
+    grid: np.ndarray
+    seconds: float | None = None  # on the search's own clock, if it is the search's
+
+
+@dataclass(frozen=True)
 class Completions:
     grids: np.ndarray  # [count, rows, columns]
 

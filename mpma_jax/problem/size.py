@@ -7,6 +7,7 @@ _SMALL_ORDER = 12
 _SMALL_CANDIDATES = 500
 _FORCING_CHOICES = 4.5  # for an open cell, on average
 _LISTABLE_CANDIDATES = 50_000  # Beyond this, encoding alone takes CaDiCaL too long.
+_NUMPY_CANDIDATES = 500_000  # Beyond this, the search is compiled before NumPy has a good child.
 _LP_CANDIDATES = 40_000  # A looser square than this gets completed anyway.
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 
@@ -34,3 +35,7 @@ def is_listable(reduction: Reduction) -> bool:
 def suits_the_lp(reduction: Reduction, counting_finds_a_gap: bool) -> bool:
     most = _LP_CANDIDATES if counting_finds_a_gap else _LP_CANDIDATES_IF_NO_GAP
     return reduction.num_candidates <= most
+
+
+def suits_numpy_beliefs(reduction: Reduction) -> bool:
+    return 0 < reduction.num_candidates <= _NUMPY_CANDIDATES

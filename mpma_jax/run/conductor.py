@@ -205,7 +205,9 @@ class Run:
             # Only Ctrl-C may leave peers that have yet to connect.
             may_leave = self._interrupt.signal and not self._known.effort.devices
             has_peers = self._options.coordinator and not may_leave
-            strand.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else _SEARCH_PATIENCE_SECONDS)
+            is_searching = self._known.effort.stage not in WAITING_FOR_JAX
+            patience = _SEARCH_PATIENCE_SECONDS if is_searching else 0
+            strand.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
             for finding in strand.take():
                 if not isinstance(finding, Ended):  # It may be wanted again.
                     self._known.take(task, finding, self._now())
@@ -229,7 +231,10 @@ class Run:
         return self._start.seconds + self._now()
 
     def _save(self, path: Path) -> None:
-        saved = checkpoint.Checkpoint(self._known.state, self._known.square, self._total_seconds())
+        known = self._known
+        saved = checkpoint.Checkpoint(
+            known.state, known.square_to_resume_from, self._total_seconds()
+        )
         checkpoint.save(path, saved, self._reduction)
 
     def _write_proof(self, path: Path) -> None:

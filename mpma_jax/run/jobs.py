@@ -10,7 +10,7 @@ from mpma_jax.problem import size
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.run.child import ChildStrand
 from mpma_jax.run.known import Task
-from mpma_jax.run.policy import SHORT_SAT, Policy
+from mpma_jax.run.policy import FIRST_BELIEFS, SHORT_SAT, Policy
 from mpma_jax.run.share import Share
 from mpma_jax.run.strand import BriefStrand, Job, Strand
 
@@ -66,6 +66,11 @@ def start_strand(
             return here("exact.sat:list_completions", options.seed, limit, *budget, is_counting)
         case "sat":
             return in_child("exact.sat:list_completions", options.seed, count, task.size)
+        case "beliefs" if task == FIRST_BELIEFS:
+            return here("engine.numpy_beliefs:send_children", options.seed, range(1))
+        case "beliefs":  # On a thread, they would wait for the GIL while JAX is tracing.
+            numbers = range(FIRST_BELIEFS in known.ended, int(task.size))
+            return in_child("engine.numpy_beliefs:send_children", options.seed, numbers)
         case "explainer":
             return in_child("exact.clash:explain")
         case "lp":

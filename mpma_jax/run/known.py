@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import sys
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,16 +14,17 @@ from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_b
 from mpma_jax.exact.counting import counting_certificate
 from mpma_jax.problem.legality import are_legal
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.search import Effort, Interim
+from mpma_jax.run.search import Effort
 from mpma_jax.run.start import Start
 
 _INDISPENSABLE = ("search", "sampler")  # Nothing else can do their work.
+FOUND_IN_THE_INTERIM = ("interim", "beliefs")  # values of `found_by`
 MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and memory stays flat
 
 
 class Task(NamedTuple):
     strand: str
-    size: float = 0  # a walk's tries, or CaDiCaL's conflicts
+    size: float = 0  # a walk's tries, CaDiCaL's conflicts, or children
 
 
 class Claim(NamedTuple):
@@ -58,6 +60,7 @@ class Known:
         self.state = start.state
         self.effort = Effort()
         self._earlier = start.seconds
+        self.had_jax = "jax" in sys.modules  # when the run began
         self.was_resumed = start.is_resumed
         self.running: dict[Task, float] = {}
         self.ended: dict[Task, float] = {}  # by themselves
@@ -82,7 +85,9 @@ class Known:
         self.history = list(start.state.history)
         self._now = 0.0
         self.interim = self.instance.grid
-        self.interim_seconds = 0.0
+        self._interim_by = "interim"
+        self._interim_seconds: float | None = None
+        self._before_beliefs: np.ndarray | None = None
         was_searched = self.history[-1].generation > 0
         self._adopt(reduction.to_grid(start.state.best), "search" if was_searched else "start")
         for square in start.squares:
@@ -95,7 +100,12 @@ class Known:
     @property
     def was_found_exactly(self) -> bool:
         """Whether the best square came from an exact solver, or from their warm start."""
-        return self.found_by not in ("search", "start", "interim", "sampler")
+        return self.found_by not in ("search", "start", "sampler", *FOUND_IN_THE_INTERIM)
+
+    @property
+    def square_to_resume_from(self) -> np.ndarray:
+        """The best square, leaving out the NumPy beliefs, which a warm run would not have had."""
+        return self.square if self._before_beliefs is None else self._before_beliefs
 
     @property
     def fatal_failure(self) -> found.Failure | None:
@@ -138,7 +148,9 @@ class Known:
 
     def cut_short(self, now: float) -> None:
         self._now = now
-        self._offer(self.interim, "interim")
+        if self._interim_by == "beliefs":
+            self._before_beliefs = self.square
+        self._offer(self.interim, self._interim_by)
 
     def take(self, task: Task, finding: object, now: float) -> None:
         self._now = now
@@ -163,9 +175,12 @@ class Known:
                 self.effort = finding
             case found.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
-            case Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(self.interim):
+            case found.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(
+                self.interim
+            ):
                 self.interim = self._checked(grid[None])[0]
-                self.interim_seconds = seconds
+                self._interim_by = "interim" if strand == "search" else strand
+                self._interim_seconds = seconds
             case found.Square(grid):
                 self._offer(grid, strand)
             case found.Completions(grids):
@@ -219,8 +234,8 @@ class Known:
         if (filled := int(np.count_nonzero(square))) > self.filled:
             square = square if is_checked else self._checked(square[None])[0]
             seconds = self._earlier + self._now
-            # An interim square is the search's. The other solvers compile nothing.
-            own = self.interim_seconds if strand == "interim" else seconds
+            # The other solvers compile nothing.
+            own = (self._interim_seconds or 0.0) if strand == "interim" else seconds
             self.history.append(
                 Improvement(filled, self.state.generation, self.state.moves, seconds, own)
             )

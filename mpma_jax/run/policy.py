@@ -4,8 +4,11 @@
     SHORT_WALK        the problem is small                        its tries are spent
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
+    FIRST_BELIEFS     the time limit is too short to start JAX    it has made one child in NumPy
     SEARCH            that opening is over; on a small problem,   a limit or the bound is reached
                       after the exact solvers have had their time
+    BELIEFS           the default search has waited 2 s for JAX,  the search has its first block
+                      or is waiting within 2 s of the time limit
     LP                3 s have passed, or 0.2 s if counting       it has its bound
                       shows a hole; or the search is idle
     BRANCH_AND_BOUND  the LP is over, under --prove or if small   it meets the best square
@@ -25,12 +28,15 @@ from mpma_jax.engine.state import Limits
 from mpma_jax.problem import size
 from mpma_jax.run.known import MOST_REMEMBERED, Known, Task
 from mpma_jax.run.options import Options
+from mpma_jax.run.search import WAITING_FOR_JAX
 
 # The opening is counted in tries for each open cell and in conflicts, so no clock changes it.
 SHORT_WALK = Task("walk", 10)
 SHORT_SAT = Task("sat", 8000)
 LONG_WALK = Task("walk", 100)
 SEARCH = Task("search")
+FIRST_BELIEFS = Task("beliefs", 1)
+BELIEFS = Task("beliefs", 5)
 LP = Task("lp")
 BRANCH_AND_BOUND = Task("branch_and_bound")
 LISTING = Task("sat", math.inf)
@@ -42,6 +48,9 @@ _SMALL_PROBLEM_SECONDS = 5.0  # that the exact solvers have to themselves
 _LISTING_SECONDS = 1.0  # that CaDiCaL has to itself, which spares most counts the compiler
 _LP_DELAY_SECONDS = 3.0  # An easy instance is complete by then.
 _LP_DELAY_SECONDS_WITH_HOLES = 0.2  # Here the bound is often what ends the run.
+_BELIEFS_SECONDS = 2.0  # longer than a warm start, and enough for a few children in NumPy
+_JAX_START_SECONDS = 1.5  # Even from a warm cache, a new process has no child much sooner.
+_GLIMPSE_SECONDS = 0.05  # A search that has its programs in memory starts within this.
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 _LINGERING_SECONDS = 30.0  # for the exact solvers, after a search that met its limit
 _SILENT_SECONDS = 1.5  # without a completion from CaDiCaL, before the search helps it
@@ -85,8 +94,12 @@ class Policy:
             tasks.add(SAMPLER)
         if opening := self._opening():
             return tasks | {opening}
+        if self._needs_first_beliefs():  # Alone, so that it has a core and the GIL.
+            return tasks | {FIRST_BELIEFS}
         if not (self._search_is_over() or self._search_waits()):
             tasks.add(SEARCH)
+            if self._needs_beliefs():
+                tasks.add(BELIEFS)
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
@@ -195,6 +208,32 @@ class Policy:
             return False
         is_spent = SEARCH not in self.known.running and self.limits().reached(self.known.state)
         return bool(is_spent) or self._is_settled()
+
+    def _may_use_numpy_beliefs(self) -> bool:
+        """Whether the clock may end the default search before its first child.
+
+        They serve nothing else, so that they never flatter another algorithm or setting.
+        """
+        known = self.known
+        options = self.options
+        is_default = options.preset == "fast" and options.given.keys() <= {"preset", "seed", "pop"}
+        is_on_the_clock = options.count_compiling and math.isfinite(options.seconds)
+        is_in_reach = not options.coordinator and size.suits_numpy_beliefs(known.reduction)
+        return is_default and is_on_the_clock and is_in_reach and not known.state.has_begun
+
+    def _needs_first_beliefs(self) -> bool:
+        is_too_short = self.options.seconds <= _JAX_START_SECONDS and not self.known.had_jax
+        is_wanted = is_too_short and self._is_left(FIRST_BELIEFS) and not self._search_is_over()
+        return is_wanted and self._may_use_numpy_beliefs()
+
+    def _needs_beliefs(self) -> bool:
+        known = self.known
+        is_held_up = SEARCH in known.running and known.effort.stage in WAITING_FOR_JAX
+        waited = self.now - known.running[SEARCH] if is_held_up else 0
+        is_late = self.options.seconds - self.now <= _BELIEFS_SECONDS
+        is_due = waited >= (_GLIMPSE_SECONDS if is_late else _BELIEFS_SECONDS)
+        is_wanted = (is_due or BELIEFS in known.running) and self._is_left(BELIEFS)
+        return is_wanted and self._may_use_numpy_beliefs()
 
     def search_is_idle(self) -> bool:
         """Whether the exact solvers have the machine to themselves."""

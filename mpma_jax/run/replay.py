@@ -5,7 +5,7 @@ from typing import Any
 
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
-from mpma_jax.run.known import Known
+from mpma_jax.run.known import FOUND_IN_THE_INTERIM, Known
 from mpma_jax.run.options import Options
 from mpma_jax.system import shell
 from mpma_jax.system.files import is_regular_file, is_same_file
@@ -50,7 +50,7 @@ def replay_flags(known: Known, options: Options) -> str | None:
         flags.append(f"--implementation={options.implementation}")
     if options.initial is not None:
         flags.append(f"--initial={shell.quoted(os.fspath(options.initial))}")
-    last_finished = known.history[-2 if known.found_by == "interim" else -1]
+    last_finished = known.history[-2 if known.found_by in FOUND_IN_THE_INTERIM else -1]
     flags.append(f"--generations={known.state.history[-1].generation}")
     flags.append(f"--target={last_finished.filled}")
     if options.prove and known.was_found_exactly:

@@ -13,7 +13,7 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Completions, Link, Note, Stopped
+from mpma_jax.exact.findings import Completions, Interim, Link, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
@@ -28,12 +28,6 @@ COMPILING = "compiling"
 WAITING_FOR_JAX = (STARTING, TRIAL, COMPILING)  # stages
 _SEED_STRIDE = 0x9E3779B1  # so that no nearby seed's run uses the same ones
 _MOST_REPEATS = 50  # searches in a row that find nothing new
-
-
-@dataclasses.dataclass(frozen=True)
-class Interim:
-    grid: np.ndarray  # from a local search that is under way
-    seconds: float = 0.0  # of search, without compiling
 
 
 @dataclasses.dataclass(frozen=True)

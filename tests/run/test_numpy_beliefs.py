@@ -1,0 +1,108 @@
+"""The square that a default run has while its search is compiling."""
+
+import json
+import threading
+
+import numpy as np
+import pytest
+
+from mpma_jax import generate_instance, solve
+from mpma_jax.checking.report import audit_report
+from mpma_jax.engine import numpy_beliefs
+from mpma_jax.problem.legality import find_faults
+from mpma_jax.problem.reduction import fill_greedily, reduce_instance
+from mpma_jax.run import backend
+from mpma_jax.run.known import Known, Listener
+from mpma_jax.run.options import Options
+from mpma_jax.run.policy import BELIEFS, FIRST_BELIEFS, SEARCH, Policy
+from mpma_jax.run.search import Effort
+from mpma_jax.run.start import find_start
+from tests import reference, support
+
+
+def children(instance, numbers=range(1)):
+    sent = support.findings(numpy_beliefs.send_children, reduce_instance(instance), 0, numbers)
+    return [each.grid for each in sent]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("regions", [False, True])
+def test_a_child_is_legal_and_no_cell_can_be_added(regions):
+    instances = [x for x in support.small_instances(12, regions) if reduce_instance(x).num_open]
+    assert len(instances) > 5
+    for instance in instances:
+        grid, walked = children(instance)
+        assert find_faults(instance, grid) == find_faults(instance, walked) == []
+        for row, column, symbol in np.argwhere(
+            reduce_instance(instance).fits & (grid == 0)[..., None]
+        ):
+            fuller = grid.copy()
+            fuller[row, column] = symbol + 1
+            assert find_faults(instance, fuller)
+
+
+def test_sweeps_follow_the_reference():
+    lines = reduce_instance(generate_instance("qc", 14, 0.62, 1)).candidates()[1]
+    beliefs = numpy_beliefs._Beliefs(lines)
+    expected = list(beliefs.messages)
+    for cavity in (0.8, 0.8, 1.1):
+        beliefs.sweep(cavity)
+        expected = reference.sweep(lines, beliefs.weights.tolist(), expected, cavity, capped=True)
+    np.testing.assert_allclose(beliefs.messages, expected, rtol=1e-3)
+
+
+def test_a_child_is_far_better_than_the_greedy_square():
+    instance = support.hard_instance()
+    greedy = np.count_nonzero(fill_greedily(reduce_instance(instance)))
+    assert min(map(np.count_nonzero, children(instance, range(2)))) > greedy + 50
+
+
+def wanted(now, stage="compiling", had_jax=True, **keywords):
+    """What should run, of the search and the beliefs, if the search began at once."""
+    options = Options(highs=False, **keywords)
+    reduction = reduce_instance(support.hard_instance())
+    known = Known(reduction, find_start(reduction, options, print), None, Listener())
+    known.had_jax = had_jax
+    known.effort = Effort(stage=stage)
+    if now:
+        known.began(SEARCH, 0.0)
+    return Policy(known, options, now).wanted()
+
+
+def test_they_run_only_if_the_clock_may_end_the_default_search_before_its_first_child():
+    assert wanted(0, had_jax=False, time_limit=1) == {FIRST_BELIEFS}
+    assert wanted(0, time_limit=1) == wanted(0, had_jax=False) == wanted(1) == {SEARCH}
+    assert wanted(0.1, time_limit=2) == wanted(2.5, seed=3, pop=8) == {SEARCH, BELIEFS}
+    assert wanted(2.5, stage="crossover") == wanted(2.5, generations=3) == {SEARCH}
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [{"preset": "paper"}, {"crossover": "aux"}, {"reward": 3}, {"count_compiling": False}],
+)
+def test_they_flatter_no_other_search(keywords):
+    assert wanted(0.5, had_jax=False, time_limit=1, **keywords) == {SEARCH}
+
+
+def test_a_run_that_is_cut_short_gives_their_square_and_keeps_it_from_its_checkpoint(
+    monkeypatch, tmp_path
+):
+    def stop_at_their_square(now):
+        if now.filled > greedy:
+            raise InterruptedError
+
+    instance, is_over = support.hard_instance(), threading.Event()
+    greedy = solve(instance, generations=0, highs=False).filled
+    monkeypatch.setattr(
+        backend, "choose_devices", lambda *_: is_over.wait(100)
+    )  # JAX never starts.
+    files = {"report": tmp_path / "r", "checkpoint": tmp_path / "c"}
+    with pytest.raises(InterruptedError):
+        solve(instance, highs=False, progress=stop_at_their_square, **files)
+    is_over.set()
+    report = json.loads((tmp_path / "r").read_text())
+    assert (report["found_by"], report["filled"] > greedy + 50) == ("beliefs", True)
+    assert audit_report(report, instance, report["filled"])[0] == []
+    assert f"--target={greedy}" in report["replay"]
+    with np.load(tmp_path / "c") as saved:
+        assert np.count_nonzero(saved["square"]) == greedy
