@@ -1,6 +1,7 @@
 """The experiments at a smoke size."""
 
 import json
+import re
 import subprocess
 import sys
 
@@ -81,3 +82,12 @@ def test_loops_are_counted_from_a_compiled_program():
     fixed, open_ended = hlo_loops.loops_of(text).inner
     assert (fixed.trips, open_ended.trips) == (7, None)
     assert (open_ended.kernels, round(open_ended.megabytes)) == (2, 1)
+
+
+@pytest.mark.slow
+def test_chils_finds_the_optimum_of_a_small_square_and_its_outcome_is_kept(tmp_path):
+    pytest.importorskip("chils")
+    flags = "--extension=qc-8-60", "--peers=chils", "--time_limit=1", f"--results={tmp_path}"
+    printed = experiment("peers", *flags).stdout
+    ours, theirs = re.search(r"qc-8-60-s1 \| (\d+)\* in .* \| (\d+) in", printed).groups()
+    assert (ours, experiment("peers", *flags).stdout) == (theirs, printed)

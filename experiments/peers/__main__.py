@@ -1,77 +1,90 @@
-"""mpma-jax beside OR-Tools CP-SAT and HiGHS, in turn, on the same cores and with the same time.
+"""mpma-jax beside CP-SAT, HiGHS and CHILS, in turn, on the same cores and with the same time.
 
   python -m experiments.peers --extension=qc-50-70,qc-50-80 --completion=qwh-50-70
 
-The peers are told which instances have a completion; mpma-jax is not. It extends with --prove.
+The peers are told which instances have a completion; mpma-jax is not. Our time limit includes
+start-up, and theirs leaves out building the model. With --results, the same command again resumes.
 """
 
 import concurrent.futures
 import multiprocessing
+import os
 import statistics
 import sys
-import time
-from typing import NamedTuple
+import tempfile
 
-import numpy as np
 from absl import flags
 
-from experiments.peers import models
-from experiments.runner.runs import load_instances, name_of, run_command
+from experiments.peers.outcomes import Outcome, run_peer
+from experiments.runner.runs import (
+    load_instances,
+    load_record,
+    name_of,
+    record_path,
+    run_command,
+    save_record,
+)
 from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax.interface import cli
-from mpma_jax.problem.legality import require_legal
-from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.system.machine import usable_cores
+from mpma_jax.system.files import make_folder
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("extension", [], "Instances to extend.", flag_values=FLAGS)
 flags.DEFINE_list("completion", [], "Instances that have a completion.", flag_values=FLAGS)
-flags.DEFINE_list("peers", "cp_sat,highs", "Which to run.", flag_values=FLAGS)
+flags.DEFINE_list("peers", "cp_sat,highs", "Any of cp_sat, highs and chils.", flag_values=FLAGS)
 flags.DEFINE_integer("peer_step", 1, "Run them on every so many instances.", 1, flag_values=FLAGS)
 flags.DEFINE_float("time_limit", 30, "Seconds for each run.", flag_values=FLAGS)
+flags.DEFINE_boolean("prove", True, "Run mpma-jax with --prove, to extend.", flag_values=FLAGS)
+flags.DEFINE_boolean("cold", False, "Give mpma-jax no compiled programs.", flag_values=FLAGS)
+flags.DEFINE_string("results", None, "A folder that keeps each outcome.", flag_values=FLAGS)
+
+_PEERS = ("cp_sat", "highs", "chils")
 
 
-class Outcome(NamedTuple):
-    filled: int  # 0 for no square
-    proven: bool
-    seconds: float
-
-    def __str__(self) -> str:
-        return f"{self.filled or 'none'}{'*' * self.proven} in {self.seconds:.1f} s"
-
-
-def _run_peer(solver: str, instance: Instance, completion: bool, seconds: float) -> Outcome:
-    reduction = reduce_instance(instance)
-    began = time.monotonic()
-    taken, proven = getattr(models, solver)(reduction, completion, seconds, usable_cores())
-    elapsed = time.monotonic() - began
-    require_legal(instance, square := reduction.square_of(taken))
-    return Outcome(int(np.count_nonzero(square) * taken.any()), proven, elapsed)
+def _run_ours(instance: Instance, completion: bool, values: flags.FlagValues) -> Outcome:
+    options = {"time_limit": values.time_limit, "prove": values.prove and not completion}
+    with tempfile.TemporaryDirectory() as empty:
+        if values.cold:
+            os.environ["MPMA_CACHE_DIR"] = empty
+        else:
+            run_command(instance, {"generations": 2, "highs": False})
+        ours = run_command(instance, options)
+    return Outcome(ours["filled"], ours["optimal"], ours["seconds"])
 
 
-def _compare(
-    instance: Instance, completion: bool, peers: list[str], seconds: float
-) -> list[Outcome]:
-    run_command(instance, {"generations": 2, "highs": False})  # Warms the cache.
-    ours = run_command(instance, {"time_limit": seconds, "prove": not completion})
-    outcomes = [Outcome(ours["filled"], ours["optimal"], ours["seconds"])]
-    for solver in peers:
+def _outcome(
+    solver: str, instance: Instance, completion: bool, values: flags.FlagValues
+) -> Outcome:
+    """Runs one solver on one instance, unless its outcome has been kept."""
+    facts = [instance.fingerprint, solver, completion, values.time_limit, values.prove, values.cold]
+    path = values.results and record_path(values.results, name_of(instance), facts, 0)
+    if path and path.exists():
+        return Outcome(*load_record(path)["outcome"])
+    if solver == "mpma-jax":
+        outcome = _run_ours(instance, completion, values)
+    else:
         with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as one:
-            outcomes.append(one.submit(_run_peer, solver, instance, completion, seconds).result())
-    return outcomes
+            outcome = one.submit(run_peer, solver, instance, completion, values.time_limit).result()
+    if path:
+        save_record(path, {"outcome": outcome})
+    return outcome
 
 
 def main(values: flags.FlagValues) -> int:
     if not (values.extension or values.completion):
         raise InputError("pass --extension, --completion or both")
+    if unknown := [each for each in values.peers if each not in _PEERS]:
+        raise InputError(f"--peers={unknown[0]}: must be among {', '.join(_PEERS)}")
+    if values.results:
+        make_folder(values.results, "results")
     rows = []
     columns = 1 + len(values.peers)
     times: list[list[float]] = [[] for _ in range(columns)]
     for completion, specs in ((False, values.extension), (True, values.completion)):
         for number, instance in enumerate(load_instances(specs)):
             peers = values.peers if number % values.peer_step == 0 else []
-            outcomes = _compare(instance, completion, peers, values.time_limit)
+            outcomes = [_outcome(x, instance, completion, values) for x in ("mpma-jax", *peers)]
             rows.append([name_of(instance), *map(str, outcomes), *[""] * (columns - len(outcomes))])
             print(*rows[-1], sep=", ", file=sys.stderr)
             for column, outcome in zip(times, outcomes, strict=False):

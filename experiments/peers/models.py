@@ -1,9 +1,11 @@
-"""CP-SAT and HiGHS on the reduced model: a Boolean for each candidate, a constraint for each line.
+"""The peers on the reduced model: a Boolean for each candidate, and a constraint for each line.
 
 With `completion` each line is an equation, which propagates far better but is all or nothing.
 Each solver is imported inside its function: OR-Tools bundles a HiGHS that clashes with `highspy`.
 """
 
+import itertools
+import os
 from typing import Any
 
 import numpy as np
@@ -66,6 +68,25 @@ def highs(reduction: Reduction, completion: bool, seconds: float, cores: int) ->
     solution = solver.getSolution()
     values = solution.col_value if solution.value_valid else np.zeros(reduction.num_candidates)
     return np.array(values) > 0.5, solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+
+def chils(reduction: Reduction, completion: bool, seconds: float, cores: int) -> Answer:
+    """Seeks an independent set in the graph that joins candidates with a line in common."""
+    os.environ["OMP_NUM_THREADS"] = str(cores)
+    from chils import CHILS
+
+    solver = CHILS()
+    for _ in range(reduction.num_candidates):
+        solver.add_vertex(1)
+    pairs = (itertools.combinations(line, 2) for line, _ in _lines(reduction, completion))
+    edges = itertools.chain.from_iterable(pairs)
+    # Only regions can join two candidates twice.
+    for edge in set(edges) if reduction.instance.layers else edges:
+        solver.add_edge(*edge)
+    # The package gives each of its solutions 10 s at a time, so more than the cores would wait.
+    solver.run_full(seconds, max(2, cores), 0)
+    vertices = range(reduction.num_candidates)
+    return np.array([solver.get_solution_vertex_configuration(x) for x in vertices], bool), False
 
 
 def count_with_cp_sat(reduction: Reduction, limit: float, seconds: float) -> int:
