@@ -18,9 +18,9 @@ FINDERS = """
 import os, time
 
 def with_a_broken_tabu_twin():
-    from mpma_jax.cpu import operators
+    from mpma_jax.cpu import tabu
     from mpma_jax.engine.trial_program import find_fault
-    operators.STEPS["tabu"] = operators.STEPS["partial"]
+    tabu.tabu_step = tabu.partial_step
     return find_fault()
 
 def passes(): pass
