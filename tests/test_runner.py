@@ -230,3 +230,8 @@ def test_the_studies_use_the_runners_output(tmp_path):
     assert "| qc-36-68 | random matching |" in printed
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(FILES)
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_warning_that_every_run_has_is_given_once(tmp_path):
+    flags = "--instances=qc-5-50x2", "--seeds=2", "--options=beta=3", f"--results={tmp_path}"
+    assert experiment("run", *flags).stderr.count("warning: --beta has no effect") == 1

@@ -214,7 +214,7 @@ def _draw_diversity(axes: Axes, comparison: Comparison, beside_the_paper: bool) 
     curves = [mean_diversity(runs) for runs in comparison.variants.values()]
     _draw(axes, curves, is_step=False)
     _generation_axis(axes, curves)
-    axes.set(ylabel="diversity: mean distance / open cells", ylim=(0, 1))
+    axes.set(ylabel="diversity\n(mean distance / open cells)", ylim=(0, 1))
     if beside_the_paper:
         axes.axhline(_PAPERS_DIVERSITY, color="0.6", linewidth=3, alpha=0.5, zorder=1)
         note = "grey band: Goudet and Hao's"

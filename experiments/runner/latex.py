@@ -76,10 +76,10 @@ def _float(table: Table, rows: Sequence[Sequence[object]], caption: str) -> Iter
     columns = "l" * table.text_columns + "r" * (len(table.header) - table.text_columns)
     if table.groups:  # A wider gap sets each group of columns apart.
         starts = itertools.accumulate((n for _, n in table.groups), initial=0)
-        columns = r"@{\qquad}".join(columns[a:b] for a, b in itertools.pairwise(starts))
+        columns = r"@{\quad}".join(columns[a:b] for a, b in itertools.pairwise(starts))
     yield rf"\begin{{table}}[!htbp]\centering{_RULES}"
-    yield rf"\caption{{{escaped(caption)}}}\smallskip"
-    yield r"\scriptsize\setlength{\tabcolsep}{3pt}"
+    yield rf"\caption{{{escaped(caption)}}}\medskip"
+    yield r"\scriptsize\setlength{\tabcolsep}{2.5pt}"
     # The box centres a table that is wider than the text.
     yield rf"\makebox[\linewidth]{{\begin{{tabular}}{{{columns}}}"
     yield r"\toprule"

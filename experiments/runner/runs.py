@@ -53,10 +53,17 @@ def name_of(instance: Instance) -> str:
     return re.sub(r"\.[A-Za-z]+($|(?=:))", "", os.path.basename(instance.source)).replace(": ", " ")
 
 
+@functools.cache
+def _warn_once(text: str) -> None:
+    """Prints a warning, unless an earlier run has had the same."""
+    streams.say(f"warning: {text}")
+
+
 def run_here(instance: Instance, options: dict[str, Any]) -> Record:
     """Makes one run in this process, on every core, with a clock that leaves compiling out."""
+    prefix = f"{instance.source}: "
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: streams.say(f"warning: {message}")
+        warnings.showwarning = lambda text, *_: _warn_once(str(text).removeprefix(prefix))
         # Unlike `solve`, it takes folders for `output`, `report` and `proof`.
         keywords: dict[str, Any] = {"count_compiling": False, **options}
         (result,) = mpma_jax.solve_all([instance], **keywords)
