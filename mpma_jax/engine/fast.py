@@ -15,8 +15,7 @@ _WALK_ALONE = 0.45  # From this times symbols^(3/4) choices, the walk needs no b
 _REGIONAL_WALK_ALONE = 1.8  # With regions it does up to this looseness.
 # Which is best varies between instances of one class, so they take turns. Each is a reward, a noise
 # and a bias, for 5 choices. The noise is scaled for other choices, within these factors.
-_SMALL_RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
-_LARGE_RECIPES = ((13.0, 0.2, 0.12), (15.0, 0.2, 0.12), (12.0, 0.2, 0.12))
+_RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
 _RECIPE_CHOICES = 5.0
 _LEAST_SHAKE = 0.27
 _MOST_SHAKE = 3.0
@@ -36,20 +35,25 @@ def _slower(recipes: tuple[BeliefRecipe, ...]) -> tuple[BeliefRecipe, ...]:
 
 
 def _fading_recipes(cells: int, choices: float) -> tuple[BeliefRecipe, ...]:
-    """The fewer choices, the more noise it takes to make children differ."""
+    """Returns a tight square's recipes. With fewer choices, children need more noise to differ."""
     shake = (_RECIPE_CHOICES / max(choices, 1)) ** 5
     shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, shake))
-    is_small = cells <= _SMALL_CELLS
-    # On a large square with few choices, more generations gain more than slower children do.
-    sweeps = 64 + (cells // 8 if is_small else int(cells * choices) // 48)
+    noise_factor, bias_factor = shake, max(1, shake) ** 0.5
+    reward_cut, sweeps = 0.0, cells // 8
+    if cells > _SMALL_CELLS:
+        # Summed over the many cells that a gain must change, noise and bias would outweigh it.
+        noise_factor, bias_factor = noise_factor / 6, bias_factor * 0.6
+        # With more choices, beliefs must harden more gently. With few, generations gain more.
+        reward_cut = round(min(3.5, max(0.0, 1.5 * (choices - 3.5))), 1)
+        sweeps = int(cells * choices**2) // 300
     return tuple(
         BeliefRecipe(
-            reward,
-            noise=round(noise * shake, 3),
-            bias=round(bias * max(1, shake) ** 0.5, 3),
-            sweeps=sweeps,
+            reward - reward_cut,
+            noise=round(noise * noise_factor, 3),
+            bias=round(bias * bias_factor, 3),
+            sweeps=64 + sweeps,
         )
-        for reward, noise, bias in (_SMALL_RECIPES if is_small else _LARGE_RECIPES)
+        for reward, noise, bias in _RECIPES
     )
 
 
