@@ -167,10 +167,25 @@ def _over_devices(function: Callable[..., Tree], mesh: Any, specs: Any, taken: t
         )
         return _over_devices(jax.vmap(function, axes), mesh, wider, (names, *taken))(*arguments)
 
-    sharded = jax.shard_map(
-        function, mesh=mesh, in_specs=specs, out_specs=PartitionSpec(*taken), check_vma=False
-    )
+    def sharded(*arguments: Any) -> Tree:
+        results = PartitionSpec(*taken)
+        with _with_mapped_axes(mesh):
+            return jax.shard_map(
+                function, mesh=mesh, in_specs=specs, out_specs=results, check_vma=False
+            )(*arguments)
+
     return _with_vmap_rule(sharded, rule)
+
+
+def _with_mapped_axes(mesh: Any) -> contextlib.AbstractContextManager:
+    """Lets `shard_map` use the explicit axes that an enclosing `vmap` hides from it.
+
+    JAX's own batching rules do the same. Our rule, and not JAX's, then maps the call.
+    """
+    from jax._src import core
+
+    reveal = getattr(core, "remove_explicit_mesh_axis_names", None)
+    return reveal(mesh.axis_names) if reveal else contextlib.nullcontext()
 
 
 def _mesh_of(leaves: list) -> Any:
