@@ -1,10 +1,13 @@
 import os
 import shutil
+import signal
 import tempfile
 
 import jax
 import pytest
 
+# A background job ignores Ctrl-C, and so would the commands that the tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 # One cache for the test processes and their children, and never the user's own.
 os.environ.setdefault("MPMA_TEST_CACHE", tempfile.mkdtemp(prefix="mpma-test-cache-"))
 os.environ["MPMA_CACHE_DIR"] = os.environ["MPMA_TEST_CACHE"]

@@ -108,7 +108,8 @@ def run_app(
         except BrokenPipeError:
             status = signals.exit_status(signals.BROKEN_PIPE)
         except OSError as error:
-            streams.say(f"error: {error}")
+            cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+            streams.say(f"error: {'; '.join([cause, *getattr(error, '__notes__', [])])}")
             status = FAILED
         streams.flush_error()
         # Every file is closed by now. A normal exit would wait for a compilation under way.

@@ -1,13 +1,14 @@
 """Writing files so that a crash never leaves half of one, and what a path may turn out to be."""
 
 import contextlib
+import errno
 import os
 import shutil
 import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import IO
 
 from mpma_jax.errors import InputError
@@ -103,23 +104,44 @@ def _replace(draft: str, target: str) -> None:
     os.replace(draft, target)
 
 
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Makes any `OSError` name this file. A failed write names none, or only a draft."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = os.fspath(path)
+        del error.filename2
+        raise
+
+
+def _sync(file: IO[bytes]) -> None:
+    """Waits until a file is on the disk, unless its file system cannot tell."""
+    file.flush()
+    try:
+        os.fsync(file.fileno())
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):
+            raise
+
+
 def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
     """Replaces a file by a whole new one, or leaves it as it was."""
     chunks = [data] if isinstance(data, bytes) else data
     if is_stream(path):
-        with open(path, "ab") as stream:
+        with naming(path), open(path, "ab") as stream:
             stream.writelines(chunks)
         return
     target = os.path.realpath(path)
     draft = _new_name_in(os.path.dirname(target))
     try:
-        with open(draft, "xb") as file:
-            file.writelines(chunks)
-            file.flush()
-            os.fsync(file.fileno())
-        if os.path.exists(target):
-            shutil.copymode(target, draft)
-        _replace(draft, target)
+        with naming(path):
+            with open(draft, "xb") as file:
+                file.writelines(chunks)
+                _sync(file)
+            with contextlib.suppress(OSError):  # It is new, or lies on a share without modes.
+                shutil.copymode(target, draft)
+            _replace(draft, target)
     finally:
         with contextlib.suppress(OSError):
             os.unlink(draft)

@@ -14,6 +14,7 @@ from typing import IO
 from mpma_jax.system.files import Path
 
 _POLL_SECONDS = 0.01
+_MOST_DOUBTS = 20  # Some file systems give a file another identity each time that they are asked.
 
 
 def _try_to_lock(file: IO[bytes]) -> bool:
@@ -32,16 +33,27 @@ def _try_to_lock(file: IO[bytes]) -> bool:
     return True
 
 
+def _is_still_named(file: IO[bytes], path: Path) -> bool:
+    """Returns False if the last holder has just removed the file that was opened."""
+    try:
+        return os.path.samestat(os.fstat(file.fileno()), os.stat(path))
+    except FileNotFoundError:
+        return False
+
+
 def _acquire(path: Path, deadline: float) -> IO[bytes] | None:
+    """Returns the locked file, or None if another process holds it until the deadline."""
+    doubts = 0
     while True:
         file = open(path, "ab")  # noqa: SIM115
-        is_locked = _try_to_lock(file)
-        was_removed = os.fstat(file.fileno()).st_nlink == 0  # by its last holder, just now
-        if is_locked and not was_removed:
-            return file
-        file.close()
-        if not is_locked and time.monotonic() >= deadline:
+        if _try_to_lock(file):
+            doubts += 1
+            if _is_still_named(file, path) or doubts > _MOST_DOUBTS:
+                return file
+        elif time.monotonic() >= deadline:
+            file.close()
             return None
+        file.close()
         time.sleep(_POLL_SECONDS)
 
 

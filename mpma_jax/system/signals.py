@@ -26,9 +26,13 @@ def exit_status(number: int) -> int:
 
 @contextlib.contextmanager
 def _handled(numbers: Iterable[int], handler: Callable) -> Iterator[None]:
-    """Python lets only the main thread handle a signal, so on another this does nothing."""
+    """Handles signals for a while, apart from those that are ignored or that C code handles.
+
+    Python lets only the main thread handle a signal, so on another thread this does nothing.
+    """
     is_main = threading.current_thread() is threading.main_thread()
-    earlier = {number: signal.signal(number, handler) for number in numbers if is_main}
+    free = (number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None))
+    earlier = {number: signal.signal(number, handler) for number in free if is_main}
     try:
         yield
     finally:

@@ -60,6 +60,7 @@ def write_output(data: bytes | str) -> None:
     except OSError as error:
         if sys.platform == "win32" and error.errno == errno.EINVAL:
             raise BrokenPipeError from error
+        error.filename = "standard output"
         raise
 
 

@@ -1,5 +1,6 @@
 """Files, locks, children, signals, streams and the scheduler's grant."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -22,6 +23,36 @@ def test_a_lock_keeps_others_out_and_leaves_no_file(tmp_path):
     with lock(path) as again, lock(tmp_path / "no folder" / "x.lock") as impossible:
         assert again and impossible
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_lock_is_taken_where_a_file_never_has_the_same_identity(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "samestat", lambda *_: False)
+    with lock(tmp_path / "x.lock") as is_ours:
+        assert is_ours
+
+
+def failing(number):
+    def fail(*_, **__):
+        raise OSError(number, os.strerror(number))
+
+    return fail
+
+
+@pytest.mark.parametrize(("call", "number"), [("chmod", errno.EPERM), ("fsync", errno.EINVAL)])
+def test_a_file_is_replaced_on_a_share_that_lacks_a_call(call, number, tmp_path, monkeypatch):
+    (path := tmp_path / "o.txt").write_text("old")
+    monkeypatch.setattr(os, call, failing(number))
+    files.write_atomically(path, b"new")
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["new"]
+
+
+def test_a_failed_write_names_its_file_and_leaves_the_old_one(tmp_path, monkeypatch):
+    (path := tmp_path / "o.txt").write_text("old")
+    monkeypatch.setattr(os, "fsync", failing(errno.ENOSPC))
+    with pytest.raises(OSError, match="No space") as caught:
+        files.write_atomically(path, b"new")
+    assert caught.value.filename == str(path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
 
 
 def test_a_scratch_file_leaves_nothing_and_a_bad_folder_fails_at_once(tmp_path):
@@ -85,6 +116,15 @@ def test_a_signal_that_is_ignored_stays_so():
     finally:
         signal.signal(signal.SIGHUP, earlier)
     assert signal.SIGUSR1 in signals.stop_signals()
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_IGN, None], ids=["ignored", "from C"])
+def test_solve_leaves_a_foreign_handler_of_ctrl_c_alone(handler, monkeypatch):
+    installed = []
+    monkeypatch.setattr(signal, "getsignal", lambda _: handler)
+    monkeypatch.setattr(signal, "signal", lambda *arguments: installed.append(arguments))
+    assert solve([[1, 0], [0, 0]]).complete
+    assert installed == []
 
 
 @support.needs_posix
