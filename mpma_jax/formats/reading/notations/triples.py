@@ -1,5 +1,6 @@
 """A line with the order, or a header, and then one `row column symbol` line for each given."""
 
+import collections
 import math
 import re
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import numpy as np
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notation import Notation
+from mpma_jax.formats.reading.base.refusal import Offer, Refusal, doubt
 from mpma_jax.formats.reading.base.sheet import Row
 from mpma_jax.formats.reading.base.table import Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.labels import Labels
-from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
+from mpma_jax.problem.tokens import canonical, is_blank, is_fraction, is_numeric, whole_number
 
 _SAMPLE = 1000
 _PLAIN = re.compile(r"[0-9]{1,3}+ ?(?:\n[0-9]{1,3}+ [0-9]{1,3}+ [0-9]{1,3}+ ?){50,}+\n*+")
@@ -118,26 +120,54 @@ def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
     )
 
 
-class _Positions(NamedTuple):
-    """The row of each entry, or its column."""
+class _Factor(NamedTuple):
+    """A long table's field for the row, or that for the column."""
 
-    numbers: list[int]
-    names: list[str]  # in the order of their first use; none if the list numbers them itself
+    fields: list[str]  # one for each entry
+    levels: list[str]  # the different ones: numbers by size, and names by their first use
+    positions: list[int] | None  # the fields as whole numbers, if they all are
 
 
-def _positions(entries: list[Row], index: int, first: int, source: str) -> _Positions:
-    fields = [entry.fields[index] for entry in entries]
-    named = [entry for entry in entries if whole_number(entry.fields[index]) is None]
-    if not named:
-        return _Positions([whole_number(field) or 0 for field in fields], [])
-    if len(named) < len(entries):
+def _factor(entries: list[Row], index: int, source: str) -> _Factor:
+    fields = [canonical(entry.fields[index]) for entry in entries]
+    numbers = [number for x in fields if (number := whole_number(x)) is not None]
+    if len(numbers) == len(fields):
+        return _Factor(fields, [*map(str, sorted({*numbers}))], numbers)
+    named = [x for x in entries if whole_number(x.fields[index]) is None]
+    if numbers and not all(is_fraction(entry.fields[index]) for entry in named):
         raise _not_a_triple(named[0], source)
-    number_of = {name: number for number, name in enumerate(dict.fromkeys(fields), first)}
-    return _Positions([number_of[field] for field in fields], list(number_of))
+    fields = [entry.fields[index] for entry in entries]
+    return _Factor(fields, list(dict.fromkeys(fields)), None)
 
 
-def _is_counted_from_one(entries: list[Row], at: list[int]) -> bool:
-    return all(whole_number(entry.fields[index]) != 0 for entry in entries for index in at[:2])
+def _levels_make_a_grid(down: _Factor, across: _Factor, tokens: list[str], span: int) -> bool:
+    """Returns whether the levels have room for the symbols. As positions they have this `span`."""
+    height, width = len(down.levels), len(across.levels)
+    side = max(height, width)
+    symbols = {canonical(token) for token in tokens if not is_blank(token)} - {"0"}
+    largest = max((whole_number(symbol) or 0 for symbol in symbols), default=0)
+    is_dense_square = height == width and 2 * len(tokens) > height * width
+    has_room = len(symbols) <= side and (largest <= side or is_dense_square)
+    # A few scattered givens fit by chance, unless they lie very far apart or beside names.
+    has_names = not (down.positions and across.positions)
+    is_telling = len(tokens) > side or span >= 3 * side > 6 or has_names
+    return min(height, width) > 1 and has_room and is_telling
+
+
+def _refuse_several_squares(rows: list[Row], at: list[int], source: str) -> None:
+    """Names the column that tells squares apart, if the same cells come several times."""
+    header, *entries = rows
+    cells = [(entry.fields[at[0]], entry.fields[at[1]]) for entry in entries]
+    count = max(collections.Counter(cells).values())
+    if len(cells) < 1.5 * len(set(cells)):  # A few repeats are more likely mistakes.
+        return
+    for index, name in enumerate(header.fields):
+        values = [entry.fields[index] for entry in entries]
+        if len(set(values)) == count and len({*zip(values, cells, strict=True)}) == len(cells):
+            raise InputError(
+                f"{source}: line {header.line}: the column {quote(name)} tells {count} squares "
+                "apart, where one is needed; save the lines of each in a file of its own"
+            )
 
 
 def _entries_under(header: Row, rows: list[Row], at: list[int], source: str) -> list[Row]:
@@ -160,42 +190,57 @@ def _symbol_range(tokens: list[str], cells: int) -> tuple[int | None, int]:
     return None, largest
 
 
-def _padded(names: list[str], size: int) -> tuple[str, ...]:
-    return (*names, *[""] * (size - len(names))) if names else ()
-
-
-def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table:
-    """The grid is as large as its largest row, column or symbol needs."""
+def _read_under_header(rows: list[Row], source: str, hints: Hints) -> Table | Refusal:
+    """Reads a long table. Its grid is as large as its rows, columns and symbols need."""
     header = rows[0]
     at = _columns_named(header)
     entries = _entries_under(header, rows[1:], at, source)
-    symbol_at = _symbol_column([header, *entries], at, source)
     if not entries:
         raise InputError(f"{source}: holds no grid, only a header")
-    first = 1 if _is_counted_from_one(entries, at) else 0
-    down = _positions(entries, at[0], first, source)
-    across = _positions(entries, at[1], first, source)
+    _refuse_several_squares([header, *entries], at, source)
+    symbol_at = _symbol_column([header, *entries], at, source)
     tokens = [entry.fields[symbol_at] for entry in entries]
-
-    height = max(down.numbers) + 1 - first
-    width = max(across.numbers) + 1 - first
-    first_symbol, symbols = _symbol_range(tokens, height * width)
-    if hints.shape:
-        height, width = hints.shape
-    elif hints.is_square:
-        height = width = max(height, width, symbols)
-
-    notes = [f"the list states no size, so the grid is taken to be {height} x {width}"]
+    factors = down, across = [_factor(entries, index, source) for index in at[:2]]
+    numbers = [*(down.positions or ()), *(across.positions or ()), 1]
+    span = max(numbers) + 1 - min(numbers)
+    are_levels = hints.labels != "none" and _levels_make_a_grid(down, across, tokens, span)
+    sides = hints.labels
+    side = max(len(down.levels), len(across.levels), hints.num_symbols or 0)
+    if sides == "auto" and are_levels and (span > side or min(numbers) < 0):
+        if len(entries) == len(down.levels) * len(across.levels):
+            sides = "both"
+        elif not hints.shape:
+            cause = "the numbers of its rows and columns may be levels, or positions with gaps"
+            offers = Offer({"labels": "both"}, "for levels"), Offer({"labels": "none"})
+            return doubt(f"{source}: line {header.line}: {cause}", *offers)
+    positions = [
+        None if sides in ("both", name) else factor.positions
+        for name, factor in zip(("rows", "columns"), factors, strict=True)
+    ]
+    first = 0 if any(0 in numbers for numbers in positions if numbers) else 1
+    rows_at, columns_at = (
+        numbers or [factor.levels.index(field) + first for field in factor.fields]
+        for numbers, factor in zip(positions, factors, strict=True)
+    )
+    shape = [max(rows_at) + 1 - first, max(columns_at) + 1 - first]
+    first_symbol, symbols = _symbol_range(tokens, math.prod(shape))
+    if hints.shape or hints.is_square:
+        shape = [*(hints.shape or [max(*shape, 0 if are_levels else symbols)] * 2)]
+    labels = (
+        () if numbers else (*factor.levels, *[""] * (size - len(factor.levels)))
+        for numbers, factor, size in zip(positions, factors, shape, strict=True)
+    )
+    notes = ["the list states no size, so the grid is taken to be {} x {}".format(*shape)]
     if len(at) > 3:
         notes.append(f"the symbols are taken from the column {quote(header.fields[symbol_at])}")
     places = [f"line {entry.line}" for entry in entries]
-    cells = list(zip(places, down.numbers, across.numbers, tokens, strict=True))
+    cells = list(zip(places, rows_at, columns_at, tokens, strict=True))
     return Table(
-        rows_from_cells((height, width), cells, source, first, ""),
+        rows_from_cells((shape[0], shape[1]), cells, source, first, ""),
         source,
         _counted_from(first),
         declared=Hints(first_symbol=first_symbol),
-        labels=Labels(_padded(down.names, height), _padded(across.names, width)),
+        labels=Labels(next(labels), next(labels)),
         notes=() if hints.shape else tuple(notes),
     )
 
@@ -220,7 +265,7 @@ def looks_like_triples(rows: list[Row]) -> bool:
     )
 
 
-def read_triples(rows: list[Row], source: str, hints: Hints) -> Table:
+def read_triples(rows: list[Row], source: str, hints: Hints) -> Table | Refusal:
     """Everything counts from 0, unless 0 never appears and the order does."""
     if _columns_named(rows[0]):
         return _read_under_header(rows, source, hints)
