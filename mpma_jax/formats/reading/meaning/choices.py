@@ -3,13 +3,14 @@
 import collections
 import re
 import string
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.problem.tokens import as_seen, canonical, is_blank, is_numeric
 
 _COMMA = re.compile(r", |,(?![0-9])")  # but not a decimal one
+_BRACKETED = re.compile(r"[\[{(][^\[\]{}()]*+[\]})]")
 _NOT = re.compile(r"not ", re.IGNORECASE)
 
 
@@ -61,6 +62,14 @@ def find_choices(tokens: Iterable[str], hints: Hints, count: int) -> dict[str, C
     if _are_characters({name for each in choices.values() for name in each.names}, hints, count):
         choices = {x: each._replace(names=[*"".join(each.names)]) for x, each in choices.items()}
     return {x: each for x, each in choices.items() if each.is_negated or len(each.names) > 1}
+
+
+def find_bracketed(tokens: Collection[str], lists: Collection[str], is_refused: bool) -> str | None:
+    """Returns a cell such as `[1, 3]`, if it was split or, in a refused grid, lists other cells."""
+    for token in filter(_BRACKETED.fullmatch, tokens):
+        if token in lists or (is_refused and any(x in tokens for x in re.findall(r"\w+", token))):
+            return token
+    return None
 
 
 def names_in(tokens: Iterable[str], choices: dict[str, Choice]) -> Iterable[str]:

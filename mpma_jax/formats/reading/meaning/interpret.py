@@ -1,17 +1,25 @@
 """The instance that a table holds."""
 
 import collections
+import dataclasses
 import itertools
 
 import numpy as np
 
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, doubt, unreadable
-from mpma_jax.formats.reading.base.table import Table
-from mpma_jax.formats.reading.meaning.choices import Choice, find_choices, names_in
+from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, caught, doubt, unreadable
+from mpma_jax.formats.reading.base.sheet import Merged
+from mpma_jax.formats.reading.base.table import Table, quote
+from mpma_jax.formats.reading.meaning.choices import Choice, find_bracketed, find_choices, names_in
 from mpma_jax.formats.reading.meaning.coding import EMPTY, UNKNOWN, coder, count_tokens, laid_out
-from mpma_jax.formats.reading.meaning.naming import as_symbols, name_symbols
-from mpma_jax.formats.reading.meaning.strays import as_marker, find_flaw, not_a_symbol
+from mpma_jax.formats.reading.meaning.naming import name_symbols
+from mpma_jax.formats.reading.meaning.strays import (
+    as_marker,
+    as_symbols,
+    find_flaw,
+    not_a_symbol,
+    too_common,
+)
 from mpma_jax.formats.reading.meaning.zeros import is_sure_symbol
 from mpma_jax.problem.instance import MAX_ORDER, Instance
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
@@ -55,19 +63,19 @@ def _unknown_token(table: Table, grid: np.ndarray, names: tuple[str, ...]) -> Re
     token = table.rows[row][column]
     number = whole_number(token)
     offer = as_marker(token) if number is None else Offer({"symbols": number}, "if it is meant")
-    unknown = {table.rows[row][column] for row, column in np.argwhere(grid == UNKNOWN)}
-    as_codes = [] if (grid > EMPTY).any() else as_symbols(unknown, len(names))
+    unknown = {canonical(table.rows[r][c]) for r, c in np.argwhere(grid == UNKNOWN)}
+    known = {names[code - 1] for code in grid[grid > EMPTY]}
+    as_codes = as_symbols(unknown | known, len(names)) if len(unknown) >= len(known) else []
     return doubt(f"{table.place(row, column)}: {not_a_symbol(token, names)}", *as_codes, offer)
 
 
 def _unusual_marker(table: Table, tokens: collections.Counter[str], hints: Hints) -> str | None:
     """A character such as `x` that no symbol could match in number, where no usual marker is."""
-    token, uses = tokens.most_common(1)[0]
-    if uses <= 2 * max(table.shape) or len(token) > 1 or token.isdigit() or token in hints.names:
-        return None
-    return (
-        token if all(is_sure_symbol(each, hints) for each in tokens) and len(tokens) > 1 else None
-    )
+    for token in too_common(table, tokens, slack=max(table.shape))[:1]:
+        is_character = len(token) == 1 and not token.isdigit() and token not in hints.names
+        if is_character and len(tokens) > 1 and all(is_sure_symbol(x, hints) for x in tokens):
+            return token
+    return None
 
 
 def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> str:
@@ -87,12 +95,6 @@ def _note_on_near_twins(names: tuple[str, ...], used_codes: set[int]) -> str | N
     return None
 
 
-def _illegal(cause: str, grid: np.ndarray, names: tuple[str, ...]) -> Refusal:
-    too_common = np.flatnonzero(np.bincount(grid.ravel())[1:] > min(grid.shape) + 1)
-    offers = (Offer({"empty": names[index]}, "if it marks an empty cell") for index in too_common)
-    return doubt(cause, *offers)
-
-
 def interpret(table: Table, hints: Hints) -> Instance | Refusal:
     """The instance's notes are those on its meaning, without the table's own."""
     rows, columns = table.shape
@@ -101,7 +103,12 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
         return _not_a_square(table, hints)
     count = count or rows
     if flaw := find_flaw(table, hints):
-        return flaw
+        if not any(isinstance(cell, Merged) for cell in itertools.chain(*table.rows)):
+            return flaw
+        # Merged cells, such as a button, are the cause only if the rest is a legal grid.
+        unmerged = [["" if isinstance(x, Merged) else x for x in row] for row in table.rows]
+        rest = interpret(dataclasses.replace(table, rows=unmerged), hints)
+        return rest if isinstance(rest, Refusal) else flaw
 
     empty = table.declared.empty if hints.empty is None else hints.empty
     tokens = count_tokens(table)
@@ -111,6 +118,9 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
     choices = find_choices(tokens, hints, count)
     uses = collections.Counter(names_in(tokens.elements(), choices)) if choices else tokens
     naming = name_symbols(table, hints, count, empty, uses)
+    if bracketed := find_bracketed(tokens, choices, isinstance(naming, Refusal)):
+        cause = "lists choices in brackets, which is not read; write them as a/b, under --choices"
+        return Refusal(Kind.BAD_CELL, f"{table.place_of(bracketed)}: {quote(bracketed)} {cause}")
     if isinstance(naming, Refusal):
         return naming
     names = naming.symbols
@@ -145,4 +155,7 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
         boxes=table.boxes,
         on_one_line=table.notation.is_one_line,
     )
-    return _illegal(instance.cause, grid, names) if isinstance(instance, Refusal) else instance
+    if isinstance(instance, Instance):
+        return instance
+    common = (token for token in too_common(table, tokens, slack=1) if codes[token] != EMPTY)
+    return doubt(instance.cause, *(as_marker(names[codes[token] - 1]) for token in common))

@@ -1,7 +1,6 @@
 """Which of a table's tokens are symbols, and in what order."""
 
 import collections
-import itertools
 import string
 
 import numpy as np
@@ -10,7 +9,14 @@ from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, doubt
 from mpma_jax.formats.reading.base.table import Table, quote
 from mpma_jax.formats.reading.meaning.coding import repeats
-from mpma_jax.formats.reading.meaning.strays import as_marker, find_non_symbol, too_many
+from mpma_jax.formats.reading.meaning.strays import (
+    as_marker,
+    as_symbols,
+    find_non_symbol,
+    too_common,
+    too_many,
+    unseen_names,
+)
 from mpma_jax.formats.reading.meaning.zeros import Naming, name_numbers
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
@@ -43,32 +49,21 @@ def _negative(table: Table, token: str, count: int) -> Refusal:
     return doubt(f"{table.place_of(token)}: {cause}", as_marker(token))
 
 
-def _unseen(words: set[str], count: int) -> list[str]:
-    spare = (name for n in itertools.count(1) if (name := f"new{n}") not in words)
-    return list(itertools.islice(spare, max(0, count - len(words))))
-
-
-def as_symbols(words: set[str], count: int) -> list[Offer]:
-    if len(words) > count:
-        return []
-    in_order = sorted(words, key=lambda word: (not is_numeric(word), whole_number(word) or 0, word))
-    names = ",".join(f'"{x}"' if "," in x else x for x in in_order + _unseen(words, count))
-    return [Offer({"symbols": names}, "if these are the symbols")]
-
-
-def _find_alphabet(table: Table, uses: Uses, words: set[str], count: int) -> str | None:
-    """The `count` characters that the words are among, if they start an alphabet."""
+def _find_alphabet(table: Table, uses: Uses, count: int, first: int | None) -> str | None:
+    """Returns the `count` characters that the tokens are among, if they start an alphabet."""
+    words = {token for token in uses if canonical(token) != "0"}
     zero_repeats = "0" in uses and repeats(table, "0")
-    zero_may_be_symbol = "0" in uses and not zero_repeats
-    for whole in _ALPHABETS:
-        alphabet = whole[:count]
+    for alphabet in (whole[:count] for whole in _ALPHABETS):
         if len(alphabet) < count or not words <= set(alphabet):
             continue
-        if alphabet[0] == "0" and zero_repeats:
-            continue
-        if alphabet[0] == "1" and zero_may_be_symbol and alphabet[-1] not in words:
-            continue
-        return alphabet
+        if alphabet[0].isdigit() and first is not None:
+            fits = alphabet[0] == str(first)
+        elif alphabet[0] == "1":
+            fits = "0" not in uses or zero_repeats or alphabet[-1] in words
+        else:
+            fits = alphabet[0] != "0" or not zero_repeats
+        if fits:
+            return alphabet
     return None
 
 
@@ -90,16 +85,16 @@ def _find_misfit(table: Table, uses: Uses, words: set[str], count: int) -> Refus
     return None
 
 
-def _name_words(table: Table, uses: Uses, count: int) -> Naming | Refusal:
+def _name_words(table: Table, uses: Uses, count: int, first: int | None) -> Naming | Refusal:
     """Orders letters or words, and names the symbols that never appear."""
     words = {token for token in uses if canonical(token) != "0"}
-    if alphabet := _find_alphabet(table, uses, words, count):
+    if alphabet := _find_alphabet(table, uses, count, first):
         return Naming(tuple(alphabet))
     if refusal := find_non_symbol(table, list(uses)) or _find_misfit(table, uses, words, count):
         return refusal
     if len(words) > count:
         return too_many(table, Uses({word: uses[word] for word in uses if word in words}), count)
-    if not (unseen := _unseen(words, count)):
+    if not (unseen := unseen_names(words, count)):
         return Naming(tuple(sorted(words)))
     note = f"symbols that never appear are called {', '.join(unseen)}; --symbols=A,B,... names them"
     return Naming((*sorted(words), *unseen), note)
@@ -122,12 +117,20 @@ def _find_markers(table: Table, uses: Uses, empty: str | None, count: int) -> se
     return marked
 
 
-def _zero_among_decimals(table: Table, uses: Uses, count: int) -> Refusal | None:
-    """Among doses such as 2.5, and beside other empty cells, 0 may well be one more dose."""
-    if "0" not in uses or not any(map(is_fraction, uses)) or repeats(table, "0"):
+def _doubt_about_zero(table: Table, uses: Uses, count: int) -> Refusal | None:
+    """Asks about a 0 that is not among the symbols, in a grid whose empty cells are written apart.
+
+    A file has one way of writing an empty cell, so this 0 may be a dose or a control. It is sure
+    to be empty only if it repeats in a line, and also is too common or has no room as a symbol.
+    """
+    zeros = Uses({token: uses[token] for token in uses if canonical(token) == "0"})
+    if not zeros or (repeats(table, "0") and (too_common(table, zeros) or len(uses) > count)):
         return None
-    cause = f"{table.place_of('0')}: 0 stands beside other empty cells, so it may be a symbol"
-    return doubt(cause, *as_symbols(set(uses), count), as_marker("0"))
+    cause = (
+        f"{table.place_of(min(zeros))}: 0 stands beside other empty cells, so it may be a symbol"
+    )
+    offers = as_symbols(set(uses), count) or [Offer({"symbols": len(uses)}, "if all are meant")]
+    return doubt(cause, *offers, as_marker("0"))
 
 
 def _join_spellings(tokens: Uses) -> Uses:
@@ -156,17 +159,17 @@ def name_symbols(
         return marked
     for token in marked:
         del uses[token]
-    if marked and empty != "0" and (refusal := _zero_among_decimals(table, uses, count)):
-        return refusal
+    first = hints.first_symbol
+    if first is None:
+        first = 1 if empty == "0" else table.declared.first_symbol
     if any(whole_number(token) is None for token in uses):
-        return _name_words(table, uses, count)
-    for token in uses:
-        if canonical(token).startswith("-"):
-            return _negative(table, token, count)
-    if hints.first_symbol is not None:
-        return Naming(numbered_symbols(count, hints.first_symbol))
-    if empty == "0":
-        return Naming(numbered_symbols(count, 1))
-    if table.declared.first_symbol is not None:
-        return Naming(numbered_symbols(count, table.declared.first_symbol))
-    return name_numbers(table, list(uses), count, {canonical(token) for token in marked})
+        naming = _name_words(table, uses, count, hints.first_symbol)
+    elif negative := next((token for token in uses if canonical(token).startswith("-")), None):
+        return _negative(table, negative, count)
+    elif first is not None:
+        return Naming(numbered_symbols(count, first))
+    else:
+        naming = name_numbers(table, list(uses), count, {canonical(token) for token in marked})
+    if isinstance(naming, Refusal) or "0" in naming.symbols or not marked or first == 1:
+        return naming
+    return _doubt_about_zero(table, uses, count) or naming

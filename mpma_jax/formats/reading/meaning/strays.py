@@ -9,7 +9,7 @@ from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, doubt
 from mpma_jax.formats.reading.base.sheet import Flawed
 from mpma_jax.formats.reading.base.table import Table, quote
-from mpma_jax.problem.tokens import is_blank
+from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 _ERROR_VALUE = re.compile(r"#(?:DIV/0|NULL|NUM|REF|VALUE|SPILL|CALC)!|#NAME\?|Err:\d{3}|#{4,}")
 _UNDECIDED = re.compile(r"t\.?b\.?[acd]\.?|to ?do|\?{2,}", re.IGNORECASE)
@@ -23,6 +23,26 @@ _MOST_SHOWN = 12
 
 def as_marker(word: str) -> Offer:
     return Offer({"empty": word}, "if that marks an empty cell")
+
+
+def unseen_names(words: set[str], count: int) -> list[str]:
+    """Returns names for the symbols that never appear."""
+    spare = (name for n in itertools.count(1) if (name := f"new{n}") not in words)
+    return list(itertools.islice(spare, max(0, count - len(words))))
+
+
+def as_symbols(words: set[str], count: int) -> list[Offer]:
+    """Returns the offer to take the words for the symbols, if there is room for them all."""
+    if len(words) > count:
+        return []
+    in_order = sorted(words, key=lambda word: (not is_numeric(word), whole_number(word) or 0, word))
+    names = ",".join(f'"{x}"' if "," in x else x for x in in_order + unseen_names(words, count))
+    return [Offer({"symbols": names}, "if these are the symbols")]
+
+
+def too_common(table: Table, uses: collections.Counter[str], slack: int = 0) -> list[str]:
+    """Returns the tokens that stand more often than a symbol could, by more than `slack`."""
+    return [token for token, count in uses.most_common() if count > max(table.shape) + slack]
 
 
 def find_flaw(table: Table, hints: Hints) -> Refusal | None:
@@ -75,8 +95,7 @@ def too_many(table: Table, uses: collections.Counter[str], count: int) -> Refusa
     """Blames a word only if there is a reason to."""
     words = [word for word, _ in uses.most_common()]
     room = f"there are {len(words)} different symbols, but room for {count}"
-    is_too_common = uses[words[0]] > max(table.shape)  # for a symbol
-    if marker := words[0] if is_too_common else next(filter(_MAYBE_EMPTY.fullmatch, words), None):
+    if marker := next(iter([*too_common(table, uses), *filter(_MAYBE_EMPTY.fullmatch, words)]), ""):
         return doubt(f"{table.place_of(marker)}: with {quote(marker)} {room}", as_marker(marker))
     offers = [Offer({"symbols": len(words)}, "if all are meant")] if len(words) < count + 3 else []
     if len(words) == count + 1 and (pair := _nearest_pair(words)):

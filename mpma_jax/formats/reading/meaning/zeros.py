@@ -12,6 +12,7 @@ from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, doubt
 from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.meaning.coding import encode, repeats
+from mpma_jax.formats.reading.meaning.strays import as_symbols
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.repeats import find_repeats
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
@@ -53,7 +54,7 @@ def name_numbers(table: Table, tokens: list[str], count: int, marked: set[str]) 
     zero = table.place_of(next(token for token in tokens if whole_number(token) == 0))
     if count in values:
         cause = f"both 0 and {count} appear, but there are {count} symbols"
-        return doubt(f"{zero}: {cause}", *_EITHER_WAY)
+        return doubt(f"{zero}: {cause}", *_EITHER_WAY, *as_symbols(set(tokens), count))
     if marked:
         return Naming(from_zero)
     if table.notation.zero_is_empty:
