@@ -35,6 +35,9 @@ class Frame(NamedTuple):
     def is_inner(self) -> bool:
         return self.sides is not None and self.outlined_by is None
 
+    def overlaps(self, other: "Frame") -> bool:
+        return bool({*self.rows} & {*other.rows} and {*self.columns} & {*other.columns})
+
 
 class Fields:
     """A sheet's fields by row and by column, and which of its lines could be mere text."""
@@ -208,4 +211,7 @@ def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
             sides=next(name for name in SIDES if SIDES[name] == edges),
         )
         fullness[frame] = filled, -len(rows) * len(columns)
-    return sorted(fullness, key=fullness.__getitem__, reverse=True)[:_MOST_INNER_FRAMES]
+    ranked = sorted(fullness, key=fullness.__getitem__, reverse=True)
+    # A second grid comes before the many blocks that are shifted copies of the first.
+    apart = next((frame for frame in ranked if not frame.overlaps(ranked[0])), None)
+    return list(dict.fromkeys(filter(None, [*ranked[:1], apart, *ranked])))[:_MOST_INNER_FRAMES]

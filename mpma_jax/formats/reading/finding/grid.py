@@ -19,7 +19,7 @@ from mpma_jax.formats.reading.base.sheet import Sheet, column_name
 from mpma_jax.formats.reading.base.table import Table, quote
 from mpma_jax.formats.reading.finding.edges import OPERATORS, SIDES
 from mpma_jax.formats.reading.finding.frames import Fields, Frame, inner_frames, outer_frames
-from mpma_jax.formats.reading.finding.margins import check_margin, select_cells
+from mpma_jax.formats.reading.finding.margins import check_margin
 from mpma_jax.formats.reading.finding.oddities import View, list_oddities
 from mpma_jax.formats.reading.finding.readings import Reading, list_readings
 from mpma_jax.formats.reading.finding.surroundings import (
@@ -73,6 +73,13 @@ class Candidate(NamedTuple):
     @property
     def is_sure(self) -> bool:
         return not (self.around.loss or self.reading.is_a_guess)
+
+    @property
+    def stands_alone(self) -> bool:
+        """Whether it is a square among blank lines, and too full to be a chance piece of a grid."""
+        rows = self.reading.rows
+        is_full = sum(len(row.filled) for row in rows) >= 2 * len(rows)
+        return self.around.is_apart and is_full and len(rows) == len(rows[0].fields) > 3
 
     def losing(self, least: Loss) -> "Candidate":
         return self._replace(around=self.around._replace(loss=max(self.around.loss, least)))
@@ -246,9 +253,10 @@ def _no_grid(failures: list[_Tried], unsure: list[Candidate], sheet: Sheet) -> F
     has_shape = furthest.reach > Reach.WRONG_SHAPE
     blames_a_cell = refusals[0].kind is Kind.BAD_CELL
     if blames_a_cell:
-        unsure = []
+        unsure = [x for x in unsure if x.stands_alone]
     # Any part of a grid with a mistake is legal, so parts that lose cells are a last resort.
     likely = [x for x in unsure if x.around.loss < Loss.CELLS or x.reading.frame.outlined_by]
+    likely = likely or [x for x in unsure if has_shape and x.stands_alone]
     last_resorts = [] if likely or has_shape else unsure
     miss = NearMiss(
         sheet,
@@ -307,11 +315,6 @@ def _pick(sheet: Sheet, hints: Hints) -> Found | Refusal:
 
 
 def find_grid(sheet: Sheet, hints: Hints) -> Found | Refusal:
-    if hints.cells:
-        selected = select_cells(sheet, hints.cells)
-        if isinstance(selected, Refusal):
-            return selected
-        sheet = selected
     used = [index for index, row in enumerate(sheet.rows) if any(row.fields)]
     if len(used) > 2 * MAX_ORDER:  # More than titles could explain.
         return cast(Refusal, caught(check_size, len(used), "rows", sheet.source))

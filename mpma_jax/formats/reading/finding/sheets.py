@@ -9,6 +9,7 @@ from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, doubt,
 from mpma_jax.formats.reading.base.sheet import Hidden, Row, Sheet
 from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.finding.grid import Found, find_grid
+from mpma_jax.formats.reading.finding.margins import select_cells
 from mpma_jax.formats.reading.meaning.interpret import interpret
 from mpma_jax.formats.reading.notations import triples
 
@@ -95,10 +96,13 @@ def _note_on_missing_values(table: Table, hints: Hints) -> tuple[str, ...]:
 
 
 def find_in(sheet: Sheet, hints: Hints) -> Found | Refusal:
+    selected = select_cells(sheet, hints.cells) if hints.cells else sheet
+    if isinstance(selected, Refusal):
+        return selected
     if sheet.hidden and not hints.cells:
         found = _with_or_without(sheet.hidden, sheet, hints)
     else:
-        found = _grid_or_triples(sheet, hints)
+        found = _grid_or_triples(selected, hints)
     if isinstance(found, Refusal):
         return found
     if sheet.notation.is_spreadsheet:

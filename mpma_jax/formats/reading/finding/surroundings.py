@@ -35,6 +35,7 @@ class Surroundings(NamedTuple):
     unexplained: int = 0  # those that no heading, label or outline sets apart from the grid
     close_notes: int = 0  # columns of single words among them that touch it
     full_edges: int = 0  # lines right above or before it that have a field for each of its own
+    is_apart: bool = False  # Blank lines part it from all that it leaves out.
     others: tuple[str, ...] = ()  # in words, all that is left out but for `titles`
     everything: tuple[str, ...] = ()  # the same, with them
 
@@ -238,6 +239,7 @@ def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundi
         unexplained=sum(len(side.lines) for side in doubtful),
         close_notes=len(close_notes),
         full_edges=sum(side.is_before and side.is_full for side in sides),
+        is_apart=not any(side.touches for side in sides),
         others=tuple(judge.name(side) for side in sides if not judge.titles(side)),
         everything=tuple(map(judge.name, sides)),
     )
