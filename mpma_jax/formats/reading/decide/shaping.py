@@ -1,6 +1,7 @@
 """What flags add to an instance that has been read: a larger order, and regions."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notes import BoxesNote
 from mpma_jax.formats.reading.base.options import ReadingOptions
-from mpma_jax.formats.reading.base.refusal import Refusal, caught, unreadable
+from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, unreadable
 from mpma_jax.formats.reading.decide.attempt import find_table
 from mpma_jax.formats.reading.decide.source import as_part
 from mpma_jax.problem.instance import Instance, numbered_symbols
@@ -16,7 +17,10 @@ from mpma_jax.problem.labels import Labels
 from mpma_jax.problem.regions import checked_names
 from mpma_jax.problem.tokens import canonical
 
-_SUSPICIOUS_REPEATS = 3  # Where so many are expected, there is none one time in twenty.
+# A needless note costs little, so it is given if chance would have put a repeat into some box in
+# three grids of four.
+_SUSPICIOUS_REPEATS = 1.4
+_SUDOKU_ORDER = 9  # Most such squares are Sudokus, so any that could be one gets the note.
 
 
 def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
@@ -84,20 +88,23 @@ def _obeys_boxes(grid: np.ndarray, height: int, width: int) -> bool:
     return not ((boxes[:, 1:] == boxes[:, :-1]) & (boxes[:, 1:] > 0)).any()
 
 
-def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
-    """Boxes that the givens obey, if the form is a Sudoku's or chance would have broken them."""
-    grid = instance.grid
+def _obeyed_boxes(instance: Instance) -> Iterator[tuple[int, int]]:
+    """Yields each shape of box that a square's givens obey, the squarest first."""
     order = len(instance.symbols)
-    if grid.shape != (order, order):
-        return ()
-    uses = np.bincount(grid.ravel())[1:]
-    pairs = int(uses @ (uses - 1)) // 2
-    heights = [height for height in range(2, order) if order % height == 0]
+    heights = [x for x in range(2, order) if order % x == 0 and instance.grid.shape == (order,) * 2]
     for height in sorted(heights, key=lambda x: max(x, order // x)):
-        width = order // height
-        by_chance = pairs * (height - 1) * (width - 1) / (order - 1) ** 2  # repeats in boxes
-        is_telling = by_chance >= _SUSPICIOUS_REPEATS or instance.on_one_line
-        if is_telling and _obeys_boxes(grid, height, width):
+        if _obeys_boxes(instance.grid, height, order // height):
+            yield height, order // height
+
+
+def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
+    """Returns a note on boxes that the givens obey, if that is unlikely to be chance."""
+    order = len(instance.symbols)
+    for height, width in _obeyed_boxes(instance):
+        uses = np.bincount(instance.grid.ravel())[1:]
+        by_chance = int(uses @ (uses - 1)) // 2 * (height - 1) * (width - 1) / (order - 1) ** 2
+        is_like_a_sudoku = instance.on_one_line or instance.given > order == _SUDOKU_ORDER
+        if by_chance >= _SUSPICIOUS_REPEATS or is_like_a_sudoku:
             return (BoxesNote.of("its givens obey", (height, width)),)
     return ()
 
@@ -123,4 +130,12 @@ def shaped(instance: Instance, options: ReadingOptions) -> Instance | Refusal:
     if not changes and notes == instance.notes:
         return instance
     changes["notes"] = notes
-    return caught(dataclasses.replace, instance, **changes)
+    outcome = caught(dataclasses.replace, instance, **changes)
+    if isinstance(outcome, Instance) or options.boxes is None:
+        return outcome
+    fitting = [
+        Offer({"boxes": "{}x{}".format(*boxes)}, "if those are meant, which the givens fit")
+        for boxes in _obeyed_boxes(instance)
+        if isinstance(caught(dataclasses.replace, instance, **changes | {"boxes": boxes}), Instance)
+    ]
+    return dataclasses.replace(outcome, advice=tuple(fitting))
