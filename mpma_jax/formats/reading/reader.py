@@ -1,8 +1,8 @@
 """The entry points. Here a `Refusal` becomes an `InputError`."""
 
 import dataclasses
-import functools
 import os
+from collections.abc import Iterator
 from typing import Any, TypeVar
 
 from mpma_jax.errors import InputError
@@ -44,17 +44,24 @@ def _read_already(instance: Instance, options: ReadingOptions) -> Instance | Ref
 
 
 def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Cut | Refusal:
-    parts = [Part(each, names.build, each) for each in names.single_names(name)]
-    return attempt(parts[0], options) if len(parts) == 1 else functools.partial(iter, parts)
+    def parts() -> Iterator[Part]:
+        return (Part(each, names.build, each) for each in names.single_names(name))
+
+    return attempt(next(parts()), options) if len(names.single_names(name)) == 1 else parts
 
 
 def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Cut:
     """The one instance that a source holds, if it can be read as one; or else its parts."""
     outcome: Instance | Cut | Refusal
+    is_file = isinstance(source, Path) and not names.is_name(source)
+    has_text = is_file or isinstance(source, Part)
     if isinstance(source, Instance):
         outcome = _read_already(source, options)
     elif isinstance(source, Part):
         outcome = read_one(source, options)
+    elif options.sheet is not None and not is_file:
+        shown = os.fspath(source) if isinstance(source, Path) else name
+        outcome = unreadable(f"--sheet={options.sheet}: {shown} is not a workbook")
     elif names.is_name(source):
         outcome = _read_by_name(source, options)
     elif isinstance(source, Path) and (meant := names.name_meant_by(source)):
@@ -63,12 +70,19 @@ def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Ins
             f"instances need no file, so pass the name {meant}"
         )
     elif isinstance(source, Path):
-        outcome = one_or_several(load(source, options.encoding), options)
+        file = load(source, options.encoding)
+        outcome = one_or_several(file, options)
+        has_text = file.text is not None
     else:
         outcome = one_or_a_stack(source, name, options)
-    if isinstance(outcome, Instance):
-        outcome = shaped(outcome, options)
-    return _accepted(outcome)
+    if not isinstance(outcome, Instance):
+        return _accepted(outcome)
+    notes = [note] if is_file and (note := names.note_on_shadowing(source)) else []
+    if options.encoding and not has_text:
+        notes.append(f"--encoding={options.encoding} has no effect, because this is no text file")
+    if notes:
+        outcome = dataclasses.replace(outcome, notes=(*outcome.notes, *notes))
+    return _accepted(shaped(outcome, options))
 
 
 def read_with(source: Any, options: ReadingOptions) -> Instance:

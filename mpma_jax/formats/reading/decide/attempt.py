@@ -16,11 +16,24 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import Labels
 
 
+def _flag_that_cannot_apply(parsed: Table | Sheet, hints: Hints) -> str | None:
+    """Returns a flag that would place the cells otherwise than their notation does."""
+    if hints.format == "triples" and not (isinstance(parsed, Sheet) and parsed.may_be_triples):
+        return "--format=triples"
+    if isinstance(parsed, Sheet):
+        return None
+    if hints.labels not in ("auto", "none", parsed.labels.sides):
+        return f"--labels={hints.labels}"
+    return hints.cells and f"--cells={hints.cells}"
+
+
 def _find(part: Part, hints: Hints) -> Found | Refusal:
     parsed = part.parse(hints)
-    if isinstance(parsed, Sheet):
-        return find_in(parsed, hints)
-    return Found(parsed) if isinstance(parsed, Table) else parsed
+    if isinstance(parsed, Refusal):
+        return parsed
+    if flag := _flag_that_cannot_apply(parsed, hints):
+        return unreadable(f"{part.source}: {flag} does not apply to this {parsed.notation.name}")
+    return find_in(parsed, hints) if isinstance(parsed, Sheet) else Found(parsed)
 
 
 def find_table(part: Part, hints: Hints) -> Found | Refusal:
@@ -62,6 +75,15 @@ def attempt(
     instance = found.instance
     notes = found.table.notes
     assert instance is not None
+    if hints.first_symbol is not None and instance.symbols[0] != str(hints.first_symbol):
+        flag = f"--first_symbol={hints.first_symbol}"
+        cause = f"the symbols are {instance.symbols[0]} to {instance.symbols[-1]}"
+        overwrites_zeros = (hints.first_symbol, instance.empty) == (0, "0") and 0 in instance.grid
+        if overwrites_zeros or any(name.isdigit() for name in instance.symbols):
+            return unreadable(f"{part.source}: {flag} does not apply, because {cause}")
+        notes += (f"{flag} has no effect, because {cause}",)
+    if options.labels == "none" and instance.labels:
+        notes += ("--labels=none has no effect, because the rows or columns are named as such",)
     if not isinstance(options.labels, str):
         if isinstance(labels := _own_labels(options.labels), Refusal):
             return labels

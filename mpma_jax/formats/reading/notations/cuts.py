@@ -15,12 +15,13 @@ from mpma_jax.formats.reading.base.sheet import Sheet, commonest
 from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.notations import archives, arrays, documents, sudoku, worksheet
 from mpma_jax.formats.reading.notations.detect import json_in, parse_text
+from mpma_jax.formats.reading.notations.fields import QUOTED_COMMENT
 from mpma_jax.formats.versions import SQUARE_VERSION, check_version
 
 BLANK_ROW = re.compile(r"^ *+[,;\t][,;\t ]*+$", re.M)
 _LINES_SAMPLED = 400
 _LINE = re.compile(r"^.*$", re.M)
-_COMMENT = re.compile(r"\s*+(?:#|%|//|$)")
+_COMMENT = re.compile(rf"\s*+(?:#|%|//|$|{QUOTED_COMMENT.pattern})")
 _NO_CELLS = re.compile(r"[\s,;`~]*+|\s*+-{3}\s*+")  # an empty row, or Markdown's fence or rule
 _WORD = re.compile(r"[^\W\d_]{3}")
 _RUN_OF_CELLS = re.compile(r"[0-9._*-]{9}")

@@ -20,6 +20,7 @@ from mpma_jax.problem.instance import MAX_ORDER, check_size
 from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 MOST_FIELDS = 8 * MAX_ORDER**2
+QUOTED_COMMENT = re.compile(r'"# (?:[^"]++|"")*+"$')  # as a batch writes one into a CSV file
 _SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", "|": "bar"}
 _COMMENT_MARKS = ("#", "%", "//")
 _TRAILING_COMMENT = re.compile(r"(?<=[ \t])(#|%|//)(?= |$)|(?<=[0-9.] )#(?=[^,;\t]{0,200}+$)")
@@ -157,7 +158,7 @@ def _sort_lines(text: str, hints: Hints) -> _SortedLines:
     for number, line in records.items():
         if declared := _EXCEL_SEPARATOR.fullmatch(line):
             separator = None if declared[1] in '" ' else declared[1]
-        elif line.lstrip().startswith(marks):
+        elif line.lstrip().startswith(marks) or ("#" in marks and QUOTED_COMMENT.match(line)):
             comments[number] = line
         elif line.strip() and is_rule(line):
             rules.append(number)

@@ -5,8 +5,10 @@ QC-70-70-1..10   numbers 1 to 10
 QC-70-70         numbers 1 to 100, which are the published class
 """
 
+import dataclasses
 import os
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from mpma_jax.errors import InputError
@@ -53,13 +55,35 @@ def is_name(source: Any) -> bool:
     return bool(_NAME.fullmatch(os.fsdecode(source))) and not os.path.lexists(source)
 
 
-def single_names(source: Path) -> list[str]:
-    """The name of each instance that a name stands for; none if it is no name."""
+@dataclasses.dataclass(frozen=True)
+class NameRange:
+    """The names of some instances of one class. They are made as they are needed."""
+
+    prefix: str = ""
+    numbers: range = range(0)
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __iter__(self) -> Iterator[str]:
+        return (f"{self.prefix}{number}" for number in self.numbers)
+
+
+def single_names(source: Path) -> NameRange:
+    """Returns the name of each instance that a name stands for, and none if it is no name."""
     if not (name := _NAME.fullmatch(os.fsdecode(source))):
-        return []
+        return NameRange()
     if fault := _fault(name):
         raise InputError(f"{name[0]}: no such file, and no such instance: {fault}")
-    return [f"QC-{name['order']}-{name['percent']}-{number}" for number in _numbers(name)]
+    return NameRange(f"QC-{name['order']}-{name['percent']}-", _numbers(name))
+
+
+def note_on_shadowing(path: Path) -> str | None:
+    """Returns a note if a file or folder, such as an earlier output, has the name of instances."""
+    if not (name := _NAME.fullmatch(os.fsdecode(path))) or not os.path.lexists(path):
+        return None
+    kind = "folder" if os.path.isdir(path) else "file"
+    return f"the {kind} {name[0]} is read, and not what this name would build"
 
 
 def build(name: str, source: str, hints: Hints) -> Table:
