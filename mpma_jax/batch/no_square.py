@@ -1,5 +1,6 @@
 """What stands in a batch for an instance that has no square."""
 
+import re
 from typing import Any
 
 from mpma_jax.errors import InputError
@@ -34,6 +35,16 @@ class Unfinished(NoSquare):
 
 def _as_comment(text: str) -> str:
     return f"# {' '.join(text.split())}\n"
+
+
+def as_one_field(comment: str, is_for_spreadsheets: bool) -> str:
+    """Quotes a comment that a spreadsheet would split, since a piece might pass for a formula.
+
+    Other text may be opened there too, so it is quoted if a piece really starts as a formula does.
+    """
+    if not re.search("[,;]" if is_for_spreadsheets else r"""[,;]["']?[-=+@]""", comment):
+        return comment
+    return '"' + comment.rstrip("\n").replace('"', '""') + '"\n'
 
 
 def comment_for(result: Result) -> str | None:

@@ -1,15 +1,18 @@
 """A file of a batch's answers, which is in order at every moment."""
 
+import array
 import codecs
+import contextlib
+import os
 from typing import IO
 
-from mpma_jax.system.files import is_stream, write_atomically
+from mpma_jax.system.files import is_stream, naming, write_atomically
 
 _MARK = codecs.BOM_UTF8
 
 
 class OrderedFile:
-    """The answers that have had their turn, and behind them a *tail* of those that wait for it.
+    """Holds the answers that have had their turn, and then a *tail* of those that wait for it.
 
     The tail is there so that a kill loses no answer. It is written again whenever it has changed.
     """
@@ -19,47 +22,63 @@ class OrderedFile:
         self._is_stream = is_stream(path)
         self._file: IO[bytes] | None = None
         self._may_need_mark = is_for_spreadsheets
-        self._tail_start = 0
+        self._mark = b""
+        self._ends = array.array("q", [0])  # of the answers before the tail, without the mark
         self._tail = b""
         self._held_back: list[bytes] = []
 
+    @property
+    def count(self) -> int:
+        """How many answers have had their turn, and are whole in the file."""
+        return len(self._ends) - 1
+
     def append(self, data: bytes) -> None:
-        """If a tail is in the way, it waits for the next `set_tail`."""
+        """Adds an answer. If a tail is in the way, it waits for the next `set_tail`."""
         self._held_back.append(data)
         if not self._tail:
             self.set_tail(b"")
 
     def set_tail(self, tail: bytes) -> None:
-        """A pipe takes nothing back, so it gets no tail until `close`."""
+        """Replaces the tail. A pipe takes nothing back, so it gets no tail until `close`."""
         self._write(b"" if self._is_stream else tail)
 
     def close(self, tail: bytes) -> None:
-        try:
-            self._write(tail)
-        finally:
-            if self._file:
+        self._write(tail)
+        if self._file:
+            with naming(self._path):
                 self._file.close()
 
-    def _write(self, tail: bytes) -> None:
-        settled = b"".join(self._held_back)
-        if not settled and tail == self._tail:
-            return
-        if self._may_need_mark and not (settled + tail).isascii():
-            self._put_mark_first()
+    def cut_to(self, count: int) -> None:
+        """Closes the file after a failed write, so that it ends with its first `count` answers."""
         if self._file is None:
-            self._file = open(self._path, "wb")  # noqa: SIM115
-        if self._tail:
-            self._file.seek(self._tail_start)
-        self._file.write(settled + tail)
-        self._file.flush()
-        if self._tail:
-            self._file.truncate()
-        self._tail_start += len(settled)
+            return
+        with contextlib.suppress(OSError):
+            self._file.close()
+        with contextlib.suppress(OSError):  # A pipe cannot be cut.
+            os.truncate(self._path, len(self._mark) + self._ends[count])
+
+    def _write(self, tail: bytes) -> None:
+        if not self._held_back and tail == self._tail:
+            return
+        with naming(self._path):
+            if self._may_need_mark and not b"".join([*self._held_back, tail]).isascii():
+                self._put_mark_first()
+            file = self._file = self._file or open(self._path, "wb")  # noqa: SIM115
+            if self._tail:
+                file.seek(len(self._mark) + self._ends[-1])
+            for answer in self._held_back:
+                file.write(answer)
+                file.flush()
+                self._ends.append(self._ends[-1] + len(answer))
+            self._held_back.clear()
+            file.write(tail)
+            file.flush()
+            if self._tail:
+                file.truncate()
         self._tail = tail
-        self._held_back.clear()
 
     def _put_mark_first(self) -> None:
-        """Without a byte-order mark, spreadsheets read UTF-8 as a legacy code page."""
+        """Puts a byte-order mark first, since spreadsheets would not take the file for UTF-8."""
         self._may_need_mark = False
         if self._file is None:
             self._file = open(self._path, "wb")  # noqa: SIM115
@@ -71,4 +90,4 @@ class OrderedFile:
             write_atomically(self._path, [_MARK, content])
             self._file = open(self._path, "r+b")  # noqa: SIM115
             self._file.seek(len(_MARK) + len(content))
-        self._tail_start += len(_MARK)
+        self._mark = _MARK

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.sinks import Sink, StackedSquares, Summary, TextSquares
-from mpma_jax.errors import InputError
+from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.writing.squares import extension_of
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
@@ -87,16 +87,30 @@ class BatchOutputs:
                 files[flag] = next(filter(self._claim, paths))
             yield entry._replace(files=files)
 
+    @contextlib.contextmanager
+    def _agreeing_after_a_failure(self) -> Iterator[None]:
+        """If a write fails, closes every file at the last answer that all of them hold."""
+        try:
+            yield
+        except OSError as error:
+            sinks, self._sinks = self._sinks, []
+            count = min(sink.count_saved() for sink in sinks)
+            for sink in sinks:
+                sink.cut_to(count)
+            error.add_note(f"the batch ends there, with {counted(count, 'answer')} written")
+            raise
+
     def add(self, result: Result) -> None:
-        for sink in self._sinks:
-            sink.add(result)
+        with self._agreeing_after_a_failure():
+            for sink in self._sinks:
+                sink.add(result)
 
     def keep(self, waiting: Sequence[Result]) -> None:
-        for sink in self._sinks:
-            sink.keep(waiting)
+        with self._agreeing_after_a_failure():
+            for sink in self._sinks:
+                sink.keep(waiting)
 
     def close(self, waiting: Sequence[Result]) -> None:
-        """One that fails keeps no other from closing."""
-        with contextlib.ExitStack() as closing:
+        with self._agreeing_after_a_failure():
             for sink in self._sinks:
-                closing.callback(sink.close, waiting)
+                sink.close(waiting)

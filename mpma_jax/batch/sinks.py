@@ -1,6 +1,8 @@
 """The files that hold something of every instance of a batch: squares, or the summary's rows."""
 
+import array
 import codecs
+import contextlib
 import csv
 import io
 import json
@@ -9,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from mpma_jax.batch.no_square import Unfinished, comment_for
+from mpma_jax.batch.no_square import Unfinished, as_one_field, comment_for
 from mpma_jax.batch.ordered_file import OrderedFile
 from mpma_jax.formats.writing import text
 from mpma_jax.formats.writing.squares import Collection, encode, extension_of
@@ -29,7 +31,13 @@ class Sink(Protocol):
         """Puts on disk the results that come next, some of which are `Unfinished`."""
 
     def close(self, waiting: Sequence[Result]) -> None:
-        """The same, for the last time."""
+        """Puts the results that come next on disk for the last time, and closes the file."""
+
+    def count_saved(self) -> int:
+        """Returns how many results are whole in the file, after a write has failed somewhere."""
+
+    def cut_to(self, count: int) -> None:
+        """Closes the file after a failure, so that it ends with its first `count` results."""
 
 
 class TextSquares:
@@ -38,14 +46,15 @@ class TextSquares:
     def __init__(self, path: str | None) -> None:
         """None is standard output."""
         self._extension = extension_of(path or "")
-        is_for_spreadsheets = self._extension in (".csv", ".tsv")
-        self._file = None if path is None else OrderedFile(path, is_for_spreadsheets)
+        self._is_for_spreadsheets = self._extension in (".csv", ".tsv")
+        self._file = None if path is None else OrderedFile(path, self._is_for_spreadsheets)
         self._gap: bytes | None = None  # what the last square needs after it; None at the start
+        self._printed = 0
 
     def _piece(self, result: Result, gap: bytes | None) -> tuple[bytes, bytes]:
         """Its text, to follow one that needs `gap` after it; and the gap that it needs itself."""
         if comment := comment_for(result):
-            data = comment.encode(errors="replace")
+            data = as_one_field(comment, self._is_for_spreadsheets).encode(errors="replace")
             own_gap = gap or b""
         else:
             instance = result.instance
@@ -70,6 +79,7 @@ class TextSquares:
             self._file.append(piece)
         else:
             streams.write_output(piece)
+            self._printed += 1
 
     def keep(self, waiting: Sequence[Result]) -> None:
         if self._file:
@@ -81,6 +91,13 @@ class TextSquares:
         elif waiting:
             streams.write_output(self._tail(waiting))
 
+    def count_saved(self) -> int:
+        return self._file.count if self._file else self._printed
+
+    def cut_to(self, count: int) -> None:
+        if self._file:
+            self._file.cut_to(count)
+
 
 class StackedSquares:
     """A `.json` or `.npy` file. It holds squares of one shape, and is replaced as a whole."""
@@ -89,6 +106,8 @@ class StackedSquares:
         self._path = path
         self._first: Instance | None = None
         self._collection: Collection | None = None
+        self._count = 0
+        self._results_before = array.array("q")  # for each square
 
     def _admits(self, result: Result) -> bool:
         """The first square decides."""
@@ -108,11 +127,13 @@ class StackedSquares:
         if self._admits(result):
             assert self._collection
             self._collection.add(result.codes[None])
+            self._results_before.append(self._count)
         elif not comment_for(result):
             result.report["error"] = (
                 f"{result.instance.source}: not written, because {self._path} holds squares of one "
                 "shape and one set of symbols; name a text file or a FOLDER/"
             )
+        self._count += 1
 
     def keep(self, waiting: Sequence[Result]) -> None:
         grids = self._grids(waiting)
@@ -124,6 +145,17 @@ class StackedSquares:
         if self._collection:
             self._collection.add(grids)
             self._collection.save()
+
+    def count_saved(self) -> int:
+        """Tries to save the squares once more, since the failure may have been another file's."""
+        if self._collection is None:
+            return self._count
+        with contextlib.suppress(OSError, ValueError):  # A failed save has closed it.
+            self._collection.save()
+        return next(iter(self._results_before[self._collection.count_in_file :]), self._count)
+
+    def cut_to(self, count: int) -> None:
+        """Leaves the file as it is, because it is only ever replaced as a whole."""
 
 
 def _field(value: object) -> object:
@@ -159,3 +191,9 @@ class Summary:
 
     def close(self, waiting: Sequence[Result]) -> None:
         self._file.close(self._lines(waiting))
+
+    def count_saved(self) -> int:
+        return self._file.count
+
+    def cut_to(self, count: int) -> None:
+        self._file.cut_to(count)

@@ -14,7 +14,7 @@ from mpma_jax.formats.writing import text
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
-from mpma_jax.system.files import Path, folder_of, is_stream, scratch_file, write_atomically
+from mpma_jax.system.files import Path, folder_of, is_stream, naming, scratch_file, write_atomically
 
 MOST_SHEETS = 1000
 _SEPARATORS = {".csv": ",", ".tsv": "\t"}
@@ -84,7 +84,7 @@ class Collection:
         self._extension = extension_of(path)
         self._spool = scratch_file(None if is_stream(path) else folder_of(path), buffering=0)
         self._count = self._size = 0
-        self._count_in_file = 0
+        self.count_in_file = 0
         self._refresh_due = 0.0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
         self._head, self._form = _form(self._extension, instance, labelled, as_line)
@@ -110,8 +110,9 @@ class Collection:
             filled = self._form.fill(grids, self._between)
             data = (filled if self._count else filled.removeprefix(self._between)).encode()
         self._spool.seek(self._size)
-        while data:
-            data = data[self._spool.write(data) :]
+        with naming(self._path):
+            while data:
+                data = data[self._spool.write(data) :]
         self._count += len(grids)
         self._size = self._spool.tell()
 
@@ -122,14 +123,14 @@ class Collection:
         """
         began = time.monotonic()
         count = self._count + (0 if extra is None else len(extra))
-        if count <= self._count_in_file or began < self._refresh_due or is_stream(self._path):
+        if count <= self.count_in_file or began < self._refresh_due or is_stream(self._path):
             return
         without_extra = self._count, self._size
         try:
             if extra is not None:
                 self.add(extra)
             self._write()
-            self._count_in_file = count
+            self.count_in_file = count
         finally:
             self._count, self._size = without_extra
         self._refresh_due = began + _REST_FACTOR * (time.monotonic() - began)
@@ -138,6 +139,7 @@ class Collection:
         """Writes them for the last time."""
         with self._spool:
             self._write()
+            self.count_in_file = self._count
 
     def _write(self) -> None:
         shape = (self._count, *self._instance.grid.shape)
