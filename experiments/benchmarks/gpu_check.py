@@ -21,9 +21,10 @@ from experiments.benchmarks.regression import ROOT
 from experiments.runner.runs import load_instances
 from experiments.runner.tables import markdown
 from mpma_jax import functional as mf
+from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.operator_table import LANES
 from mpma_jax.engine.placement import turn_costs
-from mpma_jax.engine.startup import Cluster, start_jax
+from mpma_jax.engine.startup import start_jax
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 

@@ -71,7 +71,7 @@ class Devices:
         text = f"{self.platform}, {counted(self.count, 'device')}"
         if self.processes > 1:
             text += f" in {self.processes} processes"
-        if self.platform == "cpu" and machine.has_cuda_plugin() and not machine.has_accelerator():
+        if self.platform == "cpu" and machine.has_cuda_plugin() and not machine.expects_gpu():
             text += " (CUDA support is installed, but no GPU was found: running on the CPU)"
         return text
 
@@ -80,10 +80,8 @@ class Devices:
         if self.platform == "cpu":
             return None
         reported = (self._mesh.local_devices[0].memory_stats() or {}).get("bytes_limit")
-        least = np.int32((reported or _UNREPORTED_BYTES) >> 20)
-        if self.processes > 1:  # All must cut their blocks alike.
-            least = -self._largest(-least)
-        return int(least) << 20
+        megabytes = (reported or _UNREPORTED_BYTES) >> 20
+        return -self.largest(-megabytes) << 20  # The least, since all must cut their blocks alike.
 
     def _put(self, tree: Any, sharding: NamedSharding) -> Any:
         def put(leaf: Any) -> jax.Array:
@@ -113,16 +111,20 @@ class Devices:
         largest = jax.jit(_largest_row, out_shardings=self._copied)
         return np.asarray(largest(self._put(rows, self._split)))
 
+    def largest(self, number: int) -> int:
+        """Returns the largest of the numbers that the processes pass. All must ask together."""
+        return int(self._largest(np.int32(number))) if self.processes > 1 else number
+
     def any_process(self, flag: bool) -> bool:
         """Whether any process raises the flag. All of them must ask together."""
-        return bool(self._largest(np.int32(flag))) if self.processes > 1 else flag
+        return bool(self.largest(flag))
 
     def from_leader(self, data: bytes) -> bytes:
         """The bytes that process 0 passes, in every process."""
         if self.processes == 1:
             return data
         own = data if jax.process_index() == 0 else b""
-        size = int(self._largest(np.int32(len(own))))
+        size = self.largest(len(own))
         padded = np.frombuffer(own.ljust(size + 1, b"\0"), np.uint8)
         return self._largest(padded).tobytes()[:size]
 
@@ -145,7 +147,12 @@ class Devices:
             out_specs=part,
             check_vma=False,
         )
-        return jax.jit(sharded, compiler_options=self.compiler_options)
+        options = self.compiler_options
+        if self.processes > 1:
+            # XLA would share out its autotuning, and wait for a process that has found the program
+            # in its cache and so never compiles.
+            options = options | {"xla_gpu_shard_autotuning": False}
+        return jax.jit(sharded, compiler_options=options)
 
     def program(self, function: Callable, split: tuple[str, ...] = (), **statics: Any) -> Callable:
         """A function of keywords, compiled at its first call. Later calls need the same shapes.

@@ -1,25 +1,20 @@
-"""Starts JAX for a run: its settings, its devices, and its place in a cluster."""
+"""Starts JAX for a run: its settings and its devices."""
 
 import contextlib
-import functools
 import logging
+import sys
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 
 from mpma_jax.cpu.tracing import default_arithmetic
+from mpma_jax.engine.cluster import Cluster, join
 from mpma_jax.engine.devices import Devices
 from mpma_jax.errors import InputError
 from mpma_jax.system import machine
 
-_HEARTBEAT_SECONDS = 20
-
-
-class Cluster(NamedTuple):
-    coordinator: str | None = None  # None for a process on its own
-    num_processes: int | None = None
-    process_id: int | None = None
+_warnings: list[str] = []  # from starting JAX, until a run has given them
 
 
 @contextlib.contextmanager
@@ -38,52 +33,47 @@ def default_settings() -> Iterator[None]:
         yield
 
 
-def _join(cluster: Cluster) -> None:
-    address = str(cluster.coordinator)
-    is_loopback = address.startswith(("127.", "localhost:", "[::1]:"))
-    # The preemption service would take SIGTERM away from the run.
-    jax.config.update("jax_enable_preemption_service", False)
-    jax.distributed.initialize(
-        address,
-        cluster.num_processes,
-        cluster.process_id,
-        cluster_detection_method="deactivate",
-        coordinator_bind_address=address if is_loopback else None,
-        heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
-    )
-    if is_loopback:
-        _keep_collectives_on_loopback()
+def _start_backends() -> str | None:
+    """Starts JAX's devices. Returns a warning with JAX's own cause, if a GPU is there but fails."""
+    causes = []
 
+    def hold_back(record: logging.LogRecord) -> bool:
+        error = record.exc_info and record.exc_info[1]
+        if error or record.levelno >= logging.WARNING:
+            causes.append(str(error or record.getMessage()))
+        return False
 
-def _keep_collectives_on_loopback() -> None:
-    """By default they listen on the host name's address. JAX has no public setting for it."""
-    with contextlib.suppress(ImportError, AttributeError, TypeError):
-        from jax._src import distributed, xla_bridge
-        from jax._src.lib import _jax
-
-        client: Any = distributed.global_state.client
-        collectives = _jax.make_gloo_tcp_collectives(client, hostname="127.0.0.1")
-        factory = functools.partial(xla_bridge.make_cpu_client, collectives=collectives)
-        xla_bridge.register_backend_factory("cpu", factory, priority=0, fail_quietly=False)
+    # A CUDA plugin logs a whole traceback, even on a machine that simply has no GPU.
+    log = logging.getLogger("jax._src.xla_bridge")
+    if machine.has_cuda_plugin():
+        log.addFilter(hold_back)
+    is_gpu_expected = machine.has_accelerator() and jax.config.values["jax_platforms"] != "cpu"
+    try:
+        platform = jax.default_backend()
+    finally:
+        log.removeFilter(hold_back)
+    if platform != "cpu" or not is_gpu_expected:
+        return None
+    # A backend that fails after its plugin has loaded is only noted, and not logged.
+    causes += getattr(sys.modules["jax._src.xla_bridge"], "_backend_errors", {}).values()
+    cause = " ".join(causes[0].split()) if causes else "it gives no cause"
+    return f"there is a GPU driver, but JAX could not use it, so the CPU runs: {cause}"
 
 
 def start_jax(cores: int | None, cluster: Cluster) -> None:
-    """Unless something else has started it."""
+    """Starts JAX with a CPU device for each core, unless something else has started it."""
     machine.require_unforked_jax()
     # A native loop runs on one thread, so each core becomes a device. Too late once JAX runs.
     with contextlib.suppress(RuntimeError):
         if jax.config.values["jax_num_cpu_devices"] < (cores or 0):
             jax.config.update("jax_num_cpu_devices", max(cores or 1, machine.usable_cores()))
-    if cluster.coordinator and not jax.distributed.is_initialized():
-        _join(cluster)
-    # A CUDA plugin without a GPU logs a traceback. The backend line says the same in a few words.
-    log = logging.getLogger("jax._src.xla_bridge")
-    was_disabled = log.disabled
-    log.disabled = log.disabled or machine.has_cuda_plugin()
-    try:
-        jax.devices()
-    finally:
-        log.disabled = was_disabled
+    must_join = cluster.coordinator and not jax.distributed.is_initialized()
+    _warnings.extend(filter(None, [join(cluster) if must_join else None, _start_backends()]))
+
+
+def take_warnings() -> list[str]:
+    """Returns the warnings from starting JAX that no run has given yet."""
+    return [_warnings.pop(0) for _ in range(len(_warnings))]
 
 
 def has_cpu() -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import jax
 
 from mpma_jax.engine import placement, startup
+from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.implementations import fault_of_twins
 from mpma_jax.engine.operator_table import needs_whole_arrays
@@ -21,7 +22,7 @@ def choose_devices(
     reduction: Reduction, options: Options, state: SearchState
 ) -> tuple[Devices, str | None]:
     """Starts JAX. Beside an accelerator, it also gives the reason for the choice."""
-    cluster = startup.Cluster(options.coordinator, options.num_processes, options.process_id)
+    cluster = Cluster(options.coordinator, options.num_processes, options.process_id)
     startup.start_jax(options.devices, cluster)
     platform = jax.default_backend()
 
@@ -55,10 +56,10 @@ def choose_devices(
 
 def cpu_devices(options: Options) -> Devices:
     """For work that has no form for a GPU."""
-    startup.start_jax(options.devices, startup.Cluster())
+    startup.start_jax(options.devices, Cluster())
     if not startup.has_cpu():
         raise InputError("drawing completions needs the CPU, which JAX_PLATFORMS leaves out")
-    return startup.take_devices("cpu", options.cpu_devices, startup.Cluster())
+    return startup.take_devices("cpu", options.cpu_devices, Cluster())
 
 
 def twins_work(link: Link, pause: Callable[[], None]) -> bool:

@@ -16,9 +16,10 @@ def with_operators_loaded(options: _Options) -> _Options:
     if not options.user_operators:
         return options
     from mpma_jax.engine import startup
+    from mpma_jax.engine.cluster import Cluster
 
     # A user's module may use JAX as it is imported. It would then start with a single device.
-    cluster = startup.Cluster(options.coordinator, options.num_processes, options.process_id)
+    cluster = Cluster(options.coordinator, options.num_processes, options.process_id)
     startup.start_jax(options.devices, cluster)
     loaded: dict[str, Any] = {kind: load(each) for kind, each in options.user_operators.items()}
     return dataclasses.replace(options, **loaded)

@@ -1,6 +1,7 @@
 """What this process may really use: cores, memory, a GPU and JAX. It imports no JAX."""
 
 import contextlib
+import ctypes
 import functools
 import importlib.util
 import math
@@ -136,11 +137,26 @@ def has_accelerator() -> bool:
     """Whether JAX has one, or will find a GPU when it starts."""
     if backends := _jax_backends():
         return any(name != "cpu" for name in backends)
+    return expects_gpu()
+
+
+def expects_gpu() -> bool:
+    """Returns whether there is a driver and CUDA support, and nothing hides the GPUs."""
     if not has_cuda_plugin() or os.environ.get("JAX_PLATFORMS") == "cpu":
         return False
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
     return any(os.path.exists(path) for path in _GPU_DRIVERS)
+
+
+def count_gpus() -> int:
+    """Asks the driver how many GPUs this process can see, without starting JAX on them."""
+    count = ctypes.c_int(0)
+    with contextlib.suppress(OSError):
+        driver = ctypes.CDLL("libcuda.so.1")
+        if driver.cuInit(0) == 0:
+            driver.cuDeviceGetCount(ctypes.byref(count))
+    return count.value
 
 
 def _note_fork() -> None:
