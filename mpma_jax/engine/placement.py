@@ -1,8 +1,8 @@
 """Whether a search belongs on a GPU that is there, or on the CPU's twins beside it.
 
-A GPU gains from a wide population, and pays for every kernel in sequence. So a population that
-fills it with children to select from goes there, and a small one does not. Between those, the side
-with the lower estimate wins. No GPU has checked the estimate, which assumes:
+A GPU gains from a wide population, and pays for every kernel in sequence. So a small population
+stays on the CPU, and any other goes to the side with the lower estimate. No GPU has checked the
+estimate, which assumes:
 
 - one A100, on which a turn of a loop costs its kernels and then its bytes;
 - cores like those of the benchmarks, each with a child of its own;
@@ -24,7 +24,6 @@ _KERNEL_SECONDS = 2e-6
 _BYTES_PER_SECOND = 1.5e12
 _A100 = Backend(1, 60 << 30, twins=False)
 _SMALL_POPULATION = 32  # a single warp
-_WIDE_POPULATION = 1024  # or the default on a GPU, if that is less
 _SLOWDOWN_WITHOUT_TWIN = 60  # of the array form on a CPU
 
 # Selection uses every child. Walks only race, and help each other less when nothing sets them
@@ -113,16 +112,13 @@ def place(
     on_gpu = resumed or resolve(options, reduction, _A100)
     seconds = _cpu_seconds(on_cpu, reduction, cores), _gpu_seconds(on_gpu, reduction)
 
-    wide = min(_WIDE_POPULATION, resolve(SearchOptions(), reduction, _A100).pop)
     has_twin = not needs_whole_arrays(on_cpu, bool(reduction.instance.layers))
     if on_gpu.pop <= _SMALL_POPULATION and has_twin:
         return Placement(False, "the population is too small to fill the GPU", *seconds)
-    if on_gpu.pop >= wide and _gain(on_gpu) == _SELECTION_GAIN:
-        return Placement(True, "a wide population fills the GPU", *seconds)
     cpu_seconds, gpu_seconds = seconds
     if gpu_seconds < cpu_seconds:
-        return Placement(True, "by an estimate, the GPU's width beats the CPU's twins", *seconds)
-    return Placement(False, "by an estimate, too much is in sequence for the GPU", *seconds)
+        return Placement(True, "by an estimate, the GPU is faster", *seconds)
+    return Placement(False, "by an estimate, these cores beat the GPU", *seconds)
 
 
 def prefers_accelerator(reduction: Reduction, options: SearchOptions, cores: int) -> bool:

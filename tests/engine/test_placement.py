@@ -8,7 +8,7 @@ import pytest
 
 from mpma_jax import generate_instance, solve
 from mpma_jax.engine import presets, startup
-from mpma_jax.engine.placement import prefers_accelerator
+from mpma_jax.engine.placement import place, prefers_accelerator
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
@@ -21,7 +21,7 @@ def reduced(order, ratio):
     return reduce_instance(generate_instance("qc", order, ratio, 1))
 
 
-@pytest.mark.parametrize("cores", [1, 2, 16, 128])
+@pytest.mark.parametrize("cores", [1, 2, 4])
 @pytest.mark.parametrize(
     ("order", "ratio", "flags", "expected"),
     [
@@ -40,6 +40,14 @@ def reduced(order, ratio):
 )
 def test_wide_work_goes_to_the_gpu_and_work_in_sequence_stays(order, ratio, flags, expected, cores):
     assert prefers_accelerator(reduced(order, ratio), Options(**flags), cores) == expected
+
+
+@pytest.mark.parametrize("cores", [1, 16, 128, 1024])
+@pytest.mark.parametrize("flags", [{}, {"pop": 12288}, {"preset": "paper"}], ids=str)
+def test_the_estimate_decides_for_a_wide_population_too(flags, cores):
+    placement = place(reduced(50, 0.7), Options(**flags), cores)
+    assert placement.on_accelerator == (placement.gpu_seconds < placement.cpu_seconds)
+    assert cores < 1024 or not placement.on_accelerator
 
 
 def test_in_between_the_cores_decide():
@@ -70,7 +78,7 @@ def where(result):
 def test_a_tight_square_runs_there_and_resumes_and_replays(gpu, tmp_path, capsys):
     instance, flags = support.hard_instance(), {"devices": 1, "highs": False}
     first = solve(instance, generations=1, checkpoint=tmp_path / "c", quiet=False, **flags)
-    assert "backend: gpu, 1 device (a wide population fills the GPU)" in capsys.readouterr().err
+    assert "backend: gpu, 1 device (by an estimate, the GPU is faster)" in capsys.readouterr().err
     assert "--implementation=array" in first.report["replay"]
     second = solve(instance, generations=2, checkpoint=tmp_path / "c", **flags)
     assert where(first) == where(second) == ("gpu", "array", 1, 128)
