@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -23,6 +24,14 @@ from mpma_jax.search.stages import Turn
 _CHUNK_SECONDS = 0.2
 _CHUNK_STEPS = 256  # for the array form; the twins start here, and follow the clock
 _CHUNKS_PER_INTERIM = 4
+_LEAST_STEP_SECONDS = 6e-5  # About twice a GPU's cost of launching a step's kernels.
+
+
+class BlockTooWide(Exception):
+    """An accelerator's block would take too long, and a narrower one would be quicker."""
+
+    def __init__(self, width: int) -> None:
+        self.width = width  # children on each device that would do
 
 
 class ChildMaker:
@@ -42,6 +51,7 @@ class ChildMaker:
         self._devices = devices
         self._block = layout.block
         self._twins = layout.backend.twins
+        self._may_narrow = devices.platform != "cpu" and layout.backend.widest_block is None
         self._stopwatch = stopwatch
         self._hooks = hooks
         algorithm = layout.settings.algorithm
@@ -132,6 +142,8 @@ class ChildMaker:
                 running, moves = self._devices.fetch((outcome.running, outcome.moves))
                 if not running.any():
                     break
+                if chunk == 2 and self._may_narrow:  # The first chunk may have compiled.
+                    self._check_pace((time.perf_counter() - began) / steps, rules.iterations)
                 if self._twins:  # The clock sizes the chunks; a search is the same wherever cut.
                     growth = min(8.0, _CHUNK_SECONDS / (time.perf_counter() - began))
                     self._chunk_steps[number] = min(max(16, int(steps * growth)), rules.iterations)
@@ -139,6 +151,16 @@ class ChildMaker:
                     self._send_interim(outcome.best)
                 self._hooks.pause()
         return outcome.best, moves
+
+    def _check_pace(self, step_seconds: float, steps: int) -> None:
+        """Raises `BlockTooWide` if the block will outlast its time, and narrowing it would help."""
+        excess = step_seconds * steps / max(self._hooks.block_seconds, 1.0)
+        excess = min(excess, step_seconds / _LEAST_STEP_SECONDS)
+        # A power of two, so that the next job is likely to find its programs in the cache.
+        halvings = self._devices.largest(math.ceil(math.log2(max(excess, 1))))
+        width = self._block // self._devices.count
+        if halvings and width > 1:
+            raise BlockTooWide(-(-width >> halvings))
 
     def _send_interim(self, unfinished: jax.Array) -> None:
         legalise = self._program(stages.legalise, ("children",))

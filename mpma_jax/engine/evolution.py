@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from mpma_jax.engine import statistics
-from mpma_jax.engine.children import ChildMaker
+from mpma_jax.engine.children import BlockTooWide, ChildMaker
 from mpma_jax.engine.compiling import CompileError
 from mpma_jax.engine.devices import Devices, Rehearsal
 from mpma_jax.engine.hooks import Hooks
@@ -61,6 +61,10 @@ class Evolution:
                 else:
                     state = self._select(state)
                     yield state
+        except BlockTooWide as too_wide:
+            backend = self.layout.backend._replace(widest_block=too_wide.width)
+            self.layout = dataclasses.replace(self.layout, backend=backend)
+            yield from self.run(state, limits)
         except CompileError as error:
             if not self.layout.backend.twins:
                 raise

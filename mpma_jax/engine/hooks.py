@@ -1,5 +1,6 @@
 """How the engine reaches whoever runs it."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,3 +13,4 @@ class Hooks(NamedTuple):
     # Gets the best legal individual of a block whose local search is under way.
     interim: Callable[[np.ndarray], None] = lambda individual: None
     warn: Callable[[str], None] = lambda message: None
+    block_seconds: float = math.inf  # how long an accelerator may work on one block

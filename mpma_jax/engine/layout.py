@@ -31,6 +31,7 @@ class Backend(NamedTuple):
     devices: int = 1
     accelerator_bytes: int | None = None  # the memory of one device; None on a CPU
     twins: bool = True
+    widest_block: int | None = None  # children on each accelerator, if time is shorter than memory
 
 
 @dataclasses.dataclass(frozen=True)
@@ -91,12 +92,13 @@ class Layout:
     @property
     def block(self) -> int:
         """How many children are made at once, on all devices together."""
-        devices, room, _ = self.backend
+        devices, room, _, widest = self.backend
         share = -(-self.settings.pop // devices)
         if room is None:
             most = self._most_on_a_core()
         else:
             most = max(1, int(_BLOCK_SHARE * room) // (self._search_bytes + self._belief_bytes))
+            most = min(most, widest or most)
         blocks = -(-share // most)  # They are equal, so that the last is not mostly padding.
         if self.settings.patient and room is None:  # With so few, a size that divides is best.
             blocks = next(each for each in range(blocks, share + 1) if share % each == 0)
@@ -120,7 +122,7 @@ class Layout:
     def _memory(self) -> tuple[int, int]:
         """Generous estimates of the bytes needed on the host, and on each device."""
         (width, capacity, side, depth, families) = self.sizes
-        (devices, _, twins) = self.backend
+        devices, _, twins, _ = self.backend
         tables = (1 + 4 * families) * capacity + 4 * width * side
         if twins or self.settings.user_operators:
             tables += side**3 + 4 * width * side
@@ -136,7 +138,7 @@ class Layout:
     def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
         """The bytes needed and available, and where, in the place that is shortest of them."""
         host, device = self._memory()
-        (devices, room, _) = self.backend
+        devices, room, *_ = self.backend
         if room is None:
             return host + devices * device, host_bytes, ""
         places = (host, host_bytes, ""), (device, room, " on the accelerator")

@@ -23,7 +23,7 @@ _FIRST_SWEEPS = (60, 300)  # the least and the most
 _WALK_TRIES = 4000  # about 0.1 s
 
 
-class _Beliefs:
+class _Messages:
     """The messages to each candidate. Every family has one more line, which binds nobody."""
 
     def __init__(self, lines: np.ndarray) -> None:
@@ -68,7 +68,7 @@ def child(
     lines: np.ndarray, sweeps: int, rng: np.random.Generator, pause: Callable[[], None]
 ) -> list[int]:
     """Returns the candidates of one legal child, from the [F, T] lines of every candidate."""
-    beliefs = _Beliefs(lines)
+    beliefs = _Messages(lines)
     for _ in range(sweeps // 4):
         hardness = beliefs.sweep(steering.NEUTRAL_CAVITY)
         pause()

@@ -14,6 +14,8 @@ from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 
 DEFAULT_SECONDS = 60.0
+_BLOCKS_IN_A_LIMIT = 4
+_SAVED_BLOCK_SECONDS = 60.0  # A scheduler may end a job with a checkpoint at any time.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -87,6 +89,14 @@ class Options(SearchOptions, ReadingOptions):
             return self.time_limit
         counted = self.generations is not None or (self.moves is not None and self._makes_moves)
         return math.inf if counted else DEFAULT_SECONDS
+
+    @property
+    def block_seconds(self) -> float:
+        """How long a block of children may take. A run that stops loses the one under way."""
+        is_saved = self.checkpoint is not None
+        return min(
+            self.seconds / _BLOCKS_IN_A_LIMIT, _SAVED_BLOCK_SECONDS if is_saved else math.inf
+        )
 
     @property
     def _makes_moves(self) -> bool:

@@ -68,7 +68,7 @@ def search(
 ) -> None:
     """Sends its `SearchState` after each block. Its defaults may be `as_if_on` more devices."""
     from mpma_jax.engine.evolution import Evolution
-    from mpma_jax.engine.startup import default_settings
+    from mpma_jax.engine.startup import default_settings, take_warnings
     from mpma_jax.run.backend import choose_devices, uses_twins
 
     def pause() -> None:
@@ -93,6 +93,8 @@ def search(
 
     with default_settings(), contextlib.ExitStack() as scope:
         devices, reason = choose_devices(reduction, options, state)
+        for warning in take_warnings():
+            link.send(Note(warning, is_warning=True))
         scope.enter_context(devices.as_default())
         twins = uses_twins(link, reduction, options, state.settings, devices)
         twins = not devices.any_process(not twins)
@@ -121,6 +123,7 @@ def search(
             pause,
             interim=send_interim,
             warn=lambda text: link.send(Note(text, is_warning=True)),
+            block_seconds=options.block_seconds,
         )
         layout = Layout.of(state.settings, reduction, backend)
         evolution = Evolution(reduction, layout, devices, hooks, initial)
