@@ -1,5 +1,6 @@
 """`solve`, `solve_all`, `completions` and `sample`, the entry points from Python."""
 
+import contextlib
 import dataclasses
 import itertools
 import warnings
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.batch.command import run_batch
-from mpma_jax.batch.entries import list_entries, with_folders_opened
+from mpma_jax.batch.entries import Group, list_entries, open_folders, paths_among
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import is_frame, with_regions_loaded
@@ -52,6 +53,34 @@ def _until_it_raises(items: Iterator[Any], errors: list[Exception]) -> Iterator[
         errors.append(error)
 
 
+def _names_files(group: Group) -> bool:
+    return isinstance(next(iter(group)), Path)
+
+
+def _watcher(options: _Keywords, console: Console) -> Callable[[Progress], None] | None:
+    """Returns the function that shows a run's progress and passes it on, if either is wanted."""
+
+    def watch(now: Progress) -> None:
+        console.progress(now)
+        if options.progress:
+            options.progress(now)
+
+    return watch if options.progress or not options.quiet else None
+
+
+def _stream(grid: Any, options: _Keywords, limit: int | None) -> Iterator[np.ndarray]:
+    """Reads the grid at once, and returns an iterator that makes the run as it is pulled."""
+    console = Console(options.quiet)
+    run = prepare(grid, options, Listener(console.say, _warn))
+
+    def squares() -> Iterator[np.ndarray]:
+        with contextlib.closing(console):
+            result = yield from stream_completions(run, limit, _warn, _watcher(options, console))
+        console.say(result.verdict)
+
+    return iter(()) if limit == 0 else squares()
+
+
 @keywords_of(_Keywords)
 def solve(grid_or_instance: Any, **keywords: Any) -> Result:
     """Fills as many more cells of a partial Latin square as it can.
@@ -76,18 +105,11 @@ def solve(grid_or_instance: Any, **keywords: Any) -> Result:
     """
     options = from_keywords(_Keywords, keywords, "solve")
     console = Console(options.quiet)
-
-    def report_progress(now: Progress) -> None:
-        console.progress(now)
-        if options.progress:
-            options.progress(now)
-
     run = prepare(grid_or_instance, options, Listener(console.say, _warn))
     interrupt = Interrupt()
-    is_watched = options.progress or not options.quiet
     try:
         with interrupt.catching_ctrl_c():
-            result = run.solve(interrupt, report_progress if is_watched else None)
+            result = run.solve(interrupt, _watcher(options, console))
     finally:
         console.close()
     if result.explanation:
@@ -120,17 +142,18 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
     if isinstance(sources, Path | Instance) or is_frame(sources):
         sources = [sources]
     errors: list[Exception] = []  # They wait until the instances before them have been answered.
-    rest = with_folders_opened(_until_it_raises(iter(sources), errors))
-    listed = list(itertools.islice(rest, 1))
+    rest = open_folders(_until_it_raises(iter(sources), errors), _warn)
+    groups = list(itertools.islice(rest, 1))
     # Outputs must know every file that they may not overwrite. A stream of grids stays lazy.
-    is_finite = isinstance(sources, Sized) or any(isinstance(each, Path) for each in listed)
-    if is_finite:
-        listed += rest
-    paths = [each for each in listed if isinstance(each, Path)]
-    console = BatchConsole(own.quiet, len(listed) if is_finite else None)
-    everything = _until_it_raises(itertools.chain(listed, rest), errors)
-    entries = list_entries(everything, options, console.grow, leaves_files_unread=len(paths) > 1)
-    outputs = BatchOutputs(options, own.summary, paths, prints=False)
+    if is_finite := isinstance(sources, Sized) or any(map(_names_files, groups)):
+        groups += rest
+    console = BatchConsole(own.quiet, sum(map(len, groups)) if is_finite else None)
+    everything = itertools.chain.from_iterable(itertools.chain(groups, rest))
+    are_many_files = sum(map(len, filter(_names_files, groups))) > 1
+    entries = list_entries(
+        _until_it_raises(everything, errors), options, console.grow, are_many_files
+    )
+    outputs = BatchOutputs(options, own.summary, paths_among(groups), prints=False)
 
     def results() -> Iterator[Result]:
         interrupt = Interrupt()
@@ -161,9 +184,7 @@ def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterato
         InputError: The input or an option cannot be used.
     """
     own = {"solutions": limit or 0, "time_limit": keywords.get("time_limit", _NO_TIME_LIMIT)}
-    options = from_keywords(Options, keywords | own, "completions")
-    run = prepare(grid, options, Listener(warn=_warn))
-    return iter(()) if limit == 0 else stream_completions(run, limit, _warn)
+    return _stream(grid, from_keywords(_Keywords, keywords | own, "completions"), limit)
 
 
 def sample(grid: Any, count: int, **keywords: Any) -> Iterator[np.ndarray]:
@@ -189,5 +210,4 @@ def sample(grid: Any, count: int, **keywords: Any) -> Iterator[np.ndarray]:
     if count is None:
         raise InputError("--sample=None: must be a whole number")
     own = {"sample": count, "time_limit": keywords.get("time_limit", _NO_TIME_LIMIT)}
-    options = from_keywords(Options, keywords | own, "sample")
-    return stream_completions(prepare(grid, options, Listener(warn=_warn)), count, _warn)
+    return _stream(grid, from_keywords(_Keywords, keywords | own, "sample"), count)

@@ -16,7 +16,7 @@ import numpy as np
 from absl import flags
 
 from mpma_jax.batch.command import run_batch
-from mpma_jax.batch.entries import Entry, list_entries, with_folders_opened
+from mpma_jax.batch.entries import Entry, list_entries, open_folders, paths_among
 from mpma_jax.batch.outputs import BatchOutputs, is_folder
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import with_regions_loaded
@@ -149,18 +149,21 @@ def _solve(values: flags.FlagValues, *paths: str) -> int:
     arguments = [named, *paths] if named else paths
     if not arguments:
         raise InputError("a PATH or --instance is required; --help lists the flags")
-    files = list(with_folders_opened(path for each in arguments for path in shell.expanded(each)))
+    expanded = (path for each in arguments for path in shell.expanded(each))
+    groups = list(open_folders(expanded, Console(quiet).warn))
+    count = sum(map(len, groups))
     options = Options(**keywords)
     if options.output is None and options.is_leader:
         streams.require_output()
     options = with_operators_loaded(with_regions_loaded(options))
-    console = BatchConsole(quiet, len(files))
-    entries = list_entries(files, options, console.grow, leaves_files_unread=len(files) > 1)
+    console = BatchConsole(quiet, count)
+    sources = itertools.chain(*groups)
+    entries = list_entries(sources, options, console.grow, leaves_files_unread=count > 1)
     first = list(itertools.islice(entries, 2))
     has_folders = any(map(is_folder, (options.output, options.report, options.proof)))
     if len(first) == 1 and not (summary or has_folders):
-        return _solve_one(first[0], files[0], options, quiet)
-    outputs = BatchOutputs(options, summary, files, prints=True)
+        return _solve_one(first[0], next(iter(groups[0])), options, quiet)
+    outputs = BatchOutputs(options, summary, paths_among(groups), prints=True)
     return _solve_many(itertools.chain(first, entries), outputs, console)
 
 

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 
 from mpma_jax.batch.entries import Entry, entries_of_cut
+from mpma_jax.batch.one import Answer
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.batch.solving import Batch
 from mpma_jax.engine.unused import UnusedWarning
@@ -27,6 +28,16 @@ def run_batch(
     def open_up(entry: Entry, cut: Cut) -> Iterator[Entry]:
         return outputs.with_files(entries_of_cut(cut, entry.stem, outputs.options, console.grow))
 
+    def announce(answer: Answer) -> None:
+        for warning in answer.warnings:
+            if warning not in said_once:
+                warn(f"{answer.result.report['instance']}: {warning}")
+            if isinstance(warning, UnusedWarning):
+                said_once.add(warning)
+        if answer.result.error:
+            error(answer.result.error)
+        console.count(answer.result)
+
     batch = Batch(outputs.options, interrupt, open_up, outputs.keep, progress)
     answers = batch.answers(outputs.with_files(entries))
     said_once: set[str] = set()
@@ -34,15 +45,10 @@ def run_batch(
         ending.callback(lambda: outputs.close(batch.waiting()))
         ending.callback(console.close)
         ending.callback(answers.close)
-        for result, warnings in answers:
-            outputs.add(result)
-            for warning in warnings:
-                if warning not in said_once:
-                    warn(f"{result.report['instance']}: {warning}")
-                if isinstance(warning, UnusedWarning):
-                    said_once.add(warning)
-            if result.error:
-                error(result.error)
-            console.count(result)
-            yield result
+        for answer in answers:
+            outputs.add(answer.result)
+            announce(answer)
+            yield answer.result
+        for answer in batch.out_of_turn():  # They are written, but a caller expects the order.
+            announce(answer)
     console.say(console.closing_line())

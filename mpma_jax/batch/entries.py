@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import glob
 import os
 import re
 import time
@@ -14,15 +15,19 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import (
     Cut,
     File,
+    NameRange,
     Part,
     ReadingOptions,
     is_name,
+    note_on_shadowing,
     read_or_cut,
     read_with,
     single_names,
 )
 from mpma_jax.problem.instance import Instance
 from mpma_jax.system.files import Path, is_hidden, is_regular_file
+
+Group = list[Any] | NameRange  # the instances that one source stands for
 
 
 class Unread(NamedTuple):
@@ -52,7 +57,7 @@ def _natural(name: str) -> tuple:
     return [int(x) if odd % 2 else x for odd, x in enumerate(pieces)], name
 
 
-def _files_in(path: Path) -> list[str]:
+def _files_in(path: Path, warn: Callable[[str], object]) -> list[str] | NameRange:
     """A folder's own files, the names of a class's instances, or else the path itself.
 
     Files come in natural order, and without hidden ones.
@@ -62,6 +67,8 @@ def _files_in(path: Path) -> list[str]:
             return single_names(path)
     if path == "-" or not os.path.isdir(path):
         return [os.fspath(path)]
+    if note := note_on_shadowing(path):
+        warn(note)
     try:
         contents = list(os.scandir(os.fsdecode(path)))
         names = [each.name for each in contents if not (is_hidden(each.name) or each.is_dir())]
@@ -72,9 +79,21 @@ def _files_in(path: Path) -> list[str]:
     return [os.path.join(path, name) for name in sorted(names, key=_natural)]
 
 
-def with_folders_opened(sources: Iterable[Any]) -> Iterator[Any]:
+def open_folders(sources: Iterable[Any], warn: Callable[[str], object]) -> Iterator[Group]:
+    """Yields, for each source, the files or names that it stands for, or else the source alone."""
     for source in sources:
-        yield from _files_in(source) if isinstance(source, Path) else [source]
+        yield _files_in(source, warn) if isinstance(source, Path) else [source]
+
+
+def paths_among(groups: Iterable[Group]) -> list[Path]:
+    """Returns the paths that will be read, without going through a long range of names."""
+    paths: list[Path] = []
+    for group in groups:
+        if isinstance(group, NameRange):
+            paths += glob.glob(f"{group.prefix}*[0-9]")  # A file takes the place of its name.
+        else:
+            paths += (source for source in group if isinstance(source, Path))
+    return paths
 
 
 def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry | Cut:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.no_square import NoSquare
 from mpma_jax.errors import InputError
@@ -28,6 +30,7 @@ def solve_entry(
     interrupt: Interrupt,
     progress: Callable[[Progress], object] | None,
     share: Share | None = None,
+    interim: np.ndarray | None = None,
 ) -> Answer:
     """With a `share`, it may raise `NeedsTheMachine`."""
     started = time.monotonic() - entry.seconds
@@ -38,7 +41,7 @@ def solve_entry(
             options = dataclasses.replace(options, **entry.files)  # type: ignore[arg-type]
         listener = Listener(warn=warnings.append)
         run = Run(instance, options, started, listener, instance.on_one_line, share)
-        result = run.solve(interrupt, progress)
+        result = run.solve(interrupt, progress, interim=interim)
         if cause := missing_draws(result.report):
             result.report["error"] = f"{entry.name}: {cause}"
         elif run.outputs.failed:

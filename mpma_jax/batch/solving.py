@@ -12,6 +12,8 @@ import math
 import time
 from collections.abc import Callable, Generator, Iterator
 
+import numpy as np
+
 from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.no_square import Unfinished
 from mpma_jax.batch.one import Answer, solve_entry
@@ -70,18 +72,23 @@ class Batch:
             for slot in slots
         ]
 
+    def out_of_turn(self) -> list[Answer]:
+        """Returns the answers that an interrupt has left behind an unfinished instance."""
+        outcomes = (slot.outcome for slot in itertools.chain(*self._queues))
+        return [outcome for outcome in outcomes if isinstance(outcome, Answer)]
+
     def _keep_if_due(self) -> None:
         if time.monotonic() > self._kept_at + _KEEP_SECONDS:
             self._keep(self.waiting(time.monotonic() - _KEEP_SECONDS))
             self._kept_at = time.monotonic()
 
-    def _solve_here(self, entry: Entry) -> Answer:
+    def _solve_here(self, entry: Entry, interim: np.ndarray | None = None) -> Answer:
         def watch(now: Progress) -> None:
             self._keep_if_due()
             self._progress(now)
 
         with self._interrupt.catching_ctrl_c():
-            return solve_entry(entry, self._options, self._interrupt, watch)
+            return solve_entry(entry, self._options, self._interrupt, watch, interim=interim)
 
     def _one_by_one(self, entries: Iterator[Entry]) -> Iterator[Answer]:
         for entry in entries:
@@ -107,6 +114,10 @@ class Batch:
             self._keep_if_due()
             yield from self._take_turn(slots)
         workers.stop()
+        for slot in slots:
+            if isinstance(slot.outcome, Hard):  # The run ends at once, with the worker's square.
+                slot.outcome = self._solve_here(slot.entry, slot.outcome.square)
+                slot.answered_at = time.monotonic()
         while slots and isinstance(answer := slots[0].outcome, Answer):
             slots.popleft()
             yield answer
@@ -122,8 +133,8 @@ class Batch:
                 yield from self._side_by_side(self._open_up(entry, cut))
                 if not self._interrupt.signal:
                     slots.popleft()
-            case Hard() if self._workers.are_idle:
-                answer = self._solve_here(entry)
+            case Hard(square) if self._workers.are_idle:
+                answer = self._solve_here(entry, square)
                 slots.popleft()
                 yield answer
             case _:

@@ -4,6 +4,8 @@ import contextlib
 import dataclasses
 import time
 
+import numpy as np
+
 from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.exact.findings import Link, Stopped
@@ -19,6 +21,8 @@ CHUNK_SECONDS = 0.1  # of work in one job, so that passing it costs little
 @dataclasses.dataclass(frozen=True)
 class Hard:
     """The entry needs the whole machine."""
+
+    square: np.ndarray  # the best that the worker has found
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,8 +49,8 @@ def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Outcom
         return Several(found)
     try:
         return solve_entry(found, options, interrupt, watch, share)
-    except NeedsTheMachine:
-        return Hard()
+    except NeedsTheMachine as need:
+        return Hard(need.square)
 
 
 def solve_chunk(

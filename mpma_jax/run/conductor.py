@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Ended
+from mpma_jax.exact.findings import Ended, Interim
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
@@ -86,8 +86,12 @@ class Run:
         progress: Callable[[Progress], object] | None = None,
         deliver: Callable[[np.ndarray], object] = lambda completions: None,
         wants_extension: bool = True,
+        interim: np.ndarray | None = None,
     ) -> Result:
-        """Writes every output, even if the search or a callback fails."""
+        """Makes the run, and writes every output even if the search or a callback fails.
+
+        `interim` is the square of an earlier attempt. It counts only if the run is cut short.
+        """
 
         def deliver_to_all(grids: np.ndarray) -> None:
             self.outputs.add_completions(grids)
@@ -98,6 +102,8 @@ class Run:
         with self._held:
             listener = self._listener._replace(deliver=deliver_to_all)
             self._known = Known(self._reduction, self._start, self._options.solutions, listener)
+            if interim is not None:
+                self._known.take(SEARCH, Interim(interim), self._now())
             try:
                 reason = self._conduct(progress)
             except NeedsTheMachine:  # It starts again elsewhere, so there is nothing to write.
@@ -150,7 +156,7 @@ class Run:
                 return reason
             wanted = moment.wanted()
             if self._share and not self._share.suffices(moment, wanted):
-                raise NeedsTheMachine
+                raise NeedsTheMachine(known.interim)
             if reason:
                 return reason
             for task in self._strands.keys() - wanted:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.placement import prefers_accelerator
 from mpma_jax.run.known import Task
@@ -13,6 +15,9 @@ _EASY_FRACTION = 1 / 8  # of the time limit, so that a hard instance wastes litt
 
 class NeedsTheMachine(Exception):
     """The run has outgrown its share, and must start again alone."""
+
+    def __init__(self, square: np.ndarray) -> None:
+        self.square = square  # the best so far
 
 
 def _has_turned_out_hard(moment: Policy) -> bool:

@@ -2,7 +2,7 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from mpma_jax.exact.findings import Failure, Link
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.run.conductor import Run
+from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.strand import Strand
 from mpma_jax.system.signals import Interrupt
 
@@ -25,27 +26,38 @@ def _shortfall(report: dict[str, Any], limit: int | None) -> str | None:
 
 
 def stream_completions(
-    run: Run, limit: int | None, warn: Callable[[str], None]
-) -> Iterator[np.ndarray]:
-    """The run starts at the first `next`, and ends when the iterator is closed or dropped."""
+    run: Run,
+    limit: int | None,
+    warn: Callable[[str], None],
+    progress: Callable[[Progress], object] | None = None,
+) -> Generator[np.ndarray, None, Result]:
+    """Yields a run's completions, and then returns its result.
+
+    The run starts at the first `next`, and ends when the iterator is closed or dropped. `progress`
+    is called on the caller's own thread, while it waits for a completion.
+    """
 
     def work(link: Link) -> None:
-        link.send(run.solve(interrupt, deliver=link.send, wants_extension=False).report)
+        watch = link.send if progress else None
+        link.send(run.solve(interrupt, watch, deliver=link.send, wants_extension=False))
 
     interrupt = Interrupt()
     news = threading.Semaphore(0)
     strand = Strand(work, news.release)
     try:
-        while news.acquire():
+        while True:
+            news.acquire()
             for item in strand.take():
                 if isinstance(item, np.ndarray):
                     yield from own_values(run.instance, item)
                 elif isinstance(item, Failure):
                     raise item.error or RuntimeError(item.cause)
-                else:
-                    if shortfall := _shortfall(item, limit):
+                elif isinstance(item, Result):
+                    if shortfall := _shortfall(item.report, limit):
                         warn(shortfall)
-                    return
+                    return item
+                elif progress:
+                    progress(item)
     finally:
         interrupt.request()
         strand.stop(0 if sys.is_finalizing() else threading.TIMEOUT_MAX)

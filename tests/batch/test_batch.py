@@ -14,7 +14,7 @@ import pytest
 
 from mpma_jax import InputError, generate_instance, read_instance, solve, solve_all
 from mpma_jax.batch import workers
-from mpma_jax.batch.entries import list_entries, with_folders_opened
+from mpma_jax.batch.entries import list_entries, open_folders
 from mpma_jax.batch.one import solve_entry
 from mpma_jax.formats.reading import ReadingOptions, read_with
 from mpma_jax.run import child
@@ -44,7 +44,7 @@ COLLECTIONS = {
 
 def grids_in(source):
     options = ReadingOptions()
-    entries = list_entries(with_folders_opened([source]), options)
+    entries = list_entries(next(open_folders([source], print)), options)
     return [read_with(entry.content, options).grid.tolist() for entry in entries]
 
 

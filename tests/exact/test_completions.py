@@ -9,7 +9,16 @@ import numpy as np
 import psutil
 import pytest
 
-from mpma_jax import InputError, Instance, completions, generate_instance, read_instance, solve
+from mpma_jax import (
+    InputError,
+    Instance,
+    Progress,
+    completions,
+    generate_instance,
+    read_instance,
+    sample,
+    solve,
+)
 from mpma_jax.checking.report import audit_report
 from mpma_jax.exact import clash, highs, sat
 from mpma_jax.formats.reading import read_solutions
@@ -68,6 +77,14 @@ def test_known_counts(grid, keywords, count):
     assert (result.report["completions"], result.report["all_completions"]) == (count, True)
     assert result.verdict.endswith(f"exactly {count} completions")
     assert audit_report(result.report, result.instance, result.filled)[0] == []
+
+
+@pytest.mark.parametrize("function", [completions, sample])
+def test_the_iterators_take_the_keywords_of_solve(function, capsys):
+    seen = []
+    assert len(list(function([[0] * 4] * 4, 3, progress=seen.append, quiet=False))) == 3
+    assert "16 of 16" in capsys.readouterr().err
+    assert seen and all(isinstance(each, Progress) for each in seen)
 
 
 def test_exactly_is_said_only_with_a_proof():
