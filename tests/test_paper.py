@@ -1,5 +1,7 @@
 """The paper's table, and the records that we claim on its instances."""
 
+import concurrent.futures
+import functools
 import importlib.util
 import subprocess
 import sys
@@ -140,3 +142,19 @@ def test_every_command_keeps_its_name():
     for name in names.split():
         assert importlib.util.find_spec(f"experiments.{name}"), name
         assert name in experiments.__doc__
+
+
+def test_a_stored_square_outlives_its_row_and_many_parts_lose_no_row(tmp_path, monkeypatch):
+    name = "QC-50-80-1"
+    square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
+    filled = int(np.count_nonzero(square))
+    monkeypatch.setattr(Score, "published", 0)
+    records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
+    (tmp_path / "table.csv").unlink()
+    names = [f"QC-50-80-{number}" for number in range(1, 9)]
+    parts = [[Score(each, 2000, 2400, read_instance(each).grid)] for each in names]
+    with concurrent.futures.ThreadPoolExecutor(len(parts)) as pool:
+        list(pool.map(functools.partial(records.keep_records, tmp_path), parts))
+    table = records.read_table(tmp_path)
+    assert (sorted(table), table[name].ours) == (names, filled)
+    assert (np.load(tmp_path / f"{name}.npy") == square).all()

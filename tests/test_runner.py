@@ -2,13 +2,14 @@
 
 import csv
 import itertools
+import json
 import shutil
 import subprocess
 
 import numpy as np
 import pytest
 
-from experiments.runner import figures, latex, runs, tables
+from experiments.runner import figures, latex, runs, stored, tables
 from experiments.runner.comparison import (
     BEST_KNOWN,
     Comparison,
@@ -107,7 +108,7 @@ def test_a_name_brings_its_published_score_only_with_the_papers_cells():
 
 
 def test_the_times_of_an_older_record_lose_their_compiling():
-    record = runs.load_record(next(support.ROOT.glob("tests/stored/runs-v1/*")))
+    record = stored.load_record(next(support.ROOT.glob("tests/stored/runs-v1/*")))
     run = Run.of(record | {"name": "a", "variant": "v"})
     assert (run.seconds_to_best, round(run.seconds, 2), run.statistics) == (0, 2.39, [])
 
@@ -199,6 +200,26 @@ def test_parts_share_out_the_runs_and_each_has_every_variant(tmp_path):
     assert written == {path: path.stat().st_mtime_ns for path in tmp_path.iterdir()}
 
 
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (lambda record: record.update(filled=26), "history does not end at its score of 26"),
+        (lambda record: record.pop("seconds"), "`seconds` is missing"),
+        (lambda record: record["history"][0].update(filled="9"), "`history.0..filled` is missing"),
+        (lambda record: record["square"].pop(), "its square is not"),
+        (lambda record: record["square"].reverse(), "its square is not legal"),
+    ],
+)
+def test_a_damaged_record_is_refused_by_name(edit, cause, tmp_path):
+    arguments = [generate_instance("qwh", 5, 0.5, 1)], {"a": {}}, [0], tmp_path
+    runs.run_grid(*arguments)
+    (path,) = tmp_path.iterdir()
+    edit(record := json.loads(path.read_text()))
+    path.write_text(json.dumps(record))
+    with pytest.raises(InputError, match=f"{path.name}: a damaged record: .*{cause}"):
+        runs.run_grid(*arguments)
+
+
 def test_an_edited_operator_gets_new_records_and_a_note(tmp_path, capsys):
     file = tmp_path / "ops.py"
     variants = {"mine": {"crossover": f"{file}:mix", "time_limit": 0, "highs": False}}
@@ -216,7 +237,7 @@ def test_the_first_seed_gets_as_much_search_as_the_others_with_a_cold_cache(tmp_
     monkeypatch.setenv("MPMA_CACHE_DIR", str(tmp_path / "cache"))
     flags = "--instances=qc-36-68", "--variant=a", "--seeds=2", "--time_limit=1"
     printed = experiment("run", *flags, "--options=devices=1", f"--results={tmp_path}").stdout
-    cold, warm = map(runs.load_record, sorted(tmp_path.glob("*.json")))
+    cold, warm = map(stored.load_record, sorted(tmp_path.glob("*.json")))
     assert cold["compile_seconds"] > warm["compile_seconds"]
     assert cold["found_by"] == warm["found_by"] == "search"
     assert "The exact solvers were off" in printed

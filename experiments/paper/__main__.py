@@ -47,7 +47,7 @@ _LOG_SECONDS = 5.0  # between two lines of progress, if they go to a file
 
 def _named(names: list[str]) -> list[str]:
     """In the table's order, and each once."""
-    chosen = set()
+    chosen: set[str] = set()
     for name in names:
         singles = single_names(name)
         if not singles or not read_published().keys() >= set(singles):

@@ -1,6 +1,7 @@
 """The runs that each of the paper's instances gets, with their seeds and limits."""
 
 import dataclasses
+import functools
 import time
 from typing import Any, NamedTuple
 
@@ -8,7 +9,8 @@ import numpy as np
 
 import mpma_jax
 from experiments.paper.published import read_published
-from experiments.runner.runs import Record, load_record, record_path, run_here, save_record
+from experiments.runner.runs import run_here
+from experiments.runner.stored import Record, load_run, record_path, save_record
 
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.
@@ -50,6 +52,7 @@ def class_of(name: str) -> str:
     return name.rpartition("-")[0]
 
 
+@functools.lru_cache(1)
 def build(name: str) -> mpma_jax.Instance:
     """Unlike `read_instance`, it never takes a file of that name."""
     order, percent, number = map(int, name.split("-")[1:])
@@ -103,4 +106,4 @@ class Protocol:
             # Its limits were fixed in wall time, as a user would meet them.
             record = run_here(build(name), options | {"seed": seed, "count_compiling": True})
             save_record(path, record | {"seconds": time.monotonic() - began})
-        return load_record(path) | {"name": name, "variant": options["preset"]}
+        return load_run(path, build(name)) | {"name": name, "variant": options["preset"]}

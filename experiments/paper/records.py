@@ -14,6 +14,7 @@ import numpy as np
 
 from experiments.paper.protocol import Score, build
 from experiments.paper.published import read_published
+from experiments.runner.new_records import checked_score, folder_locked
 from mpma_jax import InputError
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.system.files import write_atomically
@@ -42,6 +43,8 @@ def read_table(folder: str | pathlib.Path) -> dict[str, Row]:
             if row.instance not in read_published():
                 cause = f"{row.instance} is not one of the paper's instances"
                 raise InputError(f"{path}: line {lines.line_num}: {cause}")
+            if row.ours > row.upper_bound:
+                raise InputError(f"{path}: line {lines.line_num}: the score is above its bound")
             rows[row.instance] = row
     return rows
 
@@ -61,15 +64,23 @@ def _write_square(folder: str, score: Score) -> None:
     write_atomically(pathlib.Path(folder, f"{score.name}.npy"), data.getvalue())
 
 
+def _stored_score(folder: str, name: str) -> int:
+    """Returns the score of the square in the folder, after checking it; and 0 if there is none."""
+    path = pathlib.Path(folder, f"{name}.npy")
+    return checked_score(path, build(name)) if path.exists() else 0
+
+
 def keep_records(folder: str, scores: Iterable[Score]) -> None:
-    """Squares come first, so that the table never claims one that is not there."""
-    rows = read_table(folder)
-    for score in scores:
-        before = rows.get(score.name, Row(score.name, score.published, 0, score.upper_bound))
-        if score.filled > max(score.published, before.ours):
-            _write_square(folder, score)
-        rows[score.name] = before._replace(
-            ours=max(before.ours, score.filled),
-            upper_bound=min(before.upper_bound, score.upper_bound),
-        )
-    _write_table(folder, rows)
+    """Adds scores to the folder. Squares come first, so the table never claims a missing one."""
+    with folder_locked(folder):
+        rows = read_table(folder)
+        for score in scores:
+            stored = _stored_score(folder, score.name)
+            if score.filled > max(score.published, stored):
+                _write_square(folder, score)
+            before = rows.get(score.name, Row(score.name, score.published, 0, score.upper_bound))
+            rows[score.name] = before._replace(
+                ours=max(min(before.ours, score.published), stored, score.filled),
+                upper_bound=min(before.upper_bound, score.upper_bound),
+            )
+        _write_table(folder, rows)

@@ -16,14 +16,8 @@ import tempfile
 from absl import flags
 
 from experiments.peers.outcomes import Outcome, run_peer
-from experiments.runner.runs import (
-    load_instances,
-    load_record,
-    name_of,
-    record_path,
-    run_command,
-    save_record,
-)
+from experiments.runner.runs import load_instances, name_of, run_command
+from experiments.runner.stored import load_record, record_path, save_record
 from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax.interface import cli
@@ -39,6 +33,7 @@ flags.DEFINE_boolean("prove", True, "Run mpma-jax with --prove, to extend.", fla
 flags.DEFINE_boolean("cold", False, "Give mpma-jax no compiled programs.", flag_values=FLAGS)
 flags.DEFINE_string("results", None, "A folder that keeps each outcome.", flag_values=FLAGS)
 
+_LAYOUT = {"outcome": {"filled": int, "proven": bool, "seconds": (int, float)}}
 _PEERS = ("cp_sat", "highs", "chils")
 
 
@@ -60,14 +55,14 @@ def _outcome(
     facts = [instance.fingerprint, solver, completion, values.time_limit, values.prove, values.cold]
     path = values.results and record_path(values.results, name_of(instance), facts, 0)
     if path and path.exists():
-        return Outcome(*load_record(path)["outcome"])
+        return Outcome(**load_record(path, _LAYOUT)["outcome"])
     if solver == "mpma-jax":
         outcome = _run_ours(instance, completion, values)
     else:
         with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as one:
             outcome = one.submit(run_peer, solver, instance, completion, values.time_limit).result()
     if path:
-        save_record(path, {"outcome": outcome})
+        save_record(path, {"outcome": outcome._asdict()})
     return outcome
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from experiments.paper.published import is_published, read_published
-from experiments.runner.runs import Record
+from experiments.runner.stored import Record
 from mpma_jax import InputError, Instance
 
 # Where a target comes from, in the words of a heading.

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import hashlib
 import itertools
 import json
 import os
@@ -19,20 +18,18 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 import mpma_jax
+from experiments.runner.stored import Record, load_run, record_path, save_record
 from mpma_jax import InputError, Instance
-from mpma_jax.batch.entries import list_entries, with_folders_opened
+from mpma_jax.batch.entries import list_entries, open_folders
 from mpma_jax.engine.presets import resolve
-from mpma_jax.formats.reading import ReadingOptions, is_name, read_json, read_solution, read_with
-from mpma_jax.formats.versions import check_version
+from mpma_jax.formats.reading import ReadingOptions, is_name, read_solution, read_with
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from mpma_jax.run.user_operators import with_operators_checked, with_operators_loaded
 from mpma_jax.system import streams
-from mpma_jax.system.files import make_folder, write_atomically
+from mpma_jax.system.files import make_folder
 
-RECORD_VERSION = 1
-Record = dict[str, Any]
 _Item = TypeVar("_Item")
 _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
@@ -45,7 +42,7 @@ def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
                 yield mpma_jax.generate_instance(match[1], int(match[2]), int(match[3]) / 100, seed)
             continue
         options = ReadingOptions(**reading)
-        for entry in list_entries(with_folders_opened([spec]), options):
+        for entry in list_entries(next(open_folders([spec], _warn_once)), options):
             yield entry.read(options)
 
 
@@ -110,33 +107,6 @@ def run_command(instance: Instance, options: dict[str, Any]) -> Record:
     return record | {"seconds": wall, "peak_bytes": peak, "square": codes.tolist()}
 
 
-def _digest(facts: list[Any]) -> str:
-    return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:10]
-
-
-def record_path(
-    folder: str, name: str, facts: list[Any], seed: int, programs: Sequence[str] = ()
-) -> pathlib.Path:
-    """Returns where a run's record goes.
-
-    The `facts` are all that decides a run, apart from its seed and from the fingerprints of a
-    user's operators, which are the `programs`.
-    """
-    version = f"-{_digest(list(programs))}" if programs else ""
-    return pathlib.Path(folder, f"{name}.{_digest(facts)}{version}.seed{seed}.json")
-
-
-def save_record(path: pathlib.Path, record: Record) -> None:
-    write_atomically(path, json.dumps(record | {"record_version": RECORD_VERSION}).encode())
-
-
-def load_record(path: pathlib.Path) -> Record:
-    record, name = read_json(path)
-    version = record.get("record_version") if isinstance(record, dict) else None
-    check_version({"version": version}, RECORD_VERSION, name)
-    return record
-
-
 def part_of(items: Sequence[_Item], part: str) -> Sequence[_Item]:
     """Returns every Nth item from the Kth, for the text `K/N`. So hard ones are shared out."""
     numbers = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", part)
@@ -160,10 +130,14 @@ class _Contender:
     def __init__(self, options: dict[str, Any]) -> None:
         self._loaded = with_operators_loaded(Options(**options))
 
+    def shaped(self, instance: Instance) -> Instance:
+        """Returns the instance under the variant's flags, such as `boxes`."""
+        return read_with(instance, self._loaded)
+
     def operators_for(self, instance: Instance) -> dict[str, Any]:
         """Returns the user's operators, checked and with their fingerprints for an instance."""
         if self._loaded.user_operators:
-            reduction = reduce_instance(read_with(instance, self._loaded))
+            reduction = reduce_instance(self.shaped(instance))
             settings = with_operators_checked(resolve(self._loaded, reduction), reduction)
             operators: dict[str, Any] = settings.user_operators
             self._loaded = dataclasses.replace(self._loaded, **operators)
@@ -240,4 +214,8 @@ def run_grid(
             record = _run(job, variants[job.variant], fresh_process)
             save_record(job.path, record | {"instance": job.instance.source})
             streams.say(f"{job.name} {job.variant} seed {job.seed}: {record['filled']}")
-    return [load_record(job.path) | {"name": job.name, "variant": job.variant} for job in jobs]
+    return [
+        load_run(job.path, contenders[job.variant].shaped(job.instance))
+        | {"name": job.name, "variant": job.variant}
+        for job in jobs
+    ]
