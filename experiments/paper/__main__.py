@@ -23,8 +23,8 @@ from experiments.runner.runs import part_of
 from experiments.runner.tables import published_table, summary_table
 from mpma_jax import InputError
 from mpma_jax.engine.options import PRESETS
-from mpma_jax.formats.reading import single_names
 from mpma_jax.interface import cli
+from mpma_jax.problem.names import single_names
 from mpma_jax.run.options import Options
 from mpma_jax.system.files import make_folder
 

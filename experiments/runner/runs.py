@@ -22,8 +22,9 @@ from experiments.runner.stored import Record, load_run, record_path, save_record
 from mpma_jax import InputError, Instance
 from mpma_jax.batch.entries import list_entries, open_folders
 from mpma_jax.engine.presets import resolve
-from mpma_jax.formats.reading import ReadingOptions, is_name, read_solution, read_with
+from mpma_jax.formats.reading import ReadingOptions, read_solution, read_with
 from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.problem.names import is_name
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from mpma_jax.run.user_operators import with_operators_checked, with_operators_loaded

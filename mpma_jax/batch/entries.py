@@ -15,16 +15,13 @@ from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import (
     Cut,
     File,
-    NameRange,
     Part,
     ReadingOptions,
-    is_name,
-    note_on_shadowing,
     read_or_cut,
     read_with,
-    single_names,
 )
 from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.names import NameRange, is_name, note_on_shadowing, single_names
 from mpma_jax.system.files import Path, is_hidden, is_regular_file
 
 Group = list[Any] | NameRange  # the instances that one source stands for

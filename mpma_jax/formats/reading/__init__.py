@@ -16,12 +16,6 @@ from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.decide.solutions import Solution
 from mpma_jax.formats.reading.notations.arrays import is_frame
-from mpma_jax.formats.reading.notations.names import (
-    NameRange,
-    is_name,
-    note_on_shadowing,
-    single_names,
-)
 from mpma_jax.formats.reading.reader import (
     read_instance,
     read_json,
@@ -31,24 +25,3 @@ from mpma_jax.formats.reading.reader import (
     read_with,
     with_regions_loaded,
 )
-
-__all__ = [
-    "Cut",
-    "File",
-    "LabelsNote",
-    "NameRange",
-    "Part",
-    "ReadingOptions",
-    "Solution",
-    "is_frame",
-    "is_name",
-    "note_on_shadowing",
-    "read_instance",
-    "read_json",
-    "read_or_cut",
-    "read_solution",
-    "read_solutions",
-    "read_with",
-    "single_names",
-    "with_regions_loaded",
-]

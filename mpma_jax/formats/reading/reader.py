@@ -20,9 +20,10 @@ from mpma_jax.formats.reading.decide.several import (
 from mpma_jax.formats.reading.decide.shaping import shaped
 from mpma_jax.formats.reading.decide.solutions import Solution, hints_from, solution_in
 from mpma_jax.formats.reading.decide.source import as_part
-from mpma_jax.formats.reading.notations import names
+from mpma_jax.formats.reading.notations.arrays import parse_name
 from mpma_jax.formats.reading.notations.documents import parse_json
 from mpma_jax.keywords import from_keywords, keywords_of
+from mpma_jax.problem import names
 from mpma_jax.problem.instance import Instance
 from mpma_jax.system.files import Path
 
@@ -45,7 +46,7 @@ def _read_already(instance: Instance, options: ReadingOptions) -> Instance | Ref
 
 def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Cut | Refusal:
     def parts() -> Iterator[Part]:
-        return (Part(each, names.build, each) for each in names.single_names(name))
+        return (Part(each, parse_name, each) for each in names.single_names(name))
 
     return attempt(next(parts()), options) if len(names.single_names(name)) == 1 else parts
 

@@ -1,4 +1,4 @@
-"""NumPy arrays, `.npy` files, DataFrames and nested Python lists."""
+"""Reads NumPy arrays, `.npy` files, DataFrames, nested lists, and the grids that names build."""
 
 import io
 import math
@@ -14,12 +14,14 @@ from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Sheet, numbered_rows
 from mpma_jax.formats.reading.base.table import Table
-from mpma_jax.problem.instance import check_size
+from mpma_jax.problem.instance import check_size, numbered_symbols
 from mpma_jax.problem.labels import Labels
+from mpma_jax.problem.names import grid_of
 from mpma_jax.problem.tokens import BLANK_WORDS, canonical
 
 _IN_MEMORY = Notation("array", zero_is_empty=True)
 _NPY = Notation("NumPy array")
+_BUILT = Notation("built by Haraguchi's recipe", zero_is_empty=True)
 
 
 def _is_missing(value: object) -> bool:
@@ -124,6 +126,12 @@ def parse_object(content: Any, source: str, hints: Hints) -> Table | Sheet:
     if hints.labels == "both" and tokens[0][0] in ("None", "nan"):
         tokens[0][0] = ""
     return Sheet(numbered_rows(tokens), source, _IN_MEMORY)
+
+
+def parse_name(name: str, source: str, hints: Hints) -> Table:
+    """Returns the table of a name such as QC-70-70-1."""
+    rows = grid_of(name).astype(str).tolist()
+    return Table(rows, source, _BUILT, declared=Hints(numbered_symbols(len(rows)), "0"))
 
 
 def is_stack(content: Any) -> bool:

@@ -11,19 +11,16 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
-from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
-from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.system.files import Path
 
 _NAME = re.compile(
     r"QC-(?P<order>[0-9]{1,30})-(?P<percent>[0-9]{1,30})"
     r"(?:-(?P<first>[0-9]{1,30})(?:\.\.(?P<last>[0-9]{1,30}))?)?"
 )
-_NOTATION = Notation("built by Haraguchi's recipe", zero_is_empty=True)
 _PUBLISHED_NUMBERS = range(1, 101)
 _LONGEST_RANGE = 1_000_000
 
@@ -86,12 +83,10 @@ def note_on_shadowing(path: Path) -> str | None:
     return f"the {kind} {name[0]} is read, and not what this name would build"
 
 
-def build(name: str, source: str, hints: Hints) -> Table:
-    """The instance of a single name."""
+def grid_of(name: str) -> np.ndarray:
+    """Builds the grid of a single name, on symbols from 1."""
     order, percent, number = map(int, name.split("-")[1:])
-    grid = haraguchi_grid(order, round(percent / 100 * order * order), number, source)
-    declared = Hints(numbered_symbols(order), "0")
-    return Table(grid.astype(str).tolist(), source, _NOTATION, declared=declared)
+    return haraguchi_grid(order, round(percent / 100 * order * order), number, name)
 
 
 def name_meant_by(path: Path) -> str | None:
