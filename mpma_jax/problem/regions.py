@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,3 +93,20 @@ def make_layers(
         layers.append(_layer(np.where(rows == columns, "main diagonal", ""), "the {}"))
         layers.append(_layer(np.where(rows == columns[:, ::-1], "antidiagonal", ""), "the {}"))
     return tuple(layers)
+
+
+def _obeys_boxes(grid: np.ndarray, height: int, width: int) -> bool:
+    first = [symbol for symbol in grid[:height, :width].ravel().tolist() if symbol]
+    if len(set(first)) < len(first):  # This is the usual case, and it is quick to see.
+        return False
+    bands = grid.reshape(-1, height, grid.shape[1] // width, width)
+    boxes = np.sort(bands.swapaxes(1, 2).reshape(-1, height * width))
+    return not ((boxes[:, 1:] == boxes[:, :-1]) & (boxes[:, 1:] > 0)).any()
+
+
+def obeyed_boxes(grid: np.ndarray, order: int) -> Iterator[tuple[int, int]]:
+    """Yields each shape of box in which a square has no repeat, the squarest first."""
+    heights = [x for x in range(2, order) if order % x == 0 and grid.shape == (order, order)]
+    for height in sorted(heights, key=lambda x: max(x, order // x)):
+        if _obeys_boxes(grid, height, order // height):
+            yield height, order // height

@@ -17,7 +17,7 @@ from mpma_jax.formats.reading.base.refusal import (
     unreadable,
 )
 from mpma_jax.formats.reading.decide.attempt import attempt
-from mpma_jax.formats.reading.decide.shaping import grown
+from mpma_jax.problem.growing import grown
 from mpma_jax.problem.instance import Instance
 
 Retry = Callable[[dict[str, Any]], Instance | Refusal]  # under some more flags
@@ -118,7 +118,7 @@ def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instan
             return tried
         outcome = attempt(part, tried)
         if isinstance(outcome, Instance) and tried.order is not None:
-            larger = grown(outcome, tried.order)
+            larger = caught(grown, outcome, tried.order)
             return larger if isinstance(larger, Refusal) else outcome
         return outcome
 

@@ -1,7 +1,6 @@
 """What flags add to an instance that has been read: a larger order, and regions."""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,52 +11,15 @@ from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, unreadable
 from mpma_jax.formats.reading.decide.attempt import find_table
 from mpma_jax.formats.reading.decide.source import as_part
-from mpma_jax.problem.instance import Instance, numbered_symbols
-from mpma_jax.problem.labels import Labels
-from mpma_jax.problem.regions import checked_names
+from mpma_jax.problem.growing import grown
+from mpma_jax.problem.instance import Instance
+from mpma_jax.problem.regions import checked_names, obeyed_boxes
 from mpma_jax.problem.tokens import canonical
 
 # A needless note costs little, so it is given if chance would have put a repeat into some box in
 # three grids of four.
 _SUSPICIOUS_REPEATS = 1.4
 _SUDOKU_ORDER = 9  # Most such squares are Sudokus, so any that could be one gets the note.
-
-
-def _more_labels(names: tuple[str, ...], order: int) -> tuple[str, ...]:
-    return names and (*names, *(f"new{number}" for number in range(1, order - len(names) + 1)))
-
-
-def grown(instance: Instance, order: int) -> Instance | Refusal:
-    """Padded with empty rows and columns. Numbered symbols go on counting."""
-    rows, columns = instance.grid.shape
-    names = instance.symbols
-    labels = instance.labels
-    for first in (0, 1):
-        if len(names) < order and names == numbered_symbols(len(names), first):
-            names = numbered_symbols(order, first)
-    if max(rows, columns) > order or len(names) != order:
-        return unreadable(
-            f"{instance.source}: --order={order} does not suit a {rows} x {columns} grid on "
-            f"{len(names)} symbols"
-        )
-    spare = [(0, order - size) for size in (rows, columns, len(instance.symbols))]
-    allowed = instance.allowed
-    regions = instance.regions
-    frame = labels.frame and (None, None, labels.frame[2])
-    return caught(
-        dataclasses.replace,
-        instance,
-        grid=np.pad(instance.grid, spare[:2]),
-        symbols=names,
-        allowed=None if allowed is None else np.pad(allowed, spare, constant_values=True),
-        regions=None if regions is None else np.pad(regions, spare[:2], constant_values=""),
-        labels=Labels(
-            _more_labels(labels.rows, order),
-            _more_labels(labels.columns, order),
-            labels.corner,
-            frame,
-        ),
-    )
 
 
 def _read_regions(source: Any, instance: Instance) -> dict[str, Any] | Refusal:
@@ -68,10 +30,8 @@ def _read_regions(source: Any, instance: Instance) -> dict[str, Any] | Refusal:
         return found
     table = found.table
     if table.shape != shape:
-        sizes = "the map of regions is {} x {}, but the grid is {} x {}".format(
-            *table.shape, *shape
-        )
-        return unreadable(f"{table.source}: {sizes}")
+        cause = "{}: the map of regions is {} x {}, but the grid is {} x {}"
+        return unreadable(cause.format(table.source, *table.shape, *shape))
     names = checked_names(table.rows, shape, len(instance.symbols))
     if "0" in names or not any("0" in map(canonical, row) for row in table.rows):
         return {"regions": names}
@@ -79,28 +39,10 @@ def _read_regions(source: Any, instance: Instance) -> dict[str, Any] | Refusal:
     return {"regions": names, "notes": (*instance.notes, note)}
 
 
-def _obeys_boxes(grid: np.ndarray, height: int, width: int) -> bool:
-    first = [symbol for symbol in grid[:height, :width].ravel().tolist() if symbol]
-    if len(set(first)) < len(first):  # as it nearly always is
-        return False
-    bands = grid.reshape(-1, height, grid.shape[1] // width, width)
-    boxes = np.sort(bands.swapaxes(1, 2).reshape(-1, height * width))
-    return not ((boxes[:, 1:] == boxes[:, :-1]) & (boxes[:, 1:] > 0)).any()
-
-
-def _obeyed_boxes(instance: Instance) -> Iterator[tuple[int, int]]:
-    """Yields each shape of box that a square's givens obey, the squarest first."""
-    order = len(instance.symbols)
-    heights = [x for x in range(2, order) if order % x == 0 and instance.grid.shape == (order,) * 2]
-    for height in sorted(heights, key=lambda x: max(x, order // x)):
-        if _obeys_boxes(instance.grid, height, order // height):
-            yield height, order // height
-
-
 def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
     """Returns a note on boxes that the givens obey, if that is unlikely to be chance."""
     order = len(instance.symbols)
-    for height, width in _obeyed_boxes(instance):
+    for height, width in obeyed_boxes(instance.grid, order):
         uses = np.bincount(instance.grid.ravel())[1:]
         by_chance = int(uses @ (uses - 1)) // 2 * (height - 1) * (width - 1) / (order - 1) ** 2
         is_like_a_sudoku = instance.on_one_line or instance.given > order == _SUDOKU_ORDER
@@ -112,7 +54,7 @@ def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
 def shaped(instance: Instance, options: ReadingOptions) -> Instance | Refusal:
     """The instance under `--order`, `--regions`, `--boxes` and `--diagonals`."""
     if options.order is not None:
-        if isinstance(larger := grown(instance, options.order), Refusal):
+        if isinstance(larger := caught(grown, instance, options.order), Refusal):
             return larger
         instance = larger
     changes = {} if options.regions is None else _read_regions(options.regions, instance)
@@ -135,7 +77,7 @@ def shaped(instance: Instance, options: ReadingOptions) -> Instance | Refusal:
         return outcome
     fitting = [
         Offer({"boxes": "{}x{}".format(*boxes)}, "if those are meant, which the givens fit")
-        for boxes in _obeyed_boxes(instance)
+        for boxes in obeyed_boxes(instance.grid, len(instance.symbols))
         if isinstance(caught(dataclasses.replace, instance, **changes | {"boxes": boxes}), Instance)
     ]
     return dataclasses.replace(outcome, advice=tuple(fitting))
