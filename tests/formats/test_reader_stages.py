@@ -9,12 +9,13 @@ import openpyxl
 import pytest
 
 from experiments.reader import file_cases, reading_outcomes, same_reading
-from mpma_jax import read_instance
+from mpma_jax import InputError, read_instance
 from mpma_jax.formats.reading.base import file as files
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.decide import advice, attempt, several
 from mpma_jax.formats.reading.finding import grid, oddities
 from mpma_jax.formats.reading.meaning import interpret
+from mpma_jax.formats.reading.notations import fields
 from mpma_jax.formats.reading.notations.detect import parse_text
 from tests import support
 
@@ -70,6 +71,14 @@ def test_a_file_that_needs_a_second_look_is_decoded_or_opened_once(tmp_path, mon
         (tmp_path / "rota").write_bytes(data)
         assert "skipped column E" in read_instance(tmp_path / "rota").notes[0]
         assert len(calls) == 1
+
+
+def test_text_is_split_once_however_many_flags_are_tried(saved):
+    path = saved("1,,,4\n,4,1\n2,,,3\n,3,2\n")
+    fields.split_rows.cache_clear()
+    with pytest.raises(InputError, match="--cells=A1:D4"):
+        read_instance(path)
+    assert fields.split_rows.cache_info().misses == 1 < fields.split_rows.cache_info().hits
 
 
 def test_a_reading_says_why_it_lost():

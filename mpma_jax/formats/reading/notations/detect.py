@@ -69,7 +69,9 @@ def _parse_lines(text: str, source: str, hints: Hints) -> Table | Sheet:
         )
     if printed_r.looks_like_r(text):
         return printed_r.read_r(text, source)
-    sheet = fields.split_rows(text, source, hints)
+    # Only these hints bear on the split, so a retry under any other finds it in the cache.
+    relevant = Hints(hints.symbols, hints.empty, choices=hints.choices, shape=hints.shape)
+    sheet = fields.split_rows(text, source, relevant)
     if hints.format == "auto" and (table := sudoku.read_sudoku(sheet.rows, source, hints)):
         return table
     is_square = len(sheet.rows) == len(sheet.rows[-1].fields)

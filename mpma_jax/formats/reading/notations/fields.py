@@ -1,6 +1,7 @@
 """Splits typed or saved text into rows of fields: comments, rules, separators and quotes."""
 
 import csv
+import functools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -237,6 +238,7 @@ def _as_characters(row: Row) -> Row:
     return Row(row.line, list(row.fields[0])) if len(row.fields) == 1 else row
 
 
+@functools.lru_cache(2)
 def split_rows(text: str, source: str, hints: Hints) -> Sheet:
     """The rows that are not comments, rules or blank."""
     if "\n" not in text.strip():
