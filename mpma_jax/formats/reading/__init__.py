@@ -11,8 +11,8 @@ path, standard input, or object
 """
 
 from mpma_jax.formats.reading.base.file import File
+from mpma_jax.formats.reading.base.hints import ReadingOptions
 from mpma_jax.formats.reading.base.notes import LabelsNote
-from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.decide.solutions import Solution
 from mpma_jax.formats.reading.notations.arrays import is_frame

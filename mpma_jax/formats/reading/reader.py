@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.file import load
-from mpma_jax.formats.reading.base.options import SHAPING_OPTIONS, ReadingOptions
+from mpma_jax.formats.reading.base.hints import SHAPING_OPTIONS, ReadingOptions
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.decide.advice import read_one
-from mpma_jax.formats.reading.decide.attempt import attempt
+from mpma_jax.formats.reading.decide.attempt import as_part, attempt
 from mpma_jax.formats.reading.decide.several import (
     one_or_a_stack,
     one_or_several,
@@ -19,7 +19,6 @@ from mpma_jax.formats.reading.decide.several import (
 )
 from mpma_jax.formats.reading.decide.shaping import shaped
 from mpma_jax.formats.reading.decide.solutions import Solution, hints_from, solution_in
-from mpma_jax.formats.reading.decide.source import as_part
 from mpma_jax.formats.reading.notations.arrays import parse_name
 from mpma_jax.formats.reading.notations.documents import parse_json
 from mpma_jax.keywords import from_keywords, keywords_of

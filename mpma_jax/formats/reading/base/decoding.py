@@ -38,8 +38,7 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows by the zero half of each ASCII character.
-    even = data[0:4096:2]
-    odd = data[1:4096:2]
+    even, odd = data[0:4096:2], data[1:4096:2]
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if 2 * zeros.count(0) > len(zeros) and 8 * others.count(0) < len(others):
             return encoding

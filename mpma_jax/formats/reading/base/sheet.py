@@ -5,7 +5,7 @@ import dataclasses
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mpma_jax.formats.reading.base.notation import Notation
+from mpma_jax.formats.reading.base.table import Notation
 
 
 class Row(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 from mpma_jax.problem.labels import NO_LABELS, Labels
 
@@ -15,6 +14,19 @@ from mpma_jax.problem.labels import NO_LABELS, Labels
 def quote(text: str) -> str:
     """A short, printable form of a piece of input, for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+@dataclasses.dataclass(frozen=True)
+class Notation:
+    name: str  # for messages alone
+    is_typed: bool = True  # by a person, who seldom labels a grid; not laid out as a table
+    leaves_cells_blank: bool = False  # An empty field is its usual empty cell.
+    is_spreadsheet: bool = False  # Every cell exists, and may hold a flaw.
+    pads_short_rows: bool = False  # So a lone field may be a whole row.
+    runs_cells_together: bool = False  # Each character is a field.
+    zero_is_empty: bool = False  # even where the grid could be a full square from 0
+    is_one_line: bool = False
+    may_hide_labels: bool = False  # It has none, unless `--labels` says so.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,10 +79,13 @@ class Table:
         for row, cells in enumerate(self.rows):
             if token in cells:
                 return self.place(row, cells.index(token))
-        places = (
-            (r, c) for r, row in enumerate(self.rows) for c, x in enumerate(row) if token in x
-        )
+        places = (at for at in np.ndindex(self.shape) if token in self.rows[at[0]][at[1]])
         return self.place(*next(places, (0, 0)))
+
+
+def too_large(place: str, what: str) -> InputError:
+    """Returns the error for an input that is larger than any grid could need."""
+    return InputError(f"{place}: more {what} than the limit of order {MAX_ORDER} needs")
 
 
 def rows_from_cells(

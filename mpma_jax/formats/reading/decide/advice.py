@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mpma_jax.formats.reading.base.options import ReadingOptions
+from mpma_jax.formats.reading.base.hints import ReadingOptions
 from mpma_jax.formats.reading.base.part import Part
 from mpma_jax.formats.reading.base.refusal import (
     FORMATS,

@@ -3,17 +3,29 @@
 import dataclasses
 from typing import Any
 
-from mpma_jax.formats.reading.base.hints import Hints, hints_of
+from mpma_jax.formats.reading.base.file import File, load
+from mpma_jax.formats.reading.base.hints import Hints, ReadingOptions, hints_of
 from mpma_jax.formats.reading.base.notes import LabelsNote, SkippedLine
-from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.part import Part
 from mpma_jax.formats.reading.base.refusal import Refusal, caught, unreadable
 from mpma_jax.formats.reading.base.sheet import Sheet
 from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.finding.grid import Found
 from mpma_jax.formats.reading.finding.sheets import find_in, with_meaning
+from mpma_jax.formats.reading.notations.arrays import parse_object
+from mpma_jax.formats.reading.notations.detect import parse_file
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import Labels
+from mpma_jax.system.files import Path
+
+
+def whole(file: File) -> Part:
+    return Part(file.name, parse_file, file)
+
+
+def as_part(source: Any, name: str) -> Part:
+    """A path, `-`, or an object in memory, for which `name` stands."""
+    return whole(load(source)) if isinstance(source, Path) else Part(name, parse_object, source)
 
 
 def _flag_that_cannot_apply(parsed: Table | Sheet, hints: Hints) -> str | None:
@@ -58,9 +70,8 @@ def _own_labels(pair: Any) -> Labels | Refusal:
 
 def _note_on(labels: Labels) -> LabelsNote:
     sides = "rows and columns" if labels.sides == "both" else labels.sides
-    return LabelsNote(
-        f"skipped the labels of the {sides}; --keep_labels puts them back in the output"
-    )
+    advice = "--keep_labels puts them back in the output"
+    return LabelsNote(f"skipped the labels of the {sides}; {advice}")
 
 
 def attempt(

@@ -6,13 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from mpma_jax.formats.reading.base.file import File
-from mpma_jax.formats.reading.base.hints import Hints, hints_of
-from mpma_jax.formats.reading.base.options import ReadingOptions
+from mpma_jax.formats.reading.base.hints import Hints, ReadingOptions, hints_of
 from mpma_jax.formats.reading.base.part import Cut, Part
 from mpma_jax.formats.reading.base.refusal import Kind, Refusal, caught
 from mpma_jax.formats.reading.decide.advice import read_one, second_look
-from mpma_jax.formats.reading.decide.attempt import attempt, find_table
-from mpma_jax.formats.reading.decide.source import as_part, whole
+from mpma_jax.formats.reading.decide.attempt import as_part, attempt, find_table, whole
 from mpma_jax.formats.reading.finding.grid import Found
 from mpma_jax.formats.reading.notations import cuts, sudoku
 from mpma_jax.formats.reading.notations.detect import parse_text

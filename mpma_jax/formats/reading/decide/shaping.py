@@ -5,12 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.formats.reading.base.hints import Hints
+from mpma_jax.formats.reading.base.hints import Hints, ReadingOptions
 from mpma_jax.formats.reading.base.notes import BoxesNote
-from mpma_jax.formats.reading.base.options import ReadingOptions
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, unreadable
-from mpma_jax.formats.reading.decide.attempt import find_table
-from mpma_jax.formats.reading.decide.source import as_part
+from mpma_jax.formats.reading.decide.attempt import as_part, find_table
 from mpma_jax.problem.growing import grown
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.regions import checked_names, obeyed_boxes

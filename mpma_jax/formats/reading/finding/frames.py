@@ -88,9 +88,7 @@ def _spans(lines: Lines, is_title: Iterator[bool], is_footer: Iterator[bool]) ->
     used = [index for index, line in enumerate(lines) if any(line)]
 
     def in_doubt(inward: list[int], is_text: Iterator[bool]) -> list[int]:
-        text = [
-            index for index, _ in zip(inward[:-1], itertools.takewhile(bool, is_text), strict=False)
-        ]
+        text = list(itertools.compress(inward[:-1], itertools.takewhile(bool, is_text)))
         return text if len(text) <= 4 else text[:2] + text[-2:]  # of a long run, only its ends
 
     starts = [0, *(index + 1 for index in in_doubt(used, is_title))]
@@ -154,8 +152,7 @@ def _cuts(lines: Lines) -> list[int]:
 
 
 def _blocks(fields: Fields, is_square: bool) -> Iterator[tuple[range, range]]:
-    down = _cuts(fields.by_row)
-    across = _cuts(fields.by_column)
+    down, across = _cuts(fields.by_row), _cuts(fields.by_column)
     for top, left in itertools.product(down, across):
         heights = [end - top for end in down if end > top + 1]
         widths = [end - left for end in across if end > left + 1]
@@ -192,9 +189,8 @@ def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
         if not (symbols := _symbols_if_legal(cells, symbol_of, count)):
             continue
         above = fields.by_row[rows.start - 1][columns.start : columns.stop] if rows.start else ()
-        before = (
-            fields.by_column[columns.start - 1][rows.start : rows.stop] if columns.start else ()
-        )
+        left = columns.start
+        before = fields.by_column[left - 1][rows.start : rows.stop] if left else ()
         edges = Edges(
             top=are_sure_labels(above, before, symbols, count, hints, fields.uses),
             left=are_sure_labels(before, above, symbols, count, hints, fields.uses),

@@ -155,10 +155,8 @@ def _try(candidate: Candidate, sheet: Sheet, hints: Hints) -> _Tried:
     table = caught(Table, cells, sheet.source, sheet.notation, lines, labels=reading.labels)
     if isinstance(table, Refusal):
         return _Tried(candidate, Reach.RAGGED, table)
-    if hints.shape:
-        has_shape = table.shape == hints.shape
-    else:
-        has_shape = len(cells) == len(cells[0]) or not hints.is_square
+    wanted = (len(cells),) * 2 if hints.is_square else hints.shape
+    has_shape = wanted in (None, table.shape)
 
     def reached(reach: Reach, outcome: Found | Refusal) -> _Tried:
         return _Tried(candidate, reach if has_shape else Reach.WRONG_SHAPE, outcome)

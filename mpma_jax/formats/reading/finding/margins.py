@@ -3,11 +3,10 @@
 import dataclasses
 import re
 
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.notes import SkippedLine
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import Row, Sheet, column_name
-from mpma_jax.formats.reading.base.table import Table, quote
+from mpma_jax.formats.reading.base.table import Notation, Table, quote
 from mpma_jax.problem.tokens import canonical, is_blank, is_numeric, whole_number
 
 _MOST_LINES = 1000
@@ -54,10 +53,8 @@ def select_cells(sheet: Sheet, cells: str) -> Sheet | Refusal:
     names = [column_name(index) for index in range(26 * 27)]
     if not found or names.index(found[1]) > names.index(found[3]) or int(found[2]) > int(found[4]):
         return unreadable(f"--cells={cells}: expected a range such as B3:F7")
-    left = names.index(found[1])
-    right = names.index(found[3]) + 1
-    first = int(found[2])
-    last = int(found[4])
+    left, right = names.index(found[1]), names.index(found[3]) + 1
+    first, last = int(found[2]), int(found[4])
     by_line = {}
     if sheet.notation.is_spreadsheet:  # A line that is not stored is an empty row.
         by_line = {line: Row(line, []) for line in range(first, last + 1)[:_MOST_LINES]}

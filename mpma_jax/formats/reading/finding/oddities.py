@@ -102,11 +102,8 @@ def counting_edge(view: View) -> bool:
 
 def counting_edge_needs_trimming(view: View) -> bool:
     """`1,2,3` as a header over numbers, which fits only if an empty line is dropped."""
-    return (
-        view.looks == [Look.ORDERLY]
-        and view.reading.drops_padding
-        and all(map(is_numeric, view.tokens))
-    )
+    are_numbers = all(map(is_numeric, view.tokens))
+    return view.looks == [Look.ORDERLY] and view.reading.drops_padding and are_numbers
 
 
 def dropped_padding(view: View) -> bool:
@@ -228,9 +225,7 @@ def text_as_a_row_label(view: View) -> int:
     """`Printed today` under `r1, r2, r3`, with no cell beside it."""
     side = view.labels.rows
     count = 0
-    if not side:
-        return 0
-    for index in {0, len(side) - 1}:
+    for index in {0, len(side) - 1} if side else ():
         others = [label for label in side if label != side[index]]
         if others and not any(view.cells[index]) and fits_pattern(side[index], others) is False:
             count += 1

@@ -130,8 +130,7 @@ class _Judge:
 
     def is_set_apart(self, side: _Side) -> bool:
         """By a heading such as Notes, by the grid's labels, or by its outline."""
-        own_labels = self._reading.labels.rows
-        outer_labels = self._reading.labels.columns
+        own_labels, outer_labels = self._reading.labels.rows, self._reading.labels.columns
         if not side.are_rows:
             own_labels, outer_labels = outer_labels, own_labels
         if any(map(is_aside, side.lines[0])):
@@ -182,8 +181,7 @@ class _Judge:
         return all(map(self._fields.could_be_notes, side.lines))
 
     def name(self, side: _Side) -> str:
-        first = min(side.indices)
-        last = max(side.indices)
+        first, last = min(side.indices), max(side.indices)
         word = next(filter(None, side.lines[side.indices.index(first)]))
         if side.are_rows:
             kind = "line"

@@ -25,10 +25,8 @@ def _are_characters(names: set[str], hints: Hints, count: int) -> bool:
         return all(len(name) == 1 for name in hints.names)
     if all(map(is_numeric, names)):
         return count <= (10 if hints.first_symbol == 0 else 9)
-    alphabets = (
-        string.ascii_uppercase[:count],
-        (string.digits + string.ascii_uppercase)[: count + 1],
-    )
+    letters = string.ascii_uppercase
+    alphabets = letters[:count], (string.digits + letters)[: count + 1]
     return any({*"".join(names)} <= {*spelt} for x in alphabets for spelt in (x, x.lower()))
 
 

@@ -36,9 +36,7 @@ def count_tokens(table: Table) -> collections.Counter[str]:
 
 def laid_out(table: Table, codes: dict[str, int]) -> np.ndarray:
     if table.numbers is not None:
-        by_number = [
-            codes.get(str(number), UNKNOWN) for number in range(-1, table.numbers.max() + 1)
-        ]
+        by_number = [codes.get(str(x), UNKNOWN) for x in range(-1, table.numbers.max() + 1)]
         return np.array(by_number, np.int32)[table.numbers + 1]
     cells = map(codes.__getitem__, itertools.chain(*table.rows))
     return np.fromiter(cells, np.int32).reshape(table.shape)

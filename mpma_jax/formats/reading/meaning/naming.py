@@ -126,11 +126,9 @@ def _doubt_about_zero(table: Table, uses: Uses, count: int) -> Refusal | None:
     zeros = Uses({token: uses[token] for token in uses if canonical(token) == "0"})
     if not zeros or (repeats(table, "0") and (too_common(table, zeros) or len(uses) > count)):
         return None
-    cause = (
-        f"{table.place_of(min(zeros))}: 0 stands beside other empty cells, so it may be a symbol"
-    )
+    cause = "0 stands beside other empty cells, so it may be a symbol"
     offers = as_symbols(set(uses), count) or [Offer({"symbols": len(uses)}, "if all are meant")]
-    return doubt(cause, *offers, as_marker("0"))
+    return doubt(f"{table.place_of(min(zeros))}: {cause}", *offers, as_marker("0"))
 
 
 def _join_spellings(tokens: Uses) -> Uses:

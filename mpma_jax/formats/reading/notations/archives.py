@@ -14,9 +14,8 @@ from typing import NamedTuple
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Row
-from mpma_jax.formats.reading.base.table import Table, quote
+from mpma_jax.formats.reading.base.table import Notation, Table, quote
 
 _MCKAY = Notation("square on one line")
 _WANLESS = Notation("Wanless's format")
@@ -90,7 +89,7 @@ def rectangles(header: Header, text: str) -> Iterator[Rectangle]:
         if rows and (len(rows) == header.rows or row.line > rows[-1].line + 1):
             yield Rectangle(header, rows)
             rows = []
-            count = count + 1
+            count += 1
         if not rows and (count == header.total or not header.allows(row.fields[0])):
             break
         rows.append(row)

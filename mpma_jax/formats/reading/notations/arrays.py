@@ -11,9 +11,8 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Sheet, numbered_rows
-from mpma_jax.formats.reading.base.table import Table
+from mpma_jax.formats.reading.base.table import Notation, Table
 from mpma_jax.problem.instance import check_size, numbered_symbols
 from mpma_jax.problem.labels import Labels
 from mpma_jax.problem.names import grid_of

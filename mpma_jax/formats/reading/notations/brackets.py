@@ -5,9 +5,8 @@ import itertools
 import re
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Row
-from mpma_jax.formats.reading.base.table import Table
+from mpma_jax.formats.reading.base.table import Notation, Table, too_large
 from mpma_jax.formats.reading.notations import minizinc
 from mpma_jax.formats.reading.notations.fields import MOST_FIELDS
 from mpma_jax.problem.instance import MAX_ORDER
@@ -69,18 +68,13 @@ def _groups(code: str, opening: str, closing: str, source: str) -> list[_Group]:
     for count, match in enumerate(tokens):
         token = match[0]
         if count > MOST_FIELDS or len(groups) > MAX_ORDER:
-            raise InputError(
-                f"{source}: line {line}: more than the limit of order {MAX_ORDER} needs"
-            )
+            raise too_large(f"{source}: line {line}", "fields")
         if token == opening and depth == 0:
             named = _NAME.search(code[max(0, match.start() - 150) : match.start()])
             groups.append(_Group(named[1] if named else f"line {line}", line))
         if token in (opening, closing, "|", ";") or (token == "\n" and by_line):
             in_row = False
-            if token == opening:
-                depth += 1
-            elif token == closing:
-                depth -= 1
+            depth += {opening: 1, closing: -1}.get(token, 0)
             if not 0 <= depth <= MAX_NESTING:
                 raise InputError(f"{source}: line {line}: brackets unmatched or nested too deeply")
         elif depth and not token.endswith("\n"):
@@ -121,7 +115,7 @@ def _cells(rows: list[tuple[int, list[str | None]]]) -> list[Row]:
 def read_brackets(code: str, source: str) -> Table:
     """Reads the one matrix in text without comments, and holds it to any `n = ...` beside it."""
     if len(code.split(None, MOST_FIELDS)) > MOST_FIELDS:
-        raise InputError(f"{source}: more fields than the limit of order {MAX_ORDER} needs")
+        raise too_large(source, "fields")
     code = _NOISE.sub(r"\1", code)
     has_braces = bool(_BRACES.search(re.sub(_STRING, "q", code)))
     opening, closing = ("{", "}") if has_braces else ("[", "]")

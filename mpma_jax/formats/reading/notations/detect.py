@@ -9,7 +9,7 @@ from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.part import Parsed
 from mpma_jax.formats.reading.base.refusal import FORMATS, Refusal
 from mpma_jax.formats.reading.base.sheet import Sheet, numbered_rows
-from mpma_jax.formats.reading.base.table import Table
+from mpma_jax.formats.reading.base.table import Table, too_large
 from mpma_jax.formats.reading.notations import (
     archives,
     arrays,
@@ -58,15 +58,13 @@ def _check_size(text: str, source: str) -> None:
             f"{source}: larger than {_MAX_CHARACTERS >> 20} MiB, the limit for all but DIMACS"
         )
     if sum(map(text.count, "\"',;{}%#$/")) > _MAX_MARKS or text.count("[") > _MAX_MARKS:
-        raise InputError(f"{source}: more punctuation than the limit of order {MAX_ORDER} needs")
+        raise too_large(source, "punctuation")
 
 
 def _parse_lines(text: str, source: str, hints: Hints) -> Table | Sheet:
     """A row or a triple to a line."""
     if text.count("\n") > _MAX_LINES or max(map(len, text.split("\n"))) > _MAX_LINE_LENGTH:
-        raise InputError(
-            f"{source}: more lines or columns than the limit of order {MAX_ORDER} needs"
-        )
+        raise too_large(source, "lines or columns")
     if printed_r.looks_like_r(text):
         return printed_r.read_r(text, source)
     # Only these hints bear on the split, so a retry under any other finds it in the cache.

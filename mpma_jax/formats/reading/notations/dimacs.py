@@ -7,8 +7,7 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
-from mpma_jax.formats.reading.base.table import Table, quote
+from mpma_jax.formats.reading.base.table import Notation, Table, quote
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 
 _PROBLEM = re.compile(r"^[ \t]*p[ \t]+(?:edges?|col)[ \t]+(\d{1,18})[ \t]+(\d{1,18})[ \t]*$", re.M)
@@ -67,8 +66,7 @@ def _shape(vertices: int, edges: np.ndarray, source: str, hints: Hints) -> tuple
 
 def _check_edges(text: str, edges: np.ndarray, shape: tuple[int, int], source: str) -> None:
     rows, columns = shape
-    low = edges.min(1)
-    high = edges.max(1)
+    low, high = edges.min(1), edges.max(1)
     row, column = np.divmod(low, columns)
     far_row, far_column = np.divmod(high, columns)
     wrong = (low < 0) | (high >= rows * columns) | ((row == far_row) == (column == far_column))

@@ -10,9 +10,8 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.refusal import Refusal, caught
-from mpma_jax.formats.reading.base.table import Table, rows_from_cells
+from mpma_jax.formats.reading.base.table import Notation, Table, rows_from_cells
 from mpma_jax.formats.reading.notations.arrays import read_array
 from mpma_jax.formats.reading.notations.brackets import MAX_NESTING, NESTED_LIST
 from mpma_jax.formats.versions import SQUARE_VERSION, check_version

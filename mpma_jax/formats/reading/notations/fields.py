@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import DrawnBoxes, Row, Sheet, commonest
+from mpma_jax.formats.reading.base.table import Notation, too_large
 from mpma_jax.formats.reading.notations.ruled import (
     drawn_boxes,
     is_rule,
@@ -144,9 +144,7 @@ def has_blank_cells(text: str) -> bool:
     covered = {i for line in lines for i, x in enumerate(line[:_CHARACTERS_SAMPLED]) if x != " "}
     columns = sum(i - 1 not in covered for i in covered)
     lengths = [len(line.split()) for line in lines]
-    return "   " in text and (
-        columns > max(lengths) or columns == max(lengths) > commonest(lengths)
-    )
+    return "   " in text and columns >= max(lengths) and columns > commonest(lengths)
 
 
 def _sort_lines(text: str, hints: Hints) -> _SortedLines:
@@ -199,7 +197,7 @@ def _split_lines(
             check_size(len(fields), "columns", f"{source}: line {number}")
         total += len(fields)
         if total > MOST_FIELDS:
-            raise InputError(f"{source}: more fields than the limit of order {MAX_ORDER} needs")
+            raise too_large(source, "fields")
         if fields:
             rows.append(Row(number, fields))
     return rows

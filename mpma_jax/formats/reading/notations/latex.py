@@ -3,8 +3,8 @@
 import re
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Row, Sheet
+from mpma_jax.formats.reading.base.table import Notation, too_large
 from mpma_jax.formats.reading.notations.fields import MOST_FIELDS, mark_ruled
 from mpma_jax.problem.instance import MAX_ORDER
 
@@ -88,7 +88,7 @@ def _fields(row: str) -> list[str]:
 def read_latex(text: str, source: str) -> Sheet:
     text = _COMMENT.sub("", text)
     if text.count("\\") + text.count("&") + text.count("{") > MOST_FIELDS // 2:
-        raise InputError(f"{source}: more LaTeX than the limit of order {MAX_ORDER} needs")
+        raise too_large(source, "LaTeX")
     name, line, body = _body(text, source)
     # Rows may share a line, so until their rules are marked they go by their own numbers.
     rows = []

@@ -54,13 +54,9 @@ def _box_of(figure: set[Point], is_fill: bool) -> Outline | None:
         return bool(drawn) and 2 * (drawn[-1] - drawn[0]) >= len(line)
 
     ys, xs = zip(*figure, strict=True)
-    top = min(ys)
-    bottom = max(ys)
-    left = min(xs)
-    right = max(xs)
+    top, bottom, left, right = min(ys), max(ys), min(xs), max(xs)
     while top < bottom and left < right:
-        down = range(top, bottom + 1)
-        across = range(left, right + 1)
+        down, across = range(top, bottom + 1), range(left, right + 1)
         if not is_spanned([(top + 1, x) for x in across]):
             top += 2
         elif not is_spanned([(bottom - 1, x) for x in across]):

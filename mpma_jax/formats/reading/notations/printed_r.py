@@ -4,8 +4,7 @@ import dataclasses
 import re
 
 from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.base.notation import Notation
-from mpma_jax.formats.reading.base.table import Table
+from mpma_jax.formats.reading.base.table import Notation, Table
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.labels import Labels
 
@@ -38,8 +37,7 @@ def read_r(text: str, source: str) -> Table:
         if line.strip() and not line.startswith((">", "#"))
     ]
     first = _first_header([fields[0] for _, fields in lines])
-    skipped = lines[:first]
-    lines = lines[first:]
+    skipped, lines = lines[:first], lines[first:]
     header: list[str] = []
     rows: dict[str, list[str]] = {}
     numbers = []

@@ -7,9 +7,8 @@ from collections.abc import Sequence
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.sheet import Row
-from mpma_jax.formats.reading.base.table import Table, quote
+from mpma_jax.formats.reading.base.table import Notation, Table, quote
 from mpma_jax.formats.reading.notations.archives import is_square_on_a_line, read_square_on_a_line
 from mpma_jax.problem.tokens import whole_number
 
@@ -28,9 +27,8 @@ def _is_puzzle(text: str, least: int) -> bool:
 def is_surely_a_puzzle(field: str) -> bool:
     """It is as long as a square, and its digits suit that order, as a serial number's would not."""
     order = math.isqrt(len(field))
-    return _is_puzzle(field, _LEAST_BESIDE_OTHERS) and all(
-        int(digit) <= order for digit in re.findall("[0-9]", field)
-    )
+    digits = map(int, re.findall("[0-9]", field))
+    return _is_puzzle(field, _LEAST_BESIDE_OTHERS) and max(digits, default=0) <= order
 
 
 def may_be_a_puzzle(field: str) -> bool:
@@ -110,9 +108,7 @@ def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
     if not (1 < box <= _LARGEST_BOX and heads[1:2] == [["1"]] and len(heads[-1]) == box**2):
         return None
     body = rows[2:]
-    table = Table(
-        [row.filled for row in body], source, Notation("Sudoku"), [row.line for row in body]
-    )
+    table = Table([x.filled for x in body], source, Notation("Sudoku"), [x.line for x in body])
     if len(body) != box**2:
         raise InputError(
             f"{source}: line {rows[0].line} says boxes of {box} x {box}, but the grid has "

@@ -9,10 +9,9 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, doubt
 from mpma_jax.formats.reading.base.sheet import Row
-from mpma_jax.formats.reading.base.table import Table, quote, rows_from_cells
+from mpma_jax.formats.reading.base.table import Notation, Table, quote, rows_from_cells
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.labels import Labels
 from mpma_jax.problem.tokens import canonical, is_blank, is_fraction, is_numeric, whole_number
@@ -91,10 +90,8 @@ def is_spelt_out(header: Row) -> bool:
 
 def is_order_alone(rows: list[Row]) -> bool:
     """A list with no givens. A 0 or a 1 is a grid of one cell."""
-    return (
-        len(rows) == len(rows[0].fields) == 1
-        and 1 < (whole_number(rows[0].fields[0]) or 0) <= MAX_ORDER
-    )
+    fields = rows[0].fields
+    return len(rows) == len(fields) == 1 and 1 < (whole_number(fields[0]) or 0) <= MAX_ORDER
 
 
 def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
@@ -260,9 +257,7 @@ def looks_like_triples(rows: list[Row]) -> bool:
     triples = sum(
         len(x) == 3 and None not in x and full for x, full in zip(entries, whole, strict=True)
     )
-    return (
-        len(header) == 1 and header[0] is not None and triples > 0 and 2 * triples >= len(entries)
-    )
+    return len(header) == 1 and header[0] is not None and 2 * triples >= max(len(entries), 1)
 
 
 def read_triples(rows: list[Row], source: str, hints: Hints) -> Table | Refusal:

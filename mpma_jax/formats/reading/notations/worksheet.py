@@ -6,8 +6,6 @@ import re
 from typing import Any
 from xml.etree import ElementTree
 
-from mpma_jax.errors import InputError
-from mpma_jax.formats.reading.base.notation import Notation
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import (
     Flawed,
@@ -17,7 +15,7 @@ from mpma_jax.formats.reading.base.sheet import (
     column_name,
     numbered_rows,
 )
-from mpma_jax.formats.reading.base.table import quote
+from mpma_jax.formats.reading.base.table import Notation, quote, too_large
 from mpma_jax.formats.reading.base.workbook import Workbook, reporting_damage
 from mpma_jax.formats.reading.notations.outlines import find_outlines
 from mpma_jax.problem.instance import MAX_ORDER
@@ -54,8 +52,7 @@ def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
     from openpyxl.utils.cell import coordinate_to_tuple
 
     layout = _SheetFacts()
-    row = 0
-    column = 0
+    row = column = 0
     with worksheet._get_source() as source:
         for event, element in ElementTree.iterparse(source, ("start", "end")):
             tag = element.tag.rpartition("}")[2]
@@ -137,9 +134,7 @@ def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
     layout = _layout(worksheet, trusts_zeros)
     height, width = _size(layout)
     if max(height, width) > _REACH:
-        raise InputError(
-            f"{source}: sheet {quote(worksheet.title)} is over the limit of order {MAX_ORDER}"
-        )
+        raise too_large(f"{source}: sheet {quote(worksheet.title)}", "rows or columns")
     if not (height and width):
         return Sheet([], source, _WORKSHEET)
     worksheet.reset_dimensions()  # What the file says of its size may be wrong.
@@ -166,31 +161,19 @@ def read_worksheet(workbook: Workbook, title: str) -> Sheet:
     return workbook.parsed[title]
 
 
-def _has_a_value(worksheet: Any) -> bool:
-    with worksheet._get_source() as source:
-        for _, element in ElementTree.iterparse(source):
-            tag = element.tag.rpartition("}")[2]
-            if tag in ("f", "is") or (tag == "v" and element.text):
-                return True
-    return False
-
-
 def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
     source = workbook.source
     worksheets = workbook.worksheets
     if wanted is not None:
         by_number = {str(number): title for number, title in enumerate(worksheets, 1)}
-        if str(wanted) in worksheets:
-            return str(wanted)
-        if str(wanted) in by_number:
-            return by_number[str(wanted)]
+        title = str(wanted) if str(wanted) in worksheets else by_number.get(str(wanted))
         titles = ", ".join(map(quote, worksheets))
-        return unreadable(f"{source}: no sheet {wanted!r}; it has {titles}")
+        return title or unreadable(f"{source}: no sheet {wanted!r}; it has {titles}")
     visible = [title for title, each in worksheets.items() if each.sheet_state == "visible"]
     with reporting_damage(source):
         if len(visible) < 2:
             return visible[0]
-        used = [title for title in visible if _has_a_value(worksheets[title])]
+        used = [title for title in visible if _layout(worksheets[title], True).filled]
     if len(used) < 2:
         return (used or visible)[0]
     cause = f"{source}: has the sheets {', '.join(map(quote, used))}"
@@ -200,6 +183,4 @@ def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
 def parse_workbook(workbook: Workbook, wanted: object) -> Sheet | Refusal:
     """The sheet that is wanted, or else the only one in use."""
     title = _choose_title(workbook, wanted)
-    if isinstance(title, Refusal):
-        return title
-    return read_worksheet(workbook, title)
+    return title if isinstance(title, Refusal) else read_worksheet(workbook, title)

@@ -8,8 +8,7 @@ from xml.etree import ElementTree
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.notation import Notation
-from mpma_jax.formats.reading.base.table import Table, quote, rows_from_cells
+from mpma_jax.formats.reading.base.table import Notation, Table, quote, rows_from_cells, too_large
 from mpma_jax.problem.instance import MAX_ORDER, check_size
 from mpma_jax.problem.tokens import canonical, whole_number
 
@@ -67,7 +66,7 @@ def _parse(text: str, source: str) -> ElementTree.Element:
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
         raise InputError(f"{source}: XCSP3 has no DOCTYPE or entities")
     if text.count("<") > 2 * _MOST_ELEMENTS:
-        raise InputError(f"{source}: more elements than the limit of order {MAX_ORDER} needs")
+        raise too_large(source, "elements")
     try:
         root = ElementTree.fromstring(text.strip())
     except (ElementTree.ParseError, ValueError) as error:
@@ -82,10 +81,8 @@ def _parse(text: str, source: str) -> ElementTree.Element:
         at = text.find(f"{strange[0]}=" if is_known else f"<{element.tag}")
         line = text.count("\n", 0, max(at, 0)) + 1
         if is_known:
-            raise InputError(
-                f"{source}: line {line}: the attribute {quote(strange[0])} of <{element.tag}> "
-                "is not understood"
-            )
+            cause = f"the attribute {quote(strange[0])} of <{element.tag}> is not understood"
+            raise InputError(f"{source}: line {line}: {cause}")
         raise InputError(
             f"{source}: line {line}: <{element.tag}> is not part of a Latin square model; the "
             "only constraints allowed are allDifferent on the matrix, and instantiation"
@@ -110,8 +107,7 @@ def _declaration(root: ElementTree.Element, source: str) -> tuple[_Array, tuple[
         values = range(int(domain[1]), int(domain[2]) + 1)
     else:
         values = sorted({*map(int, domain[0].split())})
-    rows = int(size[1])
-    columns = int(size[2])
+    rows, columns = map(int, size.groups())
     for number, what in ((rows, "rows"), (columns, "columns"), (len(values), "symbols")):
         check_size(number, what, source)
     return _Array(element.get("id", ""), (rows, columns), first), tuple(map(str, values))
