@@ -14,7 +14,7 @@ import pytest
 
 from mpma_jax import InputError, Instance, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.cpu.operators import Twins
+from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
 from mpma_jax.exact.findings import Link
@@ -41,7 +41,7 @@ def operators(instance, form="array"):
     problem = build_problem(reduction, padded_sizes(reduction))
     if form == "array":
         return jax.device_put(ArrayOperators(problem))
-    return jax.device_put(Twins(problem), jax.devices("cpu")[0])
+    return jax.device_put(CpuOperators(problem), jax.devices("cpu")[0])
 
 
 def read_all(source, **keywords):

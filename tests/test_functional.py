@@ -156,7 +156,7 @@ def test_wrong_shapes_and_options_are_refused():
         mf.to_grid(INSTANCE, individual)
 
 
-def holds_a_twin(platform, tries, **keywords):
+def holds_a_cpu_form(platform, tries, **keywords):
     problem, walk = mf.make_problem(INSTANCE), functools.partial(mf.walk, tries=tries, **keywords)
     traced = jax.jit(walk).trace(KEY, problem, np.zeros(problem.width, np.uint8))
     return "xla_cpu_small_call" in traced.lower(lowering_platforms=(platform,)).as_text()
@@ -164,10 +164,10 @@ def holds_a_twin(platform, tries, **keywords):
 
 def test_auto_follows_the_platform_and_a_name_overrides_it(monkeypatch):
     monkeypatch.setattr(implementations, "TESTED_JAX", (jax.__version__, jaxlib.__version__))
-    assert (holds_a_twin("cpu", 1), holds_a_twin("cuda", 1)) == (True, False)
-    assert not holds_a_twin("cpu", 1, **ARRAY)
+    assert (holds_a_cpu_form("cpu", 1), holds_a_cpu_form("cuda", 1)) == (True, False)
+    assert not holds_a_cpu_form("cpu", 1, **ARRAY)
     with pytest.raises(InputError, match="auto, array, cpu"):
-        holds_a_twin("cpu", 1, implementation="gpu")
+        holds_a_cpu_form("cpu", 1, implementation="gpu")
 
 
 def test_a_failed_trial_gives_the_array_form_and_one_warning(monkeypatch):
@@ -175,8 +175,8 @@ def test_a_failed_trial_gives_the_array_form_and_one_warning(monkeypatch):
     monkeypatch.setattr(implementations, "_warned_of", set())
     monkeypatch.setattr(implementations._trial, "answer", lambda *_: "it was killed by SIGABRT")
     with pytest.warns(RuntimeWarning, match="failed their trial.*SIGABRT") as caught:
-        assert [holds_a_twin("cpu", tries) for tries in (2, 3)] == [False, False]
-    assert (len(caught), holds_a_twin("cpu", 2, implementation="cpu")) == (1, True)
+        assert [holds_a_cpu_form("cpu", tries) for tries in (2, 3)] == [False, False]
+    assert (len(caught), holds_a_cpu_form("cpu", 2, implementation="cpu")) == (1, True)
 
 
 def test_a_walk_empties_a_cell_whose_symbol_does_not_fit():
@@ -213,7 +213,7 @@ USES = {
     "belief": lambda problem, x: mf.belief_crossover(KEY, problem, x, x, sweeps=2, **ARRAY),
     "walk": lambda problem, x: mf.walk(KEY, problem, x, tries=5, **ARRAY),
     "search": lambda problem, x: mf.tabu_search(KEY, problem, x, moves=2, **ARRAY),
-    "twin": lambda problem, x: mf.tabu_search(KEY, problem, x, moves=2, implementation="cpu"),
+    "CPU form": lambda problem, x: mf.tabu_search(KEY, problem, x, moves=2, implementation="cpu"),
 }
 
 

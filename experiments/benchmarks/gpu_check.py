@@ -76,7 +76,7 @@ def _print_timings(name: str, pops: list[int]) -> None:
     rows = []
     for kind, cost in turn_costs(reduce_instance(instance)).items():
         measured = _turn_seconds(kind, "cpu", LANES, problem, core) / LANES
-        rows.append((kind, "twin, on one core", 1, measured, cost.core_seconds))
+        rows.append((kind, "CPU form, on one core", 1, measured, cost.core_seconds))
         for pop in pops:
             measured = _turn_seconds(kind, "array", pop, problem, device)
             rows.append(

@@ -101,7 +101,7 @@ def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
     for preset in PRESETS:
         settings = resolve(Options(preset=preset, pop=pop), reduction)
         devices = _DryDevices(device)
-        layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, twins=False))
+        layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, cpu_forms=False))
         start = SearchState.start(layout, np.zeros(reduction.num_open, np.uint8), instance.given)
         for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
             pass

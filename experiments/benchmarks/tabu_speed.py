@@ -49,11 +49,11 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     reduction = reduce_instance(instance)
     settings = resolve(Options(preset="paper"), reduction)
     layout = Layout.of(settings, reduction, Backend(devices.count))
-    twins: Any = load_operators(reduction, layout, devices)
-    problem = devices.fetch(twins.problem)
+    cpu_forms: Any = load_operators(reduction, layout, devices)
+    problem = devices.fetch(cpu_forms.problem)
     indices = np.arange(layout.block, dtype=np.int32)
     child_maker = ChildMaker(
-        twins, build_config(settings), layout, devices, Stopwatch(float), Hooks()
+        cpu_forms, build_config(settings), layout, devices, Stopwatch(float), Hooks()
     )
     tables = problem.tables._replace(num_open=problem.num_open[()])  # Numba wants a scalar.
     iterations = round(settings.phase1_moves * reduction.num_open)

@@ -1,5 +1,5 @@
-"""Twins of the operators in `search/`, tuned for a CPU core, and every XLA trick.
+"""CpuOperators of the operators in `search/`, tuned for a CPU core, and every XLA trick.
 
-`search/` is the definition, and tests hold the twins to it. The engine goes on without the
-twins if they cannot be imported or compiled.
+`search/` is the definition, and tests hold the CPU forms to it. The engine goes on without the
+CPU forms if they cannot be imported or compiled.
 """

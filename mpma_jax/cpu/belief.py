@@ -1,4 +1,4 @@
-"""The twin of `search.propagation`, and the belief crossover on top of it.
+"""The CPU form of `search.propagation`, and the belief crossover on top of it.
 
 Each pass also sums the next family's lines. `WHOLE` is for one child, with scatters that a CPU does
 well. `SERIAL` visits one candidate at a time, on [T, B] arrays: with the children last, every

@@ -1,4 +1,4 @@
-"""The twins of `search.distance`, as loops that XLA vectorises over the individuals."""
+"""The CPU forms of `search.distance`, as loops that XLA vectorises over the individuals."""
 
 import jax
 import jax.numpy as jnp

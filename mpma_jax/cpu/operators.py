@@ -1,4 +1,4 @@
-"""The twin of `search.operators`."""
+"""The CPU form of `search.operators`."""
 
 import functools
 from collections.abc import Callable
@@ -27,7 +27,7 @@ from mpma_jax.search.tabu import in_integers
 _LEG_TRIES = 1 << 21  # about half a second
 
 
-class Twins(NamedTuple):
+class CpuOperators(NamedTuple):
     """`search.operators.Operators` for one CPU core."""
 
     problem: Problem

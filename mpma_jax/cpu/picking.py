@@ -1,4 +1,4 @@
-"""The twin of `search.tabu.pick`, for a tabu step that is otherwise the definition.
+"""The CPU form of `search.tabu.pick`, for a tabu step that is otherwise the definition.
 
 XLA fuses all that leads to a single reduction into it, which suits a GPU, but on a CPU leaves it
 scalar. Here the costs are computed first, and each minimum is taken in vectors.

@@ -1,4 +1,4 @@
-"""The twin of `search.walk` for any number of families, as regions need.
+"""The CPU form of `search.walk` for any number of families, as regions need.
 
 It has no cube to mask, so a try looks up the holders of all the candidates on its line.
 """

@@ -1,4 +1,4 @@
-"""The instance as the twins see it."""
+"""The instance as the CPU forms see it."""
 
 import functools
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""The twin of `search.tabu`. It makes the very same moves, but keeps scores between them."""
+"""The CPU form of `search.tabu`. It makes the very same moves, but keeps scores between them."""
 
 import functools
 from collections.abc import Callable
@@ -62,7 +62,7 @@ class TabuState(NamedTuple):
     changed_colours: jax.Array  # [] the colours that it lifted and placed, as `Tables.domain_bits`
 
 
-class _TwinMove(NamedTuple):
+class _Move(NamedTuple):
     cost: jax.Array  # `NO_MOVE` if the step passes; the cell then gets the colour that it has
     cell: jax.Array
     colour: jax.Array
@@ -146,7 +146,7 @@ def _score(
 
 def _plan(
     tables: Tables, terms: Terms, state: TabuState, seed: jax.Array, lines: int
-) -> tuple[TabuState, _TwinMove]:
+) -> tuple[TabuState, _Move]:
     """Refreshes the agenda and picks a best admissible move: a cell, then its colour.
 
     `lines` says how many entries of `state.changed` this kind of step uses.
@@ -173,7 +173,7 @@ def _plan(
     present = read(state.colouring.colours, cell)
     colour = choose(moves, draws.winner(ticket), present)
     until = state.iteration + 1 + tenure(salt, terms.alpha, agenda.size)
-    move = _TwinMove(choose(moves, cost, NO_MOVE), cell, colour, until)
+    move = _Move(choose(moves, cost, NO_MOVE), cell, colour, until)
     move, present = fence((move, present))
     colours = 1 << (present & 31) | 1 << (move.colour & 31)
     return state._replace(agenda=agenda, changed_colours=colours), move
@@ -195,14 +195,14 @@ def _change(
     )
 
 
-def _lone_holders(tables: Tables, state: TabuState, move: _TwinMove) -> list[jax.Array]:
+def _lone_holders(tables: Tables, state: TabuState, move: _Move) -> list[jax.Array]:
     """In the move's row and column, the one cell with its new colour; else the move's own cell."""
     found = [holders(tables, state.colouring, x, move.colour) for x in units_of(tables, move.cell)]
     return [choose((count == 1) & (move.cost < NO_MOVE), cell, move.cell) for count, cell in found]
 
 
 def _close_iteration(
-    tables: Tables, state: TabuState, move: _TwinMove, affected: list[jax.Array]
+    tables: Tables, state: TabuState, move: _Move, affected: list[jax.Array]
 ) -> TabuState:
     moved = move.cost < NO_MOVE
     agenda = state.agenda

@@ -1,4 +1,4 @@
-"""The twin of `search.walk`: the same rule, with draws of its own.
+"""The CPU form of `search.walk`: the same rule, with draws of its own.
 
 Bit masks of the free lines find all the candidates that a try may take in a few operations. After
 a swap it looks first at the two lines that were freed, because a new gain can only lie there.

@@ -22,7 +22,7 @@ from mpma_jax.search.schedule import Plan
 from mpma_jax.search.stages import Turn
 
 _CHUNK_SECONDS = 0.2
-_CHUNK_STEPS = 256  # for the array form; the twins start here, and follow the clock
+_CHUNK_STEPS = 256  # for the array form; the CPU forms start here, and follow the clock
 _CHUNKS_PER_INTERIM = 4
 _LEAST_STEP_SECONDS = 6e-5  # About twice a GPU's cost of launching a step's kernels.
 
@@ -50,7 +50,7 @@ class ChildMaker:
         self._config = config
         self._devices = devices
         self._block = layout.block
-        self._twins = layout.backend.twins
+        self._twins = layout.backend.cpu_forms
         self._may_narrow = devices.platform != "cpu" and layout.backend.widest_block is None
         self._stopwatch = stopwatch
         self._hooks = hooks

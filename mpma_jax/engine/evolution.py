@@ -66,14 +66,14 @@ class Evolution:
             self.layout = dataclasses.replace(self.layout, backend=backend)
             yield from self.run(state, limits)
         except CompileError as error:
-            if not self.layout.backend.twins:
+            if not self.layout.backend.cpu_forms:
                 raise
             cause = str(error).partition("\n")[0][:200]
             self._hooks.warn(
                 f"the CPU's tuned operators do not work with this JAX ({cause}); "
                 "going on with the array form, which is slower on a CPU"
             )
-            backend = self.layout.backend._replace(twins=False)
+            backend = self.layout.backend._replace(cpu_forms=False)
             self.layout = dataclasses.replace(self.layout, backend=backend)
             yield from self.run(state, limits)
 

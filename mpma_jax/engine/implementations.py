@@ -33,9 +33,9 @@ def _problem(reduction: Reduction, layout: Layout) -> Problem:
     if settings.user_operators:
         return build_public_problem(reduction, layout.sizes)
     forms: tuple[str, ...] = ()
-    if layout.backend.twins:
+    if layout.backend.cpu_forms:
         forms += ("walk" if settings.only_walks else "cpu",)
-    if not (layout.backend.twins and all(method.cpu for method in settings.methods)):
+    if not (layout.backend.cpu_forms and all(method.cpu for method in settings.methods)):
         forms += ("array",)
     return build_problem(reduction, layout.sizes, forms)
 
@@ -44,9 +44,9 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     """Puts the layout's implementation on the devices, and tells them how to compile it.
 
     Raises:
-        CompileError: The twins cannot be imported.
+        CompileError: The CPU forms cannot be imported.
     """
-    if not layout.backend.twins:
+    if not layout.backend.cpu_forms:
         devices.compiler_options = {}
         return devices.copy_to_all(ArrayOperators(_problem(reduction, layout)))
     try:
@@ -56,7 +56,7 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
     devices.compiler_options = scalar.NATIVE_OPTIONS
     if layout.is_brief:
         devices.compiler_options = scalar.NATIVE_OPTIONS | scalar.QUICK_OPTIONS
-    return devices.copy_to_all(operators.Twins(_problem(reduction, layout)))
+    return devices.copy_to_all(operators.CpuOperators(_problem(reduction, layout)))
 
 
 def check_implementation(name: str) -> str:
@@ -65,7 +65,7 @@ def check_implementation(name: str) -> str:
     return name
 
 
-def fault_of_twins(say: Callable[[str], object], pause: Callable[[], None]) -> str | None:
+def fault_of_cpu_forms(say: Callable[[str], object], pause: Callable[[], None]) -> str | None:
     """A warning, if `auto` must do without them. On an untested JAX this waits for a trial."""
     if {jax.__version__, jaxlib.__version__} <= set(TESTED_JAX):
         return None
@@ -79,8 +79,8 @@ def fault_of_twins(say: Callable[[str], object], pause: Callable[[], None]) -> s
     )
 
 
-def _may_use_twins() -> bool:
-    fault = fault_of_twins(lambda text: streams.say(f"mpma-jax: {text}"), lambda: None)
+def _may_use_cpu_forms() -> bool:
+    fault = fault_of_cpu_forms(lambda text: streams.say(f"mpma-jax: {text}"), lambda: None)
     if fault and fault not in _warned_of:
         _warned_of.add(fault)
         warnings.warn(fault, RuntimeWarning, stacklevel=2)
@@ -89,14 +89,15 @@ def _may_use_twins() -> bool:
 
 def with_operators(name: str, problem: Problem, function: Callable[[Operators], Tree]) -> Tree:
     """Calls a function with the named form, or with that of the platform it is compiled for."""
-    if check_implementation(name) == "auto" and not _may_use_twins():
+    if check_implementation(name) == "auto" and not _may_use_cpu_forms():
         name = "array"
     if name == "array" or jax.config.values["jax_disable_jit"]:
         return function(ArrayOperators(problem))
-    from mpma_jax.cpu.operators import Twins
+    from mpma_jax.cpu.operators import CpuOperators
 
     if name == "cpu":
-        return function(Twins(problem))
+        return function(CpuOperators(problem))
     return lax.platform_dependent(
-        cpu=lambda: function(Twins(problem)), default=lambda: function(ArrayOperators(problem))
+        cpu=lambda: function(CpuOperators(problem)),
+        default=lambda: function(ArrayOperators(problem)),
     )

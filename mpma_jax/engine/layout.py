@@ -30,7 +30,7 @@ class Backend(NamedTuple):
 
     devices: int = 1
     accelerator_bytes: int | None = None  # the memory of one device; None on a CPU
-    twins: bool = True
+    cpu_forms: bool = True
     widest_block: int | None = None  # children on each accelerator, if time is shorter than memory
 
 
@@ -64,7 +64,7 @@ class Layout:
     def _search_bytes(self) -> int:
         """One individual's local search, going in and coming out."""
         width, capacity, side, _, families = self.sizes
-        if self.backend.twins:
+        if self.backend.cpu_forms:
             return 4 * (3 * capacity + 24 * width + 12 * side**2)
         return 4 * (3 * capacity + 4 * families * width)
 
@@ -77,11 +77,11 @@ class Layout:
     @property
     def lanes(self) -> int:
         """A core makes children in multiples of this, and throws away any beyond its share."""
-        return self.settings.lanes if self.backend.twins else 1
+        return self.settings.lanes if self.backend.cpu_forms else 1
 
     def _most_on_a_core(self) -> int:
         settings = self.settings
-        if self.backend.devices == 1 and self.backend.twins and self.may_complete:
+        if self.backend.devices == 1 and self.backend.cpu_forms and self.may_complete:
             return self.lanes  # Any child may end the run, and no other device waits for a block.
         iterations = settings.iterations(self.num_open)
         moves = iterations["move"] + iterations["try"] / _TRIES_PER_MOVE
@@ -122,16 +122,16 @@ class Layout:
     def _memory(self) -> tuple[int, int]:
         """Generous estimates of the bytes needed on the host, and on each device."""
         (width, capacity, side, depth, families) = self.sizes
-        devices, _, twins, _ = self.backend
+        devices, _, cpu_forms, _ = self.backend
         tables = (1 + 4 * families) * capacity + 4 * width * side
-        if twins or self.settings.user_operators:
+        if cpu_forms or self.settings.user_operators:
             tables += side**3 + 4 * width * side
-        if not twins or self.settings.user_operators:
+        if not cpu_forms or self.settings.user_operators:
             tables += 4 * families * (width * (depth + side) + capacity)
         # Parents, children and their pool; on a device, also ranked and packed.
         individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
         at_once = self.block // devices
-        lanes = 2 * self.lanes if twins else at_once
+        lanes = 2 * self.lanes if cpu_forms else at_once
         working = at_once * self._search_bytes + lanes * self._belief_bytes
         return _RUNTIME_BYTES + 3 * tables + individuals, tables + individuals + working
 

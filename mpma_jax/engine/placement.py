@@ -1,4 +1,4 @@
-"""Whether a search belongs on a GPU that is there, or on the CPU's twins beside it.
+"""Whether a search belongs on a GPU that is there, or on the CPU beside it.
 
 A GPU gains from a wide population, and pays for every kernel in sequence. So a small population
 stays on the CPU, and any other goes to the side with the lower estimate. No GPU has checked the
@@ -22,9 +22,9 @@ from mpma_jax.problem.reduction import Reduction
 
 _KERNEL_SECONDS = 2e-6
 _BYTES_PER_SECOND = 1.5e12
-_A100 = Backend(1, 60 << 30, twins=False)
+_A100 = Backend(1, 60 << 30, cpu_forms=False)
 _SMALL_POPULATION = 32  # a single warp
-_SLOWDOWN_WITHOUT_TWIN = 60  # of the array form on a CPU
+_ARRAY_FORM_SLOWDOWN = 60  # of the array form on a CPU
 
 # Selection uses every child. Walks only race, and help each other less when nothing sets them
 # apart: 256 times as many need 1/16 of the tries after beliefs, and 1/4 without.
@@ -61,7 +61,7 @@ def turn_costs(reduction: Reduction) -> dict[str, TurnCost]:
     lines = families * reduction.num_open
     if reduction.instance.layers:
         try_seconds = 2e-7
-        move_seconds = 9e-7 * _SLOWDOWN_WITHOUT_TWIN
+        move_seconds = 9e-7 * _ARRAY_FORM_SLOWDOWN
     else:
         try_seconds = 7e-8
         move_seconds = 9e-7
@@ -112,8 +112,8 @@ def place(
     on_gpu = resumed or resolve(options, reduction, _A100)
     seconds = _cpu_seconds(on_cpu, reduction, cores), _gpu_seconds(on_gpu, reduction)
 
-    has_twin = not needs_whole_arrays(on_cpu, bool(reduction.instance.layers))
-    if on_gpu.pop <= _SMALL_POPULATION and has_twin:
+    has_cpu_form = not needs_whole_arrays(on_cpu, bool(reduction.instance.layers))
+    if on_gpu.pop <= _SMALL_POPULATION and has_cpu_form:
         return Placement(False, "the population is too small to fill the GPU", *seconds)
     cpu_seconds, gpu_seconds = seconds
     if gpu_seconds < cpu_seconds:

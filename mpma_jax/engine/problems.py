@@ -42,7 +42,7 @@ def _options(problem: Any) -> MoveTables:
 def build_problem(
     reduction: Reduction, sizes: Sizes, forms: tuple[str, ...] = ("array", "cpu")
 ) -> Problem:
-    """For "array", "cpu", the "walk" twin alone, or the sampler's "chain"."""
+    """For "array", "cpu", the "walk" CPU form alone, or the sampler's "chain"."""
     needs_options = "array" in forms or (sizes.families > 3 and "chain" not in forms)
     needs_members = needs_options or "chain" in forms
     colours, lines = reduction.candidates()

@@ -1,4 +1,4 @@
-"""Tries the twins in a child process, where an abort costs nothing, and remembers the answer.
+"""Tries the CPU forms in a child process, where an abort costs nothing, and remembers the answer.
 
 The child goes on after the run that started it has ended. So short runs get an answer too, in time.
 """

@@ -34,14 +34,14 @@ def recall(path: str | os.PathLike) -> str | None:
 def _answer_of(finder: str) -> str:
     try:
         return pkgutil.resolve_name(finder)() or PASSED
-    except (MemoryError, OSError):  # They say nothing about the twins.
+    except (MemoryError, OSError):  # They say nothing about the CPU forms.
         raise
     except Exception as error:
         return Failure.describe(error)[:_LONGEST_ANSWER]
 
 
 def _try_and_record(finder: str, path: str) -> str:
-    """If the twins crash or hang, Python's fault handler writes that into the answer's file."""
+    """If the CPU forms crash or hang, Python's fault handler writes that into the answer's file."""
     with contextlib.ExitStack() as watching:
         record = sys.stderr
         with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""What a trial runs: each twin beside the array form, as a caller and as the engine compile it."""
+"""What a trial runs: each CPU form beside the array form, as a caller and as the engine compile it."""
 
 import dataclasses
 import functools
@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mpma_jax.cpu.operators import Twins
+from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.devices import Devices
@@ -76,13 +76,13 @@ def _as_the_engine(function: Callable, problem: Problem) -> jax.Array:
 
 
 def _in_both_forms(operator: Callable, reduction: Reduction, run: Callable) -> list[np.ndarray]:
-    """The individuals that the twin makes, and then those of the array form."""
+    """The individuals that the CPU form makes, and then those of the array form."""
 
     def on_many(problem: Problem, form: Any) -> jax.Array:
         keys = jax.random.split(jax.random.key(0), _COUNT)
         return jax.vmap(functools.partial(operator, form(problem)))(keys)
 
-    programs = [functools.partial(on_many, form=form) for form in (Twins, ArrayOperators)]
+    programs = [functools.partial(on_many, form=form) for form in (CpuOperators, ArrayOperators)]
     return [np.asarray(run(program, _problem_of(reduction))) for program in programs]
 
 
@@ -91,23 +91,25 @@ def find_fault() -> str | None:
     plain = _example(12, given=79)
     boxed = _example(9, given=24, boxes="3x3")
 
-    twin, array = _in_both_forms(_search, plain, _as_a_caller)
-    if (twin != array).any():
+    cpu_form, array = _in_both_forms(_search, plain, _as_a_caller)
+    if (cpu_form != array).any():
         return "its tabu search made other moves than the array form"
 
-    forms = Twins(_problem_of(plain)), ArrayOperators(_problem_of(plain))
-    twin, array = [jax.jit(_distances)(form, array) for form in forms]
-    if (twin != array).any():
+    forms = CpuOperators(_problem_of(plain)), ArrayOperators(_problem_of(plain))
+    cpu_form, array = [jax.jit(_distances)(form, array) for form in forms]
+    if (cpu_form != array).any():
         return "its distances differ from the array form's"
 
-    twin, array = _in_both_forms(_cross, plain, _as_a_caller)
-    if (twin == array)[:, : plain.num_open].mean() < _LEAST_AGREEMENT:
+    cpu_form, array = _in_both_forms(_cross, plain, _as_a_caller)
+    if (cpu_form == array)[:, : plain.num_open].mean() < _LEAST_AGREEMENT:
         return "its beliefs differ from the array form's"
 
     for reduction, run in ((plain, _as_the_engine), (boxed, _as_a_caller)):
-        twin, array = _in_both_forms(_walk, reduction, run)
-        if not are_legal(reduction.instance, np.array([reduction.to_grid(each) for each in twin])):
+        cpu_form, array = _in_both_forms(_walk, reduction, run)
+        if not are_legal(
+            reduction.instance, np.array([reduction.to_grid(each) for each in cpu_form])
+        ):
             return "its walk made an illegal square"
-        if np.count_nonzero(array) - np.count_nonzero(twin) > _MOST_SHORTFALL * _COUNT:
+        if np.count_nonzero(array) - np.count_nonzero(cpu_form) > _MOST_SHORTFALL * _COUNT:
             return "its walk fell short of the array form's"
     return None

@@ -7,7 +7,7 @@ import jax
 from mpma_jax.engine import placement, startup
 from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.implementations import fault_of_twins
+from mpma_jax.engine.implementations import fault_of_cpu_forms
 from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import SearchState
@@ -62,13 +62,13 @@ def cpu_devices(options: Options) -> Devices:
     return startup.take_devices("cpu", options.cpu_devices, Cluster())
 
 
-def twins_work(link: Link, pause: Callable[[], None]) -> bool:
-    if fault := fault_of_twins(lambda text: link.send(Note(text)), pause):
+def cpu_forms_work(link: Link, pause: Callable[[], None]) -> bool:
+    if fault := fault_of_cpu_forms(lambda text: link.send(Note(text)), pause):
         link.send(Note(fault, is_warning=True))
     return fault is None
 
 
-def uses_twins(
+def uses_cpu_forms(
     link: Link, reduction: Reduction, options: Options, settings: Settings, devices: Devices
 ) -> bool:
     if devices.platform != "cpu" or options.implementation == "array":
@@ -83,4 +83,4 @@ def uses_twins(
         if devices.processes == 1:  # Those of a cluster can only stop together, so they sit it out.
             link.pause()
 
-    return twins_work(link, pause)
+    return cpu_forms_work(link, pause)

@@ -43,7 +43,7 @@ def replay_flags(known: Known, options: Options) -> str | None:
     if chosen is None or not has_names or not _can_start_alike(options):
         return None
     flags = [f"--{name}={shell.quoted(str(value))}" for name, value in chosen.items()]
-    # On another machine `auto` might choose the twins, which take another path.
+    # On another machine `auto` might choose the CPU forms, which take another path.
     if known.effort.implementation == "array":
         flags.append("--implementation=array")
     elif options.implementation != "auto":

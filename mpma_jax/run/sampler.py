@@ -137,7 +137,7 @@ class Sampler:
         if reduction.num_candidates > _CHAIN_CANDIDATES:
             return None
         from mpma_jax.engine.startup import default_settings
-        from mpma_jax.run.backend import cpu_devices, twins_work
+        from mpma_jax.run.backend import cpu_devices, cpu_forms_work
         from mpma_jax.sampling.mixing import NUM_STARTS, tune
         from mpma_jax.sampling.runner import Runner
 
@@ -146,7 +146,7 @@ class Sampler:
         with default_settings(), contextlib.ExitStack() as scope:
             devices = cpu_devices(self._options)
             scope.enter_context(devices.as_default())
-            runner = Runner(reduction, devices, twins_work(self._link, self._link.pause))
+            runner = Runner(reduction, devices, cpu_forms_work(self._link, self._link.pause))
             tuning = tune(runner, starts, seed, self._link.pause)
         return tuning and (runner, tuning)
 

@@ -69,7 +69,7 @@ def search(
     """Sends its `SearchState` after each block. Its defaults may be `as_if_on` more devices."""
     from mpma_jax.engine.evolution import Evolution
     from mpma_jax.engine.startup import default_settings, take_warnings
-    from mpma_jax.run.backend import choose_devices, uses_twins
+    from mpma_jax.run.backend import choose_devices, uses_cpu_forms
 
     def pause() -> None:
         send_effort()
@@ -82,7 +82,7 @@ def search(
             raise Stopped
 
     def send_effort() -> None:
-        form = "cpu" if evolution.layout.backend.twins else "array"
+        form = "cpu" if evolution.layout.backend.cpu_forms else "array"
         watch = evolution.stopwatch
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
         stage = COMPILING if devices.is_compiling else watch.stage
@@ -96,9 +96,9 @@ def search(
         for warning in take_warnings():
             link.send(Note(warning, is_warning=True))
         scope.enter_context(devices.as_default())
-        twins = uses_twins(link, reduction, options, state.settings, devices)
-        twins = not devices.any_process(not twins)
-        backend = Backend(devices.count, devices.accelerator_bytes(), twins)
+        cpu_forms = uses_cpu_forms(link, reduction, options, state.settings, devices)
+        cpu_forms = not devices.any_process(not cpu_forms)
+        backend = Backend(devices.count, devices.accelerator_bytes(), cpu_forms)
         settings = resolve(options, reduction, backend._replace(devices=as_if_on or devices.count))
         # Those of the state have been traced already, unless the population has changed.
         traced: dict[str, Any] = state.settings.user_operators

@@ -45,7 +45,7 @@ _SWEEPS_PER_ROUND = 8  # between two steps of fading
 
 
 class Propagation(NamedTuple):
-    """The functions of `search.propagation`, or their twins."""
+    """The functions of `search.propagation`, or their CPU forms."""
 
     init: Callable[..., Beliefs] = propagation.init
     sweep: Callable[..., Beliefs] = propagation.sweep

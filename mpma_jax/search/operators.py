@@ -1,4 +1,4 @@
-"""The costly operators, applied to a block of individuals. `cpu/` has a twin of this class."""
+"""The costly operators, applied to a block of individuals. `cpu/` has a CPU form of this class."""
 
 from typing import Any, NamedTuple, Protocol
 

@@ -32,7 +32,7 @@ def crowding(
     """Who stands too close to some members of the current tile.
 
     Args:
-        distances: `distance.packed_distances`, or its twin.
+        distances: `distance.packed_distances`, or its CPU form.
         tiles: The ranked pool, in packed tiles.
         kept: [tiles, tile] who has been kept so far.
         current: The tile to decide.

@@ -40,7 +40,7 @@ def evolve(key, problem, config):
 
 
 def operate(key, problem, phi=0.5, form="cpu"):
-    """Every twin in one program, one of them twice."""
+    """Every CPU form in one program, one of them twice."""
     named, start = {"implementation": form}, mf.random_individual(key, problem)
     searched = mf.tabu_search(key, problem, start, moves=40, phi=phi, **named)
     child = mf.belief_crossover(key, problem, start, searched, sweeps=12, fading=True, **named)

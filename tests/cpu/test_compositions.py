@@ -1,4 +1,4 @@
-"""The twins inside a caller's program. Run these on a new JAX before adding it to `TESTED_JAX`."""
+"""The CPU forms inside a caller's program. Run these on a new JAX before adding it to `TESTED_JAX`."""
 
 import subprocess
 import sys

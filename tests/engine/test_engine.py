@@ -54,7 +54,7 @@ def test_both_forms_and_the_pure_step_agree_with_the_release(preset, tmp_path):
             )
 
 
-def test_a_twin_that_cannot_be_imported_gives_way(monkeypatch):
+def test_a_cpu_form_that_cannot_be_imported_gives_way(monkeypatch):
     monkeypatch.delattr("mpma_jax.cpu.operators")
     monkeypatch.setitem(sys.modules, "mpma_jax.cpu.operators", None)
     with pytest.warns(RuntimeWarning, match="array form"):
@@ -63,7 +63,7 @@ def test_a_twin_that_cannot_be_imported_gives_way(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_twin_that_cannot_be_compiled_gives_way(monkeypatch):
+def test_a_cpu_form_that_cannot_be_compiled_gives_way(monkeypatch):
     monkeypatch.setattr(scalar, "NATIVE_OPTIONS", {"an_option_that_is_gone": True})
     with pytest.warns(RuntimeWarning, match="an_option_that_is_gone"):
         result = solve(support.hard_instance(), preset="paper", **QUICK, **ALONE)
@@ -91,7 +91,7 @@ def test_an_accelerator_gets_equal_blocks_that_suit_its_memory():
     settings = resolve(Options(pop=12288), reduction)
 
     def layout(gibibytes):
-        return Layout.of(settings, reduction, Backend(1, int(gibibytes * 2**30), twins=False))
+        return Layout.of(settings, reduction, Backend(1, int(gibibytes * 2**30), cpu_forms=False))
 
     assert [layout(size).block for size in (30, 4, 2)] == [12288, 6144, 4096]
     layout(30).require_memory(2 << 30)
@@ -146,7 +146,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 @pytest.mark.parametrize("shape", [(50, 0.7), (50, 0.5), (50, 0.3), (100, 0.78)])
 def test_default_flags_waste_no_lane_on_any_number_of_devices(shape):
     reduction = reduce_instance(generate_instance("qc", *shape, 1))
-    for backend in [*map(Backend, range(1, 130)), Backend(3, 30 << 30, twins=False)]:
+    for backend in [*map(Backend, range(1, 130)), Backend(3, 30 << 30, cpu_forms=False)]:
         layout = Layout.of(resolve(Options(), reduction, backend), reduction, backend)
         share = -(-layout.block // backend.devices // layout.lanes) * layout.lanes
         made = -(-layout.settings.pop // layout.block) * share * backend.devices

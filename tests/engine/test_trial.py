@@ -1,4 +1,4 @@
-"""The twins' trial, on a JAX that is not listed."""
+"""The CPU forms' trial, on a JAX that is not listed."""
 
 import signal
 import subprocess
@@ -17,7 +17,7 @@ REAL = trial._FINDER
 FINDERS = """
 import os, time
 
-def with_a_broken_tabu_twin():
+def with_a_broken_tabu_cpu_form():
     from mpma_jax.cpu import tabu
     from mpma_jax.engine.trial_program import find_fault
     tabu.tabu_step = tabu.partial_step
@@ -56,7 +56,7 @@ def implementation(**flags):
 
 
 @pytest.mark.slow
-def test_twins_that_pass_are_used_and_not_tried_again(new_process, capsys):
+def test_cpu_forms_that_pass_are_used_and_not_tried_again(new_process, capsys):
     new_process(REAL)
     assert implementation(quiet=False) == "cpu"
     assert "trying the CPU's tuned operators" in capsys.readouterr().err
@@ -65,8 +65,8 @@ def test_twins_that_pass_are_used_and_not_tried_again(new_process, capsys):
 
 
 @pytest.mark.slow
-def test_a_twin_that_goes_wrong_fails(new_process):
-    new_process("finders:with_a_broken_tabu_twin")
+def test_a_cpu_form_that_goes_wrong_fails(new_process):
+    new_process("finders:with_a_broken_tabu_cpu_form")
     with pytest.warns(RuntimeWarning, match="other moves than the array form"):
         assert implementation() == "array"
 

@@ -115,16 +115,16 @@ def test_both_walks_stay_legal_and_get_within_a_cell_of_the_optimum(form, irregu
 
 
 def test_the_two_sweeps_agree_where_cells_are_in_no_region(irregular):
-    array, twin = (
+    array, cpu_form = (
         jax.jit(lambda x: x.neutral_messages(5.0))(support.operators(irregular, form))
         for form in ("array", "cpu")
     )
     count = int(mf.make_problem(irregular).first_candidate[-1])
-    np.testing.assert_allclose(twin[:, :count], array[:, :count], rtol=1e-3)
+    np.testing.assert_allclose(cpu_form[:, :count], array[:, :count], rtol=1e-3)
 
 
 @pytest.mark.slow
-def test_the_default_runs_on_the_twins_and_resumes(tmp_path):
+def test_the_default_runs_on_the_cpu_forms_and_resumes(tmp_path):
     instance = generate_instance("qwh", 16, 0.35, 1, boxes="4x4")
     options = {"highs": False, "devices": 1, "checkpoint": tmp_path / "run.ckpt"}
     result = solve(instance, plot=tmp_path / "a.png", **options)

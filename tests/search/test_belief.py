@@ -9,7 +9,7 @@ from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.cpu import belief as twins
+from mpma_jax.cpu import belief as cpu_forms
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
 from mpma_jax.engine.settings import Settings
 from mpma_jax.problem.instance import numbered_symbols
@@ -20,7 +20,7 @@ from mpma_jax.search.steering import PATIENT, QUICK, Steering, cap_of
 from tests import reference, support
 
 KEYS = jax.random.split(jax.random.key(0), 128)
-FORMS = {"array": belief.Propagation(), "whole": twins.WHOLE, "serial": twins.SERIAL}
+FORMS = {"array": belief.Propagation(), "whole": cpu_forms.WHOLE, "serial": cpu_forms.SERIAL}
 
 
 def tree_instance(rng, size=11):

@@ -5,7 +5,7 @@ import pytest
 from absl.testing import parameterized
 
 from mpma_jax import generate_instance
-from mpma_jax.cpu import distance as twin_distance
+from mpma_jax.cpu import distance as cpu_distance
 from mpma_jax.engine import layout as layouts
 from mpma_jax.engine.buckets import Sizes
 from mpma_jax.engine.devices import Devices
@@ -43,7 +43,7 @@ def survivors(update, pool, spacing):
 
 class OperatorTest(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
-    @parameterized.named_parameters(("array", distance), ("cpu", twin_distance))
+    @parameterized.named_parameters(("array", distance), ("cpu", cpu_distance))
     def test_packed_distances_are_hamming_distances(self, distance):
         individuals = np.random.default_rng(0).choice([0, 1, 128, 255], (9, WIDTH)).astype(np.uint8)
         packed = self.variant(lambda x: distance.pack(x, 8))(individuals)

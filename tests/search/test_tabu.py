@@ -157,7 +157,7 @@ class StepTest(chex.TestCase):
         assert not tabu.is_running(problem, state, terms)
 
 
-class TwinTest(chex.TestCase):
+class CpuFormTest(chex.TestCase):
     keys = jax.random.split(KEY, 3)
 
     def searches(self, operators, kind):
@@ -171,7 +171,7 @@ class TwinTest(chex.TestCase):
         ("tabu", INSTANCE), ("tabu", WIDE), ("partial", INSTANCE), ("repair", INSTANCE)
     )
     @pytest.mark.slow
-    def test_the_twin_makes_the_same_moves_wherever_it_is_cut(self, kind, instance):
+    def test_the_cpu_form_makes_the_same_moves_wherever_it_is_cut(self, kind, instance):
         rules, outcomes = Rules(330, 1.0 if kind == "partial" else 0.5), []
         for form, chunks in (("array", [350]), ("cpu", [1, 49, 300])):
             operators = support.operators(instance, form)
@@ -185,10 +185,12 @@ class TwinTest(chex.TestCase):
         chex.assert_trees_all_equal(*outcomes)
         assert not np.array_equal(*outcome.best[:2])
 
-    def test_the_twins_loop_copies_no_array(self):
-        twins = support.operators(INSTANCE, "cpu")
-        advance = jax.jit(type(twins).advance, static_argnums=1)
-        lowered = advance.lower(twins, TABU, self.keys, self.searches(twins, "tabu"), Rules(99), 9)
+    def test_the_cpu_forms_loop_copies_no_array(self):
+        cpu_forms = support.operators(INSTANCE, "cpu")
+        advance = jax.jit(type(cpu_forms).advance, static_argnums=1)
+        lowered = advance.lower(
+            cpu_forms, TABU, self.keys, self.searches(cpu_forms, "tabu"), Rules(99), 9
+        )
         text = lowered.compile().as_text()
         # The block's arrays have two dimensions. One individual's, in the loop, have one.
         assert re.search(r"s32\[\d{3,}\]\S* dynamic-update-slice\(", text)

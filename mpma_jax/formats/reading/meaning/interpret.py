@@ -85,13 +85,13 @@ def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> 
     return next(marker for marker in ("0", "-1", ".", "") if marker not in names)
 
 
-def _note_on_near_twins(names: tuple[str, ...], used_codes: set[int]) -> str | None:
+def _note_on_similar_names(names: tuple[str, ...], used_codes: set[int]) -> str | None:
     """Such as `A` beside `a`, or `Bo?` beside `Bo`."""
     used = {name for code, name in enumerate(names, 1) if code in used_codes}
     for name in sorted(used):
-        for twin in (name.lower(), name.strip("?!*(). ")):
-            if twin != name and twin in used:
-                return f"{name!r} and {twin!r} are taken as different symbols"
+        for other in (name.lower(), name.strip("?!*(). ")):
+            if other != name and other in used:
+                return f"{name!r} and {other!r} are taken as different symbols"
     return None
 
 
@@ -141,7 +141,7 @@ def interpret(table: Table, hints: Hints) -> Instance | Refusal:
         empty = canonical(markers[0])
     elif empty is None:
         empty = _default_marker(table, names, bool(choices))
-    notes = (marker_note, naming.note, _note_on_near_twins(names, set(codes.values())))
+    notes = (marker_note, naming.note, _note_on_similar_names(names, set(codes.values())))
     instance = caught(
         Instance,
         grid,
