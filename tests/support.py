@@ -17,8 +17,8 @@ from mpma_jax import functional as mf
 from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
-from mpma_jax.exact.findings import Link
 from mpma_jax.formats.reading import ReadingOptions, read_or_cut, read_with
+from mpma_jax.messages import Link
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search.operators import ArrayOperators

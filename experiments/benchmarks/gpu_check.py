@@ -34,7 +34,7 @@ flags.DEFINE_list("pops", None, "Populations (32,1024,12288; on a CPU, 32).", fl
 flags.DEFINE_boolean("tests", True, "Run the tests first.", flag_values=FLAGS)
 
 _ARRAY_TURNS = {"sweep": 64, "patient sweep": 64, "try": 1024, "move": 256}
-_TWIN_TURNS = {"sweep": 64, "patient sweep": 64, "try": 1 << 14, "move": 1 << 12}
+_CPU_TURNS = {"sweep": 64, "patient sweep": 64, "try": 1 << 14, "move": 1 << 12}
 
 
 def _operate(kind: str, turns: int, form: str, key: jax.Array, problem: mf.Problem) -> jax.Array:
@@ -60,7 +60,7 @@ def _best_seconds(function: Callable, *arguments: Any) -> float:
 def _turn_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
     """For the whole population. Two lengths of run cancel what is not in the loop."""
     keys = jax.random.split(jax.random.key(0), pop)
-    turns = (_TWIN_TURNS if form == "cpu" else _ARRAY_TURNS)[kind]
+    turns = (_CPU_TURNS if form == "cpu" else _ARRAY_TURNS)[kind]
     seconds = []
     for count in (turns, 3 * turns):
         many = jax.vmap(functools.partial(_operate, kind, count, form), (0, None))

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.one import Answer, solve_entry
-from mpma_jax.exact.findings import Link, Stopped
 from mpma_jax.formats.reading import Cut
+from mpma_jax.messages import Link, Stopped
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import NeedsTheMachine, Share

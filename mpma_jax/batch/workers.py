@@ -13,8 +13,8 @@ from mpma_jax.batch.entries import Entry, has_plain_reading
 from mpma_jax.batch.no_square import NoSquare
 from mpma_jax.batch.one import Answer
 from mpma_jax.batch.worker import CHUNK_SECONDS, Hard, Outcome, Several
-from mpma_jax.exact.findings import Ended, Failure
 from mpma_jax.formats.reading import ReadingOptions
+from mpma_jax.messages import Ended, Failure
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.child import ChildStrand
 from mpma_jax.run.options import Options

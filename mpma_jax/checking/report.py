@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from mpma_jax.checking.clash import audit_clash
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
-from mpma_jax.exact.findings import Completions, Link, NoMore
 from mpma_jax.exact.verdict import SAMPLING, UNCERTIFIED, UNIMPROVED, Answers, claims
+from mpma_jax.messages import Completions, Link, NoMore
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance

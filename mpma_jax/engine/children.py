@@ -50,7 +50,7 @@ class ChildMaker:
         self._config = config
         self._devices = devices
         self._block = layout.block
-        self._twins = layout.backend.cpu_forms
+        self._has_cpu_forms = layout.backend.cpu_forms
         self._may_narrow = devices.platform != "cpu" and layout.backend.widest_block is None
         self._stopwatch = stopwatch
         self._hooks = hooks
@@ -63,7 +63,7 @@ class ChildMaker:
         self._breeding = functools.lru_cache(8)(self._prepare_breeding)
 
     def _counted(self, stage: Callable, split: tuple, counts: dict, **statics: Any) -> Callable:
-        if not self._twins:
+        if not self._has_cpu_forms:
             return self._program(stage, split, **statics, **counts)
         traced = {name: np.int32(count) for name, count in counts.items()}
         return functools.partial(self._program(stage, split, **statics), **traced)
@@ -144,7 +144,9 @@ class ChildMaker:
                     break
                 if chunk == 2 and self._may_narrow:  # The first chunk may have compiled.
                     self._check_pace((time.perf_counter() - began) / steps, rules.iterations)
-                if self._twins:  # The clock sizes the chunks; a search is the same wherever cut.
+                if (
+                    self._has_cpu_forms
+                ):  # The clock sizes the chunks; a search is the same wherever cut.
                     growth = min(8.0, _CHUNK_SECONDS / (time.perf_counter() - began))
                     self._chunk_steps[number] = min(max(16, int(steps * growth)), rules.iterations)
                 if chunk % _CHUNKS_PER_INTERIM == 0:

@@ -22,7 +22,7 @@ from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.source_lines import place_of_error, return_of
 from mpma_jax.engine.startup import default_settings
 from mpma_jax.engine.user_operator import ARGUMENTS, Fingerprint, UserOperator
-from mpma_jax.exact.findings import Failure
+from mpma_jax.messages import Failure
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.problem import Problem
 from mpma_jax.system.children import PACKAGE_FOLDER

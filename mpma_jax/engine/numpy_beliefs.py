@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.exact.cover import Cover
-from mpma_jax.exact.findings import Interim, Link
 from mpma_jax.exact.warm_start import climb
+from mpma_jax.messages import Interim, Link
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search import steering
 

@@ -9,7 +9,7 @@ import os
 import pkgutil
 import sys
 
-from mpma_jax.exact.findings import Failure
+from mpma_jax.messages import Failure
 from mpma_jax.system.files import write_atomically
 from mpma_jax.system.locks import lock
 

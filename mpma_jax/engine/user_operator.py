@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from mpma_jax.engine.source_lines import definition_of, place_of_error
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Failure
+from mpma_jax.messages import Failure
 from mpma_jax.search.algorithm import Lazy
 
 ARGUMENTS = {

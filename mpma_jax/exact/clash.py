@@ -10,8 +10,8 @@ import numpy as np
 
 from mpma_jax.exact import sat
 from mpma_jax.exact.cover import Cover, first_lines, lines_through
-from mpma_jax.exact.findings import Clash, Link
 from mpma_jax.exact.warm_start import climb
+from mpma_jax.messages import Clash, Link
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import Reduction, reduce_instance

@@ -7,7 +7,7 @@ import numpy as np
 
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import Cover, usable_rows
-from mpma_jax.exact.findings import Duals, Link
+from mpma_jax.messages import Link
 from mpma_jax.problem.reduction import Reduction
 
 _Status = highspy.HighsModelStatus
@@ -84,7 +84,7 @@ def relax(link: Link, reduction: Reduction) -> None:
     np.maximum.at(shortfall, cover.lines_of[:, 0], _SCALE - weights[cover.lines_of].sum(1))
     shapes = [sizes.shape for sizes in cover.reduction.line_sizes]
     tables = np.split(weights + shortfall, np.cumsum([*map(math.prod, shapes)], dtype=int))
-    link.send(Duals(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes)))))
+    link.send(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes))))
 
 
 def unmet_needs(lines_of: np.ndarray, needs: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import pysolvers
 from pysat.solvers import Cadical195
 
 from mpma_jax.exact.cover import Cover
-from mpma_jax.exact.findings import Completions, Link, NoMore
+from mpma_jax.messages import Completions, Link, NoMore
 from mpma_jax.problem.reduction import Reduction
 
 _LONGEST_PAIRWISE = 16

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.exact.cover import Cover
-from mpma_jax.exact.findings import Link, Square
+from mpma_jax.messages import Link, Square
 from mpma_jax.problem.reduction import Reduction
 
 _UPHILL = 0.02

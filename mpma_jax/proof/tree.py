@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from mpma_jax.exact.certificate import tighten
-from mpma_jax.exact.findings import Bound, Link, Square
+from mpma_jax.messages import Bound, Link, Square
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.proof.branching import Pseudocosts
 from mpma_jax.proof.leaves import Fixings, PackingModel

@@ -12,7 +12,7 @@ from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Link, Note
+from mpma_jax.messages import Link, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.run.search import TRIAL, Effort

@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from typing import IO, Any
 
-from mpma_jax.exact.findings import Ended, Failure, Link, Stopped
+from mpma_jax.messages import Ended, Failure, Link, Stopped
 from mpma_jax.run.strand import Job, Strand
 from mpma_jax.system.children import Child, end_with_parent, take_pipes
 from mpma_jax.system.signals import blocking_stop_signals

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Ended, Interim
+from mpma_jax.messages import Ended, Interim
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance

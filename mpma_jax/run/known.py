@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mpma_jax import messages
 from mpma_jax.engine.state import Improvement, SearchState
-from mpma_jax.exact import findings as found
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound, tighten
 from mpma_jax.exact.counting import counting_certificate
 from mpma_jax.problem.legality import are_legal
@@ -64,13 +64,13 @@ class Known:
         self.was_resumed = start.is_resumed
         self.running: dict[Task, float] = {}
         self.ended: dict[Task, float] = {}  # by themselves
-        self.failures: dict[str, found.Failure] = {}
+        self.failures: dict[str, messages.Failure] = {}
         counting = counting_certificate(reduction)
         counted = self.instance.cells  # which needs no proof
         if counting.most_added < counted - self.instance.given:
             counted = proven_bound(self.instance, counting)
         self.claims = [Claim(counted, "counting", "start", counting)]
-        self.clash: found.Clash | None = None
+        self.clash: messages.Clash | None = None
 
         self.wanted_count = math.inf if solutions == 0 else solutions or 0
         self.from_sat = 0
@@ -108,7 +108,7 @@ class Known:
         return self.square if self._before_beliefs is None else self._before_beliefs
 
     @property
-    def fatal_failure(self) -> found.Failure | None:
+    def fatal_failure(self) -> messages.Failure | None:
         """One that ends the run."""
         return next((self.failures[x] for x in _INDISPENSABLE if x in self.failures), None)
 
@@ -155,7 +155,7 @@ class Known:
     def take(self, task: Task, finding: object, now: float) -> None:
         self._now = now
         try:
-            if isinstance(finding, found.Ended):
+            if isinstance(finding, messages.Ended):
                 self.ended[task] = now
             elif task.strand not in self.failures:
                 self._take(task.strand, finding)
@@ -173,45 +173,46 @@ class Known:
                 self._follow(finding)
             case Effort():
                 self.effort = finding
-            case found.Note(text, is_warning):
+            case messages.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
-            case found.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(
+            case messages.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(
                 self.interim
             ):
                 self.interim = self._checked(grid[None])[0]
                 self._interim_by = "interim" if strand == "search" else strand
                 self._interim_seconds = seconds
-            case found.Square(grid):
+            case messages.Square(grid):
                 self._offer(grid, strand)
-            case found.Completions(grids):
+            case messages.Completions(grids):
                 self._check_completions(grids)
                 self._offer(grids[0], strand, is_checked=True)
                 self._count(grids)
                 if strand == "sat":
                     self.from_sat += len(grids)
                     self.sat_spoke_at = self._now
-            case found.Draws(grids, sampling):
+            case messages.Draws(grids, sampling):
                 self._check_completions(grids)
                 if not self.draws:  # The square that showed there to be a completion is not fair.
                     self._adopt(grids[0].astype(np.int32), strand)
                 self.draws += len(grids)
                 self.sampling = sampling
                 self._listener.deliver(grids)
-            case found.NoMore(total):
+            case messages.NoMore(total):
                 self._total = total
                 if not total:
-                    self._take(strand, found.Bound(self.instance.cells - 1, "sat"))
-            case found.Bound(filled, proof):
+                    self._take(strand, messages.Bound(self.instance.cells - 1, "sat"))
+            case messages.Bound(filled, proof):
                 self.claims.append(Claim(tighten(self.instance, filled), proof, strand))
-            case found.Duals(duals):
-                self.claims.append(Claim(proven_bound(self.instance, duals), "lp", strand, duals))
-            case found.Clash(givens, shown_by):
+            case Certificate():
+                bound = proven_bound(self.instance, finding)
+                self.claims.append(Claim(bound, "lp", strand, finding))
+            case messages.Clash(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
                 self.clash = finding
                 proof = "sat" if shown_by == "sat" else "clash"
-                self._take(strand, found.Bound(self.instance.cells - 1, proof))
-            case found.Failure():
+                self._take(strand, messages.Bound(self.instance.cells - 1, proof))
+            case messages.Failure():
                 self._fail(strand, finding)
 
     def _checked(self, grids: np.ndarray) -> np.ndarray:
@@ -263,7 +264,7 @@ class Known:
             self.counted_at = self._now
             self._listener.deliver(grids[new[: self.count - before]])
 
-    def _fail(self, strand: str, failure: found.Failure) -> None:
+    def _fail(self, strand: str, failure: messages.Failure) -> None:
         is_news = strand not in self.failures
         if is_news and strand not in _INDISPENSABLE:
             self._listener.warn(
@@ -278,4 +279,4 @@ class Known:
             self.clash = None
         if strand == "sat":
             self._total = math.inf
-        self._fail(strand, found.Failure(cause))
+        self._fail(strand, messages.Failure(cause))

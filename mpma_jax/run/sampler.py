@@ -16,8 +16,8 @@ import numpy as np
 
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits
-from mpma_jax.exact.findings import Completions, Draws, Link, NoMore, Note
 from mpma_jax.exact.sat import list_completions
+from mpma_jax.messages import Completions, Draws, Link, NoMore, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.run.search import search_afresh

@@ -13,7 +13,7 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.exact.findings import Completions, Interim, Link, Note, Stopped
+from mpma_jax.messages import Completions, Interim, Link, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options

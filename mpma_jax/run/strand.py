@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.exact.findings import Ended, Failure, Link, Stopped
+from mpma_jax.messages import Ended, Failure, Link, Stopped
 
 _MOST_WAITING = 32  # findings; then the job waits too
 _REST_FACTOR = 8  # times as long as it has worked

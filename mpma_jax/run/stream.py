@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.exact.findings import Failure, Link
 from mpma_jax.formats.writing.values import own_values
+from mpma_jax.messages import Failure, Link
 from mpma_jax.run.conductor import Run
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.strand import Strand

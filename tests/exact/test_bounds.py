@@ -9,7 +9,7 @@ from mpma_jax.checking.report import audit_report
 from mpma_jax.exact import highs
 from mpma_jax.exact.certificate import proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
-from mpma_jax.exact.findings import Bound, Square
+from mpma_jax.messages import Bound, Square
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.proof import tree
@@ -36,7 +36,7 @@ def test_optimum_is_within_every_bound(regions):
         assert not find_obstacle(reduction) or best < instance.cells
         if reduction.num_open:
             (duals,) = findings(highs.relax, reduction)
-            relaxed = proven_bound(instance, duals.certificate)
+            relaxed = proven_bound(instance, duals)
             assert best <= relaxed <= counted
             improved += relaxed < counted
             found = findings(tree.prove, reduction, relaxed)
@@ -62,7 +62,7 @@ def test_the_lp_is_precise_enough_to_round_down(name, bound):
     """The first has the value 2384.9993."""
     instance = read_instance(name)
     (duals,) = findings(highs.relax, reduce_instance(instance))
-    assert proven_bound(instance, duals.certificate) == bound
+    assert proven_bound(instance, duals) == bound
 
 
 def test_optimal_is_not_claimed_without_a_proof():

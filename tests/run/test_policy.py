@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from mpma_jax import generate_instance, read_instance
-from mpma_jax.exact import findings as found
+from mpma_jax import generate_instance, messages, read_instance
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import policy as rules
@@ -37,7 +36,7 @@ def test_a_small_problem_meets_each_exact_solver_before_the_search():
     scene, proof = Scene(GRID), rules.BRANCH_AND_BOUND
     for task in (rules.SHORT_WALK, rules.SHORT_SAT, rules.LONG_WALK, rules.LP):
         assert (scene.at(1).wanted(), scene.at(1).stop_reason()) == ({task}, None)
-        scene.hear(task, found.Ended(), at=1)
+        scene.hear(task, messages.Ended(), at=1)
     scene.known.began(proof, 1)
     assert (scene.at(2).wanted(), scene.at(7).wanted()) == ({proof}, {proof, rules.SEARCH})
     assert scene.at(60).stop_reason() == "time_limit"
@@ -55,7 +54,7 @@ def test_the_lp_joins_a_large_search_later_and_lingers_after_it():
 
 def test_a_refutation_waits_for_a_certificate():
     scene = Scene(support.hard_instance(), preset="paper")
-    scene.hear(rules.SHORT_SAT, found.Bound(scene.known.filled, "sat"))
+    scene.hear(rules.SHORT_SAT, messages.Bound(scene.known.filled, "sat"))
     assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.LP})
     assert scene.at(60).stop_reason() == "optimal"
 
@@ -64,14 +63,14 @@ def test_a_refutation_waits_for_a_certificate():
 @pytest.mark.parametrize(
     ("task", "lie"),
     [
-        (rules.BRANCH_AND_BOUND, found.Bound(8, "branch_and_bound")),
-        (rules.SHORT_SAT, found.NoMore(0)),
-        (rules.EXPLAINER, found.Clash(np.array(GRID) > 0, "sat")),
+        (rules.BRANCH_AND_BOUND, messages.Bound(8, "branch_and_bound")),
+        (rules.SHORT_SAT, messages.NoMore(0)),
+        (rules.EXPLAINER, messages.Clash(np.array(GRID) > 0, "sat")),
     ],
 )
 def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
     scene = Scene(GRID)
-    for speaker, finding in [(task, lie), (rules.LONG_WALK, found.Square(FULL))][::order]:
+    for speaker, finding in [(task, lie), (rules.LONG_WALK, messages.Square(FULL))][::order]:
         scene.hear(speaker, finding)
     assert (scene.known.claim.bound, scene.known.filled, scene.known.clash) == (9, 9, None)
     (warning,) = scene.warnings
@@ -82,11 +81,11 @@ def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
 @pytest.mark.parametrize(
     "lie",
     [
-        found.Square(np.ones((3, 3), int)),
-        found.Square(FULL[::-1, ::-1].T[[1, 0, 2]]),
-        found.Completions(np.array([GRID])),
-        found.Duals(Certificate(1, (np.zeros((3, 3), int),) * 3)),
-        found.Clash(np.ones((3, 3), bool), "sat"),
+        messages.Square(np.ones((3, 3), int)),
+        messages.Square(FULL[::-1, ::-1].T[[1, 0, 2]]),
+        messages.Completions(np.array([GRID])),
+        Certificate(1, (np.zeros((3, 3), int),) * 3),
+        messages.Clash(np.ones((3, 3), bool), "sat"),
     ],
 )
 def test_a_finding_that_fails_its_check_changes_nothing(lie):
@@ -98,32 +97,32 @@ def test_a_finding_that_fails_its_check_changes_nothing(lie):
 
 def test_a_count_that_another_completion_contradicts_is_dropped():
     scene = Scene(GRID, solutions=5)
-    scene.hear(rules.SHORT_SAT, found.Completions(FULL[None]), found.NoMore(1))
+    scene.hear(rules.SHORT_SAT, messages.Completions(FULL[None]), messages.NoMore(1))
     assert scene.known.has_all
-    scene.hear(rules.RESEEDED_SEARCH, found.Completions(np.stack([FULL, FULL[::-1]])))
+    scene.hear(rules.RESEEDED_SEARCH, messages.Completions(np.stack([FULL, FULL[::-1]])))
     assert (scene.known.count, scene.known.has_all, len(scene.warnings)) == (2, False, 1)
 
 
 @pytest.mark.parametrize(("shown_by", "source"), [("sat", "sat"), ("lp", "clash")])
 def test_a_clash_is_credited_to_what_showed_it(shown_by, source):
     scene = Scene(GRID, explain=True)
-    scene.hear(rules.EXPLAINER, found.Clash(np.array(GRID) > 0, shown_by))
+    scene.hear(rules.EXPLAINER, messages.Clash(np.array(GRID) > 0, shown_by))
     report = build_report(scene.known, scene.options, "time_limit", 0)
     assert (report["clash_by"], report["bound_source"]) == (shown_by, source)
 
 
 def test_under_proof_a_trusted_bound_does_not_end_the_run():
     scene = Scene(support.hard_instance(), preset="paper", proof="a.vipr")
-    scene.hear(rules.SHORT_SAT, found.Bound(scene.known.filled, "sat"))
-    scene.hear(rules.LP, found.Ended())
+    scene.hear(rules.SHORT_SAT, messages.Bound(scene.known.filled, "sat"))
+    scene.hear(rules.LP, messages.Ended())
     assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.BRANCH_AND_BOUND})
-    scene.hear(rules.BRANCH_AND_BOUND, found.Bound(scene.known.filled, "vipr"))
+    scene.hear(rules.BRANCH_AND_BOUND, messages.Bound(scene.known.filled, "vipr"))
     assert (scene.at(0).stop_reason(), scene.known.claim.source) == ("optimal", "vipr")
 
 
 def test_the_lp_comes_sooner_where_counting_shows_a_hole():
     with_holes, without = (Scene(generate_instance(x, 40, 0.68, 1)) for x in ("qc", "qwh"))
     for scene in (with_holes, without):
-        scene.hear(rules.SHORT_SAT, found.Ended())
+        scene.hear(rules.SHORT_SAT, messages.Ended())
     assert with_holes.at(0.5).wanted() == {rules.SEARCH, rules.LP}
     assert without.at(0.5).wanted() == {rules.SEARCH}

@@ -18,7 +18,7 @@ from tests import support
 ROTA = support.ROOT / "examples" / "rota.csv"
 MISFITS = """
 import os, time
-from mpma_jax.exact.findings import Bound, Clash, Square
+from mpma_jax.messages import Bound, Clash, Square
 
 def be_killed(link, reduction):
     link.send(Clash(reduction.instance.grid > 0, "sat"))

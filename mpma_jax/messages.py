@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.exact.certificate import Certificate
-
 
 @dataclass(frozen=True)
 class Square:
@@ -42,11 +40,6 @@ class NoMore:
 class Bound:
     filled: int
     proof: str  # a key of `verdict.REASONS`
-
-
-@dataclass(frozen=True)
-class Duals:
-    certificate: Certificate
 
 
 @dataclass(frozen=True)
