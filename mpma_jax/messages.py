@@ -1,4 +1,4 @@
-"""All that a job may tell the run that started it. A job is a function `(link, ...) -> None`."""
+"""All that a job may tell the run that started it. A job is a function `(channel, ...) -> None`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -68,13 +68,13 @@ class Failure:
 
 @dataclass(frozen=True)
 class Ended:
-    """The last finding of every job."""
+    """The last message of every job."""
 
 
 class Stopped(Exception):
     """Unwinds a job that is no longer wanted."""
 
 
-class Link(NamedTuple):
+class Channel(NamedTuple):
     send: Callable[[Any], None]
     pause: Callable[[], None] = lambda: None  # A job calls it often. It may raise `Stopped`.

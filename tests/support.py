@@ -18,7 +18,7 @@ from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
 from mpma_jax.formats.reading import ReadingOptions, read_or_cut, read_with
-from mpma_jax.messages import Link
+from mpma_jax.messages import Channel
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search.operators import ArrayOperators
@@ -70,8 +70,8 @@ def slow(*values):
     return [pytest.param(value, marks=pytest.mark.slow) for value in values]
 
 
-def findings(job, *arguments):
-    job(Link((sent := []).append), *arguments)
+def messages_of(job, *arguments):
+    job(Channel((sent := []).append), *arguments)
     return sent
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.formats.reading import Cut
-from mpma_jax.messages import Link, Stopped
+from mpma_jax.messages import Channel, Stopped
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.share import NeedsTheMachine, Share
@@ -35,12 +35,12 @@ class Several:
 Outcome = Answer | Hard | Several
 
 
-def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Outcome:
+def _attempt(channel: Channel, entry: Entry, options: Options, share: Share) -> Outcome:
     interrupt = Interrupt()
 
     def watch(_: Progress) -> None:
         try:
-            link.pause()
+            channel.pause()
         except Stopped:
             interrupt.request()
 
@@ -54,13 +54,13 @@ def _attempt(link: Link, entry: Entry, options: Options, share: Share) -> Outcom
 
 
 def solve_chunk(
-    link: Link, entries: list[Entry], options: Options, share: Share, folder: str
+    channel: Channel, entries: list[Entry], options: Options, share: Share, folder: str
 ) -> None:
     """Sends an outcome for each entry. If they are slow, it leaves the rest to other workers."""
     deadline = time.monotonic() + 2 * CHUNK_SECONDS
     with contextlib.chdir(folder):  # Windows could not remove a folder that an idle worker is in.
         for entry in entries:
-            link.pause()
-            link.send(_attempt(link, entry, options, share))
+            channel.pause()
+            channel.send(_attempt(channel, entry, options, share))
             if time.monotonic() > deadline:
                 return

@@ -97,30 +97,30 @@ class Workers:
         """Puts what has come into its slots."""
         self._news.clear()
         for strand, chunk in list(self._busy.items()):
-            for finding in strand.take():
-                if isinstance(finding, Ended):
+            for message in strand.take():
+                if isinstance(message, Ended):
                     strand.stop(_PATIENCE_SECONDS)
                     for slot in self._busy.pop(strand):
                         slot.is_taken = False
                 elif chunk:
-                    self._record(chunk.popleft(), finding)
+                    self._record(chunk.popleft(), message)
 
-    def _record(self, slot: Slot, finding: Outcome | Failure) -> None:
-        if isinstance(finding, Failure):
-            finding = Answer(NoSquare(slot.entry.name, f"failed: {finding.cause}"))
-        slot.outcome = finding
-        if not isinstance(finding, Answer):
+    def _record(self, slot: Slot, message: Outcome | Failure) -> None:
+        if isinstance(message, Failure):
+            message = Answer(NoSquare(slot.entry.name, f"failed: {message.cause}"))
+        slot.outcome = message
+        if not isinstance(message, Answer):
             return
         slot.answered_at = time.monotonic()
-        if isinstance(finding.result, NoSquare):
+        if isinstance(message.result, NoSquare):
             return
         # On Windows's coarse clock, a short run takes no time at all.
-        seconds = max(finding.result.report["seconds"], CHUNK_SECONDS / _LARGEST_CHUNK)
+        seconds = max(message.result.report["seconds"], CHUNK_SECONDS / _LARGEST_CHUNK)
         fitting = 1 + int(CHUNK_SECONDS / seconds)
         self.chunk_size = min(2 * self.chunk_size, fitting, _LARGEST_CHUNK)
         if isinstance(slot.entry.content, Instance):  # It gets its own objects back.
-            result = dataclasses.replace(finding.result, instance=slot.entry.content)
-            slot.outcome = finding._replace(result=result)
+            result = dataclasses.replace(message.result, instance=slot.entry.content)
+            slot.outcome = message._replace(result=result)
 
     def stop(self) -> None:
         """What a worker has found by then is kept, unless it has to be killed."""
@@ -130,6 +130,6 @@ class Workers:
         while self._busy:
             strand, chunk = self._busy.popitem()
             strand.stop(max(0, deadline - time.monotonic()))
-            for finding in strand.take():
-                if isinstance(finding, Answer | Hard | Several):
-                    self._record(chunk.popleft(), finding)
+            for message in strand.take():
+                if isinstance(message, Answer | Hard | Several):
+                    self._record(chunk.popleft(), message)

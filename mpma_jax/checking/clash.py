@@ -82,21 +82,21 @@ def _check(report: dict[str, Any], instance: Instance) -> str:
         restricted = _named_restrictions(report["clash_restrictions"], restricted_cells(alone))
         alone = restricted_to(alone, restricted)
 
-    finding = "the clash alone prevents a completion, by counting"
+    conclusion = "the clash alone prevents a completion, by counting"
     if proven_bound(alone, counting_certificate(reduce_instance(alone))) >= alone.cells:
         completable = decide(alone, alone.grid, _ROUNDS).completable
         if completable is None:
             return "the clash is too hard to solve again, and is NOT checked"
         if completable:
             raise _FalseClash("the givens of the clash can be completed")
-        finding = "the clash alone prevents a completion, by a fresh exact solve"
+        conclusion = "the clash alone prevents a completion, by a fresh exact solve"
     if not report.get("clash_minimal"):
-        return finding
+        return conclusion
 
     parts = "givens and restrictions" if restricted.any() else "givens"
     if _is_each_needed(alone, givens, restricted):
-        return f"{finding}, and each of its {parts} is needed"
-    return f"{finding}; that each of its {parts} is needed is NOT checked"
+        return f"{conclusion}, and each of its {parts} is needed"
+    return f"{conclusion}; that each of its {parts} is needed is NOT checked"
 
 
 def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:

@@ -8,7 +8,7 @@ from mpma_jax.checking.clash import audit_clash
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.verdict import SAMPLING, UNCERTIFIED, UNIMPROVED, Answers, claims
-from mpma_jax.messages import Completions, Link, NoMore
+from mpma_jax.messages import Channel, Completions, NoMore
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.problem.reduction import Reduction, reduce_instance
@@ -120,13 +120,13 @@ def _false_count(count: int, reduction: Reduction) -> Iterator[str]:
 
     if count >= _MOST_RECOUNTED or not is_listable(reduction):
         return
-    findings: list[Any] = []
-    list_completions(Link(findings.append), reduction, 0, count + 1, _RECOUNT_CONFLICTS)
-    seen = sum(len(each.grids) for each in findings if isinstance(each, Completions))
+    received: list[Any] = []
+    list_completions(Channel(received.append), reduction, 0, count + 1, _RECOUNT_CONFLICTS)
+    seen = sum(len(each.grids) for each in received if isinstance(each, Completions))
     claim = f"the report says that there are exactly {count} completions"
     if seen > count:
         yield f"{claim}, but a search finds another"
-    elif seen < count and NoMore(seen) in findings:
+    elif seen < count and NoMore(seen) in received:
         yield f"{claim}, but a search finds only {seen}"
 
 

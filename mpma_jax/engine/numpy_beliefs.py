@@ -10,7 +10,7 @@ import numpy as np
 
 from mpma_jax.exact.cover import Cover
 from mpma_jax.exact.warm_start import climb
-from mpma_jax.messages import Interim, Link
+from mpma_jax.messages import Channel, Interim
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search import steering
 
@@ -81,7 +81,7 @@ def child(
     return _take_greedily(lines, math.prod(beliefs.messages, start=beliefs.weights))
 
 
-def send_children(link: Link, reduction: Reduction, seed: int, numbers: range) -> None:
+def send_children(channel: Channel, reduction: Reduction, seed: int, numbers: range) -> None:
     """Sends the children with these numbers. Number 0 is quick, and each has twice the sweeps.
 
     Each is sent as it is, and then again after a short walk.
@@ -89,8 +89,8 @@ def send_children(link: Link, reduction: Reduction, seed: int, numbers: range) -
     _, lines = reduction.candidates()
     sweeps = int(np.clip(_FIRST_WORK // reduction.num_candidates, *_FIRST_SWEEPS))
     for number in numbers:
-        taken = child(lines, sweeps << number, np.random.default_rng([seed, number]), link.pause)
+        taken = child(lines, sweeps << number, np.random.default_rng([seed, number]), channel.pause)
         square = reduction.square_of(np.array(taken))
-        link.send(Interim(square))
-        walked = climb(Cover(reduction), square, square.size, _WALK_TRIES, seed, link.pause)
-        link.send(Interim(walked))
+        channel.send(Interim(square))
+        walked = climb(Cover(reduction), square, square.size, _WALK_TRIES, seed, channel.pause)
+        channel.send(Interim(walked))

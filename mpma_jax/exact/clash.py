@@ -11,7 +11,7 @@ import numpy as np
 from mpma_jax.exact import sat
 from mpma_jax.exact.cover import Cover, first_lines, lines_through
 from mpma_jax.exact.warm_start import climb
-from mpma_jax.messages import Clash, Link
+from mpma_jax.messages import Channel, Clash
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import Reduction, reduce_instance
@@ -154,7 +154,7 @@ def _fewer_restrictions(
             runs.append((run, rounds + 1))
 
 
-def explain(link: Link, reduction: Reduction) -> None:
+def explain(channel: Channel, reduction: Reduction) -> None:
     """Sends ever smaller clashes, until one has no given, and then no restriction, to spare."""
     instance = reduction.instance
     completable, clash, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
@@ -163,7 +163,7 @@ def explain(link: Link, reduction: Reduction) -> None:
 
     def send(restricted: np.ndarray | None = None, is_minimal: bool = False) -> None:
         cells = restricted_cells(only(instance, clash)) if restricted is None else restricted
-        link.send(Clash(clash, shown_by, is_minimal, cells))
+        channel.send(Clash(clash, shown_by, is_minimal, cells))
 
     send()
     is_needed = np.zeros_like(clash)
@@ -173,13 +173,13 @@ def explain(link: Link, reduction: Reduction) -> None:
     while (doubtful := clash & ~is_needed).any():
         rounds += 1
         for cell, decision in drop_each(instance, clash, doubtful, rounds):
-            link.pause()
+            channel.pause()
             is_needed[cell] = bool(decision.completable)
             if decision.completable is False:
                 clash = decision.clash
                 shown_by = decision.shown_by
                 send()
-    for restricted, shown_by in _fewer_restrictions(only(instance, clash), link.pause):  # noqa: B007
+    for restricted, shown_by in _fewer_restrictions(only(instance, clash), channel.pause):  # noqa: B007
         send(restricted)
     send(restricted, is_minimal=True)
 

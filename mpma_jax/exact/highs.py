@@ -7,7 +7,7 @@ import numpy as np
 
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.exact.cover import Cover, usable_rows
-from mpma_jax.messages import Link
+from mpma_jax.messages import Channel
 from mpma_jax.problem.reduction import Reduction
 
 _Status = highspy.HighsModelStatus
@@ -67,7 +67,7 @@ def run(solver: highspy.Highs, *usable: highspy.HighsModelStatus) -> highspy.Hig
     return status
 
 
-def relax(link: Link, reduction: Reduction) -> None:
+def relax(channel: Channel, reduction: Reduction) -> None:
     """Sends the LP's duals, scaled to integers and raised until every candidate is covered.
 
     The certificate is valid whatever HiGHS returns; an inexact solve only weakens it.
@@ -77,14 +77,14 @@ def relax(link: Link, reduction: Reduction) -> None:
     solver = load_model(rows, len(usable))
     set_options(solver, _RELAXATION_OPTIONS)
     run(solver, _Status.kUnknown, _Status.kIterationLimit)  # It may miss its tolerance.
-    link.pause()
+    channel.pause()
     duals = np.nan_to_num(np.abs(solver.getSolution().row_dual)).clip(0, 1)
     weights, shortfall = np.zeros((2, len(cover.sizes) + 1), np.int64)
     weights[usable] = np.ceil(np.resize(duals, len(usable)) * _SCALE)
     np.maximum.at(shortfall, cover.lines_of[:, 0], _SCALE - weights[cover.lines_of].sum(1))
     shapes = [sizes.shape for sizes in cover.reduction.line_sizes]
     tables = np.split(weights + shortfall, np.cumsum([*map(math.prod, shapes)], dtype=int))
-    link.send(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes))))
+    channel.send(Certificate(_SCALE, tuple(map(np.reshape, tables, shapes))))
 
 
 def unmet_needs(lines_of: np.ndarray, needs: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ import pysolvers
 from pysat.solvers import Cadical195
 
 from mpma_jax.exact.cover import Cover
-from mpma_jax.messages import Completions, Link, NoMore
+from mpma_jax.messages import Channel, Completions, NoMore
 from mpma_jax.problem.reduction import Reduction
 
 _LONGEST_PAIRWISE = 16
@@ -148,8 +148,10 @@ class _Listing:
     exact.
     """
 
-    def __init__(self, link: Link, reduction: Reduction, limit: float, conflicts: float) -> None:
-        self._link = link
+    def __init__(
+        self, channel: Channel, reduction: Reduction, limit: float, conflicts: float
+    ) -> None:
+        self._channel = channel
         self._limit = limit
         self._conflicts_left = conflicts
         self._cover = Cover(reduction)
@@ -173,7 +175,7 @@ class _Listing:
             if ending is _Ending.CROWDED:
                 parts += part.halves()
         self._send()
-        self._link.send(NoMore(self._found))
+        self._channel.send(NoMore(self._found))
 
     def _search(self, formula: _Formula, part: _Subspace, checks_for_more: bool) -> _Ending:
         """The part's blocking clauses hold only while its switch is assumed."""
@@ -212,13 +214,13 @@ class _Listing:
 
     def _send(self) -> None:
         if self._unsent:
-            self._link.send(Completions(self._cover.squares(np.array(self._unsent, int))))
+            self._channel.send(Completions(self._cover.squares(np.array(self._unsent, int))))
             self._unsent.clear()
-        self._link.pause()
+        self._channel.pause()
 
 
 def list_completions(
-    link: Link,
+    channel: Channel,
     reduction: Reduction,
     seed: int,
     limit: float,
@@ -231,7 +233,7 @@ def list_completions(
     It gives up after so many `conflicts`, or at once if forced moves leave more than
     `most_unforced` candidates. Unless it `checks_for_more`, it ends as soon as it has enough.
     """
-    listing = _Listing(link, reduction, limit, conflicts)
+    listing = _Listing(channel, reduction, limit, conflicts)
     if len(listing.unforced) <= most_unforced:
         listing.run(seed, checks_for_more)
 

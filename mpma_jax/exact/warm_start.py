@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.exact.cover import Cover
-from mpma_jax.messages import Link, Square
+from mpma_jax.messages import Channel, Square
 from mpma_jax.problem.reduction import Reduction
 
 _UPHILL = 0.02
@@ -59,6 +59,6 @@ def climb(
 
 
 def walk(
-    link: Link, reduction: Reduction, start: np.ndarray, goal: float, tries: int, seed: int
+    channel: Channel, reduction: Reduction, start: np.ndarray, goal: float, tries: int, seed: int
 ) -> None:
-    link.send(Square(climb(Cover(reduction), start, goal, tries, seed, link.pause)))
+    channel.send(Square(climb(Cover(reduction), start, goal, tries, seed, channel.pause)))

@@ -15,7 +15,7 @@ import numpy as np
 from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.keywords import plain
-from mpma_jax.messages import Link
+from mpma_jax.messages import Channel
 from mpma_jax.problem.generators import Watch, random_givens, random_latin_square
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
@@ -55,7 +55,7 @@ def _sampler(rules: _EmptyGrid) -> "Sampler":
         result = prepare(rules.empty, options, Listener()).solve(Interrupt())
         if not result.complete:
             raise InputError(f"no full square with these regions was found: {result.verdict}")
-    return Sampler(reduction, Options(), Link(lambda note: None))
+    return Sampler(reduction, Options(), Channel(lambda note: None))
 
 
 @functools.lru_cache(4)

@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from mpma_jax.exact.certificate import tighten
-from mpma_jax.messages import Bound, Link, Square
+from mpma_jax.messages import Bound, Channel, Square
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.proof.branching import Pseudocosts
 from mpma_jax.proof.leaves import Fixings, PackingModel
@@ -114,7 +114,11 @@ class _Tree:
                 self._turn.notify_all()
 
     def grow(
-        self, link: Link, goal: int, solvers: list[Relaxation], threads: concurrent.futures.Executor
+        self,
+        channel: Channel,
+        goal: int,
+        solvers: list[Relaxation],
+        threads: concurrent.futures.Executor,
     ) -> bool:
         """Whether at most `goal` cells can be added. If not, it has sent a square with more."""
         if self.branches < _WORTH_KEEPING:
@@ -123,12 +127,12 @@ class _Tree:
         self._waiting = [_Visit(self._root)]
         running = {threads.submit(self._work, solver, goal) for solver in solvers}
         while running:
-            link.pause()
+            channel.pause()
             done, running = concurrent.futures.wait(running, _POLL_SECONDS)
             for worker in done:
                 worker.result()
             while self._squares:
-                link.send(Square(self._squares.pop(0)))
+                channel.send(Square(self._squares.pop(0)))
         return self._most_added <= goal
 
     def nodes(self) -> Iterator[Leaf | Branch]:
@@ -153,7 +157,7 @@ def _below(visit: _Visit, outcome: LpOutcome | None) -> list[_Visit]:
 
 
 def prove(
-    link: Link, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
+    channel: Channel, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
 ) -> None:
     """Sends each bound below `bound`, after its proof is in the file, and at last a best square."""
     instance = reduction.instance
@@ -166,8 +170,8 @@ def prove(
         solvers = [Relaxation(model, tree.is_over) for _ in range(workers)]
         threads = ending.enter_context(concurrent.futures.ThreadPoolExecutor(workers))
         ending.callback(tree.is_over.set)
-        while tree.grow(link, goal := bound - 1 - instance.given, solvers, threads):
+        while tree.grow(channel, goal := bound - 1 - instance.given, solvers, threads):
             if path is not None:
-                write_proof(path, model, goal, tree.nodes(), tree.branches, link.pause)
+                write_proof(path, model, goal, tree.nodes(), tree.branches, channel.pause)
             bound = tighten(instance, bound - 1)
-            link.send(Bound(bound, "branch_and_bound" if path is None else "vipr"))
+            channel.send(Bound(bound, "branch_and_bound" if path is None else "vipr"))

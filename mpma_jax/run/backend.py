@@ -12,7 +12,7 @@ from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.state import SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.messages import Link, Note
+from mpma_jax.messages import Channel, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.run.search import TRIAL, Effort
@@ -62,14 +62,14 @@ def cpu_devices(options: Options) -> Devices:
     return startup.take_devices("cpu", options.cpu_devices, Cluster())
 
 
-def cpu_forms_work(link: Link, pause: Callable[[], None]) -> bool:
-    if fault := fault_of_cpu_forms(lambda text: link.send(Note(text)), pause):
-        link.send(Note(fault, is_warning=True))
+def cpu_forms_work(channel: Channel, pause: Callable[[], None]) -> bool:
+    if fault := fault_of_cpu_forms(lambda text: channel.send(Note(text)), pause):
+        channel.send(Note(fault, is_warning=True))
     return fault is None
 
 
 def uses_cpu_forms(
-    link: Link, reduction: Reduction, options: Options, settings: Settings, devices: Devices
+    channel: Channel, reduction: Reduction, options: Options, settings: Settings, devices: Devices
 ) -> bool:
     if devices.platform != "cpu" or options.implementation == "array":
         return False
@@ -79,8 +79,8 @@ def uses_cpu_forms(
         return True
 
     def pause() -> None:
-        link.send(Effort(stage=TRIAL))
+        channel.send(Effort(stage=TRIAL))
         if devices.processes == 1:  # Those of a cluster can only stop together, so they sit it out.
-            link.pause()
+            channel.pause()
 
-    return cpu_forms_work(link, pause)
+    return cpu_forms_work(channel, pause)

@@ -1,6 +1,6 @@
 """A strand whose job runs in a child process, which can be killed, and is otherwise used again.
 
-Jobs and findings travel as pickles over the child's own pipes, and are never stored. None, from
+Jobs and messages travel as pickles over the child's own pipes, and are never stored. None, from
 the parent, stops the job; from the child, it is a pause.
 """
 
@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from typing import IO, Any
 
-from mpma_jax.messages import Ended, Failure, Link, Stopped
+from mpma_jax.messages import Channel, Ended, Failure, Stopped
 from mpma_jax.run.strand import Job, Strand
 from mpma_jax.system.children import Child, end_with_parent, take_pipes
 from mpma_jax.system.signals import blocking_stop_signals
@@ -59,7 +59,7 @@ class ChildStrand(Strand):
     def __init__(self, job: Job, wake: Callable[[], None]) -> None:
         self._child: Child | None = None
         self._has_ended = False
-        super().__init__(lambda link: self._relay(link, job), wake)
+        super().__init__(lambda channel: self._relay(channel, job), wake)
 
     def _borrow(self) -> Child:
         with contextlib.suppress(IndexError):
@@ -73,21 +73,21 @@ class ChildStrand(Strand):
                 break
         return child
 
-    def _relay(self, link: Link, job: Job) -> None:
+    def _relay(self, channel: Channel, job: Job) -> None:
         child: Any = self._borrow()
         try:
             _write(child.stdin, job)
-            while not isinstance(finding := pickle.load(child.stdout), Ended):
+            while not isinstance(message := pickle.load(child.stdout), Ended):
                 try:
-                    if finding is None:
-                        link.pause()
+                    if message is None:
+                        channel.pause()
                     else:
-                        link.send(finding)
+                        channel.send(message)
                 except Stopped:
                     _write(child.stdin, None)
             self._has_ended = True
         except (OSError, EOFError, pickle.UnpicklingError):
-            link.send(Failure(child.last_words()))
+            channel.send(Failure(child.last_words()))
 
     def stop(self, patience: float) -> None:
         """A child that has not paused within `patience` is killed."""
@@ -105,10 +105,10 @@ class ChildStrand(Strand):
 
 def serve() -> None:
     """The child's side."""
-    requests, channel = take_pipes()
+    requests, replies = take_pipes()
     end_with_parent()
-    channel.write(_READY)
-    channel.flush()
+    replies.write(_READY)
+    replies.flush()
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     is_stopping = threading.Event()
     paused = 0.0
@@ -131,14 +131,14 @@ def serve() -> None:
             raise Stopped
         if time.monotonic() > paused + _PAUSE_SECONDS:
             paused = time.monotonic()
-            _write(channel, None)
+            _write(replies, None)
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
         try:
-            jobs.get()(Link(lambda finding: _write(channel, finding), pause))
+            jobs.get()(Channel(lambda message: _write(replies, message), pause))
         except Stopped:
             pass
         except Exception as error:
-            _write(channel, Failure(Failure.describe(error)))
-        _write(channel, Ended())
+            _write(replies, Failure(Failure.describe(error)))
+        _write(replies, Ended())

@@ -1,4 +1,4 @@
-"""One run: findings go from the strands to what is known, and the policy says what follows."""
+"""One run: messages go from the strands to what is known, and the policy says what follows."""
 
 import contextlib
 import threading
@@ -139,8 +139,8 @@ class Run:
             self._wake.clear()
             self._hold_clock_for_jax()
             for task, strand in self._strands.items():
-                for finding in strand.take():
-                    known.take(task, finding, self._now())
+                for message in strand.take():
+                    known.take(task, message, self._now())
             moment = self._policy()
             reason = moment.stop_reason()
             if not reason:
@@ -214,9 +214,9 @@ class Run:
             is_searching = self._known.effort.stage not in WAITING_FOR_JAX
             patience = _SEARCH_PATIENCE_SECONDS if is_searching else 0
             strand.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
-            for finding in strand.take():
-                if not isinstance(finding, Ended):  # It may be wanted again.
-                    self._known.take(task, finding, self._now())
+            for message in strand.take():
+                if not isinstance(message, Ended):  # It may be wanted again.
+                    self._known.take(task, message, self._now())
         else:
             strand.stop(_PATIENCE_SECONDS)
         self._known.stopped(task)

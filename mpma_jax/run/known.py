@@ -1,4 +1,4 @@
-"""What is known about an instance. It checks each finding, and starts or stops nothing."""
+"""What is known about an instance. It checks each message, and starts or stops nothing."""
 
 import hashlib
 import math
@@ -41,7 +41,7 @@ class Listener(NamedTuple):
 
 
 class _Fault(Exception):
-    """A finding that cannot be true."""
+    """A message that cannot be true."""
 
 
 class Known:
@@ -152,13 +152,13 @@ class Known:
             self._before_beliefs = self.square
         self._offer(self.interim, self._interim_by)
 
-    def take(self, task: Task, finding: object, now: float) -> None:
+    def take(self, task: Task, message: object, now: float) -> None:
         self._now = now
         try:
-            if isinstance(finding, messages.Ended):
+            if isinstance(message, messages.Ended):
                 self.ended[task] = now
             elif task.strand not in self.failures:
-                self._take(task.strand, finding)
+                self._take(task.strand, message)
         except (_Fault, InvalidCertificate) as fault:
             self._distrust(task.strand, str(fault))
         for claim in [each for each in self.claims if each.bound < self.filled]:
@@ -167,12 +167,12 @@ class Known:
         if self._different > self._total:
             self._distrust("sat", f"it counted {self._total} completions, but there are more")
 
-    def _take(self, strand: str, finding: object) -> None:
-        match finding:
+    def _take(self, strand: str, message: object) -> None:
+        match message:
             case SearchState():
-                self._follow(finding)
+                self._follow(message)
             case Effort():
-                self.effort = finding
+                self.effort = message
             case messages.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
             case messages.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(
@@ -204,16 +204,16 @@ class Known:
             case messages.Bound(filled, proof):
                 self.claims.append(Claim(tighten(self.instance, filled), proof, strand))
             case Certificate():
-                bound = proven_bound(self.instance, finding)
-                self.claims.append(Claim(bound, "lp", strand, finding))
+                bound = proven_bound(self.instance, message)
+                self.claims.append(Claim(bound, "lp", strand, message))
             case messages.Clash(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
-                self.clash = finding
+                self.clash = message
                 proof = "sat" if shown_by == "sat" else "clash"
                 self._take(strand, messages.Bound(self.instance.cells - 1, proof))
             case messages.Failure():
-                self._fail(strand, finding)
+                self._fail(strand, message)
 
     def _checked(self, grids: np.ndarray) -> np.ndarray:
         if not are_legal(self.instance, grids):

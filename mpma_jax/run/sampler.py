@@ -17,7 +17,7 @@ import numpy as np
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits
 from mpma_jax.exact.sat import list_completions
-from mpma_jax.messages import Completions, Draws, Link, NoMore, Note
+from mpma_jax.messages import Channel, Completions, Draws, NoMore, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.run.search import search_afresh
@@ -46,12 +46,12 @@ def _derived_seed(seed: int, number: int) -> int:
 
 def _ask_cadical(reduction: Reduction, seed: int, limit: int, pause: Pause) -> tuple[list, bool]:
     """Up to `limit` completions; and, if that is more than one, whether there is no other."""
-    findings: list[Any] = []
+    received: list[Any] = []
     conflicts = _SAT_WORK // max(reduction.num_candidates, 200)
-    link = Link(findings.append, pause)
-    list_completions(link, reduction, seed, limit, conflicts, _SAT_CANDIDATES, limit > 1)
-    grids = [grid for each in findings if isinstance(each, Completions) for grid in each.grids]
-    return grids, any(isinstance(each, NoMore) for each in findings)
+    channel = Channel(received.append, pause)
+    list_completions(channel, reduction, seed, limit, conflicts, _SAT_CANDIDATES, limit > 1)
+    grids = [grid for each in received if isinstance(each, Completions) for grid in each.grids]
+    return grids, any(isinstance(each, NoMore) for each in received)
 
 
 def completes_quickly(reduction: Reduction) -> bool:
@@ -61,10 +61,10 @@ def completes_quickly(reduction: Reduction) -> bool:
 class Sampler:
     """For an instance that has a completion. Construction chooses the way, under `options.seed`."""
 
-    def __init__(self, reduction: Reduction, options: Options, link: Link) -> None:
+    def __init__(self, reduction: Reduction, options: Options, channel: Channel) -> None:
         self._reduction = reduction
         self._options = options
-        self._link = link
+        self._channel = channel
         self._trusts_cadical = options.highs
         self._listed = self._list_all()
         self._solved: list[np.ndarray] = []  # the first draws, if they come to be unfair
@@ -112,7 +112,7 @@ class Sampler:
         is_all = False
         if self._options.highs:
             limit = min(_MOST_LISTED, _LISTING_WORK // reduction.num_candidates + 1)
-            grids, is_all = _ask_cadical(reduction, 0, limit, self._link.pause)
+            grids, is_all = _ask_cadical(reduction, 0, limit, self._channel.pause)
             self._trusts_cadical = bool(grids)
         return np.array(grids if is_all else [])
 
@@ -120,15 +120,17 @@ class Sampler:
         reduction = self._reduction
         own = self._options
         if self._trusts_cadical and (
-            grids := _ask_cadical(reduction, seed, 1, self._link.pause)[0]
+            grids := _ask_cadical(reduction, seed, 1, self._channel.pause)[0]
         ):
             return grids[0]
         pop = resolve(Options(), reduction).pop
         options = Options(
             seed=seed, pop=pop, devices=own.devices, implementation=own.implementation
         )
-        grid = search_afresh(self._link.pause, reduction, options, Limits(reduction.instance.cells))
-        self._link.pause()  # The search ends quietly when it is stopped.
+        grid = search_afresh(
+            self._channel.pause, reduction, options, Limits(reduction.instance.cells)
+        )
+        self._channel.pause()  # The search ends quietly when it is stopped.
         return grid
 
     def _tune_chains(self) -> "tuple[Runner, Tuning] | None":
@@ -146,8 +148,8 @@ class Sampler:
         with default_settings(), contextlib.ExitStack() as scope:
             devices = cpu_devices(self._options)
             scope.enter_context(devices.as_default())
-            runner = Runner(reduction, devices, cpu_forms_work(self._link, self._link.pause))
-            tuning = tune(runner, starts, seed, self._link.pause)
+            runner = Runner(reduction, devices, cpu_forms_work(self._channel, self._channel.pause))
+            tuning = tune(runner, starts, seed, self._channel.pause)
         return tuning and (runner, tuning)
 
     def _advance(
@@ -158,7 +160,7 @@ class Sampler:
 
         named = [(seed, Stage.DRAW, *rest) for seed, *rest in names]
         with default_settings():
-            return runner.advance(individuals, named, tuning.odds, self._link.pause, gap)[0]
+            return runner.advance(individuals, named, tuning.odds, self._channel.pause, gap)[0]
 
     def _chain_draws(self, runner: "Runner", tuning: "Tuning") -> Iterator[np.ndarray]:
         """Draw number i is the next of chain i modulo `_CHAINS`."""
@@ -172,15 +174,15 @@ class Sampler:
             yield np.array([self._reduction.to_grid(each) for each in individuals[rows]])
 
 
-def draw(link: Link, reduction: Reduction, options: Options) -> None:
+def draw(channel: Channel, reduction: Reduction, options: Options) -> None:
     """The job."""
-    sampler = Sampler(reduction, options, link)
+    sampler = Sampler(reduction, options, channel)
     left = options.sample or 0
     if sampler.way == "unfair":
-        link.send(Note(UNFAIR, is_warning=True))
+        channel.send(Note(UNFAIR, is_warning=True))
     for grids in sampler.draws():
-        link.send(Draws(grids[:left], sampler.way))
+        channel.send(Draws(grids[:left], sampler.way))
         left -= len(grids)
         if left <= 0:
             return
-        link.pause()
+        channel.pause()

@@ -13,7 +13,7 @@ from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.presets import resolve
 from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
-from mpma_jax.messages import Completions, Interim, Link, Note, Stopped
+from mpma_jax.messages import Channel, Completions, Interim, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
@@ -57,7 +57,7 @@ def _follow_leader(
 
 
 def search(
-    link: Link,
+    channel: Channel,
     reduction: Reduction,
     options: Options,
     state: SearchState,
@@ -74,7 +74,7 @@ def search(
     def pause() -> None:
         send_effort()
         try:
-            link.pause()
+            channel.pause()
         except Stopped:
             devices.any_process(True)
             raise
@@ -86,17 +86,17 @@ def search(
         watch = evolution.stopwatch
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
         stage = COMPILING if devices.is_compiling else watch.stage
-        link.send(Effort(*machine, form, stage, dict(watch.seconds)))
+        channel.send(Effort(*machine, form, stage, dict(watch.seconds)))
 
     def send_interim(individual: np.ndarray) -> None:
-        link.send(Interim(reduction.to_grid(individual), evolution.seconds()))
+        channel.send(Interim(reduction.to_grid(individual), evolution.seconds()))
 
     with default_settings(), contextlib.ExitStack() as scope:
         devices, reason = choose_devices(reduction, options, state)
         for warning in take_warnings():
-            link.send(Note(warning, is_warning=True))
+            channel.send(Note(warning, is_warning=True))
         scope.enter_context(devices.as_default())
-        cpu_forms = uses_cpu_forms(link, reduction, options, state.settings, devices)
+        cpu_forms = uses_cpu_forms(channel, reduction, options, state.settings, devices)
         cpu_forms = not devices.any_process(not cpu_forms)
         backend = Backend(devices.count, devices.accelerator_bytes(), cpu_forms)
         settings = resolve(options, reduction, backend._replace(devices=as_if_on or devices.count))
@@ -116,13 +116,13 @@ def search(
         pop = state.settings.pop
         resized = "" if pop == guessed else f"; population {pop}, to suit it"
         why = f" ({reason})" if reason else ""
-        link.send(Note(f"backend: {devices.describe()}{why}{resized}"))
-        link.send(state)
+        channel.send(Note(f"backend: {devices.describe()}{why}{resized}"))
+        channel.send(state)
         hooks = Hooks(
             clock,
             pause,
             interim=send_interim,
-            warn=lambda text: link.send(Note(text, is_warning=True)),
+            warn=lambda text: channel.send(Note(text, is_warning=True)),
             block_seconds=options.block_seconds,
         )
         layout = Layout.of(state.settings, reduction, backend)
@@ -131,7 +131,7 @@ def search(
         with contextlib.suppress(Stopped):
             pause()
             for later in evolution.run(state, limits):
-                link.send(later)
+                channel.send(later)
         send_effort()
         devices.leave_cluster()
 
@@ -145,7 +145,7 @@ def search_afresh(
 ) -> np.ndarray:
     """The best square of a search from nothing, which tells nobody of its progress."""
     last: dict[type, Any] = {}
-    quiet = Link(lambda finding: last.update({type(finding): finding}), pause)
+    quiet = Channel(lambda message: last.update({type(message): message}), pause)
     layout = Layout.of(resolve(options, reduction), reduction, Backend())
     nothing = np.zeros(reduction.num_open, np.uint8)
     start = SearchState.start(layout, nothing, reduction.instance.given)
@@ -154,7 +154,11 @@ def search_afresh(
 
 
 def search_again(
-    link: Link, reduction: Reduction, options: Options, limits: Limits, as_if_on: int | None = None
+    channel: Channel,
+    reduction: Reduction,
+    options: Options,
+    limits: Limits,
+    as_if_on: int | None = None,
 ) -> None:
     """Completions from searches under new seeds, until one fails or they bring nothing new."""
     limits = limits._replace(filled=reduction.instance.cells)
@@ -162,10 +166,10 @@ def search_again(
     repeats = 0
     while repeats < _MOST_REPEATS:
         options = dataclasses.replace(options, seed=(options.seed + _SEED_STRIDE) % 2**32)
-        grid = search_afresh(link.pause, reduction, options, limits, as_if_on)
+        grid = search_afresh(channel.pause, reduction, options, limits, as_if_on)
         if not grid.all():
             return
-        link.send(Completions(grid[None]))
+        channel.send(Completions(grid[None]))
         digest = hashlib.sha256(grid.tobytes()).digest()
         repeats = repeats + 1 if digest in seen else 0
         seen.add(digest)

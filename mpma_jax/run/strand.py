@@ -12,9 +12,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.messages import Ended, Failure, Link, Stopped
+from mpma_jax.messages import Channel, Ended, Failure, Stopped
 
-_MOST_WAITING = 32  # findings; then the job waits too
+_MOST_WAITING = 32  # messages; then the job waits too
 _REST_FACTOR = 8  # times as long as it has worked
 _LONGEST_REST = 0.2  # seconds, so that it still stops in time
 
@@ -26,8 +26,8 @@ class Job:
     function: str  # as `module:name`
     arguments: tuple
 
-    def __call__(self, link: Link) -> None:
-        pkgutil.resolve_name(self.function)(link, *self.arguments)
+    def __call__(self, channel: Channel) -> None:
+        pkgutil.resolve_name(self.function)(channel, *self.arguments)
 
 
 class _StrandThread(threading.Thread):
@@ -46,9 +46,9 @@ class Strand:
     """Python waits at its exit for one that `uses_jax`, or it would tear JAX down under it."""
 
     def __init__(
-        self, job: Callable[[Link], None], wake: Callable[[], None], uses_jax: bool = False
+        self, job: Callable[[Channel], None], wake: Callable[[], None], uses_jax: bool = False
     ) -> None:
-        self._findings: collections.deque[Any] = collections.deque()
+        self._messages: collections.deque[Any] = collections.deque()
         self._wake = wake
         self._resumed = time.monotonic()
         self._is_stopping = self._rests = False
@@ -58,8 +58,8 @@ class Strand:
         self._thread.start()
 
     def take(self) -> list[Any]:
-        """The findings since the last call."""
-        return [self._findings.popleft() for _ in range(len(self._findings))]
+        """The messages since the last call."""
+        return [self._messages.popleft() for _ in range(len(self._messages))]
 
     def make_room(self, rests: bool) -> None:
         """Whether to leave most of the processor to other strands."""
@@ -78,10 +78,10 @@ class Strand:
     def _is_unwanted(self) -> bool:
         return self._is_stopping or (self._may_be_abandoned and _program_has_ended())
 
-    def _send(self, finding: object) -> None:
-        self._findings.append(finding)
+    def _send(self, message: object) -> None:
+        self._messages.append(message)
         self._wake()
-        while len(self._findings) > _MOST_WAITING and not self._is_unwanted:
+        while len(self._messages) > _MOST_WAITING and not self._is_unwanted:
             time.sleep(0.002)
 
     def _pause(self) -> None:
@@ -91,9 +91,9 @@ class Strand:
         if self._is_unwanted:
             raise Stopped
 
-    def _run(self, job: Callable[[Link], None]) -> None:
+    def _run(self, job: Callable[[Channel], None]) -> None:
         try:
-            job(Link(self._send, self._pause))
+            job(Channel(self._send, self._pause))
         except Stopped:
             pass
         except Exception as error:
@@ -106,7 +106,7 @@ class BriefStrand(Strand):
     """A job too short to be worth a thread. It runs at once, until it ends or the run `is_over`."""
 
     def __init__(self, job: Job, wake: Callable[[], None], is_over: Callable[[], bool]) -> None:
-        self._findings = collections.deque()
+        self._messages = collections.deque()
         self._wake = wake
         self._is_over = is_over
         self._run(job)
@@ -114,8 +114,8 @@ class BriefStrand(Strand):
     def stop(self, patience: float) -> None:
         pass
 
-    def _send(self, finding: object) -> None:
-        self._findings.append(finding)
+    def _send(self, message: object) -> None:
+        self._messages.append(message)
         self._wake()
 
     def _pause(self) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.formats.writing.values import own_values
-from mpma_jax.messages import Failure, Link
+from mpma_jax.messages import Channel, Failure
 from mpma_jax.run.conductor import Run
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.strand import Strand
@@ -37,9 +37,9 @@ def stream_completions(
     is called on the caller's own thread, while it waits for a completion.
     """
 
-    def work(link: Link) -> None:
-        watch = link.send if progress else None
-        link.send(run.solve(interrupt, watch, deliver=link.send, wants_extension=False))
+    def work(channel: Channel) -> None:
+        watch = channel.send if progress else None
+        channel.send(run.solve(interrupt, watch, deliver=channel.send, wants_extension=False))
 
     interrupt = Interrupt()
     news = threading.Semaphore(0)

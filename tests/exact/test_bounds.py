@@ -14,7 +14,7 @@ from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.proof import tree
 from tests import reference
-from tests.support import findings, small_instances
+from tests.support import messages_of, small_instances
 
 
 def loose_lp_instance():
@@ -35,11 +35,11 @@ def test_optimum_is_within_every_bound(regions):
         assert best <= counted <= instance.given + reduction.num_open
         assert not find_obstacle(reduction) or best < instance.cells
         if reduction.num_open:
-            (duals,) = findings(highs.relax, reduction)
+            (duals,) = messages_of(highs.relax, reduction)
             relaxed = proven_bound(instance, duals)
             assert best <= relaxed <= counted
             improved += relaxed < counted
-            found = findings(tree.prove, reduction, relaxed)
+            found = messages_of(tree.prove, reduction, relaxed)
             squares = [x.grid for x in found if isinstance(x, Square)]
             assert max(map(np.count_nonzero, squares)) == best
             assert min([relaxed, *(x.filled for x in found if isinstance(x, Bound))]) == best
@@ -61,7 +61,7 @@ def test_small_problems_end_proven_and_truly_optimal(regions):
 def test_the_lp_is_precise_enough_to_round_down(name, bound):
     """The first has the value 2384.9993."""
     instance = read_instance(name)
-    (duals,) = findings(highs.relax, reduce_instance(instance))
+    (duals,) = messages_of(highs.relax, reduce_instance(instance))
     assert proven_bound(instance, duals) == bound
 
 
@@ -89,7 +89,7 @@ def test_every_status_of_highs_is_checked(job, method, outcome, cause, monkeypat
     arguments = () if job is highs.relax else (7,)
     monkeypatch.setattr(highspy.Highs, method, lambda *_: outcome)
     with pytest.raises(RuntimeError, match=cause):
-        findings(job, reduction, *arguments)
+        messages_of(job, reduction, *arguments)
 
 
 def test_the_report_tells_the_two_kinds_of_proof_apart():

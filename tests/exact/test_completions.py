@@ -46,7 +46,7 @@ def test_the_solver_lists_what_brute_force_does(regions, monkeypatch):
     monkeypatch.setattr(sat, "_LONGEST_PAIRWISE", 5)
     counts = set()
     for instance in support.small_instances(150, regions):
-        *batches, last = support.findings(
+        *batches, last = support.messages_of(
             sat.list_completions, reduce_instance(instance), 1, 1e9, 1e9
         )
         found = [x for batch in batches for x in batch.grids.tolist()]
@@ -158,7 +158,7 @@ def test_seeds_give_different_squares():
 def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
     sizes = set()
     for instance in support.small_instances(80, regions):
-        sent = support.findings(clash.explain, reduce_instance(instance))
+        sent = support.messages_of(clash.explain, reduce_instance(instance))
         assert bool(sent) != can_be_completed(instance, True)
         if sent:
             mask = sent[-1].givens
@@ -214,7 +214,7 @@ def test_an_explanation_names_the_restrictions_that_it_needs():
         rng = np.random.default_rng(seed)
         allowed = (rng.random((4, 4, 4)) < 0.45) | (rng.random((4, 4, 1)) < 0.4)
         instance = dataclasses.replace(generate_instance("qwh", 4, 0.2, seed), allowed=allowed)
-        for last in support.findings(clash.explain, reduce_instance(instance))[-1:]:
+        for last in support.messages_of(clash.explain, reduce_instance(instance))[-1:]:
             alone, cells = clash.only(instance, last.givens), last.restricted
             assert not can_be_completed(clash.restricted_to(alone, cells), last.givens)
             for cell in np.flatnonzero(cells):

@@ -25,7 +25,9 @@ from tests.exact.test_bounds import loose_lp_instance
 
 def prove(instance, path, workers=1):
     """From a bound that is too high, so that there is always a file."""
-    support.findings(tree.prove, reduce_instance(instance), instance.cells + 1, workers, str(path))
+    support.messages_of(
+        tree.prove, reduce_instance(instance), instance.cells + 1, workers, str(path)
+    )
 
 
 @pytest.fixture(scope="module")

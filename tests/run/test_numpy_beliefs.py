@@ -21,7 +21,7 @@ from tests import reference, support
 
 
 def children(instance, numbers=range(1)):
-    sent = support.findings(numpy_beliefs.send_children, reduce_instance(instance), 0, numbers)
+    sent = support.messages_of(numpy_beliefs.send_children, reduce_instance(instance), 0, numbers)
     return [each.grid for each in sent]
 
 

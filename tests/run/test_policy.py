@@ -24,9 +24,9 @@ class Scene:
         start = find_start(reduction, self.options, listener.say)
         self.known = Known(reduction, start, self.options.solutions, listener)
 
-    def hear(self, task, *findings, at=0.0):
-        for finding in findings:
-            self.known.take(task, finding, at)
+    def hear(self, task, *received, at=0.0):
+        for message in received:
+            self.known.take(task, message, at)
 
     def at(self, now):
         return rules.Policy(self.known, self.options, now)
@@ -70,8 +70,8 @@ def test_a_refutation_waits_for_a_certificate():
 )
 def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
     scene = Scene(GRID)
-    for speaker, finding in [(task, lie), (rules.LONG_WALK, messages.Square(FULL))][::order]:
-        scene.hear(speaker, finding)
+    for speaker, message in [(task, lie), (rules.LONG_WALK, messages.Square(FULL))][::order]:
+        scene.hear(speaker, message)
     assert (scene.known.claim.bound, scene.known.filled, scene.known.clash) == (9, 9, None)
     (warning,) = scene.warnings
     assert task.strand in warning

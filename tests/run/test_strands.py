@@ -20,22 +20,22 @@ MISFITS = """
 import os, time
 from mpma_jax.messages import Bound, Clash, Square
 
-def be_killed(link, reduction):
-    link.send(Clash(reduction.instance.grid > 0, "sat"))
+def be_killed(channel, reduction):
+    channel.send(Clash(reduction.instance.grid > 0, "sat"))
     os.kill(os.getpid(), 9)
 
-def exit_badly(link, reduction):
+def exit_badly(channel, reduction):
     os.write(2, b"first words\\nlast words\\n")
     os._exit(5)
 
-def lack_a_solver(link, reduction):
+def lack_a_solver(channel, reduction):
     import no_such_solver
 
-def hang(link, reduction):
+def hang(channel, reduction):
     time.sleep(1000)
 
-def lie(link, reduction):
-    link.send(Bound(0, "branch_and_bound"))
+def lie(channel, reduction):
+    channel.send(Bound(0, "branch_and_bound"))
     time.sleep(1000)
 """
 
