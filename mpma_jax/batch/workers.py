@@ -16,10 +16,10 @@ from mpma_jax.batch.worker import CHUNK_SECONDS, Hard, Outcome, Several
 from mpma_jax.formats.reading import ReadingOptions
 from mpma_jax.messages import Ended, Failure
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.child import ChildStrand
+from mpma_jax.run.child import ProcessExecutor
+from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
 from mpma_jax.run.share import Share
-from mpma_jax.run.strand import Job
 from mpma_jax.system import machine
 
 _WORKER_BYTES = 700 << 20  # for JAX and an easy search
@@ -71,7 +71,7 @@ class Workers:
             cpu_devices=options.cpu_devices or machine.cpu_devices(),
             has_accelerator=machine.has_accelerator(),
         )
-        self._busy: dict[ChildStrand, collections.deque[Slot]] = {}
+        self._busy: dict[ProcessExecutor, collections.deque[Slot]] = {}
         self._news = threading.Event()
 
     @property
@@ -88,7 +88,7 @@ class Workers:
             entries = [_portable_entry(slot.entry) for slot in chunk]
             arguments = entries, self._options, self._share, os.getcwd()
             job = Job("mpma_jax.batch.worker:solve_chunk", arguments)
-            self._busy[ChildStrand(job, self._news.set)] = chunk
+            self._busy[ProcessExecutor(job, self._news.set)] = chunk
 
     def wait(self) -> None:
         self._news.wait(_POLL_SECONDS)
@@ -96,11 +96,11 @@ class Workers:
     def collect(self) -> None:
         """Puts what has come into its slots."""
         self._news.clear()
-        for strand, chunk in list(self._busy.items()):
-            for message in strand.take():
+        for executor, chunk in list(self._busy.items()):
+            for message in executor.take():
                 if isinstance(message, Ended):
-                    strand.stop(_PATIENCE_SECONDS)
-                    for slot in self._busy.pop(strand):
+                    executor.stop(_PATIENCE_SECONDS)
+                    for slot in self._busy.pop(executor):
                         slot.is_taken = False
                 elif chunk:
                     self._record(chunk.popleft(), message)
@@ -124,12 +124,12 @@ class Workers:
 
     def stop(self) -> None:
         """What a worker has found by then is kept, unless it has to be killed."""
-        for strand in self._busy:
-            strand.ask_to_stop()
+        for executor in self._busy:
+            executor.ask_to_stop()
         deadline = time.monotonic() + _PATIENCE_SECONDS
         while self._busy:
-            strand, chunk = self._busy.popitem()
-            strand.stop(max(0, deadline - time.monotonic()))
-            for message in strand.take():
+            executor, chunk = self._busy.popitem()
+            executor.stop(max(0, deadline - time.monotonic()))
+            for message in executor.take():
                 if isinstance(message, Answer | Hard | Several):
                     self._record(chunk.popleft(), message)

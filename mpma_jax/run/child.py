@@ -1,4 +1,4 @@
-"""A strand whose job runs in a child process, which can be killed, and is otherwise used again.
+"""A solver whose job runs in a child process, which can be killed, and is otherwise used again.
 
 Jobs and messages travel as pickles over the child's own pipes, and are never stored. None, from
 the parent, stops the job; from the child, it is a pause.
@@ -16,7 +16,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from mpma_jax.messages import Channel, Ended, Failure, Stopped
-from mpma_jax.run.strand import Job, Strand
+from mpma_jax.run.executors import Job, ThreadExecutor
 from mpma_jax.system.children import Child, end_with_parent, take_pipes
 from mpma_jax.system.signals import blocking_stop_signals
 
@@ -55,7 +55,7 @@ def close_idle() -> None:
         _idle.pop().close()
 
 
-class ChildStrand(Strand):
+class ProcessExecutor(ThreadExecutor):
     def __init__(self, job: Job, wake: Callable[[], None]) -> None:
         self._child: Child | None = None
         self._has_ended = False

@@ -1,4 +1,4 @@
-"""One run: messages go from the strands to what is known, and the policy says what follows."""
+"""One run: messages go from the solvers to what is known, and the policy says what follows."""
 
 import contextlib
 import threading
@@ -13,6 +13,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, jobs, unused
+from mpma_jax.run.executors import Executor
 from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
@@ -23,7 +24,6 @@ from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.search import COMPILING, TRIAL, WAITING_FOR_JAX
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
-from mpma_jax.run.strand import Strand
 from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
@@ -36,7 +36,7 @@ _CUT_SHORT = (
     StopReason.OTHER_PROCESS,
     StopReason.FAILED,
 )
-# How long a strand that has been stopped is waited for.
+# How long a solver that has been stopped is waited for.
 _PATIENCE_SECONDS = 0.1
 _SEARCH_PATIENCE_SECONDS = 0.3  # Its last block may hold a better square.
 _CLUSTER_PATIENCE_SECONDS = 30.0  # Processes must stop together, after a whole chunk.
@@ -64,7 +64,7 @@ class Run:
         self._listener = listener
         self._reduction = reduce_instance(instance)
         self._wake = threading.Event()
-        self._strands: dict[Task, Strand] = {}
+        self._executors: dict[Task, Executor] = {}
         with contextlib.ExitStack() as held:
             if options.checkpoint is not None and options.is_leader:
                 held.enter_context(checkpoint.locked(options.checkpoint))
@@ -138,8 +138,8 @@ class Run:
         while True:
             self._wake.clear()
             self._hold_clock_for_jax()
-            for task, strand in self._strands.items():
-                for message in strand.take():
+            for task, executor in self._executors.items():
+                for message in executor.take():
                     known.take(task, message, self._now())
             moment = self._policy()
             reason = moment.stop_reason()
@@ -159,12 +159,12 @@ class Run:
                 raise NeedsTheMachine(known.interim)
             if reason:
                 return reason
-            for task in self._strands.keys() - wanted:
+            for task in self._executors.keys() - wanted:
                 self._stop(task)
-            for task in wanted - self._strands.keys():
+            for task in wanted - self._executors.keys():
                 self._begin(task, moment)
-            if SEARCH in self._strands:
-                self._strands[SEARCH].make_room(moment.search_rests())
+            if SEARCH in self._executors:
+                self._executors[SEARCH].is_throttled = moment.search_rests()
             seconds_left = self._options.seconds - self._now()
             self._wake.wait(min(_TICK_SECONDS, max(seconds_left, 0)))
 
@@ -190,7 +190,7 @@ class Run:
         if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):
             self._listener.warn(warning)
         self._known.began(task, moment.now)
-        self._strands[task] = jobs.start_strand(
+        self._executors[task] = jobs.start_job(
             task,
             moment,
             self._start.initial,
@@ -202,23 +202,23 @@ class Run:
 
     def _stop_all(self) -> None:
         """The search comes last, since it is waited for longest."""
-        for task in sorted(self._strands, key=lambda each: each == SEARCH):
+        for task in sorted(self._executors, key=lambda each: each == SEARCH):
             self._stop(task)
 
     def _stop(self, task: Task) -> None:
-        strand = self._strands.pop(task)
+        executor = self._executors.pop(task)
         if task == SEARCH:
             # Only Ctrl-C may leave peers that have yet to connect.
             may_leave = self._interrupt.signal and not self._known.effort.devices
             has_peers = self._options.coordinator and not may_leave
             is_searching = self._known.effort.stage not in WAITING_FOR_JAX
             patience = _SEARCH_PATIENCE_SECONDS if is_searching else 0
-            strand.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
-            for message in strand.take():
+            executor.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
+            for message in executor.take():
                 if not isinstance(message, Ended):  # It may be wanted again.
                     self._known.take(task, message, self._now())
         else:
-            strand.stop(_PATIENCE_SECONDS)
+            executor.stop(_PATIENCE_SECONDS)
         self._known.stopped(task)
 
     def _policy(self) -> Policy:

@@ -8,16 +8,16 @@ import numpy as np
 
 from mpma_jax.problem import size
 from mpma_jax.problem.labels import NO_LABELS
-from mpma_jax.run.child import ChildStrand
+from mpma_jax.run.child import ProcessExecutor
+from mpma_jax.run.executors import Executor, InlineExecutor, Job, ThreadExecutor
 from mpma_jax.run.known import Task
 from mpma_jax.run.policy import FIRST_BELIEFS, SHORT_SAT, Policy
 from mpma_jax.run.share import Share
-from mpma_jax.run.strand import BriefStrand, Job, Strand
 
 _SHORT_SAT_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
 
 
-def start_strand(
+def start_job(
     task: Task,
     policy: Policy,
     initial: np.ndarray | None,
@@ -25,7 +25,7 @@ def start_strand(
     wake: Callable[[], None],
     is_over: Callable[[], bool],
     share: Share | None,
-) -> Strand:
+) -> Executor:
     known = policy.known
     options = policy.options
     reduction = known.reduction
@@ -36,19 +36,23 @@ def start_strand(
         options = dataclasses.replace(options, devices=1)
         as_if_on = share.cpu_devices
 
-    def here(function: str, *arguments: object) -> Strand:
+    def here(function: str, *arguments: object) -> Executor:
         job = Job(f"mpma_jax.{function}", (reduction, *arguments))
-        if task.strand in ("search", "reseeded_search", "sampler"):
-            return Strand(job, wake, uses_jax=True)
-        return BriefStrand(job, wake, is_over) if size.is_small(reduction) else Strand(job, wake)
+        if task.solver in ("search", "reseeded_search", "sampler"):
+            return ThreadExecutor(job, wake, uses_jax=True)
+        return (
+            InlineExecutor(job, wake, is_over)
+            if size.is_small(reduction)
+            else ThreadExecutor(job, wake)
+        )
 
-    def in_child(function: str, *arguments: object) -> Strand:
+    def in_child(function: str, *arguments: object) -> Executor:
         # Labels may need pandas there, and notes the reader.
         bare = dataclasses.replace(known.instance, labels=NO_LABELS, notes=())
         sent = dataclasses.replace(reduction, instance=bare)
-        return ChildStrand(Job(f"mpma_jax.{function}", (sent, *arguments)), wake)
+        return ProcessExecutor(Job(f"mpma_jax.{function}", (sent, *arguments)), wake)
 
-    match task.strand:
+    match task.solver:
         case "search":
             limits = policy.limits()
             return here("run.search:search", options, known.state, limits, initial, clock, as_if_on)

@@ -23,14 +23,14 @@ MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and mem
 
 
 class Task(NamedTuple):
-    strand: str
+    solver: str
     size: float = 0  # a walk's tries, CaDiCaL's conflicts, or children
 
 
 class Claim(NamedTuple):
     bound: int
     source: str
-    strand: str
+    solver: str
     certificate: Certificate | None = None
 
 
@@ -157,17 +157,17 @@ class Known:
         try:
             if isinstance(message, messages.Ended):
                 self.ended[task] = now
-            elif task.strand not in self.failures:
-                self._take(task.strand, message)
+            elif task.solver not in self.failures:
+                self._take(task.solver, message)
         except (_Fault, InvalidCertificate) as fault:
-            self._distrust(task.strand, str(fault))
+            self._distrust(task.solver, str(fault))
         for claim in [each for each in self.claims if each.bound < self.filled]:
             cause = f"it claimed a bound of {claim.bound}, but a legal square has {self.filled}"
-            self._distrust(claim.strand, cause)
+            self._distrust(claim.solver, cause)
         if self._different > self._total:
             self._distrust("sat", f"it counted {self._total} completions, but there are more")
 
-    def _take(self, strand: str, message: object) -> None:
+    def _take(self, solver: str, message: object) -> None:
         match message:
             case SearchState():
                 self._follow(message)
@@ -179,41 +179,41 @@ class Known:
                 self.interim
             ):
                 self.interim = self._checked(grid[None])[0]
-                self._interim_by = "interim" if strand == "search" else strand
+                self._interim_by = "interim" if solver == "search" else solver
                 self._interim_seconds = seconds
             case messages.Square(grid):
-                self._offer(grid, strand)
+                self._offer(grid, solver)
             case messages.Completions(grids):
                 self._check_completions(grids)
-                self._offer(grids[0], strand, is_checked=True)
+                self._offer(grids[0], solver, is_checked=True)
                 self._count(grids)
-                if strand == "sat":
+                if solver == "sat":
                     self.from_sat += len(grids)
                     self.sat_spoke_at = self._now
             case messages.Draws(grids, sampling):
                 self._check_completions(grids)
                 if not self.draws:  # The square that showed there to be a completion is not fair.
-                    self._adopt(grids[0].astype(np.int32), strand)
+                    self._adopt(grids[0].astype(np.int32), solver)
                 self.draws += len(grids)
                 self.sampling = sampling
                 self._listener.deliver(grids)
             case messages.NoMore(total):
                 self._total = total
                 if not total:
-                    self._take(strand, messages.Bound(self.instance.cells - 1, "sat"))
+                    self._take(solver, messages.Bound(self.instance.cells - 1, "sat"))
             case messages.Bound(filled, proof):
-                self.claims.append(Claim(tighten(self.instance, filled), proof, strand))
+                self.claims.append(Claim(tighten(self.instance, filled), proof, solver))
             case Certificate():
                 bound = proven_bound(self.instance, message)
-                self.claims.append(Claim(bound, "lp", strand, message))
+                self.claims.append(Claim(bound, "lp", solver, message))
             case messages.Clash(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
                 self.clash = message
                 proof = "sat" if shown_by == "sat" else "clash"
-                self._take(strand, messages.Bound(self.instance.cells - 1, proof))
+                self._take(solver, messages.Bound(self.instance.cells - 1, proof))
             case messages.Failure():
-                self._fail(strand, message)
+                self._fail(solver, message)
 
     def _checked(self, grids: np.ndarray) -> np.ndarray:
         if not are_legal(self.instance, grids):
@@ -231,20 +231,20 @@ class Known:
             self._adopt(square, "search")
         self.state = state
 
-    def _offer(self, square: np.ndarray, strand: str, is_checked: bool = False) -> None:
+    def _offer(self, square: np.ndarray, solver: str, is_checked: bool = False) -> None:
         if (filled := int(np.count_nonzero(square))) > self.filled:
             square = square if is_checked else self._checked(square[None])[0]
             seconds = self._earlier + self._now
             # The other solvers compile nothing.
-            own = (self._interim_seconds or 0.0) if strand == "interim" else seconds
+            own = (self._interim_seconds or 0.0) if solver == "interim" else seconds
             self.history.append(
                 Improvement(filled, self.state.generation, self.state.moves, seconds, own)
             )
-            self._adopt(square, strand)
+            self._adopt(square, solver)
 
-    def _adopt(self, square: np.ndarray, strand: str) -> None:
+    def _adopt(self, square: np.ndarray, solver: str) -> None:
         self.square = square
-        self.found_by = strand
+        self.found_by = solver
         self.improved_at = self._now
         if np.count_nonzero(self.interim) <= self.filled:
             self.interim = square
@@ -264,19 +264,19 @@ class Known:
             self.counted_at = self._now
             self._listener.deliver(grids[new[: self.count - before]])
 
-    def _fail(self, strand: str, failure: messages.Failure) -> None:
-        is_news = strand not in self.failures
-        if is_news and strand not in _INDISPENSABLE:
+    def _fail(self, solver: str, failure: messages.Failure) -> None:
+        is_news = solver not in self.failures
+        if is_news and solver not in _INDISPENSABLE:
             self._listener.warn(
-                f"the {strand} strand failed, so less may be proven than could be: {failure.cause}"
+                f"the solver {solver} failed, so less may be proven than could be: {failure.cause}"
             )
-        self.failures.setdefault(strand, failure)
+        self.failures.setdefault(solver, failure)
 
-    def _distrust(self, strand: str, cause: str) -> None:
-        """Drops what was taken on trust from a strand."""
-        self.claims = [each for each in self.claims if each.strand != strand or each.certificate]
-        if strand == "explainer":
+    def _distrust(self, solver: str, cause: str) -> None:
+        """Drops what was taken on trust from a solver."""
+        self.claims = [each for each in self.claims if each.solver != solver or each.certificate]
+        if solver == "explainer":
             self.clash = None
-        if strand == "sat":
+        if solver == "sat":
             self._total = math.inf
-        self._fail(strand, messages.Failure(cause))
+        self._fail(solver, messages.Failure(cause))

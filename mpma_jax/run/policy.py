@@ -1,6 +1,6 @@
-"""Which strands should run, and whether the run is over: pure functions of what is known.
+"""Which solvers should run, and whether the run is over: pure functions of what is known.
 
-    Strand            Starts when                                 Ends when
+    Task              Starts when                                 Ends when
     SHORT_WALK        the problem is small                        its tries are spent
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
@@ -103,7 +103,7 @@ class Policy:
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
-        return task not in self.known.ended and task.strand not in self.known.failures
+        return task not in self.known.ended and task.solver not in self.known.failures
 
     # Whether the run is over.
 
@@ -248,7 +248,7 @@ class Policy:
             return False
         if known.state.generation < _OWN_GENERATIONS:
             return False
-        if known.claim.strand == BRANCH_AND_BOUND.strand and self.now > 2 * known.improved_at:
+        if known.claim.solver == BRANCH_AND_BOUND.solver and self.now > 2 * known.improved_at:
             return True
         is_near = known.claim.bound - known.filled <= _NEAR_GAP
         return is_near and self.now < known.running[BRANCH_AND_BOUND] + _PRIORITY_SECONDS

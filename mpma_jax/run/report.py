@@ -114,7 +114,7 @@ def build_report(
         "strand": "search" if known.found_by == "interim" else known.found_by,
         "proof_bound": None if options.proof is None else known.checkable.bound,
         "clash_by": known.clash and known.clash.shown_by,
-        "failures": {strand: failure.cause for strand, failure in known.failures.items()},
+        "failures": {solver: failure.cause for solver, failure in known.failures.items()},
         "generations": state.generation,
         "moves": state.moves,
         "seconds": seconds,

@@ -10,8 +10,8 @@ import numpy as np
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.messages import Channel, Failure
 from mpma_jax.run.conductor import Run
+from mpma_jax.run.executors import ThreadExecutor
 from mpma_jax.run.result import Progress, Result
-from mpma_jax.run.strand import Strand
 from mpma_jax.system.signals import Interrupt
 
 
@@ -43,11 +43,11 @@ def stream_completions(
 
     interrupt = Interrupt()
     news = threading.Semaphore(0)
-    strand = Strand(work, news.release)
+    executor = ThreadExecutor(work, news.release)
     try:
         while True:
             news.acquire()
-            for item in strand.take():
+            for item in executor.take():
                 if isinstance(item, np.ndarray):
                     yield from own_values(run.instance, item)
                 elif isinstance(item, Failure):
@@ -60,4 +60,4 @@ def stream_completions(
                     progress(item)
     finally:
         interrupt.request()
-        strand.stop(0 if sys.is_finalizing() else threading.TIMEOUT_MAX)
+        executor.stop(0 if sys.is_finalizing() else threading.TIMEOUT_MAX)

@@ -18,9 +18,9 @@ from mpma_jax.batch.entries import list_entries, open_folders
 from mpma_jax.batch.one import solve_entry
 from mpma_jax.formats.reading import ReadingOptions, read_with
 from mpma_jax.run import child
+from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
 from mpma_jax.run.share import NeedsTheMachine, Share
-from mpma_jax.run.strand import Job
 from mpma_jax.system import machine
 from mpma_jax.system.signals import Interrupt
 from tests import support

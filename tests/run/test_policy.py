@@ -74,7 +74,7 @@ def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
         scene.hear(speaker, message)
     assert (scene.known.claim.bound, scene.known.filled, scene.known.clash) == (9, 9, None)
     (warning,) = scene.warnings
-    assert task.strand in warning
+    assert task.solver in warning
     assert "a bound of 7, but a legal square has 9" in warning
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from mpma_jax import solve
 from mpma_jax.run import child, jobs
-from mpma_jax.run.strand import Job
+from mpma_jax.run.executors import Job
 from tests import support
 
 ROTA = support.ROOT / "examples" / "rota.csv"
@@ -79,7 +79,7 @@ def python(program, folder=support.ROOT, **environment):
 )
 def test_a_failure_is_named_and_the_run_goes_on(name, cause, explainer):
     explainer(name)
-    with pytest.warns(RuntimeWarning, match=f"explainer strand failed.*{cause}"):
+    with pytest.warns(RuntimeWarning, match=f"solver explainer failed.*{cause}"):
         result = solve(ROTA, explain=True)
     assert (result.stop_reason, result.filled) == ("optimal", 23)
     assert cause in result.report["failures"]["explainer"]
