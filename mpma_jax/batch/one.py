@@ -11,11 +11,11 @@ from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.no_square import NoSquare
 from mpma_jax.errors import InputError
 from mpma_jax.run.conductor import Run
-from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import missing_draws
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.share import Share
+from mpma_jax.run.state import Listener
 from mpma_jax.system.signals import Interrupt
 
 

@@ -20,9 +20,9 @@ from mpma_jax.problem.generators import Watch, random_givens, random_latin_squar
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.known import Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.preparing import prepare
+from mpma_jax.run.state import Listener
 from mpma_jax.system.signals import Interrupt
 
 if TYPE_CHECKING:

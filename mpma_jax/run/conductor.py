@@ -14,7 +14,6 @@ from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, jobs, unused
 from mpma_jax.run.executors import Executor
-from mpma_jax.run.known import Known, Listener, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
 from mpma_jax.run.pace import warning_of_pace
@@ -24,6 +23,7 @@ from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.search import COMPILING, TRIAL, WAITING_FOR_JAX
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
+from mpma_jax.run.state import Listener, RunState, Task
 from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
@@ -101,9 +101,11 @@ class Run:
         self._wants_extension = wants_extension
         with self._held:
             listener = self._listener._replace(deliver=deliver_to_all)
-            self._known = Known(self._reduction, self._start, self._options.solutions, listener)
+            self._run_state = RunState(
+                self._reduction, self._start, self._options.solutions, listener
+            )
             if interim is not None:
-                self._known.take(SEARCH, Interim(interim), self._now())
+                self._run_state.take(SEARCH, Interim(interim), self._now())
             try:
                 reason = self._conduct(progress)
             except NeedsTheMachine:  # It starts again elsewhere, so there is nothing to write.
@@ -117,7 +119,7 @@ class Run:
             return self._conclude(reason)
 
     def _conclude(self, reason: StopReason) -> Result:
-        failure = self._known.fatal_failure
+        failure = self._run_state.fatal_failure
         if failure and isinstance(failure.error, InputError):
             raise failure.error
         if reason is StopReason.TIME_LIMIT and not failure:
@@ -133,38 +135,38 @@ class Run:
         Raises:
             NeedsTheMachine: In a batch's worker, the run has outgrown its share.
         """
-        known = self._known
+        run_state = self._run_state
         shown = None
         while True:
             self._wake.clear()
             self._hold_clock_for_jax()
             for task, executor in self._executors.items():
                 for message in executor.take():
-                    known.take(task, message, self._now())
-            moment = self._policy()
-            reason = moment.stop_reason()
+                    run_state.take(task, message, self._now())
+            policy = self._policy()
+            reason = policy.stop_reason()
             if not reason:
-                self._check_pace(moment.now)
-            self.outputs.refresh(known.interim, moment.now, self._save)
-            is_compiling = known.effort.stage == COMPILING
-            tick = moment.now // _TICK_SECONDS
-            news = known.filled, known.claim.bound, is_compiling, tick, reason
+                self._check_pace(policy.now)
+            self.outputs.refresh(run_state.interim, policy.now, self._save)
+            is_compiling = run_state.effort.stage == COMPILING
+            tick = policy.now // _TICK_SECONDS
+            news = run_state.filled, run_state.claim.bound, is_compiling, tick, reason
             if progress and news != shown:
                 shown = news
-                progress(progress_of(moment))
+                progress(progress_of(policy))
             if reason and reason is not StopReason.TIME_LIMIT:
                 return reason
-            wanted = moment.wanted()
-            if self._share and not self._share.suffices(moment, wanted):
-                raise NeedsTheMachine(known.interim)
+            wanted = policy.wanted()
+            if self._share and not self._share.suffices(policy, wanted):
+                raise NeedsTheMachine(run_state.interim)
             if reason:
                 return reason
             for task in self._executors.keys() - wanted:
                 self._stop(task)
             for task in wanted - self._executors.keys():
-                self._begin(task, moment)
+                self._begin(task, policy)
             if SEARCH in self._executors:
-                self._executors[SEARCH].is_throttled = moment.search_rests()
+                self._executors[SEARCH].is_throttled = policy.search_rests()
             seconds_left = self._options.seconds - self._now()
             self._wake.wait(min(_TICK_SECONDS, max(seconds_left, 0)))
 
@@ -172,27 +174,27 @@ class Run:
         """Under `--nocount_compiling`, takes the last wait off the clock if JAX was the cause."""
         waited = time.monotonic() - self._looked_at
         self._looked_at += waited
-        is_held_up = self._known.effort.stage in WAITING_FOR_JAX
-        if is_held_up and SEARCH in self._known.running and not self._options.count_compiling:
+        is_held_up = self._run_state.effort.stage in WAITING_FOR_JAX
+        if is_held_up and SEARCH in self._run_state.running and not self._options.count_compiling:
             self._started += waited
 
     def _check_pace(self, now: float) -> None:
-        known = self._known
-        if self._has_warned_of_pace or known.effort.stage in WAITING_FOR_JAX:
+        run_state = self._run_state
+        if self._has_warned_of_pace or run_state.effort.stage in WAITING_FOR_JAX:
             return
         if warning := warning_of_pace(
-            known.state, now, self._options.seconds, known.effort.devices
+            run_state.search, now, self._options.seconds, run_state.effort.devices
         ):
             self._has_warned_of_pace = True
             self._listener.warn(warning)
 
-    def _begin(self, task: Task, moment: Policy) -> None:
+    def _begin(self, task: Task, policy: Policy) -> None:
         if task in (SEARCH, SAMPLER) and (warning := machine.warning_of_address_space()):
             self._listener.warn(warning)
-        self._known.began(task, moment.now)
+        self._run_state.began(task, policy.now)
         self._executors[task] = jobs.start_job(
             task,
-            moment,
+            policy,
             self._start.initial,
             self._total_seconds,
             self._wake.set,
@@ -209,22 +211,22 @@ class Run:
         executor = self._executors.pop(task)
         if task == SEARCH:
             # Only Ctrl-C may leave peers that have yet to connect.
-            may_leave = self._interrupt.signal and not self._known.effort.devices
+            may_leave = self._interrupt.signal and not self._run_state.effort.devices
             has_peers = self._options.coordinator and not may_leave
-            is_searching = self._known.effort.stage not in WAITING_FOR_JAX
+            is_searching = self._run_state.effort.stage not in WAITING_FOR_JAX
             patience = _SEARCH_PATIENCE_SECONDS if is_searching else 0
             executor.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
             for message in executor.take():
                 if not isinstance(message, Ended):  # It may be wanted again.
-                    self._known.take(task, message, self._now())
+                    self._run_state.take(task, message, self._now())
         else:
             executor.stop(_PATIENCE_SECONDS)
-        self._known.stopped(task)
+        self._run_state.stopped(task)
 
     def _policy(self) -> Policy:
         is_interrupted = self._interrupt.signal is not None
         return Policy(
-            self._known, self._options, self._now(), is_interrupted, self._wants_extension
+            self._run_state, self._options, self._now(), is_interrupted, self._wants_extension
         )
 
     def _is_over(self) -> bool:
@@ -237,9 +239,9 @@ class Run:
         return self._start.seconds + self._now()
 
     def _save(self, path: Path) -> None:
-        known = self._known
+        run_state = self._run_state
         saved = checkpoint.Checkpoint(
-            known.state, known.square_to_resume_from, self._total_seconds()
+            run_state.search, run_state.square_to_resume_from, self._total_seconds()
         )
         checkpoint.save(path, saved, self._reduction)
 
@@ -247,28 +249,28 @@ class Run:
         """The certificate, unless the tree has written a better one."""
         from mpma_jax.proof.vipr import write_certificate
 
-        if certificate := self._known.checkable.certificate:
+        if certificate := self._run_state.checkable.certificate:
             write_certificate(path, self._reduction, certificate)
 
     def _finish(self, reason: StopReason) -> Result:
-        known = self._known
+        run_state = self._run_state
         options = self._options
         if reason in _CUT_SHORT:
-            known.cut_short(self._now())
-        elif warning := unused.warning_at_end(options, known):
+            run_state.cut_short(self._now())
+        elif warning := unused.warning_at_end(options, run_state):
             self._listener.warn(warning)
-        require_legal(self.instance, known.square)
-        if reason is StopReason.TIME_LIMIT and known.effort.stage == TRIAL:
+        require_legal(self.instance, run_state.square)
+        if reason is StopReason.TIME_LIMIT and run_state.effort.stage == TRIAL:
             self._listener.warn(
                 "the time ran out before the search began, because this JAX is being tried first; "
                 "the trial goes on in the background, so run again in a minute"
             )
-        report = build_report(known, options, reason.value, self._total_seconds())
+        report = build_report(run_state, options, reason.value, self._total_seconds())
         cause = missing_draws(report)
         if cause and options.output is not None:
             self._listener.warn(f"--output={options.output}: not written, because {cause}")
-        elif cause and known.square.all():
+        elif cause and run_state.square.all():
             self._listener.warn(f"{cause}, so the square that it has is not random")
-        result = Result(self.instance, known.square, report, options.keep_labels)
+        result = Result(self.instance, run_state.square, report, options.keep_labels)
         self.outputs.finish(result, self._save, self._write_proof)
         return result

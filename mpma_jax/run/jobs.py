@@ -10,9 +10,9 @@ from mpma_jax.problem import size
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.run.child import ProcessExecutor
 from mpma_jax.run.executors import Executor, InlineExecutor, Job, ThreadExecutor
-from mpma_jax.run.known import Task
 from mpma_jax.run.policy import FIRST_BELIEFS, SHORT_SAT, Policy
 from mpma_jax.run.share import Share
+from mpma_jax.run.state import Task
 
 _SHORT_SAT_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
 
@@ -26,10 +26,10 @@ def start_job(
     is_over: Callable[[], bool],
     share: Share | None,
 ) -> Executor:
-    known = policy.known
+    run_state = policy.run_state
     options = policy.options
-    reduction = known.reduction
-    count = known.wanted_count
+    reduction = run_state.reduction
+    count = run_state.wanted_count
 
     as_if_on = None
     if share:
@@ -48,21 +48,25 @@ def start_job(
 
     def in_child(function: str, *arguments: object) -> Executor:
         # Labels may need pandas there, and notes the reader.
-        bare = dataclasses.replace(known.instance, labels=NO_LABELS, notes=())
+        bare = dataclasses.replace(run_state.instance, labels=NO_LABELS, notes=())
         sent = dataclasses.replace(reduction, instance=bare)
         return ProcessExecutor(Job(f"mpma_jax.{function}", (sent, *arguments)), wake)
 
     match task.solver:
         case "search":
             limits = policy.limits()
-            return here("run.search:search", options, known.state, limits, initial, clock, as_if_on)
+            return here(
+                "run.search:search", options, run_state.search, limits, initial, clock, as_if_on
+            )
         case "reseeded_search":
             return here("run.search:search_again", options, policy.limits(), as_if_on)
         case "sampler":
             return here("run.sampler:draw", options)
         case "walk":
             tries = task.size * reduction.num_open
-            return here("exact.warm_start:walk", known.square, policy.goal(), tries, options.seed)
+            return here(
+                "exact.warm_start:walk", run_state.square, policy.goal(), tries, options.seed
+            )
         case "sat" if task == SHORT_SAT:
             is_counting = count > 0  # Otherwise any one completion ends the run.
             limit = min(count, _SHORT_SAT_COMPLETIONS) if is_counting else 1
@@ -73,7 +77,7 @@ def start_job(
         case "beliefs" if task == FIRST_BELIEFS:
             return here("engine.numpy_beliefs:send_children", options.seed, range(1))
         case "beliefs":  # On a thread, they would wait for the GIL while JAX is tracing.
-            numbers = range(FIRST_BELIEFS in known.ended, int(task.size))
+            numbers = range(FIRST_BELIEFS in run_state.ended, int(task.size))
             return in_child("engine.numpy_beliefs:send_children", options.seed, numbers)
         case "explainer":
             return in_child("exact.clash:explain")

@@ -26,9 +26,9 @@ import math
 
 from mpma_jax.engine.state import Limits
 from mpma_jax.problem import size
-from mpma_jax.run.known import MOST_REMEMBERED, Known, Task
 from mpma_jax.run.options import Options
 from mpma_jax.run.search import WAITING_FOR_JAX
+from mpma_jax.run.state import MOST_REMEMBERED, RunState, Task
 
 # The opening is counted in tries for each open cell and in conflicts, so no clock changes it.
 SHORT_WALK = Task("walk", 10)
@@ -78,7 +78,7 @@ class StopReason(enum.StrEnum):
 class Policy:
     """A view of one moment."""
 
-    known: Known
+    run_state: RunState
     options: Options
     now: float
     is_interrupted: bool = False
@@ -103,12 +103,12 @@ class Policy:
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
-        return task not in self.known.ended and task.solver not in self.known.failures
+        return task not in self.run_state.ended and task.solver not in self.run_state.failures
 
     # Whether the run is over.
 
     def stop_reason(self) -> StopReason | None:
-        has_joined = SEARCH in self.known.running or SEARCH in self.known.ended
+        has_joined = SEARCH in self.run_state.running or SEARCH in self.run_state.ended
         if self.options.coordinator and not has_joined:
             return None  # A process that stayed away would keep the rest waiting.
         reason = self._broken_off()
@@ -119,15 +119,15 @@ class Policy:
     def _broken_off(self) -> StopReason | None:
         if self.is_interrupted:
             return StopReason.INTERRUPTED
-        return StopReason.FAILED if self.known.fatal_failure else None
+        return StopReason.FAILED if self.run_state.fatal_failure else None
 
     def _goal_met(self) -> StopReason | None:
-        known = self.known
+        run_state = self.run_state
         options = self.options
         if self._is_complete():
             return StopReason.COMPLETE
-        has_target = options.target is not None and known.filled >= options.target
-        if known.filled >= known.claim.bound:
+        has_target = options.target is not None and run_state.filled >= options.target
+        if run_state.filled >= run_state.claim.bound:
             awaits_better_proof = self._lp_is_left() or self._bounding_tasks()
             if self._is_late() or not awaits_better_proof or (has_target and options.proof is None):
                 return StopReason.OPTIMAL
@@ -137,13 +137,13 @@ class Policy:
 
     def _search_spent(self) -> StopReason | None:
         """After a limit of the search's own, the exact solvers may still finish."""
-        known = self.known
+        run_state = self.run_state
         if self._opening() or not self._search_is_over():
             return None
-        if (limit := self.limits().reached(known.state)) is None:
-            is_left_alone = SEARCH in known.ended and not self._is_settled()
+        if (limit := self.limits().reached(run_state.search)) is None:
+            is_left_alone = SEARCH in run_state.ended and not self._is_settled()
             return StopReason.OTHER_PROCESS if is_left_alone else None
-        has_lingered = self.now > known.ended.get(SEARCH, 0) + _LINGERING_SECONDS
+        has_lingered = self.now > run_state.ended.get(SEARCH, 0) + _LINGERING_SECONDS
         if self._is_late() or not self.wanted() or (has_lingered and not self.options.prove):
             return StopReason.TARGET if limit == "filled" else StopReason(limit)
         return None
@@ -157,56 +157,58 @@ class Policy:
         """The search's own. A later bound stops it from outside."""
         counts = self.options.target, self.options.generations, self.options.moves
         target, generations, moves = (math.inf if each is None else each for each in counts)
-        return Limits(min(target, self.known.counted_bound), generations, moves)
+        return Limits(min(target, self.run_state.counted_bound), generations, moves)
 
     def goal(self) -> float:
-        return min(self.known.claim.bound, self.limits().filled)
+        return min(self.run_state.claim.bound, self.limits().filled)
 
     def _is_settled(self) -> bool:
-        return self.known.filled >= self.goal()
+        return self.run_state.filled >= self.goal()
 
     def _is_complete(self) -> bool:
-        return self.known.filled == self.known.instance.cells
+        return self.run_state.filled == self.run_state.instance.cells
 
     # The opening and the search.
 
     def _opening(self) -> Task | None:
         """One after another. Most small problems end here, and never wait for a compiler."""
-        known = self.known
+        run_state = self.run_state
         options = self.options
         if not options.highs or options.coordinator:
             return None
-        is_small = size.is_small(known.reduction)
+        is_small = size.is_small(run_state.reduction)
         is_open = not self._is_settled()
-        lists = known.wanted_count > 0 and not known.has_all
-        may_be_completed = known.claim.bound == known.instance.cells
-        suits_sat = size.is_forcing(known.reduction) and (
+        lists = run_state.wanted_count > 0 and not run_state.has_all
+        may_be_completed = run_state.claim.bound == run_state.instance.cells
+        suits_sat = size.is_forcing(run_state.reduction) and (
             is_small or lists or options.preset == "fast"
         )
         steps = {
-            SHORT_WALK: is_small and is_open and not known.wanted_count,
+            SHORT_WALK: is_small and is_open and not run_state.wanted_count,
             SHORT_SAT: suits_sat and (is_open or lists) and may_be_completed,
             LONG_WALK: is_small and is_open,
         }
         return next((task for task, suits in steps.items() if suits and self._is_left(task)), None)
 
     def _is_small_problems_time(self) -> bool:
-        return self.now < self.known.ended.get(LONG_WALK, -math.inf) + _SMALL_PROBLEM_SECONDS
+        return self.now < self.run_state.ended.get(LONG_WALK, -math.inf) + _SMALL_PROBLEM_SECONDS
 
     def _search_waits(self) -> bool:
-        if SEARCH in self.known.running:
+        if SEARCH in self.run_state.running:
             return False
-        listing_since = self.known.running.get(LISTING, self.now)
+        listing_since = self.run_state.running.get(LISTING, self.now)
         if LISTING in self._listing_tasks() and self.now < listing_since + _LISTING_SECONDS:
             return True
         return self._is_small_problems_time() and bool(self._bounding_tasks())
 
     def _search_is_over(self) -> bool:
-        if SEARCH in self.known.ended:
+        if SEARCH in self.run_state.ended:
             return True
         if self.options.coordinator:  # The processes must end their searches together.
             return False
-        is_spent = SEARCH not in self.known.running and self.limits().reached(self.known.state)
+        is_spent = SEARCH not in self.run_state.running and self.limits().reached(
+            self.run_state.search
+        )
         return bool(is_spent) or self._is_settled()
 
     def _may_use_numpy_beliefs(self) -> bool:
@@ -214,25 +216,25 @@ class Policy:
 
         They serve nothing else, so that they never flatter another algorithm or setting.
         """
-        known = self.known
+        run_state = self.run_state
         options = self.options
         is_default = options.preset == "fast" and options.given.keys() <= {"preset", "seed", "pop"}
         is_on_the_clock = options.count_compiling and math.isfinite(options.seconds)
-        is_in_reach = not options.coordinator and size.suits_numpy_beliefs(known.reduction)
-        return is_default and is_on_the_clock and is_in_reach and not known.state.has_begun
+        is_in_reach = not options.coordinator and size.suits_numpy_beliefs(run_state.reduction)
+        return is_default and is_on_the_clock and is_in_reach and not run_state.search.has_begun
 
     def _needs_first_beliefs(self) -> bool:
-        is_too_short = self.options.seconds <= _JAX_START_SECONDS and not self.known.had_jax
+        is_too_short = self.options.seconds <= _JAX_START_SECONDS and not self.run_state.had_jax
         is_wanted = is_too_short and self._is_left(FIRST_BELIEFS) and not self._search_is_over()
         return is_wanted and self._may_use_numpy_beliefs()
 
     def _needs_beliefs(self) -> bool:
-        known = self.known
-        is_held_up = SEARCH in known.running and known.effort.stage in WAITING_FOR_JAX
-        waited = self.now - known.running[SEARCH] if is_held_up else 0
+        run_state = self.run_state
+        is_held_up = SEARCH in run_state.running and run_state.effort.stage in WAITING_FOR_JAX
+        waited = self.now - run_state.running[SEARCH] if is_held_up else 0
         is_late = self.options.seconds - self.now <= _BELIEFS_SECONDS
         is_due = waited >= (_GLIMPSE_SECONDS if is_late else _BELIEFS_SECONDS)
-        is_wanted = (is_due or BELIEFS in known.running) and self._is_left(BELIEFS)
+        is_wanted = (is_due or BELIEFS in run_state.running) and self._is_left(BELIEFS)
         return is_wanted and self._may_use_numpy_beliefs()
 
     def search_is_idle(self) -> bool:
@@ -241,40 +243,47 @@ class Policy:
 
     def search_rests(self) -> bool:
         """Whether a search on one or two cores should make room for a proof that is under way."""
-        known = self.known
-        effort = self.known.effort
+        run_state = self.run_state
+        effort = self.run_state.effort
         is_crowded = effort.backend == "cpu" and effort.devices <= _FEW_CORES
-        if BRANCH_AND_BOUND not in known.running or not is_crowded:
+        if BRANCH_AND_BOUND not in run_state.running or not is_crowded:
             return False
-        if known.state.generation < _OWN_GENERATIONS:
+        if run_state.search.generation < _OWN_GENERATIONS:
             return False
-        if known.claim.solver == BRANCH_AND_BOUND.solver and self.now > 2 * known.improved_at:
+        if (
+            run_state.claim.solver == BRANCH_AND_BOUND.solver
+            and self.now > 2 * run_state.improved_at
+        ):
             return True
-        is_near = known.claim.bound - known.filled <= _NEAR_GAP
-        return is_near and self.now < known.running[BRANCH_AND_BOUND] + _PRIORITY_SECONDS
+        is_near = run_state.claim.bound - run_state.filled <= _NEAR_GAP
+        return is_near and self.now < run_state.running[BRANCH_AND_BOUND] + _PRIORITY_SECONDS
 
     # Bounds.
 
     def shown_bound(self) -> int:
         """Under `--proof`, what is taken on trust is not enough."""
-        return (self.known.claim if self.options.proof is None else self.known.checkable).bound
+        return (
+            self.run_state.claim if self.options.proof is None else self.run_state.checkable
+        ).bound
 
     def _may_bound(self, task: Task) -> bool:
         return self.options.highs and self.options.is_leader and self._is_left(task)
 
     def _has_holes(self) -> bool:
         """Whether counting alone shows that some cell must stay empty."""
-        return self.known.counted_bound < self.known.instance.cells
+        return self.run_state.counted_bound < self.run_state.instance.cells
 
     def _lp_is_left(self) -> bool:
         """It also follows a refutation that has settled the matter, for the better proof."""
-        known = self.known
-        is_in_reach = self.options.prove or size.suits_the_lp(known.reduction, self._has_holes())
-        is_useful = known.filled < known.claim.bound or not known.claim.certificate
+        run_state = self.run_state
+        is_in_reach = self.options.prove or size.suits_the_lp(
+            run_state.reduction, self._has_holes()
+        )
+        is_useful = run_state.filled < run_state.claim.bound or not run_state.claim.certificate
         return self._may_bound(LP) and is_in_reach and is_useful
 
     def _bounding_tasks(self) -> set[Task]:
-        known = self.known
+        run_state = self.run_state
         options = self.options
         if self._lp_is_left():
             task = LP
@@ -283,38 +292,42 @@ class Policy:
         elif self._may_branch():
             task = BRANCH_AND_BOUND
             # On a tight grid the first cells are proven before the search has found its best.
-            is_eager = options.prove and size.is_tight(known.reduction)
-            has_stood = known.state.has_begun and self.now >= known.improved_at + _SETTLING_SECONDS
+            is_eager = options.prove and size.is_tight(run_state.reduction)
+            has_stood = (
+                run_state.search.has_begun and self.now >= run_state.improved_at + _SETTLING_SECONDS
+            )
             is_due = is_eager or has_stood
         else:
             return set()
-        return {task} if is_due or task in known.running or self.search_is_idle() else set()
+        return {task} if is_due or task in run_state.running or self.search_is_idle() else set()
 
     def _may_branch(self) -> bool:
-        is_asked = self.options.prove or size.is_small(self.known.reduction)
-        has_gap = self.known.filled < self.shown_bound()
+        is_asked = self.options.prove or size.is_small(self.run_state.reduction)
+        has_gap = self.run_state.filled < self.shown_bound()
         return is_asked and has_gap and self._may_bound(BRANCH_AND_BOUND)
 
     # Questions: --solutions, --sample and --explain.
 
     def _listing_tasks(self) -> set[Task]:
         """CaDiCaL lists completions, and while it is silent, searches under new seeds help it."""
-        known = self.known
+        run_state = self.run_state
         tasks: set[Task] = set()
-        if not known.wanted_count or known.has_all:
+        if not run_state.wanted_count or run_state.has_all:
             return tasks
         if self._opening() == SHORT_SAT:
             return {SHORT_SAT}
-        if self.options.highs and size.is_listable(known.reduction) and self._is_left(LISTING):
+        if self.options.highs and size.is_listable(run_state.reduction) and self._is_left(LISTING):
             tasks.add(LISTING)
-        if known.count == known.wanted_count:
+        if run_state.count == run_state.wanted_count:
             # CaDiCaL may be about to show that there is no other.
-            has_glanced = known.from_sat > 0 and LISTING not in known.running
-            return set() if has_glanced or self.now > known.counted_at + _GLANCE_SECONDS else tasks
-        heard_at = max(known.sat_spoke_at, known.running.get(LISTING, self.now))
+            has_glanced = run_state.from_sat > 0 and LISTING not in run_state.running
+            return (
+                set() if has_glanced or self.now > run_state.counted_at + _GLANCE_SECONDS else tasks
+            )
+        heard_at = max(run_state.sat_spoke_at, run_state.running.get(LISTING, self.now))
         is_silent = not tasks or self.now > heard_at + _SILENT_SECONDS
-        may_help = self._is_complete() and known.from_sat < MOST_REMEMBERED
-        is_needed = is_silent or RESEEDED_SEARCH in known.running
+        may_help = self._is_complete() and run_state.from_sat < MOST_REMEMBERED
+        is_needed = is_silent or RESEEDED_SEARCH in run_state.running
         if is_needed and may_help and self._is_left(RESEEDED_SEARCH):
             tasks.add(RESEEDED_SEARCH)
         return tasks
@@ -324,7 +337,7 @@ class Policy:
         return is_asked and not self._is_complete() and self._is_left(EXPLAINER)
 
     def _samples(self) -> bool:
-        is_short = self.known.draws < (self.options.sample or 0)
+        is_short = self.run_state.draws < (self.options.sample or 0)
         return is_short and self._is_complete() and self._is_left(SAMPLER)
 
     def _has_open_question(self) -> bool:
@@ -334,10 +347,10 @@ class Policy:
 
     def _is_answered(self) -> bool:
         """Whether there is no completion to ask about, and no better square is sought."""
-        known = self.known
+        run_state = self.run_state
         options = self.options
-        wants_completions = known.wanted_count > 0 or options.sample is not None
+        wants_completions = run_state.wanted_count > 0 or options.sample is not None
         is_asked = wants_completions or (options.explain and options.is_leader)
-        has_extension = known.state.generation > 0 or self.now > _SMALL_PROBLEM_SECONDS
+        has_extension = run_state.search.generation > 0 or self.now > _SMALL_PROBLEM_SECONDS
         is_content = not self.wants_extension or (has_extension and not options.sets_limits)
-        return is_asked and is_content and known.claim.bound < known.instance.cells
+        return is_asked and is_content and run_state.claim.bound < run_state.instance.cells

@@ -5,25 +5,25 @@ from typing import Any
 
 from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
 from mpma_jax.engine.presets import resolve
-from mpma_jax.run.known import FOUND_IN_THE_INTERIM, Known
 from mpma_jax.run.options import Options
+from mpma_jax.run.state import FOUND_IN_THE_INTERIM, RunState
 from mpma_jax.system import shell
 from mpma_jax.system.files import is_regular_file, is_same_file
 
 _ALWAYS_NAMED = ("preset", "seed", "pop")  # The default population follows the machine.
 
 
-def _search_options(known: Known) -> dict[str, Any] | None:
+def _search_options(run_state: RunState) -> dict[str, Any] | None:
     """None if no flags give the search's settings, as in a checkpoint from another release."""
-    settings = known.state.settings
+    settings = run_state.search.settings
     chosen = {name: settings.value_of(name) for name in _ALWAYS_NAMED}
-    implied = resolve(SearchOptions(**chosen), known.reduction)
+    implied = resolve(SearchOptions(**chosen), run_state.reduction)
     for name in SEARCH_OPTIONS:
         # Naming even the usual crossover changes `crossing`.
         must_be_named = name == "crossover" and settings.crossing != implied.crossing
         if must_be_named or settings.value_of(name) != implied.value_of(name):
             chosen[name] = settings.value_of(name)
-            implied = resolve(SearchOptions(**chosen), known.reduction)
+            implied = resolve(SearchOptions(**chosen), run_state.reduction)
     return chosen if implied == settings else None
 
 
@@ -36,26 +36,26 @@ def _can_start_alike(options: Options) -> bool:
     return options.output is None or not is_same_file(options.initial, options.output)
 
 
-def replay_flags(known: Known, options: Options) -> str | None:
+def replay_flags(run_state: RunState, options: Options) -> str | None:
     """None if there are no such flags."""
-    chosen = _search_options(known)
+    chosen = _search_options(run_state)
     has_names = all(each.is_importable for each in options.user_operators.values())
     if chosen is None or not has_names or not _can_start_alike(options):
         return None
     flags = [f"--{name}={shell.quoted(str(value))}" for name, value in chosen.items()]
     # On another machine `auto` might choose the CPU forms, which take another path.
-    if known.effort.implementation == "array":
+    if run_state.effort.implementation == "array":
         flags.append("--implementation=array")
     elif options.implementation != "auto":
         flags.append(f"--implementation={options.implementation}")
     if options.initial is not None:
         flags.append(f"--initial={shell.quoted(os.fspath(options.initial))}")
-    last_finished = known.history[-2 if known.found_by in FOUND_IN_THE_INTERIM else -1]
-    flags.append(f"--generations={known.state.history[-1].generation}")
+    last_finished = run_state.history[-2 if run_state.found_by in FOUND_IN_THE_INTERIM else -1]
+    flags.append(f"--generations={run_state.search.history[-1].generation}")
     flags.append(f"--target={last_finished.filled}")
-    if options.prove and known.was_found_exactly:
+    if options.prove and run_state.was_found_exactly:
         flags.append("--prove")
-    if options.solutions is not None and known.was_found_exactly:
+    if options.solutions is not None and run_state.was_found_exactly:
         flags.append("--solutions=1")
     if options.sample is not None:
         flags.append(f"--sample={options.sample}")

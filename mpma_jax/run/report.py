@@ -13,32 +13,32 @@ from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import UNIMPROVED, Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.formats.writing.values import own_values
-from mpma_jax.run.known import Known
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import SAMPLER, Policy
 from mpma_jax.run.replay import replay_flags
 from mpma_jax.run.result import Progress
+from mpma_jax.run.state import RunState
 from mpma_jax.version import __version__
 
 
-def progress_of(moment: Policy) -> Progress:
-    known = moment.known
-    limits = moment.limits()
-    state = moment.known.state
-    spent = moment.now, state.generation, state.moves
-    used = zip(spent, (moment.options.seconds, limits.generations, limits.moves), strict=True)
-    stage = "proving" if moment.search_is_idle() else known.effort.stage
-    if SAMPLER in known.running:
-        stage = counted(known.draws, "draw") if known.draws else "preparing to draw"
-    elif known.count:
-        stage = counted(known.count, "completion")
+def progress_of(policy: Policy) -> Progress:
+    run_state = policy.run_state
+    limits = policy.limits()
+    state = policy.run_state.search
+    spent = policy.now, state.generation, state.moves
+    used = zip(spent, (policy.options.seconds, limits.generations, limits.moves), strict=True)
+    stage = "proving" if policy.search_is_idle() else run_state.effort.stage
+    if SAMPLER in run_state.running:
+        stage = counted(run_state.draws, "draw") if run_state.draws else "preparing to draw"
+    elif run_state.count:
+        stage = counted(run_state.count, "completion")
     return Progress(
-        filled=int(np.count_nonzero(known.interim)),
-        upper_bound=known.claim.bound,
-        cells=known.instance.cells,
+        filled=int(np.count_nonzero(run_state.interim)),
+        upper_bound=run_state.claim.bound,
+        cells=run_state.instance.cells,
         generations=state.generation,
         moves=state.moves,
-        seconds=moment.now,
+        seconds=policy.now,
         stage=stage,
         fraction=max(part / limit if part < limit else 1.0 for part, limit in used),
         individuals=len(state.children),
@@ -55,33 +55,33 @@ def _versions() -> dict[str, str]:
     return {"mpma_jax": __version__, "python": platform.python_version(), **packages}
 
 
-def _answers(known: Known, options: Options) -> Answers:
-    answers = Answers(known.count, known.has_all) if known.wanted_count else Answers()
+def _answers(run_state: RunState, options: Options) -> Answers:
+    answers = Answers(run_state.count, run_state.has_all) if run_state.wanted_count else Answers()
     if options.sample:
-        answers = Answers(known.draws, sampling=known.sampling)
-    if known.clash is None:
+        answers = Answers(run_state.draws, sampling=run_state.sampling)
+    if run_state.clash is None:
         return answers
-    values = own_values(known.instance, known.instance.grid).tolist()
-    cells = np.argwhere(known.clash.givens).tolist()
+    values = own_values(run_state.instance, run_state.instance.grid).tolist()
+    cells = np.argwhere(run_state.clash.givens).tolist()
     givens = [[row + 1, column + 1, values[row][column]] for row, column in cells]
-    mask = known.clash.restricted
+    mask = run_state.clash.restricted
     restricted = [] if mask is None else (np.argwhere(mask) + 1).tolist()
     return answers._replace(
-        clash=givens, clash_minimal=known.clash.is_minimal, clash_restrictions=restricted
+        clash=givens, clash_minimal=run_state.clash.is_minimal, clash_restrictions=restricted
     )
 
 
 def build_report(
-    known: Known, options: Options, stop_reason: str, seconds: float
+    run_state: RunState, options: Options, stop_reason: str, seconds: float
 ) -> dict[str, Any]:
     """docs/formats.md describes each key."""
-    instance = known.instance
-    state = known.state
-    effort = known.effort
-    answers = _answers(known, options)
+    instance = run_state.instance
+    state = run_state.search
+    effort = run_state.effort
+    answers = _answers(run_state, options)
     stages = effort.stage_seconds
-    certified = known.certified
-    obstacle = None if known.square.all() else find_obstacle(known.reduction)
+    certified = run_state.certified
+    obstacle = None if run_state.square.all() else find_obstacle(run_state.reduction)
     assert certified.certificate
     parameters = state.settings.to_json()
     # The walk is local search too, and is timed with its crossover.
@@ -99,8 +99,10 @@ def build_report(
         "explain",
     ):
         parameters[name] = getattr(options, name)
-    facts = claims(instance, known.filled, known.claim.bound, known.claim.source, obstacle, answers)
-    if known.found_by == "start" and not facts["optimal"]:
+    facts = claims(
+        instance, run_state.filled, run_state.claim.bound, run_state.claim.source, obstacle, answers
+    )
+    if run_state.found_by == "start" and not facts["optimal"]:
         facts["verdict"] += UNIMPROVED
     return {
         "format": REPORT_FORMAT,
@@ -110,15 +112,15 @@ def build_report(
         **facts,
         **answers._asdict(),
         "stop_reason": stop_reason,
-        "found_by": "highs" if known.was_found_exactly else known.found_by,
-        "strand": "search" if known.found_by == "interim" else known.found_by,
-        "proof_bound": None if options.proof is None else known.checkable.bound,
-        "clash_by": known.clash and known.clash.shown_by,
-        "failures": {solver: failure.cause for solver, failure in known.failures.items()},
+        "found_by": "highs" if run_state.was_found_exactly else run_state.found_by,
+        "strand": "search" if run_state.found_by == "interim" else run_state.found_by,
+        "proof_bound": None if options.proof is None else run_state.checkable.bound,
+        "clash_by": run_state.clash and run_state.clash.shown_by,
+        "failures": {solver: failure.cause for solver, failure in run_state.failures.items()},
         "generations": state.generation,
         "moves": state.moves,
         "seconds": seconds,
-        "seconds_to_best": known.history[-1].seconds,
+        "seconds_to_best": run_state.history[-1].seconds,
         "search_seconds": stages.get("local_search", 0.0) + walking,
         "compile_seconds": effort.compile_seconds,
         "stage_seconds": stages,
@@ -126,13 +128,13 @@ def build_report(
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
-        "replay": replay_flags(known, options),
+        "replay": replay_flags(run_state, options),
         "backend": effort.backend,
         "implementation": effort.implementation,
         "devices": effort.devices,
         "processes": effort.processes,
         "versions": dict(_versions()),
-        "history": [entry._asdict() for entry in known.history],
+        "history": [entry._asdict() for entry in run_state.history],
         "statistics": [entry._asdict() for entry in state.statistics],
         "certificate": {"bound": certified.bound, **certified.certificate.to_json()},
     }

@@ -6,8 +6,8 @@ import numpy as np
 
 from mpma_jax.engine.layout import Backend, Layout
 from mpma_jax.engine.placement import prefers_accelerator
-from mpma_jax.run.known import Task
 from mpma_jax.run.policy import RESEEDED_SEARCH, SAMPLER, SEARCH, Policy
+from mpma_jax.run.state import Task
 
 _EASY_SECONDS = 3.0  # of search on one core, without compiling
 _EASY_FRACTION = 1 / 8  # of the time limit, so that a hard instance wastes little here
@@ -20,13 +20,13 @@ class NeedsTheMachine(Exception):
         self.square = square  # the best so far
 
 
-def _has_turned_out_hard(moment: Policy) -> bool:
-    known = moment.known
-    limit = moment.options.seconds
-    seconds = sum(known.effort.stage_seconds.values())
+def _has_turned_out_hard(policy: Policy) -> bool:
+    run_state = policy.run_state
+    limit = policy.options.seconds
+    seconds = sum(run_state.effort.stage_seconds.values())
     for task in (RESEEDED_SEARCH, SAMPLER):
-        seconds += moment.now - known.running.get(task, moment.now)
-    return seconds > min(_EASY_SECONDS, _EASY_FRACTION * limit) or moment.now >= limit
+        seconds += policy.now - run_state.running.get(task, policy.now)
+    return seconds > min(_EASY_SECONDS, _EASY_FRACTION * limit) or policy.now >= limit
 
 
 class Share(NamedTuple):
@@ -37,19 +37,19 @@ class Share(NamedTuple):
     cpu_devices: int  # that a search alone would have, and that its default population follows
     has_accelerator: bool
 
-    def suffices(self, moment: Policy, wanted: set[Task]) -> bool:
+    def suffices(self, policy: Policy, wanted: set[Task]) -> bool:
         """The exact solvers keep their full time here. A search stays while it is easy."""
         searches = wanted & {SEARCH, RESEEDED_SEARCH}
-        if searches - moment.known.running.keys() and not self._can_search(moment):
+        if searches - policy.run_state.running.keys() and not self._can_search(policy):
             return False
-        return not ((searches or SAMPLER in wanted) and _has_turned_out_hard(moment))
+        return not ((searches or SAMPLER in wanted) and _has_turned_out_hard(policy))
 
-    def _can_search(self, moment: Policy) -> bool:
-        reduction = moment.known.reduction
-        options = moment.options
+    def _can_search(self, policy: Policy) -> bool:
+        reduction = policy.run_state.reduction
+        options = policy.options
         if self.has_accelerator and options.implementation != "cpu":
             if options.implementation == "array":
                 return False
             if prefers_accelerator(reduction, options, self.cores):
                 return False
-        return Layout.of(moment.known.state.settings, reduction, Backend()).fits(self.memory)
+        return Layout.of(policy.run_state.search.settings, reduction, Backend()).fits(self.memory)

@@ -3,8 +3,8 @@
 from mpma_jax.engine.operator_table import counts_moves
 from mpma_jax.engine.settings import Settings
 from mpma_jax.engine.unused import UnusedWarning, unused_settings
-from mpma_jax.run.known import Known
 from mpma_jax.run.options import Options
+from mpma_jax.run.state import RunState
 
 _IN_EVERY_REPLAY = ("preset", "seed", "pop")
 
@@ -18,14 +18,14 @@ def warnings_at_start(options: Options, settings: Settings) -> list[UnusedWarnin
     return warnings
 
 
-def warning_at_end(options: Options, known: Known) -> UnusedWarning | None:
+def warning_at_end(options: Options, run_state: RunState) -> UnusedWarning | None:
     """Returns a warning if a settled run has had no use for the search that the options set up."""
     may_search_again = options.solutions is not None or options.sample is not None
-    if known.state.has_begun or may_search_again:
+    if run_state.search.has_begun or may_search_again:
         return None
-    excused = {*_IN_EVERY_REPLAY, *unused_settings(options, known.state.settings)}
+    excused = {*_IN_EVERY_REPLAY, *unused_settings(options, run_state.search.settings)}
     flags = ", ".join(f"--{name}" for name in options.given if name not in excused)
     if not flags:
         return None
-    advice = "; --nohighs switches the exact solvers off" if known.was_found_exactly else ""
+    advice = "; --nohighs switches the exact solvers off" if run_state.was_found_exactly else ""
     return UnusedWarning(f"{flags} had no effect, because no search was needed{advice}")

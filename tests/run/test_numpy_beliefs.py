@@ -12,11 +12,11 @@ from mpma_jax.engine import numpy_beliefs
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance
 from mpma_jax.run import backend
-from mpma_jax.run.known import Known, Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import BELIEFS, FIRST_BELIEFS, SEARCH, Policy
 from mpma_jax.run.search import Effort
 from mpma_jax.run.start import find_start
+from mpma_jax.run.state import Listener, RunState
 from tests import reference, support
 
 
@@ -61,12 +61,12 @@ def wanted(now, stage="compiling", had_jax=True, **keywords):
     """What should run, of the search and the beliefs, if the search began at once."""
     options = Options(highs=False, **keywords)
     reduction = reduce_instance(support.hard_instance())
-    known = Known(reduction, find_start(reduction, options, print), None, Listener())
-    known.had_jax = had_jax
-    known.effort = Effort(stage=stage)
+    run_state = RunState(reduction, find_start(reduction, options, print), None, Listener())
+    run_state.had_jax = had_jax
+    run_state.effort = Effort(stage=stage)
     if now:
-        known.began(SEARCH, 0.0)
-    return Policy(known, options, now).wanted()
+        run_state.began(SEARCH, 0.0)
+    return Policy(run_state, options, now).wanted()
 
 
 def test_they_run_only_if_the_clock_may_end_the_default_search_before_its_first_child():

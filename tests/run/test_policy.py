@@ -7,10 +7,10 @@ from mpma_jax import generate_instance, messages, read_instance
 from mpma_jax.exact.certificate import Certificate
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import policy as rules
-from mpma_jax.run.known import Known, Listener
 from mpma_jax.run.options import Options
 from mpma_jax.run.report import build_report
 from mpma_jax.run.start import find_start
+from mpma_jax.run.state import Listener, RunState
 from tests import support
 
 GRID = [[0, 0, 0], [0, 1, 0], [0, 0, 0]]  # The greedy start does not complete it.
@@ -22,14 +22,14 @@ class Scene:
         reduction, self.warnings = reduce_instance(read_instance(grid)), []
         self.options, listener = Options(**flags), Listener(warn=self.warnings.append)
         start = find_start(reduction, self.options, listener.say)
-        self.known = Known(reduction, start, self.options.solutions, listener)
+        self.run_state = RunState(reduction, start, self.options.solutions, listener)
 
     def hear(self, task, *received, at=0.0):
         for message in received:
-            self.known.take(task, message, at)
+            self.run_state.take(task, message, at)
 
     def at(self, now):
-        return rules.Policy(self.known, self.options, now)
+        return rules.Policy(self.run_state, self.options, now)
 
 
 def test_a_small_problem_meets_each_exact_solver_before_the_search():
@@ -37,7 +37,7 @@ def test_a_small_problem_meets_each_exact_solver_before_the_search():
     for task in (rules.SHORT_WALK, rules.SHORT_SAT, rules.LONG_WALK, rules.LP):
         assert (scene.at(1).wanted(), scene.at(1).stop_reason()) == ({task}, None)
         scene.hear(task, messages.Ended(), at=1)
-    scene.known.began(proof, 1)
+    scene.run_state.began(proof, 1)
     assert (scene.at(2).wanted(), scene.at(7).wanted()) == ({proof}, {proof, rules.SEARCH})
     assert scene.at(60).stop_reason() == "time_limit"
 
@@ -48,13 +48,13 @@ def test_the_lp_joins_a_large_search_later_and_lingers_after_it():
         {rules.SEARCH},
         {rules.SEARCH, rules.LP},
     )
-    scene = Scene(scene.known.instance, generations=0)
+    scene = Scene(scene.run_state.instance, generations=0)
     assert [scene.at(now).stop_reason() for now in (0, 31)] == [None, "generations"]
 
 
 def test_a_refutation_waits_for_a_certificate():
     scene = Scene(support.hard_instance(), preset="paper")
-    scene.hear(rules.SHORT_SAT, messages.Bound(scene.known.filled, "sat"))
+    scene.hear(rules.SHORT_SAT, messages.Bound(scene.run_state.filled, "sat"))
     assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.LP})
     assert scene.at(60).stop_reason() == "optimal"
 
@@ -72,7 +72,11 @@ def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
     scene = Scene(GRID)
     for speaker, message in [(task, lie), (rules.LONG_WALK, messages.Square(FULL))][::order]:
         scene.hear(speaker, message)
-    assert (scene.known.claim.bound, scene.known.filled, scene.known.clash) == (9, 9, None)
+    assert (scene.run_state.claim.bound, scene.run_state.filled, scene.run_state.clash) == (
+        9,
+        9,
+        None,
+    )
     (warning,) = scene.warnings
     assert task.solver in warning
     assert "a bound of 7, but a legal square has 9" in warning
@@ -89,35 +93,35 @@ def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
     ],
 )
 def test_a_finding_that_fails_its_check_changes_nothing(lie):
-    scene, fresh = Scene(GRID), Scene(GRID).known
+    scene, fresh = Scene(GRID), Scene(GRID).run_state
     scene.hear(rules.SHORT_WALK, lie)
-    assert (scene.known.filled, scene.known.claim.bound) == (fresh.filled, 9)
+    assert (scene.run_state.filled, scene.run_state.claim.bound) == (fresh.filled, 9)
     assert (len(scene.warnings), scene.at(0).wanted()) == (1, {rules.SHORT_SAT})
 
 
 def test_a_count_that_another_completion_contradicts_is_dropped():
     scene = Scene(GRID, solutions=5)
     scene.hear(rules.SHORT_SAT, messages.Completions(FULL[None]), messages.NoMore(1))
-    assert scene.known.has_all
+    assert scene.run_state.has_all
     scene.hear(rules.RESEEDED_SEARCH, messages.Completions(np.stack([FULL, FULL[::-1]])))
-    assert (scene.known.count, scene.known.has_all, len(scene.warnings)) == (2, False, 1)
+    assert (scene.run_state.count, scene.run_state.has_all, len(scene.warnings)) == (2, False, 1)
 
 
 @pytest.mark.parametrize(("shown_by", "source"), [("sat", "sat"), ("lp", "clash")])
 def test_a_clash_is_credited_to_what_showed_it(shown_by, source):
     scene = Scene(GRID, explain=True)
     scene.hear(rules.EXPLAINER, messages.Clash(np.array(GRID) > 0, shown_by))
-    report = build_report(scene.known, scene.options, "time_limit", 0)
+    report = build_report(scene.run_state, scene.options, "time_limit", 0)
     assert (report["clash_by"], report["bound_source"]) == (shown_by, source)
 
 
 def test_under_proof_a_trusted_bound_does_not_end_the_run():
     scene = Scene(support.hard_instance(), preset="paper", proof="a.vipr")
-    scene.hear(rules.SHORT_SAT, messages.Bound(scene.known.filled, "sat"))
+    scene.hear(rules.SHORT_SAT, messages.Bound(scene.run_state.filled, "sat"))
     scene.hear(rules.LP, messages.Ended())
     assert (scene.at(0).stop_reason(), scene.at(0).wanted()) == (None, {rules.BRANCH_AND_BOUND})
-    scene.hear(rules.BRANCH_AND_BOUND, messages.Bound(scene.known.filled, "vipr"))
-    assert (scene.at(0).stop_reason(), scene.known.claim.source) == ("optimal", "vipr")
+    scene.hear(rules.BRANCH_AND_BOUND, messages.Bound(scene.run_state.filled, "vipr"))
+    assert (scene.at(0).stop_reason(), scene.run_state.claim.source) == ("optimal", "vipr")
 
 
 def test_the_lp_comes_sooner_where_counting_shows_a_hole():

@@ -44,7 +44,7 @@ class _Fault(Exception):
     """A message that cannot be true."""
 
 
-class Known:
+class RunState:
     """Others read the fields. Times are seconds since this part of the run began.
 
     Only a strictly better square, or the first draw, replaces the best, so it never depends on when
@@ -57,7 +57,7 @@ class Known:
         self.reduction = reduction
         self.instance = reduction.instance
         self._listener = listener
-        self.state = start.state
+        self.search = start.state
         self.effort = Effort()
         self._earlier = start.seconds
         self.had_jax = "jax" in sys.modules  # when the run began
@@ -229,7 +229,7 @@ class Known:
             square = self._checked(self.reduction.to_grid(state.best)[None])[0]
             self.history += [entry for entry in state.history if entry.filled > self.filled]
             self._adopt(square, "search")
-        self.state = state
+        self.search = state
 
     def _offer(self, square: np.ndarray, solver: str, is_checked: bool = False) -> None:
         if (filled := int(np.count_nonzero(square))) > self.filled:
@@ -238,7 +238,7 @@ class Known:
             # The other solvers compile nothing.
             own = (self._interim_seconds or 0.0) if solver == "interim" else seconds
             self.history.append(
-                Improvement(filled, self.state.generation, self.state.moves, seconds, own)
+                Improvement(filled, self.search.generation, self.search.moves, seconds, own)
             )
             self._adopt(square, solver)
 
