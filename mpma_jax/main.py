@@ -24,7 +24,7 @@ from mpma_jax.formats.writing.text import plain_form
 from mpma_jax.interface import cli
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.conductor import Run
+from mpma_jax.run.driver import Run
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs, missing_draws
 from mpma_jax.run.preparing import announce

@@ -10,7 +10,7 @@ import numpy as np
 from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.no_square import NoSquare
 from mpma_jax.errors import InputError
-from mpma_jax.run.conductor import Run
+from mpma_jax.run.driver import Run
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import missing_draws
 from mpma_jax.run.result import Progress, Result, SearchFailed

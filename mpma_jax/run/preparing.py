@@ -5,7 +5,7 @@ from typing import Any
 
 from mpma_jax.formats.reading import LabelsNote, read_with
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.conductor import Run
+from mpma_jax.run.driver import Run
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs
 from mpma_jax.run.state import Listener

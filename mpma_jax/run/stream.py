@@ -9,7 +9,7 @@ import numpy as np
 
 from mpma_jax.formats.writing.values import own_values
 from mpma_jax.messages import Channel, Failure
-from mpma_jax.run.conductor import Run
+from mpma_jax.run.driver import Run
 from mpma_jax.run.executors import ThreadExecutor
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.system.signals import Interrupt

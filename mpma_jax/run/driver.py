@@ -107,7 +107,7 @@ class Run:
             if interim is not None:
                 self._run_state.take(SEARCH, Interim(interim), self._now())
             try:
-                reason = self._conduct(progress)
+                reason = self._drive(progress)
             except NeedsTheMachine:  # It starts again elsewhere, so there is nothing to write.
                 self._stop_all()
                 raise
@@ -129,7 +129,7 @@ class Run:
             raise SearchFailed(result, failure.cause) from failure.error
         return result
 
-    def _conduct(self, progress: Callable[[Progress], object] | None) -> StopReason:
+    def _drive(self, progress: Callable[[Progress], object] | None) -> StopReason:
         """Runs until there is a reason to stop.
 
         Raises:
