@@ -5,7 +5,7 @@
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
     FIRST_BELIEFS     the time limit is too short to start JAX    it has made one child in NumPy
-    SEARCH            that opening is over; on a small problem,   a limit or the bound is reached
+    SEARCH            that presolve is over; on a small problem,   a limit or the bound is reached
                       after the exact solvers have had their time
     BELIEFS           the default search has waited 2 s for JAX,  the search has its first block
                       or is waiting within 2 s of the time limit
@@ -30,7 +30,7 @@ from mpma_jax.run.options import Options
 from mpma_jax.run.search import WAITING_FOR_JAX
 from mpma_jax.run.state import MOST_REMEMBERED, RunState, Task
 
-# The opening is counted in tries for each open cell and in conflicts, so no clock changes it.
+# The presolve is counted in tries for each open cell and in conflicts, so no clock changes it.
 SHORT_WALK = Task("walk", 10)
 SHORT_SAT = Task("sat", 8000)
 LONG_WALK = Task("walk", 100)
@@ -92,8 +92,8 @@ class Policy:
             tasks.add(EXPLAINER)
         if self._samples():
             tasks.add(SAMPLER)
-        if opening := self._opening():
-            return tasks | {opening}
+        if presolve := self._presolve_task():
+            return tasks | {presolve}
         if self._needs_first_beliefs():  # Alone, so that it has a core and the GIL.
             return tasks | {FIRST_BELIEFS}
         if not (self._search_is_over() or self._search_waits()):
@@ -138,7 +138,7 @@ class Policy:
     def _search_spent(self) -> StopReason | None:
         """After a limit of the search's own, the exact solvers may still finish."""
         run_state = self.run_state
-        if self._opening() or not self._search_is_over():
+        if self._presolve_task() or not self._search_is_over():
             return None
         if (limit := self.limits().reached(run_state.search)) is None:
             is_left_alone = SEARCH in run_state.ended and not self._is_settled()
@@ -168,9 +168,9 @@ class Policy:
     def _is_complete(self) -> bool:
         return self.run_state.filled == self.run_state.instance.cells
 
-    # The opening and the search.
+    # The presolve and the search.
 
-    def _opening(self) -> Task | None:
+    def _presolve_task(self) -> Task | None:
         """One after another. Most small problems end here, and never wait for a compiler."""
         run_state = self.run_state
         options = self.options
@@ -314,7 +314,7 @@ class Policy:
         tasks: set[Task] = set()
         if not run_state.wanted_count or run_state.has_all:
             return tasks
-        if self._opening() == SHORT_SAT:
+        if self._presolve_task() == SHORT_SAT:
             return {SHORT_SAT}
         if self.options.highs and size.is_listable(run_state.reduction) and self._is_left(LISTING):
             tasks.add(LISTING)
