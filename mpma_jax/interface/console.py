@@ -9,7 +9,7 @@ import tqdm
 
 from mpma_jax.errors import counted
 from mpma_jax.run.result import Progress, Result
-from mpma_jax.run.search import COMPILING
+from mpma_jax.run.search_status import COMPILING
 from mpma_jax.system import streams
 
 _IMPROVEMENT_SECONDS = 0.5  # between two lines of a log, if there is news

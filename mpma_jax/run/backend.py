@@ -15,7 +15,7 @@ from mpma_jax.errors import InputError
 from mpma_jax.messages import Channel, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
-from mpma_jax.run.search import TRIAL, Effort
+from mpma_jax.run.search_status import TRIAL, SearchStatus
 
 
 def choose_devices(
@@ -79,7 +79,7 @@ def uses_cpu_forms(
         return True
 
     def pause() -> None:
-        channel.send(Effort(stage=TRIAL))
+        channel.send(SearchStatus(stage=TRIAL))
         if devices.processes == 1:  # Those of a cluster can only stop together, so they sit it out.
             channel.pause()
 

@@ -20,7 +20,7 @@ from mpma_jax.run.pace import warning_of_pace
 from mpma_jax.run.policy import SAMPLER, SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
-from mpma_jax.run.search import COMPILING, TRIAL, WAITING_FOR_JAX
+from mpma_jax.run.search_status import COMPILING, TRIAL, WAITING_FOR_JAX
 from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.state import Listener, RunState, Task
@@ -148,7 +148,7 @@ class Run:
             if not reason:
                 self._check_pace(policy.now)
             self.outputs.refresh(run_state.interim, policy.now, self._save)
-            is_compiling = run_state.effort.stage == COMPILING
+            is_compiling = run_state.status.stage == COMPILING
             tick = policy.now // _TICK_SECONDS
             news = run_state.filled, run_state.claim.bound, is_compiling, tick, reason
             if progress and news != shown:
@@ -174,16 +174,16 @@ class Run:
         """Under `--nocount_compiling`, takes the last wait off the clock if JAX was the cause."""
         waited = time.monotonic() - self._looked_at
         self._looked_at += waited
-        is_held_up = self._run_state.effort.stage in WAITING_FOR_JAX
+        is_held_up = self._run_state.status.stage in WAITING_FOR_JAX
         if is_held_up and SEARCH in self._run_state.running and not self._options.count_compiling:
             self._started += waited
 
     def _check_pace(self, now: float) -> None:
         run_state = self._run_state
-        if self._has_warned_of_pace or run_state.effort.stage in WAITING_FOR_JAX:
+        if self._has_warned_of_pace or run_state.status.stage in WAITING_FOR_JAX:
             return
         if warning := warning_of_pace(
-            run_state.search, now, self._options.seconds, run_state.effort.devices
+            run_state.search, now, self._options.seconds, run_state.status.devices
         ):
             self._has_warned_of_pace = True
             self._listener.warn(warning)
@@ -211,9 +211,9 @@ class Run:
         executor = self._executors.pop(task)
         if task == SEARCH:
             # Only Ctrl-C may leave peers that have yet to connect.
-            may_leave = self._interrupt.signal and not self._run_state.effort.devices
+            may_leave = self._interrupt.signal and not self._run_state.status.devices
             has_peers = self._options.coordinator and not may_leave
-            is_searching = self._run_state.effort.stage not in WAITING_FOR_JAX
+            is_searching = self._run_state.status.stage not in WAITING_FOR_JAX
             patience = _SEARCH_PATIENCE_SECONDS if is_searching else 0
             executor.stop(_CLUSTER_PATIENCE_SECONDS if has_peers else patience)
             for message in executor.take():
@@ -260,7 +260,7 @@ class Run:
         elif warning := unused.warning_at_end(options, run_state):
             self._listener.warn(warning)
         require_legal(self.instance, run_state.square)
-        if reason is StopReason.TIME_LIMIT and run_state.effort.stage == TRIAL:
+        if reason is StopReason.TIME_LIMIT and run_state.status.stage == TRIAL:
             self._listener.warn(
                 "the time ran out before the search began, because this JAX is being tried first; "
                 "the trial goes on in the background, so run again in a minute"

@@ -27,7 +27,7 @@ import math
 from mpma_jax.engine.state import Limits
 from mpma_jax.problem import size
 from mpma_jax.run.options import Options
-from mpma_jax.run.search import WAITING_FOR_JAX
+from mpma_jax.run.search_status import WAITING_FOR_JAX
 from mpma_jax.run.state import MOST_REMEMBERED, RunState, Task
 
 # The presolve is counted in tries for each open cell and in conflicts, so no clock changes it.
@@ -230,7 +230,7 @@ class Policy:
 
     def _needs_beliefs(self) -> bool:
         run_state = self.run_state
-        is_held_up = SEARCH in run_state.running and run_state.effort.stage in WAITING_FOR_JAX
+        is_held_up = SEARCH in run_state.running and run_state.status.stage in WAITING_FOR_JAX
         waited = self.now - run_state.running[SEARCH] if is_held_up else 0
         is_late = self.options.seconds - self.now <= _BELIEFS_SECONDS
         is_due = waited >= (_GLIMPSE_SECONDS if is_late else _BELIEFS_SECONDS)
@@ -244,8 +244,8 @@ class Policy:
     def search_rests(self) -> bool:
         """Whether a search on one or two cores should make room for a proof that is under way."""
         run_state = self.run_state
-        effort = self.run_state.effort
-        is_crowded = effort.backend == "cpu" and effort.devices <= _FEW_CORES
+        status = self.run_state.status
+        is_crowded = status.backend == "cpu" and status.devices <= _FEW_CORES
         if BRANCH_AND_BOUND not in run_state.running or not is_crowded:
             return False
         if run_state.search.generation < _OWN_GENERATIONS:

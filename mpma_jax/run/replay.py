@@ -44,7 +44,7 @@ def replay_flags(run_state: RunState, options: Options) -> str | None:
         return None
     flags = [f"--{name}={shell.quoted(str(value))}" for name, value in chosen.items()]
     # On another machine `auto` might choose the CPU forms, which take another path.
-    if run_state.effort.implementation == "array":
+    if run_state.status.implementation == "array":
         flags.append("--implementation=array")
     elif options.implementation != "auto":
         flags.append(f"--implementation={options.implementation}")

@@ -27,7 +27,7 @@ def progress_of(policy: Policy) -> Progress:
     state = policy.run_state.search
     spent = policy.now, state.generation, state.moves
     used = zip(spent, (policy.options.seconds, limits.generations, limits.moves), strict=True)
-    stage = "proving" if policy.search_is_idle() else run_state.effort.stage
+    stage = "proving" if policy.search_is_idle() else run_state.status.stage
     if SAMPLER in run_state.running:
         stage = counted(run_state.draws, "draw") if run_state.draws else "preparing to draw"
     elif run_state.count:
@@ -77,9 +77,9 @@ def build_report(
     """docs/formats.md describes each key."""
     instance = run_state.instance
     state = run_state.search
-    effort = run_state.effort
+    status = run_state.status
     answers = _answers(run_state, options)
-    stages = effort.stage_seconds
+    stages = status.stage_seconds
     certified = run_state.certified
     obstacle = None if run_state.square.all() else find_obstacle(run_state.reduction)
     assert certified.certificate
@@ -122,17 +122,17 @@ def build_report(
         "seconds": seconds,
         "seconds_to_best": run_state.history[-1].seconds,
         "search_seconds": stages.get("local_search", 0.0) + walking,
-        "compile_seconds": effort.compile_seconds,
+        "compile_seconds": status.compile_seconds,
         "stage_seconds": stages,
         "seed": options.seed,
         "preset": options.preset,
         "pop": parameters["pop"],
         "parameters": parameters,
         "replay": replay_flags(run_state, options),
-        "backend": effort.backend,
-        "implementation": effort.implementation,
-        "devices": effort.devices,
-        "processes": effort.processes,
+        "backend": status.backend,
+        "implementation": status.implementation,
+        "devices": status.devices,
+        "processes": status.processes,
         "versions": dict(_versions()),
         "history": [entry._asdict() for entry in run_state.history],
         "statistics": [entry._asdict() for entry in state.statistics],

@@ -17,30 +17,14 @@ from mpma_jax.messages import Channel, Completions, Interim, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint
 from mpma_jax.run.options import Options
+from mpma_jax.run.search_status import COMPILING, SearchStatus
 from mpma_jax.run.user_operators import with_operators_checked
 
 if TYPE_CHECKING:
     from mpma_jax.engine.devices import Devices
 
-STARTING = "starting"
-TRIAL = "trying_a_new_jax"
-COMPILING = "compiling"
-WAITING_FOR_JAX = (STARTING, TRIAL, COMPILING)  # stages
 _SEED_STRIDE = 0x9E3779B1  # so that no nearby seed's run uses the same ones
 _MOST_REPEATS = 50  # searches in a row that find nothing new
-
-
-@dataclasses.dataclass(frozen=True)
-class Effort:
-    """Where the search runs, and where its time has gone."""
-
-    backend: str = "none"
-    devices: int = 0
-    processes: int = 1
-    compile_seconds: float = 0.0
-    implementation: str = "none"
-    stage: str = STARTING
-    stage_seconds: dict[str, float] = dataclasses.field(default_factory=dict)
 
 
 def _follow_leader(
@@ -72,7 +56,7 @@ def search(
     from mpma_jax.run.backend import choose_devices, uses_cpu_forms
 
     def pause() -> None:
-        send_effort()
+        send_status()
         try:
             channel.pause()
         except Stopped:
@@ -81,12 +65,12 @@ def search(
         if devices.any_process(False):
             raise Stopped
 
-    def send_effort() -> None:
+    def send_status() -> None:
         form = "cpu" if evolution.layout.backend.cpu_forms else "array"
         watch = evolution.stopwatch
         machine = devices.platform, devices.count, devices.processes, devices.compile_seconds
         stage = COMPILING if devices.is_compiling else watch.stage
-        channel.send(Effort(*machine, form, stage, dict(watch.seconds)))
+        channel.send(SearchStatus(*machine, form, stage, dict(watch.seconds)))
 
     def send_interim(individual: np.ndarray) -> None:
         channel.send(Interim(reduction.to_grid(individual), evolution.seconds()))
@@ -127,12 +111,12 @@ def search(
         )
         layout = Layout.of(state.settings, reduction, backend)
         evolution = Evolution(reduction, layout, devices, hooks, initial)
-        devices.on_compiling = send_effort
+        devices.on_compiling = send_status
         with contextlib.suppress(Stopped):
             pause()
             for later in evolution.run(state, limits):
                 channel.send(later)
-        send_effort()
+        send_status()
         devices.leave_cluster()
 
 

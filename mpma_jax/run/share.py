@@ -23,7 +23,7 @@ class NeedsTheMachine(Exception):
 def _has_turned_out_hard(policy: Policy) -> bool:
     run_state = policy.run_state
     limit = policy.options.seconds
-    seconds = sum(run_state.effort.stage_seconds.values())
+    seconds = sum(run_state.status.stage_seconds.values())
     for task in (RESEEDED_SEARCH, SAMPLER):
         seconds += policy.now - run_state.running.get(task, policy.now)
     return seconds > min(_EASY_SECONDS, _EASY_FRACTION * limit) or policy.now >= limit

@@ -14,7 +14,7 @@ from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_b
 from mpma_jax.exact.counting import counting_certificate
 from mpma_jax.problem.legality import are_legal
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run.search import Effort
+from mpma_jax.run.search_status import SearchStatus
 from mpma_jax.run.start import Start
 
 _INDISPENSABLE = ("search", "sampler")  # Nothing else can do their work.
@@ -58,7 +58,7 @@ class RunState:
         self.instance = reduction.instance
         self._listener = listener
         self.search = start.state
-        self.effort = Effort()
+        self.status = SearchStatus()
         self._earlier = start.seconds
         self.had_jax = "jax" in sys.modules  # when the run began
         self.was_resumed = start.is_resumed
@@ -171,8 +171,8 @@ class RunState:
         match message:
             case SearchState():
                 self._follow(message)
-            case Effort():
-                self.effort = message
+            case SearchStatus():
+                self.status = message
             case messages.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
             case messages.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(

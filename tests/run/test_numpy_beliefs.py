@@ -14,7 +14,7 @@ from mpma_jax.problem.reduction import fill_greedily, reduce_instance
 from mpma_jax.run import backend
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import BELIEFS, FIRST_BELIEFS, SEARCH, Policy
-from mpma_jax.run.search import Effort
+from mpma_jax.run.search_status import SearchStatus
 from mpma_jax.run.start import find_start
 from mpma_jax.run.state import Listener, RunState
 from tests import reference, support
@@ -63,7 +63,7 @@ def wanted(now, stage="compiling", had_jax=True, **keywords):
     reduction = reduce_instance(support.hard_instance())
     run_state = RunState(reduction, find_start(reduction, options, print), None, Listener())
     run_state.had_jax = had_jax
-    run_state.effort = Effort(stage=stage)
+    run_state.status = SearchStatus(stage=stage)
     if now:
         run_state.began(SEARCH, 0.0)
     return Policy(run_state, options, now).wanted()
