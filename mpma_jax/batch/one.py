@@ -14,8 +14,8 @@ from mpma_jax.run.driver import Run
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import missing_draws
 from mpma_jax.run.result import Progress, Result, SearchFailed
-from mpma_jax.run.share import Share
 from mpma_jax.run.state import Listener
+from mpma_jax.run.worker_resources import WorkerResources
 from mpma_jax.system.signals import Interrupt
 
 
@@ -29,10 +29,10 @@ def solve_entry(
     options: Options,
     interrupt: Interrupt,
     progress: Callable[[Progress], object] | None,
-    share: Share | None = None,
+    resources: WorkerResources | None = None,
     interim: np.ndarray | None = None,
 ) -> Answer:
-    """With a `share`, it may raise `NeedsTheMachine`."""
+    """With a `resources`, it may raise `NeedsAllCores`."""
     started = time.monotonic() - entry.seconds
     warnings: list[str] = []
     try:
@@ -40,7 +40,7 @@ def solve_entry(
         if entry.files:
             options = dataclasses.replace(options, **entry.files)  # type: ignore[arg-type]
         listener = Listener(warn=warnings.append)
-        run = Run(instance, options, started, listener, instance.on_one_line, share)
+        run = Run(instance, options, started, listener, instance.on_one_line, resources)
         result = run.solve(interrupt, progress, interim=interim)
         if cause := missing_draws(result.report):
             result.report["error"] = f"{entry.name}: {cause}"

@@ -12,7 +12,7 @@ from mpma_jax.formats.reading import Cut
 from mpma_jax.messages import Channel, Stopped
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
-from mpma_jax.run.share import NeedsTheMachine, Share
+from mpma_jax.run.worker_resources import NeedsAllCores, WorkerResources
 from mpma_jax.system.signals import Interrupt
 
 CHUNK_SECONDS = 0.1  # of work in one job, so that passing it costs little
@@ -35,7 +35,9 @@ class Several:
 Outcome = Answer | Hard | Several
 
 
-def _attempt(channel: Channel, entry: Entry, options: Options, share: Share) -> Outcome:
+def _attempt(
+    channel: Channel, entry: Entry, options: Options, resources: WorkerResources
+) -> Outcome:
     interrupt = Interrupt()
 
     def watch(_: Progress) -> None:
@@ -48,19 +50,23 @@ def _attempt(channel: Channel, entry: Entry, options: Options, share: Share) -> 
     if not isinstance(found, Entry):
         return Several(found)
     try:
-        return solve_entry(found, options, interrupt, watch, share)
-    except NeedsTheMachine as need:
+        return solve_entry(found, options, interrupt, watch, resources)
+    except NeedsAllCores as need:
         return Hard(need.square)
 
 
 def solve_chunk(
-    channel: Channel, entries: list[Entry], options: Options, share: Share, folder: str
+    channel: Channel,
+    entries: list[Entry],
+    options: Options,
+    resources: WorkerResources,
+    folder: str,
 ) -> None:
     """Sends an outcome for each entry. If they are slow, it leaves the rest to other workers."""
     deadline = time.monotonic() + 2 * CHUNK_SECONDS
     with contextlib.chdir(folder):  # Windows could not remove a folder that an idle worker is in.
         for entry in entries:
             channel.pause()
-            channel.send(_attempt(channel, entry, options, share))
+            channel.send(_attempt(channel, entry, options, resources))
             if time.monotonic() > deadline:
                 return

@@ -19,7 +19,7 @@ from mpma_jax.problem.instance import Instance
 from mpma_jax.run.child import ProcessExecutor
 from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
-from mpma_jax.run.share import Share
+from mpma_jax.run.worker_resources import WorkerResources
 from mpma_jax.system import machine
 
 _WORKER_BYTES = 700 << 20  # for JAX and an easy search
@@ -65,7 +65,7 @@ class Workers:
         self.count = count_workers(options)
         self.chunk_size = 1
         self._options = _portable_options(options)
-        self._share = Share(
+        self._resources = WorkerResources(
             memory=machine.usable_memory() // self.count,
             cores=options.cores,
             cpu_devices=options.cpu_devices or machine.cpu_devices(),
@@ -86,7 +86,7 @@ class Workers:
             for slot in chunk:
                 slot.is_taken = True
             entries = [_portable_entry(slot.entry) for slot in chunk]
-            arguments = entries, self._options, self._share, os.getcwd()
+            arguments = entries, self._options, self._resources, os.getcwd()
             job = Job("mpma_jax.batch.worker:solve_chunk", arguments)
             self._busy[ProcessExecutor(job, self._news.set)] = chunk
 

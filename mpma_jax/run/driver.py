@@ -21,10 +21,10 @@ from mpma_jax.run.policy import SAMPLER, SEARCH, Policy, StopReason
 from mpma_jax.run.report import build_report, progress_of
 from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.search_status import COMPILING, TRIAL, WAITING_FOR_JAX
-from mpma_jax.run.share import NeedsTheMachine, Share
 from mpma_jax.run.start import find_start
 from mpma_jax.run.state import Listener, RunState, Task
 from mpma_jax.run.user_operators import with_operators_loaded
+from mpma_jax.run.worker_resources import NeedsAllCores, WorkerResources
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 from mpma_jax.system.signals import Interrupt
@@ -52,11 +52,11 @@ class Run:
         started: float,
         listener: Listener,
         as_line: bool = False,
-        share: Share | None = None,
+        resources: WorkerResources | None = None,
     ) -> None:
         """`started` is the `time.monotonic` from which the time limit counts."""
         options = with_operators_loaded(options)
-        self._share = share
+        self._resources = resources
         self.instance = instance
         self.outputs = Outputs(instance, options, listener.warn, as_line)
         self._options = options
@@ -69,7 +69,7 @@ class Run:
             if options.checkpoint is not None and options.is_leader:
                 held.enter_context(checkpoint.locked(options.checkpoint))
             self._start = find_start(
-                self._reduction, options, listener.say, share and share.cpu_devices
+                self._reduction, options, listener.say, resources and resources.cpu_devices
             )
             settings = self._start.state.settings
             for warning in (*self._start.warnings, *unused.warnings_at_start(options, settings)):
@@ -108,7 +108,7 @@ class Run:
                 self._run_state.take(SEARCH, Interim(interim), self._now())
             try:
                 reason = self._drive(progress)
-            except NeedsTheMachine:  # It starts again elsewhere, so there is nothing to write.
+            except NeedsAllCores:  # It starts again elsewhere, so there is nothing to write.
                 self._stop_all()
                 raise
             except BaseException:  # such as one from the caller's `progress`
@@ -133,7 +133,7 @@ class Run:
         """Runs until there is a reason to stop.
 
         Raises:
-            NeedsTheMachine: In a batch's worker, the run has outgrown its share.
+            NeedsAllCores: In a batch's worker, the run has outgrown its share.
         """
         run_state = self._run_state
         shown = None
@@ -157,8 +157,8 @@ class Run:
             if reason and reason is not StopReason.TIME_LIMIT:
                 return reason
             wanted = policy.wanted()
-            if self._share and not self._share.suffices(policy, wanted):
-                raise NeedsTheMachine(run_state.interim)
+            if self._resources and not self._resources.suffices(policy, wanted):
+                raise NeedsAllCores(run_state.interim)
             if reason:
                 return reason
             for task in self._executors.keys() - wanted:
@@ -199,7 +199,7 @@ class Run:
             self._total_seconds,
             self._wake.set,
             self._is_over,
-            self._share,
+            self._resources,
         )
 
     def _stop_all(self) -> None:

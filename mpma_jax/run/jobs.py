@@ -11,8 +11,8 @@ from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.run.child import ProcessExecutor
 from mpma_jax.run.executors import Executor, InlineExecutor, Job, ThreadExecutor
 from mpma_jax.run.policy import FIRST_BELIEFS, SHORT_SAT, Policy
-from mpma_jax.run.share import Share
 from mpma_jax.run.state import Task
+from mpma_jax.run.worker_resources import WorkerResources
 
 _SHORT_SAT_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
 
@@ -24,17 +24,17 @@ def start_job(
     clock: Callable[[], float],
     wake: Callable[[], None],
     is_over: Callable[[], bool],
-    share: Share | None,
+    resources: WorkerResources | None,
 ) -> Executor:
     run_state = policy.run_state
     options = policy.options
     reduction = run_state.reduction
     count = run_state.wanted_count
 
-    as_if_on = None
-    if share:
+    sized_for = None
+    if resources:
         options = dataclasses.replace(options, devices=1)
-        as_if_on = share.cpu_devices
+        sized_for = resources.cpu_devices
 
     def here(function: str, *arguments: object) -> Executor:
         job = Job(f"mpma_jax.{function}", (reduction, *arguments))
@@ -56,10 +56,10 @@ def start_job(
         case "search":
             limits = policy.limits()
             return here(
-                "run.search:search", options, run_state.search, limits, initial, clock, as_if_on
+                "run.search:search", options, run_state.search, limits, initial, clock, sized_for
             )
         case "reseeded_search":
-            return here("run.search:search_again", options, policy.limits(), as_if_on)
+            return here("run.search:search_again", options, policy.limits(), sized_for)
         case "sampler":
             return here("run.sampler:draw", options)
         case "walk":

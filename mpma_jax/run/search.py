@@ -48,9 +48,9 @@ def search(
     limits: Limits,
     initial: np.ndarray | None = None,
     clock: Callable[[], float] = float,
-    as_if_on: int | None = None,
+    sized_for: int | None = None,
 ) -> None:
-    """Sends its `SearchState` after each block. Its defaults may be `as_if_on` more devices."""
+    """Sends its `SearchState` after each block. Its defaults may be `sized_for` more devices."""
     from mpma_jax.engine.evolution import Evolution
     from mpma_jax.engine.startup import default_settings, take_warnings
     from mpma_jax.run.backend import choose_devices, uses_cpu_forms
@@ -83,7 +83,7 @@ def search(
         cpu_forms = uses_cpu_forms(channel, reduction, options, state.settings, devices)
         cpu_forms = not devices.any_process(not cpu_forms)
         backend = Backend(devices.count, devices.accelerator_bytes(), cpu_forms)
-        settings = resolve(options, reduction, backend._replace(devices=as_if_on or devices.count))
+        settings = resolve(options, reduction, backend._replace(devices=sized_for or devices.count))
         # Those of the state have been traced already, unless the population has changed.
         traced: dict[str, Any] = state.settings.user_operators
         settings = with_operators_checked(dataclasses.replace(settings, **traced), reduction)
@@ -125,7 +125,7 @@ def search_afresh(
     reduction: Reduction,
     options: Options,
     limits: Limits,
-    as_if_on: int | None = None,
+    sized_for: int | None = None,
 ) -> np.ndarray:
     """The best square of a search from nothing, which tells nobody of its progress."""
     last: dict[type, Any] = {}
@@ -133,7 +133,7 @@ def search_afresh(
     layout = Layout.of(resolve(options, reduction), reduction, Backend())
     nothing = np.zeros(reduction.num_open, np.uint8)
     start = SearchState.start(layout, nothing, reduction.instance.given)
-    search(quiet, reduction, options, start, limits, as_if_on=as_if_on)
+    search(quiet, reduction, options, start, limits, sized_for=sized_for)
     return reduction.to_grid(last[SearchState].best)
 
 
@@ -142,7 +142,7 @@ def search_again(
     reduction: Reduction,
     options: Options,
     limits: Limits,
-    as_if_on: int | None = None,
+    sized_for: int | None = None,
 ) -> None:
     """Completions from searches under new seeds, until one fails or they bring nothing new."""
     limits = limits._replace(filled=reduction.instance.cells)
@@ -150,7 +150,7 @@ def search_again(
     repeats = 0
     while repeats < _MOST_REPEATS:
         options = dataclasses.replace(options, seed=(options.seed + _SEED_STRIDE) % 2**32)
-        grid = search_afresh(channel.pause, reduction, options, limits, as_if_on)
+        grid = search_afresh(channel.pause, reduction, options, limits, sized_for)
         if not grid.all():
             return
         channel.send(Completions(grid[None]))

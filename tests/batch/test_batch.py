@@ -20,7 +20,7 @@ from mpma_jax.formats.reading import ReadingOptions, read_with
 from mpma_jax.run import child
 from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
-from mpma_jax.run.share import NeedsTheMachine, Share
+from mpma_jax.run.worker_resources import NeedsAllCores, WorkerResources
 from mpma_jax.system import machine
 from mpma_jax.system.signals import Interrupt
 from tests import support
@@ -213,8 +213,11 @@ def test_a_hard_instance_gets_the_whole_machine_and_its_full_time():
 
 def test_a_search_that_belongs_on_a_gpu_or_needs_more_memory_leaves_its_worker():
     entry = next(list_entries([support.hard_instance()], Options()))
-    for share in (Share(8 << 30, 2, 2, has_accelerator=True), Share(1 << 20, 2, 2, False)):
-        with pytest.raises(NeedsTheMachine):
+    for share in (
+        WorkerResources(8 << 30, 2, 2, has_accelerator=True),
+        WorkerResources(1 << 20, 2, 2, False),
+    ):
+        with pytest.raises(NeedsAllCores):
             solve_entry(entry, Options(), Interrupt(), None, share)
 
 

@@ -13,7 +13,7 @@ _EASY_SECONDS = 3.0  # of search on one core, without compiling
 _EASY_FRACTION = 1 / 8  # of the time limit, so that a hard instance wastes little here
 
 
-class NeedsTheMachine(Exception):
+class NeedsAllCores(Exception):
     """The run has outgrown its share, and must start again alone."""
 
     def __init__(self, square: np.ndarray) -> None:
@@ -29,7 +29,7 @@ def _has_turned_out_hard(policy: Policy) -> bool:
     return seconds > min(_EASY_SECONDS, _EASY_FRACTION * limit) or policy.now >= limit
 
 
-class Share(NamedTuple):
+class WorkerResources(NamedTuple):
     """What a worker has, and what it cannot see of the whole machine."""
 
     memory: int  # bytes
