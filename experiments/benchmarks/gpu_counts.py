@@ -146,11 +146,15 @@ def main(values: flags.FlagValues) -> int:
     for programs in (_public_programs, _engine_programs):
         for name, kind, compiled in programs(instance, values.pop, device):
             loops: list[Loop] = list(loops_of(compiled.as_text()).walk())
-            turn = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
+            generation_key = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
             waits = sum(loop.trips is None for loop in loops)
             kernels, megabytes = _LIMITS[_KINDS.get(kind, kind)]
-            within &= turn.kernels <= kernels and turn.megabytes <= megabytes and not waits
-            rows.append([name, turn.kernels, f"{turn.megabytes:.1f}", waits])
+            within &= (
+                generation_key.kernels <= kernels
+                and generation_key.megabytes <= megabytes
+                and not waits
+            )
+            rows.append([name, generation_key.kernels, f"{generation_key.megabytes:.1f}", waits])
     print(markdown(["One turn of", "Kernels", "MB written", "Loops that wait for the host"], rows))
     return 0 if within else cli.FAULT
 

@@ -37,7 +37,7 @@ from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from mpma_jax.search import crossovers, draws
 from mpma_jax.search.schedule import Purpose
-from mpma_jax.search.stages import Turn
+from mpma_jax.search.stages import GenerationKey
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("instances", "qc-50-70,qc-60-70,qc-70-70", "Files or classes.", flag_values=FLAGS)
@@ -59,13 +59,15 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     iterations = round(settings.phase1_moves * reduction.num_open)
     rates: list[list[float]] = []
     for number in range(rounds + 1):  # The first round compiles.
-        turn = Turn(jax.random.PRNGKey(0), np.int32(number))
-        keys = turn.keys(Purpose.LOCAL_SEARCH, jnp.asarray(indices))
+        generation_key = GenerationKey(jax.random.PRNGKey(0), np.int32(number))
+        keys = generation_key.keys(Purpose.LOCAL_SEARCH, jnp.asarray(indices))
         draw = jax.jit(jax.vmap(crossovers.random_colours, (0, None)))
         starts = np.array(draw(keys, problem))
         seeds = draws.stream(keys).tolist()
         began = time.perf_counter()
-        squares, moves = child_maker.search(0, jax.tree.map(np.asarray, turn), indices, starts)
+        squares, moves = child_maker.search(
+            0, jax.tree.map(np.asarray, generation_key), indices, starts
+        )
         rates.append([moves.sum() / (time.perf_counter() - began)])
         for keep_scores in (True, False):
             search = functools.partial(

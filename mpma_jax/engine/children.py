@@ -19,7 +19,7 @@ from mpma_jax.search.algorithm import NO_CROSSOVER
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.schedule import Plan
-from mpma_jax.search.stages import Turn
+from mpma_jax.search.stages import GenerationKey
 
 _CHUNK_SECONDS = 0.2
 _CHUNK_STEPS = 256  # for the array form; the CPU forms start here, and follow the clock
@@ -89,7 +89,7 @@ class ChildMaker:
 
     def make(
         self,
-        turn: Turn,
+        generation_key: GenerationKey,
         plan: Plan,
         parents: jax.Array | np.ndarray,
         partners: np.ndarray,
@@ -104,18 +104,20 @@ class ChildMaker:
         with self._stopwatch.timing("crossover"):
             breed = self._breeding(plan.recipe, plan.crosses)
             partners = partners.take(indices, mode="clip")
-            children = breed(turn=turn, parents=parents, indices=indices, partners=partners)
+            children = breed(
+                generation_key=generation_key, parents=parents, indices=indices, partners=partners
+            )
             if initial is not None and first == 0:
                 children = np.vstack([initial, self._devices.fetch(children)[1:]])
         moves = np.zeros(self._block, np.int64)
         for number in range(len(self.phases)):
-            children, made = self.search(number, turn, indices, children)
+            children, made = self.search(number, generation_key, indices, children)
             moves += made
         count = min(self._block, self._config.pop - first)
         return self._devices.fetch(children)[:count], moves[:count]
 
     def search(
-        self, number: int, turn: Turn, indices: np.ndarray, children: Any
+        self, number: int, generation_key: GenerationKey, indices: np.ndarray, children: Any
     ) -> tuple[jax.Array, np.ndarray]:
         """Runs phase `number` on a whole block: the best of each search, and its moves."""
         method, rules, _, purpose = self.phases[number]
@@ -124,7 +126,7 @@ class ChildMaker:
         with self._stopwatch.timing("crossover" if method.ends_breeding else "local_search"):
             searches = self._program(stages.start, ("indices", "children"), method=method)(
                 operators=operators,
-                turn=turn,
+                generation_key=generation_key,
                 purpose=np.int32(purpose),
                 size=np.int32(self._config.pop),
                 indices=indices,

@@ -20,7 +20,7 @@ from mpma_jax.engine.state import Improvement, Limits, SearchState
 from mpma_jax.engine.stopwatch import Stopwatch
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search import schedule
-from mpma_jax.search.stages import RANDOM_PARTNER, Turn
+from mpma_jax.search.stages import RANDOM_PARTNER, GenerationKey
 from mpma_jax.system import machine
 
 
@@ -106,18 +106,22 @@ class Evolution:
     def _rehearse_breeding(self, state: SearchState, stage: Rehearsal) -> None:
         idle = Stopwatch(float), Hooks()
         child_maker = ChildMaker(self._operators, self._config, self.layout, stage, *idle)
-        turn = self._turn(state)
+        generation_key = self._generation_key(state)
         indices = np.arange(self.layout.block, dtype=np.int32)
         children = np.zeros((len(indices), self.layout.sizes.width), np.uint8)
-        child_maker.search(0, turn, indices, children)  # It takes longest, so it starts first.
-        child_maker.make(turn, self._plan(state), state.population, state.partners, 0, None)
+        child_maker.search(
+            0, generation_key, indices, children
+        )  # It takes longest, so it starts first.
+        child_maker.make(
+            generation_key, self._plan(state), state.population, state.partners, 0, None
+        )
 
     def _rehearse_selection(self, state: SearchState, pool: np.ndarray, stage: Rehearsal) -> None:
         selector = Selector(self._operators, self.layout, stage, lambda: None)
-        selector.survivors(self._turn(state), pool, state.tested, 0.0)
+        selector.survivors(self._generation_key(state), pool, state.tested, 0.0)
 
-    def _turn(self, state: SearchState) -> Turn:
-        return Turn(self._key, np.int32(state.generation))
+    def _generation_key(self, state: SearchState) -> GenerationKey:
+        return GenerationKey(self._key, np.int32(state.generation))
 
     def _plan(self, state: SearchState) -> schedule.Plan:
         return schedule.plan(self._config, self.layout.num_open, state.generation)
@@ -128,7 +132,9 @@ class Evolution:
         partners = np.full(len(parents), RANDOM_PARTNER, np.int32)
         if state.settings.algorithm.matching.apply and not plan.restarts:
             with self.stopwatch.timing("matching"):
-                partners, tested = self._selector.partners(self._turn(state), parents, tested)
+                partners, tested = self._selector.partners(
+                    self._generation_key(state), parents, tested
+                )
         return dataclasses.replace(state, population=parents, partners=partners, tested=tested)
 
     def _breed(self, state: SearchState, limits: Limits) -> Iterator[SearchState]:
@@ -143,7 +149,7 @@ class Evolution:
         while (first := len(state.children)) < len(children) and not limits.reached(state):
             self._hooks.pause()
             block, moves = self._child_maker.make(
-                self._turn(state), plan, parents, state.partners, first, initial
+                self._generation_key(state), plan, parents, state.partners, first, initial
             )
             scores = self._reduction.instance.given + np.count_nonzero(block, axis=1)
             totals = state.moves + np.cumsum(moves)
@@ -175,7 +181,7 @@ class Evolution:
         self._compile_ahead(functools.partial(self._rehearse_selection, state, pool))
         with self.stopwatch.timing("update"):
             population, tested = self._selector.survivors(
-                self._turn(state), pool, state.tested, spacing
+                self._generation_key(state), pool, state.tested, spacing
             )
         individuals = population[:, : self.layout.num_open]
         latest = statistics.Statistics(

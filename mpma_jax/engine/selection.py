@@ -9,7 +9,7 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.layout import Layout
 from mpma_jax.search import population, stages
 from mpma_jax.search.operators import Operators
-from mpma_jax.search.stages import Turn
+from mpma_jax.search.stages import GenerationKey
 
 
 class Selector:
@@ -42,13 +42,13 @@ class Selector:
         return np.arange(tile + -tile % self._devices.count, dtype=np.int32)
 
     def survivors(
-        self, turn: Turn, pool: np.ndarray, tested: np.ndarray, spacing: float
+        self, generation_key: GenerationKey, pool: np.ndarray, tested: np.ndarray, spacing: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """From parents and then children: the next population, and its memory of tested pairs."""
         tile = self._pool_tile
         fetch = self._devices.fetch
         shared_pool = self._devices.copy_to_all(pool)
-        order, tiles = self._rank(turn=turn, pool=shared_pool)
+        order, tiles = self._rank(generation_key=generation_key, pool=shared_pool)
         kept = np.zeros((len(tiles), tile), bool)
         for current in np.arange(len(tiles), dtype=np.int32):
             self._pause()
@@ -67,7 +67,7 @@ class Selector:
         return fetch(self._renew(pool=shared_pool, order=order, kept=kept, tested=tested))
 
     def partners(
-        self, turn: Turn, individuals: np.ndarray, tested: np.ndarray
+        self, generation_key: GenerationKey, individuals: np.ndarray, tested: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns each individual's second parent, and the memory of tested pairs."""
         size = self._size
@@ -78,7 +78,7 @@ class Selector:
             self._pause()
             indices = np.minimum(first + self._rows(tile), size - 1)
             found = self._match(
-                turn=turn,
+                generation_key=generation_key,
                 prepared=prepared,
                 size=np.int32(size),
                 indices=indices,

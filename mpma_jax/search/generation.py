@@ -20,7 +20,7 @@ from mpma_jax.search.algorithm import (
 from mpma_jax.search.config import Config
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.schedule import Plan
-from mpma_jax.search.stages import Turn
+from mpma_jax.search.stages import GenerationKey
 
 _TILE = 4096  # individuals that are compared at once
 
@@ -69,7 +69,11 @@ def init(key: jax.Array, operators: Operators, algorithm: Algorithm, config: Con
 
 
 def _match(
-    operators: Operators, turn: Turn, matching: Matching, plan: Plan, state: State
+    operators: Operators,
+    generation_key: GenerationKey,
+    matching: Matching,
+    plan: Plan,
+    state: State,
 ) -> tuple[jax.Array, jax.Array]:
     """Returns each individual's second parent, and the memory of tested pairs."""
     size = len(state.population)
@@ -82,7 +86,7 @@ def _match(
     )
     partners, tested = stages.match(
         operators=operators,
-        turn=turn,
+        generation_key=generation_key,
         matching=matching,
         prepared=prepared,
         size=size,
@@ -97,7 +101,7 @@ def _match(
 
 def _breed(
     operators: Operators,
-    turn: Turn,
+    generation_key: GenerationKey,
     crossover: Crossover,
     config: Config,
     plan: Plan,
@@ -109,7 +113,7 @@ def _breed(
     def breed(crossover: Crossover, sweeps: Any) -> jax.Array:
         return stages.breed(
             operators=operators,
-            turn=turn,
+            generation_key=generation_key,
             parents=state.population,
             indices=jnp.arange(config.pop),
             partners=partners,
@@ -133,7 +137,11 @@ def _breed(
 
 
 def _improve(
-    operators: Operators, turn: Turn, local_search: LocalSearch, config: Config, children: jax.Array
+    operators: Operators,
+    generation_key: GenerationKey,
+    local_search: LocalSearch,
+    config: Config,
+    children: jax.Array,
 ) -> jax.Array:
     """Returns the [P, V] children after every phase of local search."""
     problem = operators.problem
@@ -143,7 +151,7 @@ def _improve(
         purpose, rules, steps = numbers
         searches = stages.start(
             operators=operators,
-            turn=turn,
+            generation_key=generation_key,
             method=method,
             purpose=purpose,
             size=config.pop,
@@ -169,12 +177,17 @@ def _improve(
 
 
 def _select(
-    operators: Operators, turn: Turn, config: Config, plan: Plan, pool: jax.Array, tested: jax.Array
+    operators: Operators,
+    generation_key: GenerationKey,
+    config: Config,
+    plan: Plan,
+    pool: jax.Array,
+    tested: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
     tile = min(_TILE, len(pool))
     order, tiles = stages.rank(
         operators=operators,
-        turn=turn,
+        generation_key=generation_key,
         pool=pool,
         children_win_ties=config.children_win_ties,
         tile=tile,
@@ -201,15 +214,15 @@ def step(
 ) -> tuple[State, Info]:
     """Matching, crossover, local search and the population update."""
     problem = operators.problem
-    turn = Turn(key, state.generation)
+    generation_key = GenerationKey(key, state.generation)
     plan = schedule.plan(config, problem.num_open, state.generation)
     parents, tested = plan.parents(state.population, state.best, state.tested)
     state = state._replace(population=parents, tested=tested)
-    partners, tested = _match(operators, turn, algorithm.matching, plan, state)
-    children = _breed(operators, turn, algorithm.crossover, config, plan, state, partners)
-    children = _improve(operators, turn, algorithm.local_search, config, children)
+    partners, tested = _match(operators, generation_key, algorithm.matching, plan, state)
+    children = _breed(operators, generation_key, algorithm.crossover, config, plan, state, partners)
+    children = _improve(operators, generation_key, algorithm.local_search, config, children)
     pool = jnp.concatenate([parents, children])
-    survivors, tested = _select(operators, turn, config, plan, pool, tested)
+    survivors, tested = _select(operators, generation_key, config, plan, pool, tested)
 
     contenders = jnp.concatenate([state.best[None], children])
     added = jnp.count_nonzero(contenders, axis=1)

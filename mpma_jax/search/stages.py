@@ -29,7 +29,7 @@ RANDOM_PARTNER = -1
 _FINISHED = 1 << 30  # more iterations than any phase has
 
 
-class Turn(NamedTuple):
+class GenerationKey(NamedTuple):
     """Where a generation's randomness comes from."""
 
     key: jax.Array
@@ -66,7 +66,7 @@ def prepare_matching(
 def match(
     *,
     operators: Operators,
-    turn: Turn,
+    generation_key: GenerationKey,
     matching: Matching,
     prepared: jax.Array,
     size: int,
@@ -75,7 +75,7 @@ def match(
 ) -> tuple[jax.Array, jax.Array]:
     """Returns the second parents of [B] first ones, and their rows of tested pairs."""
     assert matching.apply
-    keys = turn.keys(Purpose.MATCHING, indices)
+    keys = generation_key.keys(Purpose.MATCHING, indices)
     return matching.apply(operators, keys, prepared, size, indices, tested)
 
 
@@ -107,7 +107,7 @@ def prepare_breeding(*, operators: Operators, crossover: Crossover, numbers: dic
 def breed(
     *,
     operators: Operators,
-    turn: Turn,
+    generation_key: GenerationKey,
     parents: jax.Array,
     indices: jax.Array,
     partners: jax.Array,
@@ -121,7 +121,7 @@ def breed(
 
     Args:
         operators: The implementation.
-        turn: The key and the generation.
+        generation_key: The key and the generation.
         parents: [P, V]. Before the first generation all individuals are empty.
         indices: [B] the first parents. An index of P or more is padding.
         partners: [B] the second parents, or `RANDOM_PARTNER`.
@@ -133,7 +133,7 @@ def breed(
     """
     problem = operators.problem
     size = len(parents)
-    keys = turn.keys(Purpose.BREEDING, indices)
+    keys = generation_key.keys(Purpose.BREEDING, indices)
     partners = jnp.where(partners >= 0, partners, random_partner(keys, indices, size))
     block = keys, parents[jnp.minimum(indices, size - 1)], parents[partners]
     if crossover.prepare:
@@ -150,7 +150,7 @@ def breed(
 def start(
     *,
     operators: Operators,
-    turn: Turn,
+    generation_key: GenerationKey,
     method: Method,
     purpose: ArrayLike,
     size: int,
@@ -159,7 +159,7 @@ def start(
 ) -> Searches:
     """A local search for each child. Padding, from index `size` on, starts finished."""
     spent = jnp.where(indices < size, 0, jnp.int32(_FINISHED))
-    return Searches(turn.keys(purpose, indices), operators.start(method, children, spent))
+    return Searches(generation_key.keys(purpose, indices), operators.start(method, children, spent))
 
 
 def advance(
@@ -175,10 +175,15 @@ def legalise(*, operators: Operators, children: jax.Array) -> jax.Array:
 
 
 def rank(
-    *, operators: Operators, turn: Turn, pool: jax.Array, children_win_ties: bool, tile: int
+    *,
+    operators: Operators,
+    generation_key: GenerationKey,
+    pool: jax.Array,
+    children_win_ties: bool,
+    tile: int,
 ) -> tuple[jax.Array, jax.Array]:
     """The order of [2 P, V] parents and children from best to worst, and tiles in that order."""
-    key = turn.keys(Purpose.RANKING, jnp.zeros(1, jnp.int32))[0]
+    key = generation_key.keys(Purpose.RANKING, jnp.zeros(1, jnp.int32))[0]
     is_parent = jnp.arange(len(pool)) < len(pool) // 2
     order = population.rank(key, (pool == 0).sum(1), is_parent & children_win_ties)
     return order, pack(operators=operators, individuals=pool[order], tile=tile)

@@ -18,8 +18,8 @@ WIDTH = 64
 INSTANCE = generate_instance("qc", 39, 0.5, 0)  # Only its number of colours matters here.
 
 
-def turn(generation):
-    return stages.Turn(np.uint32([0, 0]), np.int32(generation))
+def generation_key(generation):
+    return stages.GenerationKey(np.uint32([0, 0]), np.int32(generation))
 
 
 def clustered(rng, count):
@@ -38,7 +38,9 @@ def selector(size, count, form="cpu", children_win_ties=False):
 
 
 def survivors(update, pool, spacing):
-    return update.survivors(turn(7), pool, np.zeros((len(pool) // 2, 0), np.uint8), spacing)[0]
+    return update.survivors(
+        generation_key(7), pool, np.zeros((len(pool) // 2, 0), np.uint8), spacing
+    )[0]
 
 
 class OperatorTest(chex.TestCase):
@@ -84,7 +86,7 @@ class OperatorTest(chex.TestCase):
 def test_update_equals_the_sequential_one(size, devices, form, monkeypatch):
     monkeypatch.setattr(layouts, "_CPU_TILE", 32)
     rng, update = np.random.default_rng(size), selector(size, devices, form)
-    key = turn(7).keys(stages.Purpose.RANKING, np.zeros(1, np.int32))[0]
+    key = generation_key(7).keys(stages.Purpose.RANKING, np.zeros(1, np.int32))[0]
     for spacing in (0, 6, 15, WIDTH):
         pool = clustered(rng, 2 * size)
         order = np.asarray(population.rank(key, (pool == 0).sum(1), 0))
@@ -99,7 +101,7 @@ def test_survivors_are_spaced_when_enough_are():
     pool = clustered(np.random.default_rng(0), 40)
     pool[20:30] = pool[:10]
     update = selector(20, 1, children_win_ties=True)
-    found, tested = update.survivors(turn(1), pool, np.full((20, 3), 255, np.uint8), 4)
+    found, tested = update.survivors(generation_key(1), pool, np.full((20, 3), 255, np.uint8), 4)
     assert (reference.distances(found) + 99 * np.eye(20)).min() > 4
     assert not tested[:10].any()  # A child has taken each of these places.
 
@@ -115,7 +117,7 @@ def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypa
     individuals, match = clustered(np.random.default_rng(0), size), selector(size, 3)
     tested, rounds = np.zeros((size, 5), np.uint8), []
     for number in range(size + 1):
-        partners, tested = match.partners(turn(number), individuals, tested)
+        partners, tested = match.partners(generation_key(number), individuals, tested)
         rounds.append(partners)
     for index, (row, tried) in enumerate(
         zip(reference.distances(individuals), np.transpose(rounds), strict=True)
