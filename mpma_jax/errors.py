@@ -1,4 +1,4 @@
-"""The error that bad input raises, and a turn of phrase that messages share."""
+"""The error that bad input raises, and an iteration of phrase that messages share."""
 
 
 class InputError(ValueError):

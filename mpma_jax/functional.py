@@ -407,7 +407,7 @@ def tabu_search(
     alpha: ArrayLike = 0.6,
     implementation: str = "auto",
 ) -> jax.Array:
-    """The best individual of `moves` turns of `tabu_step` under one key, in either form.
+    """The best individual of `moves` calls of `tabu_step` under one key, in either form.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.

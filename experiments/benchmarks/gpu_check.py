@@ -23,7 +23,7 @@ from experiments.runner.tables import markdown
 from mpma_jax import functional as mf
 from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.operator_table import LANES
-from mpma_jax.engine.placement import turn_costs
+from mpma_jax.engine.placement import iteration_costs
 from mpma_jax.engine.startup import start_jax
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
@@ -33,18 +33,18 @@ flags.DEFINE_list("instances", "qc-50-70,qwh-100-75", "Files or classes.", flag_
 flags.DEFINE_list("pops", None, "Populations (32,1024,12288; on a CPU, 32).", flag_values=FLAGS)
 flags.DEFINE_boolean("tests", True, "Run the tests first.", flag_values=FLAGS)
 
-_ARRAY_TURNS = {"sweep": 64, "patient sweep": 64, "try": 1024, "move": 256}
-_CPU_TURNS = {"sweep": 64, "patient sweep": 64, "try": 1 << 14, "move": 1 << 12}
+_ARRAY_ITERATIONS = {"sweep": 64, "patient sweep": 64, "try": 1024, "move": 256}
+_CPU_ITERATIONS = {"sweep": 64, "patient sweep": 64, "try": 1 << 14, "move": 1 << 12}
 
 
-def _operate(kind: str, turns: int, form: str, key: jax.Array, problem: mf.Problem) -> jax.Array:
+def _operate(kind: str, counts: int, form: str, key: jax.Array, problem: mf.Problem) -> jax.Array:
     start = mf.random_individual(key, problem)
     if kind == "try":
-        return mf.walk(key, problem, start, tries=turns, implementation=form)
+        return mf.walk(key, problem, start, tries=counts, implementation=form)
     if kind == "move":
-        return mf.tabu_search(key, problem, start, moves=turns, implementation=form)
+        return mf.tabu_search(key, problem, start, moves=counts, implementation=form)
     return mf.belief_crossover(
-        key, problem, start, start, sweeps=turns, patient=kind != "sweep", implementation=form
+        key, problem, start, start, sweeps=counts, patient=kind != "sweep", implementation=form
     )
 
 
@@ -57,15 +57,15 @@ def _best_seconds(function: Callable, *arguments: Any) -> float:
     return min(seconds)
 
 
-def _turn_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
+def _iteration_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
     """For the whole population. Two lengths of run cancel what is not in the loop."""
     keys = jax.random.split(jax.random.key(0), pop)
-    turns = (_CPU_TURNS if form == "cpu" else _ARRAY_TURNS)[kind]
+    counts = (_CPU_ITERATIONS if form == "cpu" else _ARRAY_ITERATIONS)[kind]
     seconds = []
-    for count in (turns, 3 * turns):
+    for count in (counts, 3 * counts):
         many = jax.vmap(functools.partial(_operate, kind, count, form), (0, None))
         seconds.append(_best_seconds(jax.jit(many), *jax.device_put((keys, problem), device)))
-    return float(np.diff(seconds)[0]) / (2 * turns)
+    return float(np.diff(seconds)[0]) / (2 * counts)
 
 
 def _print_timings(name: str, pops: list[int]) -> None:
@@ -74,11 +74,11 @@ def _print_timings(name: str, pops: list[int]) -> None:
     core = jax.devices("cpu")[0]
     problem = mf.make_problem(instance)
     rows = []
-    for kind, cost in turn_costs(reduce_instance(instance)).items():
-        measured = _turn_seconds(kind, "cpu", LANES, problem, core) / LANES
+    for kind, cost in iteration_costs(reduce_instance(instance)).items():
+        measured = _iteration_seconds(kind, "cpu", LANES, problem, core) / LANES
         rows.append((kind, "CPU form, on one core", 1, measured, cost.core_seconds))
         for pop in pops:
-            measured = _turn_seconds(kind, "array", pop, problem, device)
+            measured = _iteration_seconds(kind, "array", pop, problem, device)
             rows.append(
                 (kind, f"array, on {device.platform}", pop, measured, cost.gpu_seconds(pop))
             )

@@ -1,4 +1,4 @@
-"""Compiles the search for an A100, without one, and counts what one turn of each loop does.
+"""Compiles the search for an A100, without one, and counts what one iteration of each loop does.
 
   pip install ".[cuda12]" && python -m experiments.gpu_counts --instance=qc-50-70 --pop=12288
 
@@ -155,7 +155,11 @@ def main(values: flags.FlagValues) -> int:
                 and not waits
             )
             rows.append([name, generation_key.kernels, f"{generation_key.megabytes:.1f}", waits])
-    print(markdown(["One turn of", "Kernels", "MB written", "Loops that wait for the host"], rows))
+    print(
+        markdown(
+            ["One iteration of", "Kernels", "MB written", "Loops that wait for the host"], rows
+        )
+    )
     return 0 if within else cli.FAULT
 
 

@@ -12,7 +12,7 @@ _COMPUTATION = re.compile(r"^(ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", re.M | re.S)
 
 
 class Loop(NamedTuple):
-    """One turn of a loop, without the loops inside it."""
+    """One iteration of a loop, without the loops inside it."""
 
     trips: int | None  # None if the host must wait to learn whether there is another
     kernels: int
@@ -32,7 +32,7 @@ def _megabytes(shape: str) -> float:
 
 
 def loops_of(text: str) -> Loop:
-    """The program as a loop of one turn, from `compiled.as_text()`."""
+    """The program as a loop of one iteration, from `compiled.as_text()`."""
     found = _COMPUTATION.findall(text)
     code = {name: _INSTRUCTION.findall(body) for _, name, body in found}
 

@@ -38,7 +38,7 @@ _ENTRY, _DOMAIN, _FREE_COST, _ANY_COST, _VALID_UNTIL, _LISTED = range(6)
 class Agenda(NamedTuple):
     """All empty or conflicting cells, and until the next `refresh` a few that no longer are.
 
-    The columns share one array, because a loop pays at each turn for each array that it carries.
+    The columns share one array, because a loop pays in each iteration for each array that it carries.
     `_LISTED` goes by cell and the others by slot.
     """
 

@@ -134,12 +134,12 @@ def _options(
 
 def _pick(mask: list[jax.Array], bits: jax.Array) -> jax.Array:
     """The place of a set bit, found from a random start; -1 if there is none."""
-    turn = bits & 31
+    rotation = bits & 31
     shuffle = (bits >> 5) & 7
-    rotated = ((word << turn) | (word >> (-turn & 31)) for word in mask)
+    rotated = ((word << rotation) | (word >> (-rotation & 31)) for word in mask)
     ranks = (lax.clz(word) << 3 | (shuffle ^ index) for index, word in enumerate(rotated))
     rank = functools.reduce(jnp.minimum, ranks)
-    place = ((rank ^ shuffle) & 7) << 5 | (31 - (rank >> 3) - turn) & 31
+    place = ((rank ^ shuffle) & 7) << 5 | (31 - (rank >> 3) - rotation) & 31
     return place.astype(jnp.int32) | -(rank >= _NOTHING).astype(jnp.int32)
 
 

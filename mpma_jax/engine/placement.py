@@ -4,11 +4,11 @@ A GPU gains from a wide population, and pays for every kernel in sequence. So a 
 stays on the CPU, and any other goes to the side with the lower estimate. No GPU has checked the
 estimate, which assumes:
 
-- one A100, on which a turn of a loop costs its kernels and then its bytes;
+- one A100, on which an iteration of a loop costs its kernels and then its bytes;
 - cores like those of the benchmarks, each with a child of its own;
 - that w children made at once are worth w^gain made in turn.
 
-`python -m experiments.gpu_check` prints what a turn really costs, beside these figures.
+`python -m experiments.gpu_check` prints what an iteration really costs, beside these figures.
 """
 
 from typing import NamedTuple
@@ -33,8 +33,8 @@ _STARTED_WALK_GAIN = 0.5
 _BARE_WALK_GAIN = 0.25
 
 
-class TurnCost(NamedTuple):
-    """One turn of a loop, for one individual."""
+class IterationCost(NamedTuple):
+    """One iteration of a loop, for one individual."""
 
     kernels: int
     bytes: float  # read and written on a GPU
@@ -53,7 +53,7 @@ class Placement(NamedTuple):
     gpu_seconds: float
 
 
-def turn_costs(reduction: Reduction) -> dict[str, TurnCost]:
+def iteration_costs(reduction: Reduction) -> dict[str, IterationCost]:
     """The kernels and bytes are those that `experiments.gpu_counts` finds, with reads added."""
     candidates = reduction.num_candidates
     families = len(reduction.usable_lines)
@@ -66,22 +66,22 @@ def turn_costs(reduction: Reduction) -> dict[str, TurnCost]:
         try_seconds = 7e-8
         move_seconds = 9e-7
     return {
-        "sweep": TurnCost(10, 16 * messages, 5e-10 * messages),
-        "patient sweep": TurnCost(13, 22 * messages, 3e-9 * messages),
-        "try": TurnCost(14, 4 * lines, try_seconds),
-        "move": TurnCost(14, 8 * candidates, move_seconds),
+        "sweep": IterationCost(10, 16 * messages, 5e-10 * messages),
+        "patient sweep": IterationCost(13, 22 * messages, 3e-9 * messages),
+        "try": IterationCost(14, 4 * lines, try_seconds),
+        "move": IterationCost(14, 8 * candidates, move_seconds),
     }
 
 
-def _turns(settings: Settings, reduction: Reduction) -> list[tuple[float, TurnCost]]:
-    """How many turns of each kind make a child of the first generation."""
-    costs = turn_costs(reduction)
+def _iterations(settings: Settings, reduction: Reduction) -> list[tuple[float, IterationCost]]:
+    """How many iterations of each kind make a child of the first generation."""
+    costs = iteration_costs(reduction)
     iterations = settings.iterations(reduction.num_open)
-    turns = [(float(iterations[kind]), costs[kind]) for kind in ("try", "move")]
+    loops = [(float(iterations[kind]), costs[kind]) for kind in ("try", "move")]
     if settings.algorithm.crossover.prepare:
         sweep = costs["patient sweep" if settings.patient else "sweep"]
-        turns.append((settings.recipes[0].sweeps, sweep))
-    return turns
+        loops.append((settings.recipes[0].sweeps, sweep))
+    return loops
 
 
 def _gain(settings: Settings) -> float:
@@ -94,13 +94,15 @@ def _gain(settings: Settings) -> float:
 
 def _cpu_seconds(settings: Settings, reduction: Reduction, cores: int) -> float:
     lanes = settings.lanes
-    seconds = lanes * sum(count * cost.core_seconds for count, cost in _turns(settings, reduction))
+    seconds = lanes * sum(
+        count * cost.core_seconds for count, cost in _iterations(settings, reduction)
+    )
     return seconds / min(settings.pop, lanes * cores) ** _gain(settings)
 
 
 def _gpu_seconds(settings: Settings, reduction: Reduction) -> float:
-    turns = _turns(settings, reduction)
-    seconds = sum(count * cost.gpu_seconds(settings.pop) for count, cost in turns)
+    loops = _iterations(settings, reduction)
+    seconds = sum(count * cost.gpu_seconds(settings.pop) for count, cost in loops)
     return seconds / settings.pop ** _gain(settings)
 
 

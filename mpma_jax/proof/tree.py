@@ -46,7 +46,7 @@ class _Tree:
         self._model = model
         self._spool = spool
         self.is_over = threading.Event()
-        self._turn = threading.Condition()
+        self._lock = threading.Condition()
         self._waiting: list[_Visit] = []
         self._busy = 0
         self._squares: list[np.ndarray] = []  # not sent yet
@@ -92,7 +92,7 @@ class _Tree:
             if not self._waiting:
                 if not self._busy:
                     break
-                self._turn.wait(_POLL_SECONDS)
+                self._lock.wait(_POLL_SECONDS)
             elif (visit := self._waiting.pop()).node.children:
                 self._waiting += _below(visit, None)
             elif visit.node.bound > goal:
@@ -101,17 +101,17 @@ class _Tree:
 
     def _work(self, solver: Relaxation, goal: int) -> None:
         """Only the LP runs outside the lock."""
-        with self._turn:
+        with self._lock:
             while visit := self._next_visit(goal):
                 self._busy += 1
-                self._turn.release()
+                self._lock.release()
                 try:
                     outcome = solver.solve(visit.fixings, visit.parent and visit.parent.basis, goal)
                 finally:
-                    self._turn.acquire()
+                    self._lock.acquire()
                 self._waiting += self._take(visit, outcome, goal)
                 self._busy -= 1
-                self._turn.notify_all()
+                self._lock.notify_all()
 
     def grow(
         self,

@@ -111,7 +111,7 @@ def harden(
     if steering.fades:
         sweeps = rounds * _SWEEPS_PER_ROUND
 
-    def turn(index: jax.Array, state: tuple) -> tuple:
+    def one_sweep(index: jax.Array, state: tuple) -> tuple:
         weights, beliefs, controller = state
         hardness = jnp.fmax(using.hardness(problem, weights, beliefs), LEAST_HARDNESS)
         controller, cavity, rate = steer(jnp, steering, controller, hardness, index, sweeps)
@@ -123,7 +123,7 @@ def harden(
     zero = jnp.zeros(weights.shape[1:], jnp.float32)
     start = weights, beliefs, Controller(zero, zero)
     if not steering.fades:
-        return propagation.odds(*lax.fori_loop(0, sweeps, turn, start)[:2])
+        return propagation.odds(*lax.fori_loop(0, sweeps, one_sweep, start)[:2])
 
     fading_rounds = jnp.ceil(_FADING_SHARE * rounds)
     factor = jnp.where(weights > 0, (jnp.exp(reward) / weights) ** (1 / fading_rounds), 1)
@@ -131,7 +131,7 @@ def harden(
     def sweep_then_fade(number: jax.Array, state: tuple) -> tuple:
         first = number * _SWEEPS_PER_ROUND
         weights, beliefs, controller = lax.fori_loop(
-            0, _SWEEPS_PER_ROUND, lambda later, now: turn(first + later, now), state
+            0, _SWEEPS_PER_ROUND, lambda later, now: one_sweep(first + later, now), state
         )
         weights, beliefs = _faded(weights, beliefs, jnp.where(number < fading_rounds, factor, 1))
         return weights, beliefs, controller
