@@ -19,7 +19,7 @@ from experiments.runner.runs import load_instances
 from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
-from mpma_jax.engine.devices import Devices, Rehearsal
+from mpma_jax.engine.devices import Devices, Precompiler
 from mpma_jax.engine.evolution import Evolution
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.layout import Backend, Layout
@@ -82,7 +82,7 @@ def _shapes(tree: Any, sharding: Any) -> Any:
     )
 
 
-class _DryDevices(Rehearsal):
+class _DryDevices(Precompiler):
     """Keeps each program that the engine asks for."""
 
     def __init__(self, device: Any) -> None:

@@ -219,7 +219,7 @@ class Devices:
         return _COMPILATIONS[key]
 
 
-class Rehearsal(Devices):
+class Precompiler(Devices):
     """Starts to compile each program that is called, and answers with zeros at once."""
 
     def __init__(self, devices: Devices) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from mpma_jax.engine import statistics
 from mpma_jax.engine.children import BlockTooWide, ChildMaker
 from mpma_jax.engine.compiling import CompileError
-from mpma_jax.engine.devices import Devices, Rehearsal
+from mpma_jax.engine.devices import Devices, Precompiler
 from mpma_jax.engine.hooks import Hooks
 from mpma_jax.engine.implementations import load_operators
 from mpma_jax.engine.layout import Layout
@@ -96,16 +96,16 @@ class Evolution:
         """Returns the seconds of search so far, over all parts of a resumed run."""
         return self._time_without_compiling() + self._clock_offset
 
-    def _compile_ahead(self, rehearse: Callable[[Rehearsal], object]) -> None:
-        """If a program turns out to be new, those that `rehearse` calls compile beside it."""
+    def _compile_ahead(self, call_programs: Callable[[Precompiler], object]) -> None:
+        """If a program turns out to be new, those that `call_programs` calls compile beside it."""
         devices = self._devices
         # A GPU's compiler times its kernels, and a cluster's programs must come in one order.
         if devices.platform == "cpu" and devices.processes == 1:
-            devices.look_ahead = lambda: rehearse(Rehearsal(devices))
+            devices.look_ahead = lambda: call_programs(Precompiler(devices))
 
-    def _rehearse_breeding(self, state: SearchState, stage: Rehearsal) -> None:
+    def _precompile_breeding(self, state: SearchState, devices: Precompiler) -> None:
         idle = Stopwatch(float), Hooks()
-        child_maker = ChildMaker(self._operators, self._config, self.layout, stage, *idle)
+        child_maker = ChildMaker(self._operators, self._config, self.layout, devices, *idle)
         generation_key = self._generation_key(state)
         indices = np.arange(self.layout.block, dtype=np.int32)
         children = np.zeros((len(indices), self.layout.sizes.width), np.uint8)
@@ -116,8 +116,10 @@ class Evolution:
             generation_key, self._plan(state), state.population, state.partners, 0, None
         )
 
-    def _rehearse_selection(self, state: SearchState, pool: np.ndarray, stage: Rehearsal) -> None:
-        selector = Selector(self._operators, self.layout, stage, lambda: None)
+    def _precompile_selection(
+        self, state: SearchState, pool: np.ndarray, devices: Precompiler
+    ) -> None:
+        selector = Selector(self._operators, self.layout, devices, lambda: None)
         selector.survivors(self._generation_key(state), pool, state.tested, 0.0)
 
     def _generation_key(self, state: SearchState) -> GenerationKey:
@@ -141,7 +143,7 @@ class Evolution:
         plan = self._plan(state)
         if not len(state.children):
             state = self._match(state, plan)
-        self._compile_ahead(functools.partial(self._rehearse_breeding, state))
+        self._compile_ahead(functools.partial(self._precompile_breeding, state))
         parents = self._devices.copy_to_all(state.population)
         initial = self._initial if state.generation == 0 else None
         children = np.empty_like(state.population)
@@ -178,7 +180,7 @@ class Evolution:
     def _select(self, state: SearchState) -> SearchState:
         spacing = self._plan(state).spacing
         pool = np.concatenate([state.population, state.children])
-        self._compile_ahead(functools.partial(self._rehearse_selection, state, pool))
+        self._compile_ahead(functools.partial(self._precompile_selection, state, pool))
         with self.stopwatch.timing("update"):
             population, tested = self._selector.survivors(
                 self._generation_key(state), pool, state.tested, spacing
