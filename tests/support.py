@@ -17,7 +17,7 @@ from mpma_jax import functional as mf
 from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.engine.buckets import padded_sizes
 from mpma_jax.engine.problems import build_problem
-from mpma_jax.formats.reading import ReadingOptions, read_or_cut, read_with
+from mpma_jax.formats.reading import ReadingOptions, read_or_split, read_with
 from mpma_jax.messages import Channel
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
@@ -47,7 +47,7 @@ def operators(instance, form="array"):
 def read_all(source, **keywords):
     """Each instance that a batch would find, or its error."""
     options, outcomes = ReadingOptions(**keywords), []
-    found = read_or_cut(source, options)
+    found = read_or_split(source, options)
     for part in [] if isinstance(found, Instance) else found():
         try:
             outcomes.append(read_with(part, options))

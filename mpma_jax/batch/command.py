@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from mpma_jax.batch.entries import Entry, entries_of_cut
+from mpma_jax.batch.entries import Entry, entries_of_split
 from mpma_jax.batch.one import Answer
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.batch.solving import Batch
 from mpma_jax.engine.unused import UnusedWarning
-from mpma_jax.formats.reading import Cut
+from mpma_jax.formats.reading import Split
 from mpma_jax.interface.console import BatchConsole
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.system.signals import Interrupt
@@ -25,8 +25,10 @@ def run_batch(
 ) -> Iterator[Result]:
     """Each result has been given to the outputs, and counted, when it comes."""
 
-    def open_up(entry: Entry, cut: Cut) -> Iterator[Entry]:
-        return outputs.with_files(entries_of_cut(cut, entry.stem, outputs.options, console.grow))
+    def open_up(entry: Entry, split: Split) -> Iterator[Entry]:
+        return outputs.with_files(
+            entries_of_split(split, entry.stem, outputs.options, console.grow)
+        )
 
     def announce(answer: Answer) -> None:
         for warning in answer.warnings:

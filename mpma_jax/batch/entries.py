@@ -13,11 +13,11 @@ import numpy as np
 
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import (
-    Cut,
     File,
     Part,
     ReadingOptions,
-    read_or_cut,
+    Split,
+    read_or_split,
     read_with,
 )
 from mpma_jax.problem.instance import Instance
@@ -93,10 +93,10 @@ def paths_among(groups: Iterable[Group]) -> list[Path]:
     return paths
 
 
-def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry | Cut:
+def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry | Split:
     began = time.monotonic()
     try:
-        found = read_or_cut(source, options, name)
+        found = read_or_split(source, options, name)
     except InputError as error:
         return Entry(name, stem, error)
     if isinstance(found, Instance):
@@ -104,7 +104,7 @@ def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry |
     return found
 
 
-def read_if_unread(entry: Entry, options: ReadingOptions) -> Entry | Cut:
+def read_if_unread(entry: Entry, options: ReadingOptions) -> Entry | Split:
     """The entry with its file read; or the parts of that file, if it holds several instances."""
     if not isinstance(entry.content, Unread):
         return entry
@@ -125,16 +125,16 @@ def has_plain_reading(options: ReadingOptions) -> bool:
     return all(_is_plain(getattr(options, x.name)) for x in dataclasses.fields(ReadingOptions))
 
 
-def entries_of_cut(
-    cut: Cut,
+def entries_of_split(
+    split: Split,
     stem: str,
     options: ReadingOptions,
     grow: Callable[[int], object],
     is_plain: bool = True,
 ) -> Iterator[Entry]:
     """`grow` is told how many more instances there are. A worker reads the plain parts."""
-    grow(sum(1 for _ in cut()) - 1)
-    for number, part in enumerate(cut(), 1):
+    grow(sum(1 for _ in split()) - 1)
+    for number, part in enumerate(split(), 1):
         entry = Entry(part.source, f"{stem}-{number}", part)
         if not is_plain:
             try:
@@ -172,4 +172,4 @@ def list_entries(
             yield found
         else:
             is_plain = workers_can_read and (isinstance(source, Path) or _is_plain(source))
-            yield from entries_of_cut(found, _stem(name), options, grow, is_plain)
+            yield from entries_of_split(found, _stem(name), options, grow, is_plain)

@@ -48,7 +48,7 @@ class OrderedFile:
             with naming(self._path):
                 self._file.close()
 
-    def cut_to(self, count: int) -> None:
+    def truncate_to(self, count: int) -> None:
         """Closes the file after a failed write, so that it ends with its first `count` answers."""
         if self._file is None:
             return

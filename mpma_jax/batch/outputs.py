@@ -96,7 +96,7 @@ class BatchOutputs:
             sinks, self._sinks = self._sinks, []
             count = min(sink.count_saved() for sink in sinks)
             for sink in sinks:
-                sink.cut_to(count)
+                sink.truncate_to(count)
             error.add_note(f"the batch ends there, with {counted(count, 'answer')} written")
             raise
 

@@ -36,7 +36,7 @@ class Sink(Protocol):
     def count_saved(self) -> int:
         """Returns how many results are whole in the file, after a write has failed somewhere."""
 
-    def cut_to(self, count: int) -> None:
+    def truncate_to(self, count: int) -> None:
         """Closes the file after a failure, so that it ends with its first `count` results."""
 
 
@@ -94,9 +94,9 @@ class TextSquares:
     def count_saved(self) -> int:
         return self._file.count if self._file else self._printed
 
-    def cut_to(self, count: int) -> None:
+    def truncate_to(self, count: int) -> None:
         if self._file:
-            self._file.cut_to(count)
+            self._file.truncate_to(count)
 
 
 class StackedSquares:
@@ -154,7 +154,7 @@ class StackedSquares:
             self._collection.save()
         return next(iter(self._results_before[self._collection.count_in_file :]), self._count)
 
-    def cut_to(self, count: int) -> None:
+    def truncate_to(self, count: int) -> None:
         """Leaves the file as it is, because it is only ever replaced as a whole."""
 
 
@@ -195,5 +195,5 @@ class Summary:
     def count_saved(self) -> int:
         return self._file.count
 
-    def cut_to(self, count: int) -> None:
-        self._file.cut_to(count)
+    def truncate_to(self, count: int) -> None:
+        self._file.truncate_to(count)

@@ -19,7 +19,7 @@ from mpma_jax.batch.no_square import Unfinished
 from mpma_jax.batch.one import Answer, solve_entry
 from mpma_jax.batch.worker import Hard, Several
 from mpma_jax.batch.workers import Slot, Workers
-from mpma_jax.formats.reading import Cut
+from mpma_jax.formats.reading import Split
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.system.signals import Interrupt
@@ -33,7 +33,7 @@ class Batch:
         self,
         options: Options,
         interrupt: Interrupt,
-        open_up: Callable[[Entry, Cut], Iterator[Entry]],
+        open_up: Callable[[Entry, Split], Iterator[Entry]],
         keep: Callable[[list[Result]], object],
         progress: Callable[[Progress], object],
     ) -> None:
@@ -129,8 +129,8 @@ class Batch:
             case Answer() as answer:
                 slots.popleft()
                 yield answer
-            case Several(cut):
-                yield from self._side_by_side(self._open_up(entry, cut))
+            case Several(split):
+                yield from self._side_by_side(self._open_up(entry, split))
                 if not self._interrupt.signal:
                     slots.popleft()
             case Hard(square) if self._workers.are_idle:

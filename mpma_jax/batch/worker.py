@@ -8,7 +8,7 @@ import numpy as np
 
 from mpma_jax.batch.entries import Entry, read_if_unread
 from mpma_jax.batch.one import Answer, solve_entry
-from mpma_jax.formats.reading import Cut
+from mpma_jax.formats.reading import Split
 from mpma_jax.messages import Channel, Stopped
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
@@ -29,7 +29,7 @@ class Hard:
 class Several:
     """The entry's file holds several instances."""
 
-    cut: Cut
+    split: Split
 
 
 Outcome = Answer | Hard | Several

@@ -106,7 +106,7 @@ def jobs_and_outcomes(tmp_path_factory):
         (interpret, "_allowed", lambda *_: None),
         (attempt, "_note_on", lambda _: "another note"),
         (advice, "_that_work", lambda *_: ()),
-        (several, "_stated_cut", lambda _: None),
+        (several, "_stated_split", lambda _: None),
         (several, "find_table", lambda *_: None),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

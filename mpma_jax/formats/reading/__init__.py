@@ -6,20 +6,20 @@ path, standard input, or object
   |              with a grid somewhere among them
   | finding/     Found or Refusal; it asks meaning/ about each reading
   | meaning/     Instance or Refusal
-  | decide/      Instance, Cut or Refusal; the only stage that runs another again
+  | decide/      Instance, Split or Refusal; the only stage that runs another again
   | reader.py    The entry points, where a Refusal becomes an InputError
 """
 
 from mpma_jax.formats.reading.base.file import File
 from mpma_jax.formats.reading.base.hints import ReadingOptions
 from mpma_jax.formats.reading.base.notes import LabelsNote
-from mpma_jax.formats.reading.base.part import Cut, Part
+from mpma_jax.formats.reading.base.part import Part, Split
 from mpma_jax.formats.reading.decide.solutions import Solution
 from mpma_jax.formats.reading.notations.arrays import is_frame
 from mpma_jax.formats.reading.reader import (
     read_instance,
     read_json,
-    read_or_cut,
+    read_or_split,
     read_solution,
     read_solutions,
     read_with,

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.file import load
 from mpma_jax.formats.reading.base.hints import SHAPING_OPTIONS, ReadingOptions
-from mpma_jax.formats.reading.base.part import Cut, Part
+from mpma_jax.formats.reading.base.part import Part, Split
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.decide.advice import read_one
 from mpma_jax.formats.reading.decide.attempt import as_part, attempt
@@ -43,16 +43,16 @@ def _read_already(instance: Instance, options: ReadingOptions) -> Instance | Ref
     return instance
 
 
-def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Cut | Refusal:
+def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Split | Refusal:
     def parts() -> Iterator[Part]:
         return (Part(each, parse_name, each) for each in names.single_names(name))
 
     return attempt(next(parts()), options) if len(names.single_names(name)) == 1 else parts
 
 
-def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Cut:
+def read_or_split(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Split:
     """The one instance that a source holds, if it can be read as one; or else its parts."""
-    outcome: Instance | Cut | Refusal
+    outcome: Instance | Split | Refusal
     is_file = isinstance(source, Path) and not names.is_name(source)
     has_text = is_file or isinstance(source, Part)
     if isinstance(source, Instance):
@@ -87,7 +87,7 @@ def read_or_cut(source: Any, options: ReadingOptions, name: str = "grid") -> Ins
 
 def read_with(source: Any, options: ReadingOptions) -> Instance:
     """`read_instance`, with its keywords in one object."""
-    if isinstance(found := read_or_cut(source, options), Instance):
+    if isinstance(found := read_or_split(source, options), Instance):
         return found
     if (count := sum(1 for _ in found())) == 1:
         return read_with(next(found()), options)

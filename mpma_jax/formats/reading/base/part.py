@@ -24,4 +24,4 @@ class Part(NamedTuple):
         return caught(self.parser, self.content, self.source, hints)
 
 
-Cut = Callable[[], Iterator[Part]]  # Each call starts again, so that no list of parts is kept.
+Split = Callable[[], Iterator[Part]]  # Each call starts again, so that no list of parts is kept.

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 from mpma_jax.formats.reading.base.file import File
 from mpma_jax.formats.reading.base.hints import Hints, ReadingOptions, hints_of
-from mpma_jax.formats.reading.base.part import Cut, Part
+from mpma_jax.formats.reading.base.part import Part, Split
 from mpma_jax.formats.reading.base.refusal import Kind, Refusal, caught
 from mpma_jax.formats.reading.decide.advice import read_one, second_look
 from mpma_jax.formats.reading.decide.attempt import as_part, attempt, find_table, whole
 from mpma_jax.formats.reading.finding.grid import Found
-from mpma_jax.formats.reading.notations import cuts, sudoku
+from mpma_jax.formats.reading.notations import splits, sudoku
 from mpma_jax.formats.reading.notations.detect import parse_text
 from mpma_jax.problem.instance import Instance
 
@@ -22,16 +22,16 @@ _HEAD_CHARACTERS = 1 << 13
 
 
 class _Guess(NamedTuple):
-    """A way to cut text, and the legal grids among its first parts."""
+    """A way to split text, and the legal grids among its first parts."""
 
-    cut: Cut
+    split: Split
     grids: list[Instance]
     has_one_shape: bool  # Every part is a square of one order, legal or not.
 
 
-def _stated_cut(file: File) -> Cut | None:
-    cut = caught(cuts.stated, file)
-    return None if isinstance(cut, Refusal) else cut  # As one grid, it has the same fault.
+def _stated_split(file: File) -> Split | None:
+    split = caught(splits.stated, file)
+    return None if isinstance(split, Refusal) else split  # As one grid, it has the same fault.
 
 
 def _square_form(outcome: Instance | Refusal) -> tuple[int, str] | None:
@@ -49,8 +49,8 @@ def _guess(
     way: Callable[[str, str], Iterator[Part]], text: str, source: str, options: ReadingOptions
 ) -> _Guess | None:
     """None unless most parts are legal or all are alike, and they are not bands of one grid."""
-    cut = functools.partial(way, text, source)
-    outcomes = [attempt(part, options) for part in itertools.islice(cut(), _SAMPLE)]
+    split = functools.partial(way, text, source)
+    outcomes = [attempt(part, options) for part in itertools.islice(split(), _SAMPLE)]
     grids = [outcome for outcome in outcomes if isinstance(outcome, Instance)]
     forms = {_square_form(outcome) for outcome in outcomes}
     has_one_shape = len(forms) == 1 and None not in forms and not all(map(_may_be_a_legend, grids))
@@ -59,36 +59,36 @@ def _guess(
     height = sum(len(x.grid) for x in grids)
     widths = {x.grid.shape[1] for x in grids}
     are_bands = len(grids) == len(outcomes) and widths == {height}
-    return None if are_bands else _Guess(cut, grids, has_one_shape)
+    return None if are_bands else _Guess(split, grids, has_one_shape)
 
 
 def _first_guess(file: File, options: ReadingOptions, as_one: Refusal) -> _Guess | None:
     if file.text is None:
         return None
-    for way in (cuts.by_line, cuts.by_title, cuts.by_empty_line):
+    for way in (splits.by_line, splits.by_title, splits.by_empty_line):
         if guess := _guess(way, file.text, file.name, options):
             return guess
-    if not cuts.BLANK_ROW.search(file.text):
+    if not splits.BLANK_ROW.search(file.text):
         return None
-    guess = _guess(cuts.by_blank_row, file.text, file.name, options)
+    guess = _guess(splits.by_blank_row, file.text, file.name, options)
     if guess is None or not (as_one.near_miss and as_one.near_miss.has_shape):
         return guess
-    # A table is one grid, and is not cut to get round a mistake. Any table is a rectangle, though,
+    # A table is one grid, and is not split to get round a mistake. Any table is a rectangle, though,
     # so under `--symbols` its pieces may show by their own shape or labels that they are meant.
     are_whole = guess.has_one_shape or all(grid.labels.columns for grid in guess.grids)
     return guess if are_whole and (options.symbols or options.order) else None
 
 
-def _cut_of_a_long_file(file: File, options: ReadingOptions) -> Cut | None:
+def _split_of_a_long_file(file: File, options: ReadingOptions) -> Split | None:
     """Trying it as one grid would cost memory in proportion, so its first lines decide."""
     if len(file.data) <= _LONG_BYTES or file.text is None:
         return None
-    if _guess(cuts.by_line, file.text[:_HEAD_CHARACTERS], file.name, options):
-        return functools.partial(cuts.by_line, file.text, file.name)
+    if _guess(splits.by_line, file.text[:_HEAD_CHARACTERS], file.name, options):
+        return functools.partial(splits.by_line, file.text, file.name)
     return None
 
 
-def _cut_of_puzzles(file: File, as_one: Instance | Refusal, hints: Hints) -> Cut | None:
+def _split_of_puzzles(file: File, as_one: Instance | Refusal, hints: Hints) -> Split | None:
     """Whole puzzles under a header make a legal grid of symbols, but nobody means that."""
     if file.text is None or hints.names or hints.cells:
         return None
@@ -96,9 +96,9 @@ def _cut_of_puzzles(file: File, as_one: Instance | Refusal, hints: Hints) -> Cut
         names = as_one.symbols + as_one.labels.rows + as_one.labels.columns
         if not any(map(sudoku.is_surely_a_puzzle, names)):
             return None
-    elif "\n" not in file.text.strip() or not cuts.has_only_puzzles(file.text):
+    elif "\n" not in file.text.strip() or not splits.has_only_puzzles(file.text):
         return None
-    return functools.partial(cuts.by_line, file.text, file.name)
+    return functools.partial(splits.by_line, file.text, file.name)
 
 
 def _may_be_a_legend(instance: Instance) -> bool:
@@ -109,55 +109,55 @@ def _may_be_a_legend(instance: Instance) -> bool:
 
 
 def _is_convincing(guess: _Guess, hints: Hints) -> bool:
-    """An empty row cuts any rectangle into two legal ones, so rectangles must be alike."""
+    """An empty row splits any rectangle into two legal ones, so rectangles must be alike."""
     are_alike = hints.is_square or len({each.grid.shape for each in guess.grids}) == 1
     return are_alike and sum(1 for each in guess.grids if not _may_be_a_legend(each)) > 1
 
 
 def _beats(guess: _Guess, refusal: Refusal, hints: Hints) -> bool:
-    """Whether a doubtful cut serves the user better than the whole file's refusal."""
+    """Whether a doubtful split serves the user better than the whole file's refusal."""
     if guess.has_one_shape and not any(map(_may_be_a_legend, guess.grids)):
         return True
     return refusal.kind is not Kind.GRID_FOUND and (hints.is_square or len(guess.grids) > 1)
 
 
-def one_or_several(file: File, options: ReadingOptions) -> Instance | Cut | Refusal:
+def one_or_several(file: File, options: ReadingOptions) -> Instance | Split | Refusal:
     if isinstance(hints := caught(hints_of, options), Refusal):
         return hints
-    if cut := _cut_of_a_long_file(file, options):
-        return cut
+    if split := _split_of_a_long_file(file, options):
+        return split
     as_one = attempt(whole(file), options)
-    if cut := _cut_of_puzzles(file, as_one, hints):
-        return cut
+    if split := _split_of_puzzles(file, as_one, hints):
+        return split
     if isinstance(as_one, Instance):
         return as_one
     if as_one.kind is Kind.TIE:  # It is one grid, in more than one way.
         return second_look(whole(file), options, as_one)
-    if options.sheet is None and (cut := _stated_cut(file)):
-        return cut
+    if options.sheet is None and (split := _stated_split(file)):
+        return split
     guess = _first_guess(file, options, as_one)
     if guess and _is_convincing(guess, hints):
-        return guess.cut
+        return guess.split
     as_one = second_look(whole(file), options, as_one)
     if isinstance(as_one, Refusal) and guess and _beats(guess, as_one, hints):
-        return guess.cut
+        return guess.split
     return as_one
 
 
-def one_or_a_stack(content: Any, name: str, options: ReadingOptions) -> Instance | Cut | Refusal:
+def one_or_a_stack(content: Any, name: str, options: ReadingOptions) -> Instance | Split | Refusal:
     """The same question of an object in memory, whose dimensions answer it."""
-    return cuts.of_stack(content, name) or read_one(as_part(content, name), options)
+    return splits.of_stack(content, name) or read_one(as_part(content, name), options)
 
 
 def parts_of_known_shape(file: File, hints: Hints) -> list[Part]:
     """The same question of solutions, which may be illegal. `--solutions` writes several."""
-    if cut := cuts.stated(file):
-        return list(cut())
+    if split := splits.stated(file):
+        return list(split())
     assert hints.shape
     blocks = (file.text or "").strip("\n").split("\n\n")
     spare_lines = {block.count("\n") + 1 - hints.shape[0] for block in blocks}
     if len(blocks) > 1 and spare_lines in ({0}, {1}):  # A line may hold labels.
-        parts = list(cuts.numbered(file.name, parse_text, blocks))
+        parts = list(splits.numbered(file.name, parse_text, blocks))
         first = find_table(parts[0], hints)
         if isinstance(first, Found) and first.table.shape == hints.shape:  # and is no long title
             return parts

@@ -15,7 +15,7 @@ from mpma_jax.problem.tokens import canonical, is_numeric, whole_number
 
 Lines = Sequence[Sequence[str]]
 _NEAR_AN_END = 4  # lines
-_CUTS_AT_AN_END = 10
+_BOUNDARIES_AT_AN_END = 10
 _MOST_CELLS_TRIED = 10**7
 _MOST_OUTLINES = 12
 _MOST_INNER_FRAMES = 8
@@ -136,23 +136,23 @@ def outer_frames(fields: Fields, hints: Hints) -> list[Frame]:
     return [*([] if hints.shape else _outlined(fields)), *_within_text(fields)]
 
 
-def _cuts(lines: Lines) -> list[int]:
+def _boundaries(lines: Lines) -> list[int]:
     """Where a block may start or end: near an end, an empty line, a heading or a last label."""
     used = [index for index, line in enumerate(lines) if any(line)] or [0]
-    cuts = {used[0] + step for step in range(-1, _NEAR_AN_END)}
-    cuts |= {used[-1] + 1 - step for step in range(-1, _NEAR_AN_END)}
+    places = {used[0] + step for step in range(-1, _NEAR_AN_END)}
+    places |= {used[-1] + 1 - step for step in range(-1, _NEAR_AN_END)}
     for index in range(used[0], used[-1] + 1):
         if not any(lines[index]) or any(map(is_aside, lines[index])):
-            cuts |= {index, index + 1, index + 2}
+            places |= {index, index + 1, index + 2}
     first_across = itertools.islice(filter(any, zip(*lines, strict=True)), _NEAR_AN_END)
     labels = max(first_across, key=lambda line: len(line) - line.count(""), default=())
-    cuts |= {index for index in range(1, len(labels)) if labels[index - 1] and not labels[index]}
-    inside = sorted(cut for cut in cuts if 0 <= cut <= len(lines))
-    return sorted({*inside[:_CUTS_AT_AN_END], *inside[-_CUTS_AT_AN_END:]})
+    places |= {index for index in range(1, len(labels)) if labels[index - 1] and not labels[index]}
+    inside = sorted(place for place in places if 0 <= place <= len(lines))
+    return sorted({*inside[:_BOUNDARIES_AT_AN_END], *inside[-_BOUNDARIES_AT_AN_END:]})
 
 
 def _blocks(fields: Fields, is_square: bool) -> Iterator[tuple[range, range]]:
-    down, across = _cuts(fields.by_row), _cuts(fields.by_column)
+    down, across = _boundaries(fields.by_row), _boundaries(fields.by_column)
     for top, left in itertools.product(down, across):
         heights = [end - top for end in down if end > top + 1]
         widths = [end - left for end in across if end > left + 1]

@@ -139,8 +139,8 @@ def list_readings(fields: Fields, frame: Frame, hints: Hints) -> Iterator[Readin
         if pads_rows and not fields.sheet.notation.leaves_cells_blank:
             return
         whole = fields.by_row[frame.rows.start : frame.rows.stop]
-        cut = (line[frame.columns.start : frame.columns.stop] for line in whole)
-        rows = [row._replace(fields=line) for row, line in zip(rows, cut, strict=True)]
+        inside = (line[frame.columns.start : frame.columns.stop] for line in whole)
+        rows = [row._replace(fields=line) for row, line in zip(rows, inside, strict=True)]
     for sides in SIDES if hints.labels == "auto" else [hints.labels]:
         body = _body(rows, sides)
         if len(body) <= SIDES[sides].top or frame.sides not in (None, sides):

@@ -227,11 +227,11 @@ def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundi
     judge = _Judge(fields, reading, hints)
     doubtful = [side for side in sides if not judge.is_set_apart(side)]
     losses = list(map(judge.loss, doubtful))
-    cuts = [side for side, loss in zip(doubtful, losses, strict=True) if loss and side.touches]
+    crossed = [side for side, loss in zip(doubtful, losses, strict=True) if loss and side.touches]
     close_notes = [x for x in doubtful if x.touches and not x.are_rows and _has_single_words(x)]
     is_a_scrap = any(losses) and max(len(reading.rows), len(reading.rows[0].fields)) < _LEAST_ORDER
     return Surroundings(
-        loss=Loss.THE_GRID if len(cuts) > 1 or is_a_scrap else max(losses, default=Loss.NOTHING),
+        loss=Loss.THE_GRID if len(crossed) > 1 or is_a_scrap else max(losses, default=Loss.NOTHING),
         titles=tuple(sorted(row for side in sides for row in judge.titles(side))),
         lines=sum(len(side.lines) for side in sides),
         unexplained=sum(len(side.lines) for side in doubtful),

@@ -133,7 +133,7 @@ def read_brackets(code: str, source: str) -> Table:
     fields = [row.fields for row in rows]
     lines = [row.line for row in rows]
     if "array2d" in code and len(rows) == 1:
-        fields = minizinc.cut_into_rows(code, fields[0], source)
+        fields = minizinc.split_into_rows(code, fields[0], source)
         lines = []
     if "letting" in code:
         notation = Notation("Essence data")

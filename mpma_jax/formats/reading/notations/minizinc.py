@@ -52,7 +52,7 @@ def _size(index_set: str, defined: dict[str, str]) -> int | None:
     return None if low is None or high is None else high - low + 1
 
 
-def cut_into_rows(code: str, values: list[str], source: str) -> list[list[str]]:
+def split_into_rows(code: str, values: list[str], source: str) -> list[list[str]]:
     """Lays out the flat list of an `array2d`. Two sets of unknown size make a square."""
     if not (call := _CALL.search(code)):
         raise InputError(f"{source}: array2d needs two index sets and a list")

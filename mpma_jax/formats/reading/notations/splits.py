@@ -1,4 +1,4 @@
-"""The ways to cut a file or an array into parts. `decide/several.py` chooses among them."""
+"""The ways to split a file or an array into parts. `decide/several.py` chooses among them."""
 
 import dataclasses
 import functools
@@ -9,7 +9,7 @@ from typing import Any
 
 from mpma_jax.formats.reading.base.file import File
 from mpma_jax.formats.reading.base.hints import Hints
-from mpma_jax.formats.reading.base.part import Cut, Parser, Part
+from mpma_jax.formats.reading.base.part import Parser, Part, Split
 from mpma_jax.formats.reading.base.refusal import Refusal
 from mpma_jax.formats.reading.base.sheet import Sheet, commonest
 from mpma_jax.formats.reading.base.table import Table
@@ -130,7 +130,7 @@ def by_title(text: str, source: str) -> Iterator[Part]:
     return _blocks(text, source, is_title)
 
 
-def of_stack(content: Any, source: str) -> Cut | None:
+def of_stack(content: Any, source: str) -> Split | None:
     """For an array or nested lists of three dimensions."""
     if not arrays.is_stack(content):
         return None
@@ -141,7 +141,7 @@ def _renamed(sheet: Sheet, source: str, hints: Hints) -> Sheet:
     return dataclasses.replace(sheet, source=source)
 
 
-def _of_numbered_sheets(file: File) -> Cut | None:
+def _of_numbered_sheets(file: File) -> Split | None:
     """Those that `--solutions` writes."""
     if isinstance(workbook := file.workbook, Refusal):
         return None
@@ -150,7 +150,7 @@ def _of_numbered_sheets(file: File) -> Cut | None:
     return functools.partial(numbered, file.name, _renamed, sheets) if sheets else None
 
 
-def _of_json(text: str, source: str) -> Cut | None:
+def _of_json(text: str, source: str) -> Split | None:
     document = documents.parse_if_json(text, source)
     if isinstance(document, dict) and isinstance(grids := document.pop("grids", None), list):
         if str(document.get("format")).startswith("mpma"):
@@ -164,7 +164,7 @@ def _rectangles(header: archives.Header, text: str, source: str) -> Iterator[Par
     return numbered(source, archives.read_rectangle, archives.rectangles(header, text))
 
 
-def of_wanless(file: File) -> Cut | None:
+def of_wanless(file: File) -> Split | None:
     """None unless it has more than one rectangle."""
     if (text := file.text) is None or not (header := archives.wanless_header(text)):
         return None
@@ -173,7 +173,7 @@ def of_wanless(file: File) -> Cut | None:
     return functools.partial(_rectangles, header, text, file.name)
 
 
-def stated(file: File) -> Cut | None:
+def stated(file: File) -> Split | None:
     """For a notation that says where each grid ends."""
     if file.is_npy:
         return of_stack(arrays.load_npy(file.data, file.name), file.name)
