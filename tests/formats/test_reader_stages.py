@@ -13,7 +13,7 @@ from mpma_jax import InputError, read_instance
 from mpma_jax.formats.reading.base import file as files
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.decide import advice, attempt, several
-from mpma_jax.formats.reading.finding import grid, oddities
+from mpma_jax.formats.reading.finding import grid, penalties
 from mpma_jax.formats.reading.meaning import interpret
 from mpma_jax.formats.reading.notations import fields
 from mpma_jax.formats.reading.notations.detect import parse_text
@@ -84,7 +84,7 @@ def test_text_is_split_once_however_many_flags_are_tried(saved):
 def test_a_reading_says_why_it_lost():
     sheet = parse_text("| 1 | 2 |\n|---|---|\n| . | 0 |\n| 0 | 2 |\n", "table", Hints())
     candidates = itertools.chain(*grid.rank_candidates(sheet, Hints()))
-    ranked = {each.reading.sides: each.oddities for each in candidates}
+    ranked = {each.reading.sides: each.penalties for each in candidates}
     assert ranked == {
         "none": ["header_as_cells"],
         "columns": ["counting_edge", "two_markers"],
@@ -102,7 +102,7 @@ def jobs_and_outcomes(tmp_path_factory):
 @pytest.mark.parametrize(
     ("module", "name", "broken"),
     [
-        (oddities, "_SIGNS", ()),
+        (penalties, "_PENALTIES", ()),
         (interpret, "_allowed", lambda *_: None),
         (attempt, "_note_on", lambda _: "another note"),
         (advice, "_that_work", lambda *_: ()),

@@ -1,6 +1,6 @@
 """Is this edge labels? `look_of` judges an edge alone, and two questions build on it.
 
-could_be_labels    of a reading   lenient, since oddities and legality will judge it too
+could_be_labels    of a reading   lenient, since penalties and legality will judge it too
 are_sure_labels    of a block     strict, since the block may be anywhere
 """
 

@@ -1,7 +1,7 @@
 """The one rule by which a grid is found among rows of fields.
 
 List the candidates: each frame, with or without labels, and with the blank lines that belong to it.
-Rank them by what they leave out, then by their oddities, and then by whether they are outlined.
+Rank them by what they leave out, then by their penalties, and then by whether they are outlined.
 The first that is legal is the grid. If that is a tie or a guess, or if it leaves out what could be
 cells, the user is asked, with the flags that settle it.
 """
@@ -20,7 +20,7 @@ from mpma_jax.formats.reading.base.table import Table, quote
 from mpma_jax.formats.reading.finding.edges import OPERATORS, SIDES
 from mpma_jax.formats.reading.finding.frames import Fields, Frame, inner_frames, outer_frames
 from mpma_jax.formats.reading.finding.margins import check_margin
-from mpma_jax.formats.reading.finding.oddities import View, list_oddities
+from mpma_jax.formats.reading.finding.penalties import ReadingFeatures, list_penalties
 from mpma_jax.formats.reading.finding.readings import Reading, list_readings
 from mpma_jax.formats.reading.finding.surroundings import (
     Loss,
@@ -60,7 +60,7 @@ class Reach(enum.IntEnum):
 class Candidate(NamedTuple):
     reading: Reading
     around: Surroundings
-    oddities: list[str]
+    penalties: list[str]
 
     @property
     def rank(self) -> tuple[Loss, int, int]:
@@ -68,7 +68,7 @@ class Candidate(NamedTuple):
         outline = ["borders", "fill", None].index(self.reading.frame.outlined_by)
         if self.around.loss:  # It can only be offered, and the fullest come first as it is.
             return self.around.loss, 0, outline
-        return self.around.loss, len(self.oddities), outline
+        return self.around.loss, len(self.penalties), outline
 
     @property
     def is_sure(self) -> bool:
@@ -89,7 +89,7 @@ class Candidate(NamedTuple):
         """Of two that are equally odd, the one that skips more has explained more."""
         is_outlined = self.reading.frame.outlined_by is not None
         sides = sum(SIDES[self.reading.sides])
-        return -len(self.oddities), is_outlined, len(self.around.titles), sides
+        return -len(self.penalties), is_outlined, len(self.around.titles), sides
 
 
 class _Tried(NamedTuple):
@@ -101,13 +101,13 @@ class _Tried(NamedTuple):
 def _candidates(fields: Fields, frames: list[Frame], hints: Hints) -> Iterator[Candidate]:
     for frame in frames:
         for reading in list_readings(fields, frame, hints):
-            view = View(fields, reading, hints)
+            features = ReadingFeatures(fields, reading, hints)
             # An inner frame's labels are sure by their words, even if not by their look.
-            if not (view.has_plausible_labels or frame.is_inner):
+            if not (features.has_plausible_labels or frame.is_inner):
                 continue
-            candidate = Candidate(reading, view.around, list_oddities(view))
+            candidate = Candidate(reading, features.around, list_penalties(features))
             is_outdone = frame.is_inner and frame != frames[0]  # by a fuller one
-            is_strained = reading.pads_rows or not view.has_plausible_labels
+            is_strained = reading.pads_rows or not features.has_plausible_labels
             if is_outdone or is_strained or swallows_text(reading, hints):
                 candidate = candidate.losing(Loss.PERHAPS_CELLS)
             if candidate.around.loss < Loss.THE_GRID:

@@ -27,7 +27,7 @@ def _without_flaws(rows: list[Row]) -> list[Row]:
     ]
 
 
-class View:
+class ReadingFeatures:
     """A reading, and what several signs need to know of it."""
 
     def __init__(self, fields: Fields, reading: Reading, hints: Hints) -> None:
@@ -74,165 +74,185 @@ class View:
         return len(self.labels.rows + self.labels.columns)
 
 
-def missing_label(view: View) -> bool:
+def missing_label(features: ReadingFeatures) -> bool:
     """`Mon,,Wed` over the columns, under `--labels=columns`."""
-    return not view.looks and "" in view.labels.rows + view.labels.columns
+    return not features.looks and "" in features.labels.rows + features.labels.columns
 
 
-def labels_like_symbols(view: View) -> bool:
+def labels_like_symbols(features: ReadingFeatures) -> bool:
     """`b, a, c` down the side of a grid of letters, vouched for by the corner and header alone."""
-    return len(view.looks) == 2 and min(view.looks) == Look.DISTINCT and not view.hints.choices
+    return (
+        len(features.looks) == 2
+        and min(features.looks) == Look.DISTINCT
+        and not features.hints.choices
+    )
 
 
-def few_labels(view: View) -> bool:
+def few_labels(features: ReadingFeatures) -> bool:
     """`1, 2` over a single row that is labelled `1`."""
-    if len(view.looks) != 2 or min(view.looks) < Look.ORDERLY or view.num_labels > SHORT_EDGES:
+    if (
+        len(features.looks) != 2
+        or min(features.looks) < Look.ORDERLY
+        or features.num_labels > SHORT_EDGES
+    ):
         return False
-    is_vouched_for = view.num_labels > 2 or is_blank(view.labels.corner)
-    return not (max(view.looks) == Look.FOREIGN and is_vouched_for)
+    is_vouched_for = features.num_labels > 2 or is_blank(features.labels.corner)
+    return not (max(features.looks) == Look.FOREIGN and is_vouched_for)
 
 
-def counting_edge(view: View) -> bool:
+def counting_edge(features: ReadingFeatures) -> bool:
     """`1 2 3 4` as a header, which is also how a rectangle in reduced form starts."""
-    if view.looks != [Look.ORDERLY]:
+    if features.looks != [Look.ORDERLY]:
         return False
-    has_holes = any(is_blank(token) or token in ("0", view.hints.empty) for token in view.tokens)
-    return view.hints.is_square or view.num_labels == 1 or view.notation.is_typed or not has_holes
+    has_holes = any(
+        is_blank(token) or token in ("0", features.hints.empty) for token in features.tokens
+    )
+    return (
+        features.hints.is_square
+        or features.num_labels == 1
+        or features.notation.is_typed
+        or not has_holes
+    )
 
 
-def counting_edge_needs_trimming(view: View) -> bool:
+def counting_edge_needs_trimming(features: ReadingFeatures) -> bool:
     """`1,2,3` as a header over numbers, which fits only if an empty line is dropped."""
-    are_numbers = all(map(is_numeric, view.tokens))
-    return view.looks == [Look.ORDERLY] and view.reading.drops_padding and are_numbers
+    are_numbers = all(map(is_numeric, features.tokens))
+    return features.looks == [Look.ORDERLY] and features.reading.drops_padding and are_numbers
 
 
-def dropped_padding(view: View) -> bool:
+def dropped_padding(features: ReadingFeatures) -> bool:
     """`,,,` left out, with no title or footer beside it."""
-    return view.reading.drops_padding
+    return features.reading.drops_padding
 
 
-def header_as_cells(view: View) -> bool:
+def header_as_cells(features: ReadingFeatures) -> bool:
     """A first row with `---|---` under it, and under no other."""
-    return view.rows[0].is_ruled
+    return features.rows[0].is_ruled
 
 
-def two_markers(view: View) -> bool:
+def two_markers(features: ReadingFeatures) -> bool:
     """Both `.` and `0` for empty."""
-    return len(view.markers) > 1
+    return len(features.markers) > 1
 
 
-def _decimals(view: View) -> set[str]:
-    return {token for token in view.tokens if "." in token and whole_number(token) is not None}
+def _decimals(features: ReadingFeatures) -> set[str]:
+    return {token for token in features.tokens if "." in token and whole_number(token) is not None}
 
 
-def _integers(view: View) -> set[str]:
-    return {token for token in view.tokens if token.isdigit()}
+def _integers(features: ReadingFeatures) -> set[str]:
+    return {token for token in features.tokens if token.isdigit()}
 
 
-def two_spellings_of_numbers(view: View) -> bool:
+def two_spellings_of_numbers(features: ReadingFeatures) -> bool:
     """`4` and `2.0` in one column."""
-    if not (decimals := _decimals(view)):
+    if not (decimals := _decimals(features)):
         return False
-    integers = _integers(view)
-    columns = map(set, zip(*view.cells, strict=False))
+    integers = _integers(features)
+    columns = map(set, zip(*features.cells, strict=False))
     return any(column & decimals and column & integers for column in columns)
 
 
-def word_among_counted_symbols(view: View) -> bool:
+def word_among_counted_symbols(features: ReadingFeatures) -> bool:
     """`Monday` among `1, 2, 3` or `A, B, C`."""
-    accounted_for = view.markers | {*view.hints.names}
-    words = {token for token in view.tokens - accounted_for if not is_numeric(token)}
+    accounted_for = features.markers | {*features.hints.names}
+    words = {token for token in features.tokens - accounted_for if not is_numeric(token)}
     if not any(len(word) > 1 for word in words):
         return False
     letters = {word.upper() for word in words if len(word) == 1}
-    if letters and letters <= {*string.ascii_uppercase[: view.count]}:
+    if letters and letters <= {*string.ascii_uppercase[: features.count]}:
         return True
-    return bool((_integers(view) | _decimals(view)) - accounted_for)
+    return bool((_integers(features) | _decimals(features)) - accounted_for)
 
 
-def _is_like_a_row(line: Row, view: View) -> bool:
+def _is_like_a_row(line: Row, features: ReadingFeatures) -> bool:
     first, *more = line.filled
-    side = view.labels.rows
-    is_below = line.line > view.rows[0].line
-    least_fields = view.reading.width - 1 if more else view.reading.width
+    side = features.labels.rows
+    is_below = line.line > features.rows[0].line
+    least_fields = features.reading.width - 1 if more else features.reading.width
     if len(line.fields) < least_fields:
         return False
-    if first in view.hints.names or (more and (" " not in first or len(more) > 1)):
+    if first in features.hints.names or (more and (" " not in first or len(more) > 1)):
         return True
-    if (more or is_below) and any(is_stray(field, view.symbols) for field in line.filled):
+    if (more or is_below) and any(is_stray(field, features.symbols) for field in line.filled):
         return True
-    if view.notation.pads_short_rows and " " not in first:
+    if features.notation.pads_short_rows and " " not in first:
         return True
-    fits = fits_pattern(first, side or view.symbols)
-    assert view.reading.cells
-    indent = line.fields.index(first) - view.reading.cells.first_column
+    fits = fits_pattern(first, side or features.symbols)
+    assert features.reading.cells
+    indent = line.fields.index(first) - features.reading.cells.first_column
     if indent:
-        is_near = indent > 0 or line.line == view.reading.cells.first_line - 1
-        return is_near and fits_pattern(first, view.symbols) is not False
+        is_near = indent > 0 or line.line == features.reading.cells.first_line - 1
+        return is_near and fits_pattern(first, features.symbols) is not False
     if fits is None and side:  # A title is capitalised, and a footer is more than a word.
         return all(map(str.islower, (first, *side))) or (is_below and " " not in first)
     return bool(fits)
 
 
-def skipped_rows(view: View) -> int:
+def skipped_rows(features: ReadingFeatures) -> int:
     """`r4,,,` skipped as a footer, under the rows `r1` to `r3`."""
-    return sum(_is_like_a_row(line, view) for line in view.around.titles)
+    return sum(_is_like_a_row(line, features) for line in features.around.titles)
 
 
-def skipped_columns(view: View) -> int:
+def skipped_columns(features: ReadingFeatures) -> int:
     """`north` and `south` skipped as notes, right beside the cells."""
-    return view.around.close_notes
+    return features.around.close_notes
 
 
-def labels_outside_an_outline(view: View) -> int:
+def labels_outside_an_outline(features: ReadingFeatures) -> int:
     """`Mon, Tue, Wed` skipped, right above the borders. It counts twice, to outweigh any doubt."""
-    return 2 * view.around.full_edges if view.reading.frame.outlined_by else 0
+    return 2 * features.around.full_edges if features.reading.frame.outlined_by else 0
 
 
-def aside_as_a_label(view: View) -> bool:
+def aside_as_a_label(features: ReadingFeatures) -> bool:
     """`Total` as the last row's label, or `Notes` as the last column's."""
-    return any(map(edges.is_aside, view.labels.rows[-1:] + view.labels.columns[-1:]))
+    return any(map(edges.is_aside, features.labels.rows[-1:] + features.labels.columns[-1:]))
 
 
-def spacer_as_a_row(view: View) -> bool:
+def spacer_as_a_row(features: ReadingFeatures) -> bool:
     """`,,,` under a title, kept as a square's first row."""
-    first = view.rows[0]
-    if view.labels or any(first.fields) or not view.hints.is_square or view.reading.frame.is_exact:
+    first = features.rows[0]
+    if (
+        features.labels
+        or any(first.fields)
+        or not features.hints.is_square
+        or features.reading.frame.is_exact
+    ):
         return False
-    return any(line.line < first.line for line in view.around.titles)
+    return any(line.line < first.line for line in features.around.titles)
 
 
-def corner_as_a_label(view: View) -> bool:
+def corner_as_a_label(features: ReadingFeatures) -> bool:
     """`plot` before `c1, c2, c3`, over a first column that counts."""
-    heads = view.labels.columns
-    column = [row[0] for row in view.cells]
-    if len(heads) < 2 or view.labels.rows or not {*column} <= {*view.symbols}:
+    heads = features.labels.columns
+    column = [row[0] for row in features.cells]
+    if len(heads) < 2 or features.labels.rows or not {*column} <= {*features.symbols}:
         return False
-    if not (view.hints.choices or edges.is_counting(column)):
+    if not (features.hints.choices or edges.is_counting(column)):
         return False
     corner, *others = heads
     has_other_case = all(head.islower() != corner.islower() for head in others)
     return has_other_case or fits_pattern(corner, others) is False
 
 
-def title_as_the_only_symbol(view: View) -> bool:
+def title_as_the_only_symbol(features: ReadingFeatures) -> bool:
     """`Spring plan` in the first cell of a grid that is otherwise empty."""
-    first = view.cells[0][0]
-    return view.symbols == [first] and " " in first
+    first = features.cells[0][0]
+    return features.symbols == [first] and " " in first
 
 
-def text_as_a_row_label(view: View) -> int:
+def text_as_a_row_label(features: ReadingFeatures) -> int:
     """`Printed today` under `r1, r2, r3`, with no cell beside it."""
-    side = view.labels.rows
+    side = features.labels.rows
     count = 0
     for index in {0, len(side) - 1} if side else ():
         others = [label for label in side if label != side[index]]
-        if others and not any(view.cells[index]) and fits_pattern(side[index], others) is False:
+        if others and not any(features.cells[index]) and fits_pattern(side[index], others) is False:
             count += 1
     return count
 
 
-_SIGNS = (
+_PENALTIES = (
     missing_label,
     labels_like_symbols,
     few_labels,
@@ -254,7 +274,7 @@ _SIGNS = (
 )
 
 
-def list_oddities(view: View) -> list[str]:
+def list_penalties(features: ReadingFeatures) -> list[str]:
     """A sign's name for each time that it shows. Ragged rows are not judged."""
-    signs = _SIGNS if view.reading.cells else ()
-    return [sign.__name__ for sign in signs for _ in range(sign(view))]
+    rules = _PENALTIES if features.reading.cells else ()
+    return [rule.__name__ for rule in rules for _ in range(rule(features))]
