@@ -36,9 +36,11 @@ def _unbound(problem: Problem, totals: jax.Array) -> jax.Array:
     )
 
 
-def _totals(problem: Problem, family: int, shares: jax.Array) -> jax.Array:
+def _totals(problem: Problem, family: int, cavity_odds: jax.Array) -> jax.Array:
     lines = problem.lines_of[family % problem.families].astype(jnp.uint32)
-    return _unbound(problem, _ones(problem, shares).at[lines].add(shares, mode="promise_in_bounds"))
+    return _unbound(
+        problem, _ones(problem, cavity_odds).at[lines].add(cavity_odds, mode="promise_in_bounds")
+    )
 
 
 def _init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -> Beliefs:
@@ -125,8 +127,8 @@ def _reinforce(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, rate: jax.Array, hardness: jax.Array
 ) -> tuple[jax.Array, Beliefs]:
     def update(weights: jax.Array, _: jax.Array) -> tuple[jax.Array, jax.Array]:
-        shares = math.prod(beliefs.messages[1:], start=weights)
-        chances = shares / read_each(beliefs.totals, problem.lines_of[0])
+        cavity_odds = math.prod(beliefs.messages[1:], start=weights)
+        chances = cavity_odds / read_each(beliefs.totals, problem.lines_of[0])
         weights = reinforced(weights, chances, rate, hardness)
         return weights, _init(problem, weights, beliefs.messages).totals
 

@@ -113,7 +113,7 @@ def drop_each(
         if clash[row, column]:
             rest = clash.copy()
             rest[row, column] = False
-            # The last trial's square needs little mending, so the walk starts from it.
+            # The last trial's square needs little repairing, so the walk starts from it.
             decision = decide(trial := only(instance, rest), _adapted(square, trial), rounds)
             square = decision.square
             clash = decision.clash if decision.completable is False else clash

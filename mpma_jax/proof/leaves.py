@@ -25,7 +25,7 @@ class PackingModel:
         """[T] by how much each candidate's lines outweigh the cell that it fills."""
         return np.append(weights, 0)[self.lines_of].sum(1) - scale
 
-    def mended(self, duals: np.ndarray, fixings: Fixings) -> np.ndarray:
+    def repaired_duals(self, duals: np.ndarray, fixings: Fixings) -> np.ndarray:
         """Whole weights near any duals, under which only an excluded candidate falls short."""
         weights = np.rint(np.nan_to_num(duals).clip(0, _HEAVIEST) * SCALE).astype(np.int64)
         shortfall = -self.surplus(weights)
@@ -35,6 +35,6 @@ class PackingModel:
         return weights + raised
 
     def bound(self, weights: np.ndarray, fixings: Fixings, scale: int = SCALE) -> int:
-        """The most candidates that can be taken under some fixings, by mended weights."""
+        """The most candidates that can be taken under some fixings, by repaired weights."""
         taken = [candidate for candidate, value in fixings if value]
         return int(weights.sum() - self.surplus(weights, scale)[taken].sum()) // scale

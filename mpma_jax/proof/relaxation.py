@@ -20,10 +20,10 @@ _OPTIONS = {
 
 
 class LpOutcome(NamedTuple):
-    weights: np.ndarray  # mended
+    weights: np.ndarray  # repaired
     bound: int  # that they prove
     value: float
-    shares: np.ndarray  # [T]
+    solution: np.ndarray  # [T]
     is_feasible: bool
     basis: Any
 
@@ -58,16 +58,16 @@ class Relaxation:
         while (status := run(solver, *usable)) == _Status.kIterationLimit:
             if self._is_over.is_set():
                 break
-        solution = solver.getSolution()
-        weights = model.mended(-np.resize(solution.row_dual, len(model.usable)), fixings)
+        answer = solver.getSolution()
+        weights = model.repaired_duals(-np.resize(answer.row_dual, len(model.usable)), fixings)
         bound = model.bound(weights, fixings)
         self._basis = solver.getBasis() if bound > goal else None
-        shares = np.resize(solution.col_value, len(lower))
+        solution = np.resize(answer.col_value, len(lower))
         return LpOutcome(
             weights,
             bound,
             -solver.getObjectiveValue(),
-            shares,
+            solution,
             status == _Status.kOptimal,
             self._basis,
         )

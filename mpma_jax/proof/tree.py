@@ -24,7 +24,7 @@ from mpma_jax.system.files import folder_of, scratch_file
 
 _POLL_SECONDS = 0.02
 _WORTH_KEEPING = 100  # branches; fewer were chosen blindly, and would be the top of the next tree
-_SURE_SHARE = 0.501  # No two candidates on a line can have more.
+_SURE_VALUE = 0.501  # No two candidates on a line can have more.
 
 
 @dataclasses.dataclass(slots=True)
@@ -62,8 +62,8 @@ class _Tree:
             node.offset = self._spool.seek(0, os.SEEK_END)
             self._spool.write(outcome.weights.astype(np.uint32).tobytes())
 
-    def _keep_square(self, shares: np.ndarray) -> None:
-        if len(taken := np.flatnonzero(shares > _SURE_SHARE)) > self._most_added:
+    def _keep_square(self, solution: np.ndarray) -> None:
+        if len(taken := np.flatnonzero(solution > _SURE_VALUE)) > self._most_added:
             self._most_added = len(taken)
             self._squares += [*self._model.cover.squares(taken[None])]
 
@@ -73,14 +73,14 @@ class _Tree:
         if parent:
             candidate, value = fixings[-1]
             self._costs.learn(
-                candidate, value, parent.shares[candidate], parent.value - outcome.value
+                candidate, value, parent.solution[candidate], parent.value - outcome.value
             )
         if outcome.is_feasible:
-            self._keep_square(outcome.shares)
+            self._keep_square(outcome.solution)
         if outcome.bound <= goal:
             self._close(node, outcome)
         elif self._most_added <= goal:
-            node.candidate = self._costs.choose(outcome.shares, fixings)
+            node.candidate = self._costs.choose(outcome.solution, fixings)
             node.children = _Node(self._open), _Node(self._open)
             self.branches += 1
             return _below(visit, outcome)

@@ -58,7 +58,7 @@ class Problem(NamedTuple):
 
     @property
     def cells(self) -> jax.Array:
-        """[V] unsigned, because JAX spends a kernel on mending negative indices."""
+        """[V] unsigned, because JAX spends a kernel on repairing negative indices."""
         return jnp.arange(self.width, dtype=jnp.uint32)
 
     @property

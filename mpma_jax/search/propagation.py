@@ -29,7 +29,7 @@ class Beliefs(NamedTuple):
     totals: jax.Array  # [V] z for each line of family 0, which is updated next
 
 
-def _shares(
+def _cavity_odds(
     weights: jax.Array, messages: Sequence[jax.Array], family: int, at: jax.Array | slice
 ) -> jax.Array:
     """h of the candidates `at`, for their lines in one family."""
@@ -40,7 +40,7 @@ def _shares(
 def _totals(
     problem: Problem, weights: jax.Array, messages: Sequence[jax.Array], family: int
 ) -> jax.Array:
-    return 1 + _shares(weights, messages, family, problem.members[family]).sum(1)
+    return 1 + _cavity_odds(weights, messages, family, problem.members[family]).sum(1)
 
 
 def init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -> Beliefs:
@@ -59,7 +59,7 @@ def sweep(
     messages = list(beliefs.messages)
     totals = beliefs.totals
     for family, lines in enumerate(problem.lines_of):
-        own = _shares(weights, messages, family, slice(None))
+        own = _cavity_odds(weights, messages, family, slice(None))
         messages[family] = message(jnp, totals[lines], own, cavity, cap)
         totals = _totals(problem, weights, messages, (family + 1) % problem.families)
     return Beliefs(tuple(messages), totals)
@@ -74,7 +74,7 @@ def hardness(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Arra
     """sum(q^2) / sum(q) over the beliefs q: 1/d for d equal choices, 1 if all is decided."""
     sample = slice(None, None, SAMPLING)
     totals = beliefs.totals[problem.lines_of[0, sample]]
-    chances = _shares(weights, beliefs.messages, 0, sample) / totals
+    chances = _cavity_odds(weights, beliefs.messages, 0, sample) / totals
     return (chances * chances).sum() / chances.sum()
 
 
@@ -89,6 +89,6 @@ def reinforce(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, rate: jax.Array, hardness: jax.Array
 ) -> tuple[jax.Array, Beliefs]:
     """New weights, and the beliefs with their totals brought up to date."""
-    shares = _shares(weights, beliefs.messages, 0, slice(None))
-    weights = reinforced(weights, shares / beliefs.totals[problem.lines_of[0]], rate, hardness)
+    cavity_odds = _cavity_odds(weights, beliefs.messages, 0, slice(None))
+    weights = reinforced(weights, cavity_odds / beliefs.totals[problem.lines_of[0]], rate, hardness)
     return weights, init(problem, weights, beliefs.messages)

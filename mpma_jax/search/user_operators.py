@@ -1,4 +1,4 @@
-"""Calls a user's functions in the places of the built-in operators, and mends what they return."""
+"""Calls a user's functions in the places of the built-in operators, and repairs what they return."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

@@ -51,10 +51,12 @@ def test_every_model_is_proven_down_to_its_optimum(regions, tmp_path, monkeypatc
 
 
 def test_wrong_duals_cost_time_but_give_no_false_bound(tmp_path, monkeypatch):
-    rng, mended = np.random.default_rng(0), PackingModel.mended
+    rng, repaired_duals = np.random.default_rng(0), PackingModel.repaired_duals
 
     def with_noise(model, duals, fixings):
-        return mended(model, duals + rng.normal(0, 0.3, len(duals)) * (rng.random() < 0.3), fixings)
+        return repaired_duals(
+            model, duals + rng.normal(0, 0.3, len(duals)) * (rng.random() < 0.3), fixings
+        )
 
     monkeypatch.setattr(PackingModel, "mended", with_noise)
     with contextlib.suppress(RuntimeError):  # It may run out of candidates to branch on.
