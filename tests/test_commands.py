@@ -156,15 +156,15 @@ def test_sigkill_leaves_a_legal_square_and_no_child(start, tmp_path):
 
     def busy_children():
         with contextlib.suppress(psutil.Error):
-            return [child for child in parent.children() if child.cpu_times().user > 1.5]
+            return [process for process in parent.children() if process.cpu_times().user > 1.5]
 
     support.wait_until(lambda: square.exists() and busy_children(), process)
     children = parent.children()
     assert not parent.net_connections()
     process.kill()
     assert read_solution(square, read_instance(puzzle)).faults == []
-    for child in psutil.wait_procs(children, timeout=3)[1]:
-        assert child.status() == psutil.STATUS_ZOMBIE
+    for process in psutil.wait_procs(children, timeout=3)[1]:
+        assert process.status() == psutil.STATUS_ZOMBIE
 
 
 @support.needs_posix

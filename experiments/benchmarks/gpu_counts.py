@@ -146,15 +146,13 @@ def main(values: flags.FlagValues) -> int:
     for programs in (_public_programs, _engine_programs):
         for name, kind, compiled in programs(instance, values.pop, device):
             loops: list[Loop] = list(loops_of(compiled.as_text()).walk())
-            generation_key = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
+            iteration = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
             waits = sum(loop.trips is None for loop in loops)
             kernels, megabytes = _LIMITS[_KINDS.get(kind, kind)]
             within &= (
-                generation_key.kernels <= kernels
-                and generation_key.megabytes <= megabytes
-                and not waits
+                iteration.kernels <= kernels and iteration.megabytes <= megabytes and not waits
             )
-            rows.append([name, generation_key.kernels, f"{generation_key.megabytes:.1f}", waits])
+            rows.append([name, iteration.kernels, f"{iteration.megabytes:.1f}", waits])
     print(
         markdown(
             ["One iteration of", "Kernels", "MB written", "Loops that wait for the host"], rows

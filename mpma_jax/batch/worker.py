@@ -1,4 +1,4 @@
-"""A worker's job: a few entries, on one core, in a child process."""
+"""A worker's job: a few entries, on one core, in a subprocess."""
 
 import contextlib
 import dataclasses

@@ -16,9 +16,9 @@ from mpma_jax.batch.worker import CHUNK_SECONDS, Hard, Outcome, Several
 from mpma_jax.formats.reading import ReadingOptions
 from mpma_jax.messages import Ended, Failure
 from mpma_jax.problem.instance import Instance
-from mpma_jax.run.child import ProcessExecutor
 from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
+from mpma_jax.run.process_executor import ProcessExecutor
 from mpma_jax.run.worker_resources import WorkerResources
 from mpma_jax.system import machine
 
@@ -59,7 +59,7 @@ def _portable_options(options: Options) -> Options:
 
 
 class Workers:
-    """Each has a chunk of slots. A child process is started only for a chunk."""
+    """Each has a chunk of slots. A subprocess is started only for a chunk."""
 
     def __init__(self, options: Options) -> None:
         self.count = count_workers(options)

@@ -25,7 +25,7 @@ from mpma_jax.engine.user_operator import ARGUMENTS, Fingerprint, UserOperator
 from mpma_jax.messages import Failure
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.problem import Problem
-from mpma_jax.system.children import PACKAGE_FOLDER
+from mpma_jax.system.subprocesses import PACKAGE_FOLDER
 
 _BLOCK = 2  # The engine calls an operator under `vmap`, so the check does too.
 _CALLBACK = re.compile(r"custom_call @\w*callback")

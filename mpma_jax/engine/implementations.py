@@ -14,7 +14,7 @@ from mpma_jax.engine.devices import Devices
 from mpma_jax.engine.layout import Layout
 from mpma_jax.engine.options import IMPLEMENTATIONS
 from mpma_jax.engine.problems import build_problem, build_public_problem
-from mpma_jax.engine.trial_child import PASSED, recall
+from mpma_jax.engine.trial_process import PASSED, recall
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.operators import ArrayOperators, Operators

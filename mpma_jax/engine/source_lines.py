@@ -10,7 +10,7 @@ import traceback
 import types
 from collections.abc import Callable
 
-from mpma_jax.system.children import PACKAGE_FOLDER
+from mpma_jax.system.subprocesses import PACKAGE_FOLDER
 
 _LIBRARIES = (
     PACKAGE_FOLDER + os.sep,

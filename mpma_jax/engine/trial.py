@@ -1,6 +1,6 @@
-"""Tries the CPU forms in a child process, where an abort costs nothing, and remembers the answer.
+"""Tries the CPU forms in a subprocess, where an abort costs nothing, and remembers the answer.
 
-The child goes on after the run that started it has ended. So short runs get an answer too, in time.
+The subprocess goes on after the run that started it has ended. So short runs get an answer too, in time.
 """
 
 import hashlib
@@ -13,9 +13,9 @@ from collections.abc import Callable
 import jax
 
 from mpma_jax.engine import cache
-from mpma_jax.engine.trial_child import lock_of, recall
-from mpma_jax.system.children import Child
+from mpma_jax.engine.trial_process import lock_of, recall
 from mpma_jax.system.locks import lock
+from mpma_jax.system.subprocesses import Subprocess
 
 _FINDER = "mpma_jax.engine.trial_program:find_fault"
 _POLL_SECONDS = 0.05
@@ -30,11 +30,11 @@ def answer_path() -> pathlib.Path | None:
 
 
 class Trial:
-    """One child for the whole process. If a run ends first, the next one goes on waiting for it."""
+    """One subprocess for the whole process. If a run ends first, the next one goes on waiting for it."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._child: Child | None = None
+        self._process: Subprocess | None = None
         self._answer: str | None = None
 
     def answer(self, say: Callable[[str], object], pause: Callable[[], None]) -> str:
@@ -54,14 +54,14 @@ class Trial:
     def _poll(self) -> str | None:
         with self._lock:
             self._answer = self._answer or self._look_for_answer(answer_path())
-            if self._answer and self._child:
-                self._child.close()
-                self._child = None
+            if self._answer and self._process:
+                self._process.close()
+                self._process = None
             return self._answer
 
     def _look_for_answer(self, path: pathlib.Path | None) -> str | None:
-        """Starts the child if no process has tried yet."""
-        if self._child and self._child.poll() is None:
+        """Starts the subprocess if no process has tried yet."""
+        if self._process and self._process.poll() is None:
             return None
         if path:
             cache.make_folder_of(path)
@@ -70,11 +70,11 @@ class Trial:
                     return None
                 if answer := recall(path):
                     return answer
-        if self._child:  # It was killed, or had nowhere to write.
-            return self._child.last_words()
+        if self._process:  # It was killed, or had nowhere to write.
+            return self._process.cause_of_end()
         try:
-            self._child = Child(
-                "mpma_jax.engine.trial_child:main",
+            self._process = Subprocess(
+                "mpma_jax.engine.trial_process:main",
                 _FINDER,
                 os.path.abspath(path) if path else None,
                 environment={"JAX_PLATFORMS": "cpu"},

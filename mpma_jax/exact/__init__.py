@@ -1,1 +1,1 @@
-"""Bounds, their certificates, and the exact solvers in their child process."""
+"""Bounds, their certificates, and the exact solvers in their subprocess."""

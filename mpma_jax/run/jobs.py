@@ -1,4 +1,4 @@
-"""The job behind each task, and where it runs: here if it pauses often, and else in a child."""
+"""The job behind each task, and where it runs: here if it pauses often, and else in a subprocess."""
 
 import dataclasses
 import os
@@ -8,13 +8,15 @@ import numpy as np
 
 from mpma_jax.problem import size
 from mpma_jax.problem.labels import NO_LABELS
-from mpma_jax.run.child import ProcessExecutor
 from mpma_jax.run.executors import Executor, InlineExecutor, Job, ThreadExecutor
 from mpma_jax.run.policy import FIRST_BELIEFS, SHORT_SAT, Policy
+from mpma_jax.run.process_executor import ProcessExecutor
 from mpma_jax.run.state import Task
 from mpma_jax.run.worker_resources import WorkerResources
 
-_SHORT_SAT_COMPLETIONS = 32  # For more, a child lists them while this process checks and writes.
+_SHORT_SAT_COMPLETIONS = (
+    32  # For more, a subprocess lists them while this process checks and writes.
+)
 
 
 def start_job(
@@ -46,7 +48,7 @@ def start_job(
             else ThreadExecutor(job, wake)
         )
 
-    def in_child(function: str, *arguments: object) -> Executor:
+    def in_subprocess(function: str, *arguments: object) -> Executor:
         # Labels may need pandas there, and notes the reader.
         bare = dataclasses.replace(run_state.instance, labels=NO_LABELS, notes=())
         sent = dataclasses.replace(reduction, instance=bare)
@@ -73,16 +75,16 @@ def start_job(
             budget = task.size, size.TIGHT_CANDIDATES
             return here("exact.sat:list_completions", options.seed, limit, *budget, is_counting)
         case "sat":
-            return in_child("exact.sat:list_completions", options.seed, count, task.size)
+            return in_subprocess("exact.sat:list_completions", options.seed, count, task.size)
         case "beliefs" if task == FIRST_BELIEFS:
             return here("engine.numpy_beliefs:send_children", options.seed, range(1))
         case "beliefs":  # On a thread, they would wait for the GIL while JAX is tracing.
             numbers = range(FIRST_BELIEFS in run_state.ended, int(task.size))
-            return in_child("engine.numpy_beliefs:send_children", options.seed, numbers)
+            return in_subprocess("engine.numpy_beliefs:send_children", options.seed, numbers)
         case "explainer":
-            return in_child("exact.clash:explain")
+            return in_subprocess("exact.clash:explain")
         case "lp":
-            return in_child("exact.highs:relax")
+            return in_subprocess("exact.highs:relax")
     workers = 1 if size.is_small(reduction) else options.cores
     path = None if options.proof is None else os.path.realpath(options.proof)
-    return in_child("proof.tree:prove", policy.shown_bound(), workers, path)
+    return in_subprocess("proof.tree:prove", policy.shown_bound(), workers, path)

@@ -1,6 +1,6 @@
 """All that knows the operating system. Any other package may use it, and it uses none of them.
 
-children   Starting a child process, the child's own side, and why it died
+children   Starting a subprocess, the subprocess's own side, and why it died
 files      Atomic writing, and what a path is
 locks      Locks between processes
 machine    The cores, memory and GPU that this process may use, and a scheduler's grant

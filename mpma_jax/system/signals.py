@@ -75,7 +75,7 @@ def raising_on_stop_signals() -> Iterator[None]:
 
 @contextlib.contextmanager
 def blocking_stop_signals() -> Iterator[None]:
-    """On this thread alone. A child that is started meanwhile has them blocked for all its life."""
+    """On this thread alone. A subprocess that is started meanwhile has them blocked for all its life."""
     if sys.platform == "win32":
         yield
     else:

@@ -17,7 +17,7 @@ from mpma_jax.batch import workers
 from mpma_jax.batch.entries import list_entries, open_folders
 from mpma_jax.batch.one import solve_entry
 from mpma_jax.formats.reading import ReadingOptions, read_with
-from mpma_jax.run import child
+from mpma_jax.run import process_executor
 from mpma_jax.run.executors import Job
 from mpma_jax.run.options import Options
 from mpma_jax.run.worker_resources import NeedsAllCores, WorkerResources
@@ -228,7 +228,7 @@ def test_workers_follow_the_memory_and_slurm_and_start_only_for_work(monkeypatch
     assert workers.count_workers(Options()) == 5
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert workers.count_workers(Options()) == 3
-    child.close_idle()
+    process_executor.close_idle()
     before = set(psutil.Process().children())
     list(solve_all(GRIDS[:2]))
     started = set(psutil.Process().children()) - before

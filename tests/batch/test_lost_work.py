@@ -12,7 +12,7 @@ import pytest
 from mpma_jax import solve_all
 from mpma_jax.batch.ordered_file import OrderedFile
 from mpma_jax.formats.writing.squares import write_square
-from mpma_jax.run import child
+from mpma_jax.run import process_executor
 from tests import support
 from tests.batch.test_batch import GRIDS, LINES, rows_of
 
@@ -121,7 +121,7 @@ def test_regions_from_a_pipe_serve_every_instance(tmp_path):
 
 
 def test_an_idle_worker_is_not_in_the_users_folder(tmp_path, monkeypatch):
-    child.close_idle()
+    process_executor.close_idle()
     before = set(psutil.Process().children())
     monkeypatch.chdir(tmp_path)
     list(solve_all(GRIDS, devices=2))

@@ -9,7 +9,7 @@ import pytest
 
 from mpma_jax import solve
 from mpma_jax.engine import implementations, trial
-from mpma_jax.engine.trial_child import PASSED, recall
+from mpma_jax.engine.trial_process import PASSED, recall
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -36,7 +36,7 @@ def waits():
 
 @pytest.fixture
 def new_process(tmp_path, monkeypatch):
-    """Forgets all but what is on disk. Its argument is what the child runs."""
+    """Forgets all but what is on disk. Its argument is what the subprocess runs."""
     (tmp_path / "finders.py").write_text(FINDERS)
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(implementations, "TESTED_JAX", ())
@@ -127,7 +127,7 @@ def test_a_second_process_waits_for_the_trial_of_the_first(new_process, tmp_path
     first, second = trial.Trial(), trial.Trial()
     before = set(psutil.Process().children())
     assert first._poll() is None
-    support.wait_until((tmp_path / "answer").exists, first._child)
+    support.wait_until((tmp_path / "answer").exists, first._process)
     assert second._poll() is None
     assert len(set(psutil.Process().children()) - before) == 1
     (tmp_path / "go").touch()

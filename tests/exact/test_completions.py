@@ -24,7 +24,7 @@ from mpma_jax.exact import clash, highs, sat
 from mpma_jax.formats.reading import read_solutions
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run.child import close_idle
+from mpma_jax.run.process_executor import close_idle
 from tests import reference, support
 
 FOUR = [[1, 2, 3, 4], [2, 0, 0, 0], [3, 0, 0, 0], [4, 0, 0, 0]]

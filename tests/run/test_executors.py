@@ -1,4 +1,4 @@
-"""Strands that die, hang and lie, and the child processes that are kept between jobs."""
+"""Solvers that die, hang and lie, and the subprocesses that are kept between jobs."""
 
 import concurrent.futures
 import os
@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from mpma_jax import solve
-from mpma_jax.run import child, jobs
+from mpma_jax.run import jobs, process_executor
 from mpma_jax.run.executors import Job
 from tests import support
 
@@ -45,7 +45,7 @@ def explainer(tmp_path, monkeypatch):
     """Puts one of `MISFITS` in the explainer's place."""
     (tmp_path / "misfits.py").write_text(MISFITS)
     monkeypatch.syspath_prepend(tmp_path)
-    child.close_idle()
+    process_executor.close_idle()
 
     def replace(name):
         def job(function, arguments):
@@ -56,7 +56,7 @@ def explainer(tmp_path, monkeypatch):
     return replace
 
 
-def children():
+def subprocesses():
     return {each.pid for each in psutil.Process().children()}
 
 
@@ -87,26 +87,26 @@ def test_a_failure_is_named_and_the_run_goes_on(name, cause, explainer):
 
 
 def test_a_hanging_child_is_killed_at_the_time_limit(explainer):
-    before = children()
+    before = subprocesses()
     explainer("hang")
     assert solve([[1, 0], [0, 2]], explain=True, time_limit=0.5).stop_reason == "time_limit"
-    assert children() == before
+    assert subprocesses() == before
 
 
 @support.needs_posix
 def test_a_child_is_used_again_unless_it_has_died():
-    child.close_idle()
-    before = children()
+    process_executor.close_idle()
+    before = subprocesses()
     solve([[1, 0], [0, 2]], explain=True)
-    (first,) = children() - before
+    (first,) = subprocesses() - before
     solve([[1, 0], [0, 2]], explain=True)
-    assert children() - before == {first}
+    assert subprocesses() - before == {first}
     os.kill(first, signal.SIGKILL)
     os.waitid(os.P_PID, first, os.WEXITED | os.WNOWAIT)
     assert solve([[1, 0], [0, 2]], explain=True).report["clash_minimal"]
 
 
-def test_threads_share_no_child():
+def test_threads_share_no_subprocess():
     with concurrent.futures.ThreadPoolExecutor(3) as threads:
         results = list(threads.map(lambda _: solve(ROTA, explain=True), range(9)))
     assert {(x.filled, len(x.report["clash"]), x.report["clash_minimal"]) for x in results} == {
@@ -115,11 +115,11 @@ def test_threads_share_no_child():
 
 
 def test_a_small_count_needs_no_child_and_leaves_ctrl_c_alone():
-    child.close_idle()
-    before, handler = children(), signal.getsignal(signal.SIGINT)
+    process_executor.close_idle()
+    before, handler = subprocesses(), signal.getsignal(signal.SIGINT)
     report = solve(np.zeros((9, 9), int), boxes="3x3", solutions=2).report
     assert (report["completions"], report["found_by"], report["strand"]) == (2, "highs", "sat")
-    assert (children(), signal.getsignal(signal.SIGINT)) == (before, handler)
+    assert (subprocesses(), signal.getsignal(signal.SIGINT)) == (before, handler)
 
 
 @support.needs_posix
@@ -137,7 +137,7 @@ print(all(x.status() == "zombie" for x in psutil.wait_procs([first], 10)[1]))
     assert printed.split() == ["True", "1", "True"]
 
 
-def test_neither_the_current_folder_nor_a_talkative_start_up_reaches_a_child(tmp_path):
+def test_neither_the_current_folder_nor_a_talkative_start_up_reaches_a_subprocess(tmp_path):
     (tmp_path / "site").mkdir()
     (tmp_path / "site" / "sitecustomize.py").write_text("print('hello', end='', flush=True)")
     program = """

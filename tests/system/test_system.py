@@ -1,4 +1,4 @@
-"""Files, locks, children, signals, streams and the scheduler's grant."""
+"""Files, locks, subprocesses, signals, streams and the scheduler's grant."""
 
 import errno
 import os
@@ -138,15 +138,15 @@ def test_generate_keeps_what_it_has_made_when_it_is_terminated(tmp_path):
     assert (tmp_path / "o.json").read_text().endswith("]}\n")
 
 
-def test_a_child_is_as_isolated_as_its_parent():
+def test_a_subprocess_is_as_isolated_as_its_parent():
     program = f"""
 import sys
 sys.path.insert(0, {str(support.ROOT)!r})
-from mpma_jax.system.children import Child
-child = Child("builtins:exec", "import sys; sys.exit(str(sys.flags.isolated))",
+from mpma_jax.system.subprocesses import Subprocess
+process = Subprocess("builtins:exec", "import sys; sys.exit(str(sys.flags.isolated))",
               environment={{}}, has_pipes=False)
-child.wait()
-print(child.last_words())
+process.wait()
+print(process.cause_of_end())
 """
     assert subprocess.check_output([sys.executable, "-I", "-c", program]).strip() == b"1"
 

@@ -1,7 +1,7 @@
-"""A solver whose job runs in a child process, which can be killed, and is otherwise used again.
+"""A solver whose job runs in a subprocess, which can be killed, and is otherwise used again.
 
-Jobs and messages travel as pickles over the child's own pipes, and are never stored. None, from
-the parent, stops the job; from the child, it is a pause.
+Jobs and messages travel as pickles over the subprocess's own pipes, and are never stored. None, from
+the parent, stops the job; from the subprocess, it is a pause.
 """
 
 import atexit
@@ -17,10 +17,10 @@ from typing import IO, Any
 
 from mpma_jax.messages import Channel, Ended, Failure, Stopped
 from mpma_jax.run.executors import Job, ThreadExecutor
-from mpma_jax.system.children import Child, end_with_parent, take_pipes
 from mpma_jax.system.signals import blocking_stop_signals
+from mpma_jax.system.subprocesses import Subprocess, end_with_parent, take_pipes
 
-# A child is for one core, and leaves any GPU to its parent.
+# A subprocess is for one core, and leaves any GPU to its parent.
 _ENVIRONMENT = {
     "OPENBLAS_NUM_THREADS": "1",
     "PJRT_NPROC": "1",
@@ -38,13 +38,17 @@ def _write(pipe: IO[bytes] | None, message: object) -> None:
     pipe.flush()
 
 
-def _start_child() -> Child:
+def _start_subprocess() -> Subprocess:
     # A scheduler signals every process of a job. Only the parent is to act on that.
     with blocking_stop_signals():
-        return Child("mpma_jax.run.child:serve", environment=_ENVIRONMENT, has_pipes=True)
+        return Subprocess(
+            "mpma_jax.run.process_executor:serve", environment=_ENVIRONMENT, has_pipes=True
+        )
 
 
-_idle: list[Child] = []  # `pop` and `append` are atomic, so no lock can be left held by a fork.
+_idle: list[
+    Subprocess
+] = []  # `pop` and `append` are atomic, so no lock can be left held by a fork.
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle.clear)
 
@@ -57,54 +61,54 @@ def close_idle() -> None:
 
 class ProcessExecutor(ThreadExecutor):
     def __init__(self, job: Job, wake: Callable[[], None]) -> None:
-        self._child: Child | None = None
+        self._process: Subprocess | None = None
         self._has_ended = False
         super().__init__(lambda channel: self._relay(channel, job), wake)
 
-    def _borrow(self) -> Child:
+    def _borrow(self) -> Subprocess:
         with contextlib.suppress(IndexError):
-            while (child := _idle.pop()).poll() is not None:
-                child.close()
-            self._child = child
-            return child
-        self._child = child = _start_child()
-        for line in child.stdout or ():
+            while (process := _idle.pop()).poll() is not None:
+                process.close()
+            self._process = process
+            return process
+        self._process = process = _start_subprocess()
+        for line in process.stdout or ():
             if line.endswith(_READY):
                 break
-        return child
+        return process
 
     def _relay(self, channel: Channel, job: Job) -> None:
-        child: Any = self._borrow()
+        process: Any = self._borrow()
         try:
-            _write(child.stdin, job)
-            while not isinstance(message := pickle.load(child.stdout), Ended):
+            _write(process.stdin, job)
+            while not isinstance(message := pickle.load(process.stdout), Ended):
                 try:
                     if message is None:
                         channel.pause()
                     else:
                         channel.send(message)
                 except Stopped:
-                    _write(child.stdin, None)
+                    _write(process.stdin, None)
             self._has_ended = True
         except (OSError, EOFError, pickle.UnpicklingError):
-            channel.send(Failure(child.last_words()))
+            channel.send(Failure(process.cause_of_end()))
 
     def stop(self, patience: float) -> None:
-        """A child that has not paused within `patience` is killed."""
+        """A subprocess that has not paused within `patience` is killed."""
         super().stop(patience)
         is_reusable = self._has_ended
         while not is_reusable and self._thread.is_alive():
-            if self._child:
-                self._child.kill()
+            if self._process:
+                self._process.kill()
             self._thread.join(0.01)
-        if self._child and is_reusable:
-            _idle.append(self._child)
-        elif self._child:
-            self._child.close()
+        if self._process and is_reusable:
+            _idle.append(self._process)
+        elif self._process:
+            self._process.close()
 
 
 def serve() -> None:
-    """The child's side."""
+    """The subprocess's side."""
     requests, replies = take_pipes()
     end_with_parent()
     replies.write(_READY)

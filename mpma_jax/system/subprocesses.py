@@ -1,4 +1,4 @@
-"""Child processes that run one function of this package: starting one, and its own side."""
+"""Subprocess processes that run one function of this package: starting one, and its own side."""
 
 import contextlib
 import os
@@ -15,14 +15,14 @@ from mpma_jax.system.files import scratch_file
 from mpma_jax.system.streams import put_null_device_on
 
 PACKAGE_FOLDER = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
-# The child skips the package's `__init__`, and so imports only what its function needs.
+# The subprocess skips the package's `__init__`, and so imports only what its function needs.
 _PROGRAM = """import sys
 sys.path[:] = {folders!a}
 sys.modules["mpma_jax"] = type(sys)("mpma_jax")
 sys.modules["mpma_jax"].__path__ = [{package!a}]
 from {module} import {function}
 {function}(*{arguments!a})"""
-_PIPE_BYTES = 1 << 18  # so that a child can send a result and go on
+_PIPE_BYTES = 1 << 18  # so that a subprocess can send a result and go on
 _ORPHAN_SECONDS = 0.25  # between two looks at whether the parent lives
 
 
@@ -51,7 +51,7 @@ def _away_from_the_terminal() -> dict[str, Any]:
     return {"start_new_session": True}
 
 
-class Child(subprocess.Popen):
+class Subprocess(subprocess.Popen):
     """Calls `module:function` with plain arguments. Without pipes it can outlive its parent."""
 
     def __init__(
@@ -82,7 +82,7 @@ class Child(subprocess.Popen):
             with contextlib.suppress(OSError):  # There is a quota.
                 fcntl.fcntl(self.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
-    def last_words(self) -> str:
+    def cause_of_end(self) -> str:
         """Ends it. Gives the signal that killed it, or else its last line on standard error."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.wait(1)
@@ -101,7 +101,7 @@ class Child(subprocess.Popen):
 
 
 def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """In a child: the pipes from and to the parent, which nothing else can then touch.
+    """In a subprocess: the pipes from and to the parent, which nothing else can then touch.
 
     Libraries print to descriptor 1. And on Windows, some hang as they load if a thread is waiting
     on descriptor 0.
@@ -115,7 +115,7 @@ def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def end_with_parent() -> None:
-    """In a child. Its pipe ends with the parent too, unless a fork of the parent keeps it open."""
+    """In a subprocess. Its pipe ends with the parent too, unless a fork of the parent keeps it open."""
     parent = os.getppid()
 
     def watch() -> None:
