@@ -125,7 +125,7 @@ def _individual(problem: Problem, colours: jax.Array) -> jax.Array:
 
 
 def _legal(problem: Problem, colours: jax.Array) -> jax.Array:
-    return scores.drop_clashes(problem, _individual(problem, colours))
+    return scores.drop_conflicts(problem, _individual(problem, colours))
 
 
 def _parents(problem: Problem, first: jax.Array, second: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -310,7 +310,7 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
         config: The search's numbers, from `make_config`.
-        state: From `init`, or from the last `step`. Cells that clash in it are emptied first.
+        state: From `init`, or from the last `step`. Cells that conflict in it are emptied first.
     """
     chex.assert_shape(state.population, (config.pop, _single(problem).width))
     # Selection counts filled cells, so it would favour whatever a caller has put in illegally.
@@ -545,7 +545,7 @@ def walk(
     uphill: ArrayLike = 0.0,
     implementation: str = "auto",
 ) -> jax.Array:
-    """A legal individual: empties the cells that clash with earlier ones, then walks.
+    """A legal individual: empties the cells that conflict with earlier ones, then walks.
 
     Each try draws a free line, and fills a cell on it if that evicts one other cell at most. It
     returns the best individual that it saw.

@@ -1,7 +1,7 @@
 """The peers on the reduced model: a Boolean for each candidate, and a constraint for each line.
 
 With `completion` each line is an equation, which propagates far better but is all or nothing.
-Each solver is imported inside its function: OR-Tools bundles a HiGHS that clashes with `highspy`.
+Each solver is imported inside its function: OR-Tools bundles a HiGHS that conflicts with `highspy`.
 """
 
 import itertools

@@ -72,7 +72,7 @@ def count_near(
     )
 
 
-def clashes(tables: Tables, colouring: Colouring, cell: jax.Array) -> jax.Array:
+def conflicts_of(tables: Tables, colouring: Colouring, cell: jax.Array) -> jax.Array:
     """How many other cells a cell is in conflict with."""
     return jnp.maximum(count_near(tables, colouring, cell, read(colouring.colours, cell)) - 2, 0)
 

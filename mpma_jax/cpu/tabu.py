@@ -20,7 +20,7 @@ from mpma_jax.cpu.agenda import (
 )
 from mpma_jax.cpu.colouring import (
     Colouring,
-    clashes,
+    conflicts_of,
     count_near,
     holders,
     index_colouring,
@@ -97,7 +97,9 @@ def is_running(terms: Terms, state: TabuState) -> jax.Array:
 def _burden(tables: Tables, terms: Terms, colouring: Colouring, cell: jax.Array) -> jax.Array:
     """What a cell adds to F as it stands."""
     is_empty = below_mask(read(colouring.colours, cell), 1)
-    return terms.conflict_cost * clashes(tables, colouring, cell) + (terms.empty_cost & is_empty)
+    return terms.conflict_cost * conflicts_of(tables, colouring, cell) + (
+        terms.empty_cost & is_empty
+    )
 
 
 def _fold_options(
@@ -253,7 +255,7 @@ def repair_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array)
 
     def visit(slot: jax.Array, worst: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         cell = agenda.cell_at(slot)
-        rank = removal_rank(salt, cell, clashes(tables, colouring, cell))
+        rank = removal_rank(salt, cell, conflicts_of(tables, colouring, cell))
         return jnp.maximum(rank, worst[0]), choose(rank > worst[0], cell, worst[1])
 
     active = colouring.conflicts > 0

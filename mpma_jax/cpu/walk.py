@@ -283,7 +283,7 @@ def uphill_period(uphill: jax.Array) -> jax.Array:
 def walk(
     tables: Tables, proposal: jax.Array, seed: jax.Array, tries: jax.Array, uphill: jax.Array
 ) -> jax.Array:
-    """Makes an individual legal by emptying cells that clash with earlier ones, then walks.
+    """Makes an individual legal by emptying cells that conflict with earlier ones, then walks.
 
     Args:
         tables: The instance.

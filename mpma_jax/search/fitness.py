@@ -30,7 +30,7 @@ def fitness(problem: Problem, colours: jax.Array, phi: ArrayLike) -> jax.Array:
     return uncoloured(problem, colours) + phi * conflicts(problem, colours)
 
 
-def drop_clashes(problem: Problem, colours: jax.Array) -> jax.Array:
+def drop_conflicts(problem: Problem, colours: jax.Array) -> jax.Array:
     """A legal individual: empties each cell that is in conflict with an earlier one."""
     held = candidates_of(problem, colours)
     lines = problem.lines_of[:, held]

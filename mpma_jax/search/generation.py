@@ -61,7 +61,7 @@ def init(key: jax.Array, operators: Operators, algorithm: Algorithm, config: Con
     return State(
         generation=jnp.int32(0),
         population=jnp.zeros((config.pop, problem.width), jnp.uint8),
-        best=fitness.drop_clashes(problem, crossovers.random_colours(key, problem)),
+        best=fitness.drop_conflicts(problem, crossovers.random_colours(key, problem)),
         tested=jnp.zeros((config.pop, algorithm.matching.tested_bytes(config.pop)), jnp.uint8),
         # Under `vmap` they would round differently from the engine's.
         neutral=lax.map(prepare, jnp.arange(len(config.sweeps))),

@@ -171,7 +171,7 @@ def advance(
 
 def legalise(*, operators: Operators, children: jax.Array) -> jax.Array:
     """What can be kept of children whose local search is not over."""
-    return jax.vmap(fitness.drop_clashes, (None, 0))(operators.problem, children)
+    return jax.vmap(fitness.drop_conflicts, (None, 0))(operators.problem, children)
 
 
 def rank(

@@ -83,13 +83,13 @@ def tenure(salt: jax.Array, alpha: jax.Array, movable: jax.Array) -> jax.Array:
     )
 
 
-def removal_rank(salt: jax.Array, cells: jax.Array, clashes: jax.Array) -> jax.Array:
+def removal_rank(salt: jax.Array, cells: jax.Array, conflicts: jax.Array) -> jax.Array:
     """Greatest for the cell with the most conflicts; ties fall at random."""
     ties = draws.draw(salt, cells) >> (32 - _TIE_BITS)
-    return clashes.astype(jnp.int32) << _TIE_BITS | ties.astype(jnp.int32)
+    return conflicts.astype(jnp.int32) << _TIE_BITS | ties.astype(jnp.int32)
 
 
-def _clashes(problem: Problem, search: Search) -> jax.Array:
+def _conflicts_by_cell(problem: Problem, search: Search) -> jax.Array:
     """[V] how many conflicts each cell is in."""
     held = lines_at(problem, problem.cells, search.colours)
     return sum((jnp.maximum(search.counts[lines] - 1, 0) for lines in held), jnp.int16(0))
@@ -97,7 +97,7 @@ def _clashes(problem: Problem, search: Search) -> jax.Array:
 
 def _num_movable(problem: Problem, search: Search) -> jax.Array:
     """How many open cells are empty or in conflict."""
-    is_settled = (search.colours > 0) & (_clashes(problem, search) == 0)
+    is_settled = (search.colours > 0) & (_conflicts_by_cell(problem, search) == 0)
     return problem.num_open - jnp.count_nonzero(is_settled)
 
 
@@ -135,9 +135,9 @@ def _best_move(
     """Scores every option, and picks a best admissible one."""
     cell = problem.options.cell
     colour = problem.options.colour
-    clashes = _clashes(problem, search)
+    conflicts = _conflicts_by_cell(problem, search)
     present = search.colours[cell]
-    leaves = clashes[cell]
+    leaves = conflicts[cell]
     meets = sum(search.counts[lines] for lines in problem.options.lines)
     emptied = (colour == 0) * 1 - (present == 0)
     cost = terms.empty_cost * emptied + terms.conflict_cost * (meets - leaves)
@@ -235,7 +235,7 @@ def repair_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) 
     """
     salt = draws.draw(draws.stream(key), search.iteration)
     cells = problem.cells
-    rank, cell = _least(-removal_rank(salt, cells, _clashes(problem, search)), cells)
+    rank, cell = _least(-removal_rank(salt, cells, _conflicts_by_cell(problem, search)), cells)
     is_made = (search.iteration < terms.iterations) & (-rank >> _TIE_BITS > 0)
     cell = jnp.where(is_made, cell, problem.spare)
     search = _recolour(problem, search, cell[None], jnp.zeros(1, jnp.int32), search.iteration)

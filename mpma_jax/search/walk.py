@@ -42,8 +42,8 @@ def _hold(problem: Problem, holder: jax.Array, candidates: jax.Array, by: jax.Ar
 
 
 def init(problem: Problem, colours: jax.Array) -> Walk:
-    """Starts from [V] colours, less those that clash with an earlier cell."""
-    colours = fitness.drop_clashes(problem, colours)
+    """Starts from [V] colours, less those that conflict with an earlier cell."""
+    colours = fitness.drop_conflicts(problem, colours)
     held = candidates_of(problem, colours)
     free = jnp.full((problem.families, problem.width), problem.nobody, jnp.int32)
     barred_until = jnp.zeros_like(problem.lines_of[0]) if problem.families > 3 else None

@@ -160,7 +160,7 @@ class BeliefTest(chex.TestCase):
             child = belief.decide(
                 problem, belief.harden(problem, weights, start, 300, steering, using)
             )
-            return fitness.uncoloured(problem, fitness.drop_clashes(problem, child))
+            return fitness.uncoloured(problem, fitness.drop_conflicts(problem, child))
 
         patient = max(holes(problem, PATIENT, form, KEYS[0]) for form in ("array", "whole"))
         # Quick steering is chaotic here, so one child of it may be lucky.

@@ -24,7 +24,7 @@ def walked(operators, keys, children, rules):
 
 class WalkTest(chex.TestCase):
     @chex.variants(with_jit=True, without_jit=True)
-    def test_without_tries_it_only_drops_later_clashes(self):
+    def test_without_tries_it_only_drops_later_conflicts(self):
         graph, problem = reference.Graph(INSTANCE), mf.make_problem(INSTANCE)
         proposal = mf.random_individual(KEYS[0], problem)
         colours = proposal.tolist()
