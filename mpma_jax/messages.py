@@ -43,7 +43,7 @@ class Bound:
 
 
 @dataclass(frozen=True)
-class Clash:
+class UnsatCore:
     givens: np.ndarray  # a mask of those that alone prevent a completion
     shown_by: str  # "counting", "sat" or "lp"
     is_minimal: bool = False

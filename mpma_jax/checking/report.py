@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from mpma_jax.checking.clash import audit_clash
+from mpma_jax.checking.unsat_core import audit_unsat_core
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound
 from mpma_jax.exact.counting import counting_certificate, find_obstacle
 from mpma_jax.exact.verdict import SAMPLING, UNCERTIFIED, UNIMPROVED, Answers, claims
@@ -180,9 +180,9 @@ def audit_report(
         faults += _false_count(answers.completions, reduction)
         summary[0] += "; the count of completions rests on an exact solver, and is NOT checked"
     if report.get("clash") is not None:
-        clash_faults, clash_in_words = audit_clash(report, instance)
-        faults += clash_faults
-        summary.append(clash_in_words)
+        core_faults, unsat_core_in_words = audit_unsat_core(report, instance)
+        faults += core_faults
+        summary.append(unsat_core_in_words)
     unchecked = [key for key in report if key not in facts and key not in _CHECKED_APART]
     summary.append(f"not checked, being an account of the run: {', '.join(unchecked)}")
     return faults, "\n".join(summary)

@@ -55,7 +55,7 @@ def _restriction(instance: Instance, row: int, column: int) -> str:
     return f"  {listed} at {instance.labels.cell(row, column)}"
 
 
-def clash_in_words(instance: Instance, report: dict[str, Any]) -> str:
+def unsat_core_in_words(instance: Instance, report: dict[str, Any]) -> str:
     clash = report["clash"]
     restrictions = report.get("clash_restrictions") or []
     if not (clash or restrictions):

@@ -82,7 +82,7 @@ def start_job(
             numbers = range(FIRST_BELIEFS in run_state.ended, int(task.size))
             return in_subprocess("engine.numpy_beliefs:send_children", options.seed, numbers)
         case "explainer":
-            return in_subprocess("exact.clash:explain")
+            return in_subprocess("exact.unsat_core:explain")
         case "lp":
             return in_subprocess("exact.highs:relax")
     workers = 1 if size.is_small(reduction) else options.cores

@@ -15,7 +15,7 @@
     LISTING           --solutions wants more                      it has them, or there are no more
     RESEEDED_SEARCH   LISTING is silent or out of reach           there are enough, or none is new
     SAMPLER           --sample, once there is a completion        it has made its draws
-    EXPLAINER         --explain, while there is no completion     its clash is minimal
+    EXPLAINER         --explain, while there is no completion     its unsat core is minimal
 
 The clock decides when an exact solver starts, but nothing that one finds reaches the search.
 """

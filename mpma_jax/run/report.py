@@ -59,15 +59,15 @@ def _answers(run_state: RunState, options: Options) -> Answers:
     answers = Answers(run_state.count, run_state.has_all) if run_state.wanted_count else Answers()
     if options.sample:
         answers = Answers(run_state.draws, sampling=run_state.sampling)
-    if run_state.clash is None:
+    if run_state.unsat_core is None:
         return answers
     values = own_values(run_state.instance, run_state.instance.grid).tolist()
-    cells = np.argwhere(run_state.clash.givens).tolist()
+    cells = np.argwhere(run_state.unsat_core.givens).tolist()
     givens = [[row + 1, column + 1, values[row][column]] for row, column in cells]
-    mask = run_state.clash.restricted
+    mask = run_state.unsat_core.restricted
     restricted = [] if mask is None else (np.argwhere(mask) + 1).tolist()
     return answers._replace(
-        clash=givens, clash_minimal=run_state.clash.is_minimal, clash_restrictions=restricted
+        clash=givens, clash_minimal=run_state.unsat_core.is_minimal, clash_restrictions=restricted
     )
 
 
@@ -115,7 +115,7 @@ def build_report(
         "found_by": "highs" if run_state.was_found_exactly else run_state.found_by,
         "strand": "search" if run_state.found_by == "interim" else run_state.found_by,
         "proof_bound": None if options.proof is None else run_state.checkable.bound,
-        "clash_by": run_state.clash and run_state.clash.shown_by,
+        "clash_by": run_state.unsat_core and run_state.unsat_core.shown_by,
         "failures": {solver: failure.cause for solver, failure in run_state.failures.items()},
         "generations": state.generation,
         "moves": state.moves,

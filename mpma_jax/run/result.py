@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.exact.verdict import clash_in_words
+from mpma_jax.exact.verdict import unsat_core_in_words
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.formats.writing.text import to_text
 from mpma_jax.formats.writing.values import own_values, to_frame
@@ -94,7 +94,9 @@ class Result:
     def explanation(self) -> str | None:
         """Under `explain=True`, the report's `clash` in plain words and the input's labels."""
         return (
-            None if self.report.get("clash") is None else clash_in_words(self.instance, self.report)
+            None
+            if self.report.get("clash") is None
+            else unsat_core_in_words(self.instance, self.report)
         )
 
     @property

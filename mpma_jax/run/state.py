@@ -70,7 +70,7 @@ class RunState:
         if counting.most_added < counted - self.instance.given:
             counted = proven_bound(self.instance, counting)
         self.claims = [Claim(counted, "counting", "start", counting)]
-        self.clash: messages.Clash | None = None
+        self.unsat_core: messages.UnsatCore | None = None
 
         self.wanted_count = math.inf if solutions == 0 else solutions or 0
         self.from_sat = 0
@@ -206,10 +206,10 @@ class RunState:
             case Certificate():
                 bound = proven_bound(self.instance, message)
                 self.claims.append(Claim(bound, "lp", solver, message))
-            case messages.Clash(givens, shown_by):
+            case messages.UnsatCore(givens, shown_by):
                 if (givens & (self.instance.grid == 0)).any():
                     raise _Fault("its clash names an empty cell")
-                self.clash = message
+                self.unsat_core = message
                 proof = "sat" if shown_by == "sat" else "clash"
                 self._take(solver, messages.Bound(self.instance.cells - 1, proof))
             case messages.Failure():
@@ -276,7 +276,7 @@ class RunState:
         """Drops what was taken on trust from a solver."""
         self.claims = [each for each in self.claims if each.solver != solver or each.certificate]
         if solver == "explainer":
-            self.clash = None
+            self.unsat_core = None
         if solver == "sat":
             self._total = math.inf
         self._fail(solver, messages.Failure(cause))

@@ -20,7 +20,7 @@ from mpma_jax import (
     solve,
 )
 from mpma_jax.checking.report import audit_report
-from mpma_jax.exact import clash, highs, sat
+from mpma_jax.exact import highs, sat, unsat_core
 from mpma_jax.formats.reading import read_solutions
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import reduce_instance
@@ -37,7 +37,7 @@ def reduced(order):
 
 
 def can_be_completed(instance, givens):
-    return next(reference.completions(clash.only(instance, givens)), None) is not None
+    return next(reference.completions(unsat_core.only(instance, givens)), None) is not None
 
 
 @pytest.mark.parametrize("regions", [False, True])
@@ -158,7 +158,7 @@ def test_seeds_give_different_squares():
 def test_a_clash_prevents_a_completion_and_has_no_given_to_spare(regions):
     sizes = set()
     for instance in support.small_instances(80, regions):
-        sent = support.messages_of(clash.explain, reduce_instance(instance))
+        sent = support.messages_of(unsat_core.explain, reduce_instance(instance))
         assert bool(sent) != can_be_completed(instance, True)
         if sent:
             mask = sent[-1].givens
@@ -214,12 +214,12 @@ def test_an_explanation_names_the_restrictions_that_it_needs():
         rng = np.random.default_rng(seed)
         allowed = (rng.random((4, 4, 4)) < 0.45) | (rng.random((4, 4, 1)) < 0.4)
         instance = dataclasses.replace(generate_instance("qwh", 4, 0.2, seed), allowed=allowed)
-        for last in support.messages_of(clash.explain, reduce_instance(instance))[-1:]:
-            alone, cells = clash.only(instance, last.givens), last.restricted
-            assert not can_be_completed(clash.restricted_to(alone, cells), last.givens)
+        for last in support.messages_of(unsat_core.explain, reduce_instance(instance))[-1:]:
+            alone, cells = unsat_core.only(instance, last.givens), last.restricted
+            assert not can_be_completed(unsat_core.restricted_to(alone, cells), last.givens)
             for cell in np.flatnonzero(cells):
                 rest = cells & (np.arange(16).reshape(4, 4) != cell)
-                assert can_be_completed(clash.restricted_to(alone, rest), last.givens)
+                assert can_be_completed(unsat_core.restricted_to(alone, rest), last.givens)
                 named += 1
     assert named > 30
 

@@ -18,10 +18,10 @@ from tests import support
 ROTA = support.ROOT / "examples" / "rota.csv"
 MISFITS = """
 import os, time
-from mpma_jax.messages import Bound, Clash, Square
+from mpma_jax.messages import Bound, UnsatCore, Square
 
 def be_killed(channel, reduction):
-    channel.send(Clash(reduction.instance.grid > 0, "sat"))
+    channel.send(UnsatCore(reduction.instance.grid > 0, "sat"))
     os.kill(os.getpid(), 9)
 
 def exit_badly(channel, reduction):

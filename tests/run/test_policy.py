@@ -65,14 +65,14 @@ def test_a_refutation_waits_for_a_certificate():
     [
         (rules.BRANCH_AND_BOUND, messages.Bound(8, "branch_and_bound")),
         (rules.SHORT_SAT, messages.NoMore(0)),
-        (rules.EXPLAINER, messages.Clash(np.array(GRID) > 0, "sat")),
+        (rules.EXPLAINER, messages.UnsatCore(np.array(GRID) > 0, "sat")),
     ],
 )
 def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
     scene = Scene(GRID)
     for speaker, message in [(task, lie), (rules.LONG_WALK, messages.Square(FULL))][::order]:
         scene.hear(speaker, message)
-    assert (scene.run_state.claim.bound, scene.run_state.filled, scene.run_state.clash) == (
+    assert (scene.run_state.claim.bound, scene.run_state.filled, scene.run_state.unsat_core) == (
         9,
         9,
         None,
@@ -89,7 +89,7 @@ def test_a_bound_below_a_legal_square_is_dropped(task, lie, order):
         messages.Square(FULL[::-1, ::-1].T[[1, 0, 2]]),
         messages.Completions(np.array([GRID])),
         Certificate(1, (np.zeros((3, 3), int),) * 3),
-        messages.Clash(np.ones((3, 3), bool), "sat"),
+        messages.UnsatCore(np.ones((3, 3), bool), "sat"),
     ],
 )
 def test_a_finding_that_fails_its_check_changes_nothing(lie):
@@ -110,7 +110,7 @@ def test_a_count_that_another_completion_contradicts_is_dropped():
 @pytest.mark.parametrize(("shown_by", "source"), [("sat", "sat"), ("lp", "clash")])
 def test_a_clash_is_credited_to_what_showed_it(shown_by, source):
     scene = Scene(GRID, explain=True)
-    scene.hear(rules.EXPLAINER, messages.Clash(np.array(GRID) > 0, shown_by))
+    scene.hear(rules.EXPLAINER, messages.UnsatCore(np.array(GRID) > 0, shown_by))
     report = build_report(scene.run_state, scene.options, "time_limit", 0)
     assert (report["clash_by"], report["bound_source"]) == (shown_by, source)
 

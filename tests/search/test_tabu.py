@@ -150,9 +150,9 @@ class StepTest(chex.TestCase):
         )
         for _ in range(GRAPH.size):
             before, state = colours_of(state), step(KEY, problem, state, terms)
-            clashes = [len(GRAPH.rivals(before, v, before[v])) for v in range(GRAPH.size)]
+            conflicts = [len(GRAPH.rivals(before, v, before[v])) for v in range(GRAPH.size)]
             emptied = np.flatnonzero(np.array(before) != colours_of(state))
-            assert [clashes[v] for v in emptied] == [max(clashes)] * (max(clashes) > 0)
+            assert [conflicts[v] for v in emptied] == [max(conflicts)] * (max(conflicts) > 0)
         assert fitness.conflicts(problem, state.colours) == 0
         assert not tabu.is_running(problem, state, terms)
 

@@ -38,9 +38,9 @@ def _outline_regions(axes: Axes, instance: Instance) -> None:
         axes.vlines(columns + 0.5, rows - 0.5, rows + 0.5, colour, lw=width, clip_on=False)
 
 
-def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray, clash: list[list]) -> None:
+def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray, core: list[list]) -> None:
     kinds = np.select([instance.grid > 0, grid > 0], [0, 1], 2)
-    for row, column, _ in clash:
+    for row, column, _ in core:
         kinds[row - 1, column - 1] = 3
     rows, columns = grid.shape
     order = max(rows, columns)

@@ -11,7 +11,7 @@ import numpy as np
 from mpma_jax.exact import sat
 from mpma_jax.exact.cover import Cover, first_lines, lines_through
 from mpma_jax.exact.warm_start import climb
-from mpma_jax.messages import Channel, Clash
+from mpma_jax.messages import Channel, UnsatCore
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_completions
 from mpma_jax.problem.reduction import Reduction, reduce_instance
@@ -28,7 +28,7 @@ class Decision(NamedTuple):
     """Whether an instance can be completed."""
 
     completable: bool | None
-    clash: np.ndarray  # a mask of the givens that are enough to prevent it, if it cannot
+    core: np.ndarray  # a mask of the givens that are enough to prevent it, if it cannot
     square: np.ndarray  # the best extension seen
     shown_by: str = "counting"  # or "sat" or "lp", if it cannot
 
@@ -105,18 +105,18 @@ def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Dec
 
 
 def drop_each(
-    instance: Instance, clash: np.ndarray, doubtful: np.ndarray, rounds: float
+    instance: Instance, core: np.ndarray, doubtful: np.ndarray, rounds: float
 ) -> Iterator[tuple[tuple[int, int], Decision]]:
-    """Decides a clash without each of its doubtful givens. It goes on from any smaller clash."""
+    """Decides a core without each of its doubtful givens. It goes on from any smaller core."""
     square = instance.grid
     for row, column in np.argwhere(doubtful).tolist():
-        if clash[row, column]:
-            rest = clash.copy()
+        if core[row, column]:
+            rest = core.copy()
             rest[row, column] = False
             # The last trial's square needs little repairing, so the walk starts from it.
             decision = decide(trial := only(instance, rest), _adapted(square, trial), rounds)
             square = decision.square
-            clash = decision.clash if decision.completable is False else clash
+            core = decision.core if decision.completable is False else core
             yield (row, column), decision
 
 
@@ -155,31 +155,31 @@ def _fewer_restrictions(
 
 
 def explain(channel: Channel, reduction: Reduction) -> None:
-    """Sends ever smaller clashes, until one has no given, and then no restriction, to spare."""
+    """Sends ever smaller cores, until one has no given, and then no restriction, to spare."""
     instance = reduction.instance
-    completable, clash, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
+    completable, core, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
     if completable:
         return
 
     def send(restricted: np.ndarray | None = None, is_minimal: bool = False) -> None:
-        cells = restricted_cells(only(instance, clash)) if restricted is None else restricted
-        channel.send(Clash(clash, shown_by, is_minimal, cells))
+        cells = restricted_cells(only(instance, core)) if restricted is None else restricted
+        channel.send(UnsatCore(core, shown_by, is_minimal, cells))
 
     send()
-    is_needed = np.zeros_like(clash)
+    is_needed = np.zeros_like(core)
     rounds = 0
     restricted = None
     # The easy givens go first, so that one hard question does not use up the time.
-    while (doubtful := clash & ~is_needed).any():
+    while (doubtful := core & ~is_needed).any():
         rounds += 1
-        for cell, decision in drop_each(instance, clash, doubtful, rounds):
+        for cell, decision in drop_each(instance, core, doubtful, rounds):
             channel.pause()
             is_needed[cell] = bool(decision.completable)
             if decision.completable is False:
-                clash = decision.clash
+                core = decision.core
                 shown_by = decision.shown_by
                 send()
-    for restricted, shown_by in _fewer_restrictions(only(instance, clash), channel.pause):  # noqa: B007
+    for restricted, shown_by in _fewer_restrictions(only(instance, core), channel.pause):  # noqa: B007
         send(restricted)
     send(restricted, is_minimal=True)
 

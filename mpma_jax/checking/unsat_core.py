@@ -1,4 +1,4 @@
-"""Checks a report's clash: that its givens prevent a completion, and that each is needed."""
+"""Checks a report's core: that its givens prevent a completion, and that each is needed."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -13,7 +13,7 @@ from mpma_jax.problem.reduction import reduce_instance
 _ROUNDS = 6  # of `decide`, each with twice the effort
 
 
-class _FalseClash(Exception):
+class _FalseCore(Exception):
     """Its message is the fault."""
 
 
@@ -22,35 +22,35 @@ def _as_list(claimed: Any) -> list:
     return claimed if isinstance(claimed, list) else [claimed]
 
 
-def _named_givens(clash: Any, instance: Instance) -> np.ndarray:
-    """A mask of the givens that a clash names."""
+def _named_givens(core: Any, instance: Instance) -> np.ndarray:
+    """A mask of the givens that a core names."""
     givens = {
         (row + 1, column + 1): instance.symbols[instance.grid[row, column] - 1]
         for row, column in np.argwhere(instance.grid).tolist()
     }
     mask = np.zeros(instance.grid.shape, bool)
-    for entry in _as_list(clash):
+    for entry in _as_list(core):
         is_cell = isinstance(entry, list) and [*map(type, entry[:-1])] == [int, int]
         if not is_cell or givens.get((entry[0], entry[1])) != str(entry[2]):
-            raise _FalseClash(f"the clash names {str(entry)[:60]}, which is not a given")
+            raise _FalseCore(f"the clash names {str(entry)[:60]}, which is not a given")
         mask[entry[0] - 1, entry[1] - 1] = True
     return mask
 
 
 def _named_restrictions(listed: Any, restricted_cells: np.ndarray) -> np.ndarray:
-    """A mask of the restricted cells that a clash names."""
+    """A mask of the restricted cells that a core names."""
     known = (np.argwhere(restricted_cells) + 1).tolist()
     mask = np.zeros_like(restricted_cells)
     for cell in _as_list(listed):
         if cell not in known:
-            raise _FalseClash(f"the clash names {str(cell)[:60]}, which is not a restricted cell")
+            raise _FalseCore(f"the clash names {str(cell)[:60]}, which is not a restricted cell")
         mask[int(cell[0]) - 1, int(cell[1]) - 1] = True
     return mask
 
 
 def _is_each_needed(alone: Instance, givens: np.ndarray, restricted: np.ndarray) -> bool:
     """Whether the rest can be completed without any one. False if that is too hard to tell."""
-    from mpma_jax.exact.clash import decide, drop_each, restricted_to
+    from mpma_jax.exact.unsat_core import decide, drop_each, restricted_to
 
     def without_each_restriction() -> Iterator[tuple[tuple[int, int], Any]]:
         for row, column in np.argwhere(restricted).tolist():
@@ -68,12 +68,12 @@ def _is_each_needed(alone: Instance, givens: np.ndarray, restricted: np.ndarray)
                 return False
             if not decision.completable:
                 place = alone.labels.cell(*cell)
-                raise _FalseClash(f"the clash does not need the {kind} at {place}")
+                raise _FalseCore(f"the clash does not need the {kind} at {place}")
     return True
 
 
 def _check(report: dict[str, Any], instance: Instance) -> str:
-    from mpma_jax.exact.clash import decide, only, restricted_cells, restricted_to
+    from mpma_jax.exact.unsat_core import decide, only, restricted_cells, restricted_to
 
     givens = _named_givens(report["clash"], instance)
     alone = only(instance, givens)
@@ -88,7 +88,7 @@ def _check(report: dict[str, Any], instance: Instance) -> str:
         if completable is None:
             return "the clash is too hard to solve again, and is NOT checked"
         if completable:
-            raise _FalseClash("the givens of the clash can be completed")
+            raise _FalseCore("the givens of the clash can be completed")
         conclusion = "the clash alone prevents a completion, by a fresh exact solve"
     if not report.get("clash_minimal"):
         return conclusion
@@ -99,9 +99,9 @@ def _check(report: dict[str, Any], instance: Instance) -> str:
     return f"{conclusion}; that each of its {parts} is needed is NOT checked"
 
 
-def audit_clash(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:
+def audit_unsat_core(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:
     """The faults, and in words what was checked."""
     try:
         return [], _check(report, instance)
-    except _FalseClash as fault:
+    except _FalseCore as fault:
         return [str(fault)], ""
