@@ -34,10 +34,10 @@ def search(
     """
     rows = tables.units[:, 0].astype(np.uint32)
     columns = tables.units[:, 1].astype(np.uint32)
-    option_start = tables.option_start.astype(np.uint32)
-    option_colour = tables.option_colour.astype(np.uint8)
+    move_start = tables.move_start.astype(np.uint32)
+    move_colour = tables.move_colour.astype(np.uint8)
     size = int(tables.num_open)
-    side = tables.option_of.shape[1]
+    side = tables.move_of.shape[1]
     colours = start.copy()
     best = start.copy()
     counts = np.zeros((2 * side, side), np.int16)
@@ -46,7 +46,7 @@ def search(
         for unit in (rows[cell], columns[cell]):
             counts[unit, colours[cell]] += colours[cell] > 0
             sums[unit, colours[cell]] += cell
-    tabu_until = np.zeros(len(option_colour), np.int32)
+    tabu_until = np.zeros(len(move_colour), np.int32)
     cells = np.arange(size).astype(np.uint32)
     listed = np.ones(size, np.bool_)
     slot_rows = rows[:size].copy()
@@ -79,8 +79,8 @@ def search(
                 any_cost[slot] = any_cost[size]
                 continue
             free = least = release = _NONE
-            for option in range(option_start[cell], option_start[cell + 1]):
-                colour = option_colour[option]
+            for option in range(move_start[cell], move_start[cell + 1]):
+                colour = move_colour[option]
                 until = tabu_until[option]
                 cost = counts[r, colour] + counts[c, colour] + 2 * (colour == 0) - burden
                 cost = _NONE if colour == present else cost
@@ -110,8 +110,8 @@ def search(
         column = columns[cell]
         old = colours[cell]
         burden = counts[row, old] + counts[column, old] - 2 if old else 2
-        for option in range(option_start[cell], option_start[cell + 1]):
-            colour = option_colour[option]
+        for option in range(move_start[cell], move_start[cell + 1]):
+            colour = move_colour[option]
             cost = counts[row, colour] + counts[column, colour] + 2 * (colour == 0) - burden
             admissible = (tabu_until[option] <= iteration) | (excess + cost < 0)
             if admissible & (cost == lowest) & (colour != old):
@@ -119,7 +119,7 @@ def search(
         new = np.uint8(ticket & 0xFFFF)
 
         tenure = 3 * size // 5 + ((salt >> 16) * 10 >> 16)
-        tabu_until[tables.option_of[cell, old]] = iteration + 1 + tenure
+        tabu_until[tables.move_of[cell, old]] = iteration + 1 + tenure
         for unit in (row, column):
             rival = sums[unit, new]
             if counts[unit, new] == 1 and not listed[rival]:

@@ -25,12 +25,12 @@ def _least(values: jax.Array) -> jax.Array:
 
 
 def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array, ...]:
-    """Finds the cost, then the cell, and then looks at that cell's options alone."""
+    """Finds the cost, then the cell, and then looks at that cell's moves alone."""
     cost = _least(costs)
-    tickets = draws.tickets(salt, problem.options.cell)
+    tickets = draws.tickets(salt, problem.move_tables.cell)
     ticket = _least(jnp.where(costs == cost, tickets, _LAST))
     cell = draws.winner(ticket)
     own = jnp.append(problem.members[0, cell], len(problem.colour_of) + cell).astype(jnp.uint32)
-    is_tied = (costs[own] == cost) & (problem.options.cell[own] == cell)
-    colours = draws.tickets(~salt, problem.options.colour[own])
+    is_tied = (costs[own] == cost) & (problem.move_tables.cell[own] == cell)
+    colours = draws.tickets(~salt, problem.move_tables.colour[own])
     return cost, ticket, colours.min(where=is_tied, initial=_LAST)

@@ -8,8 +8,8 @@ import numpy as np
 
 from mpma_jax.search.problem import Problem
 
-# A tabu search scores this many of a cell's options at once.
-OPTION_GROUP = 8
+# A tabu search scores this many of a cell's moves at once.
+MOVE_GROUP = 8
 
 
 class Tables(NamedTuple):
@@ -21,9 +21,9 @@ class Tables(NamedTuple):
 
     num_open: jax.Array  # [] the paper's |V|
     units: jax.Array  # [V, 2] each cell's row, and N + its column
-    option_start: jax.Array  # [V + 1] where each cell's options begin
-    option_colour: jax.Array  # [T + V + OPTION_GROUP] for each cell, 0 and then its domain
-    option_of: jax.Array  # [V, N] the option of a cell and a colour
+    move_start: jax.Array  # [V + 1] where each cell's moves begin
+    move_colour: jax.Array  # [T + V + MOVE_GROUP] for each cell, 0 and then its domain
+    move_of: jax.Array  # [V, N] the move of a cell and a colour
     domain_bits: jax.Array  # [V] bit `colour % 32` for each colour of the domain
     fits: jax.Array  # [3, N, N, W] masks of the candidates on each line along each axis
     usable: jax.Array  # [3, V] the lines with a candidate, as `first << 8 | second`
@@ -95,18 +95,18 @@ def build_tables(problem: Problem, fitting: np.ndarray, for_tabu: bool) -> Table
     rows, columns = np.divmod(usable[2], 256)
     cells = problem.lines_of[0, :count]
     colours = problem.colour_of[:count]
-    option_start = problem.first_candidate + np.arange(width + 1, dtype=np.int32)
-    options = np.arange(count) + cells + 1
-    option_colour = np.zeros(len(problem.colour_of) + width + OPTION_GROUP, np.int32)
-    option_colour[options] = colours
-    option_of = np.repeat(option_start[:-1, None], side, axis=1)
-    option_of[cells, colours] = options
+    move_start = problem.first_candidate + np.arange(width + 1, dtype=np.int32)
+    moves = np.arange(count) + cells + 1
+    move_colour = np.zeros(len(problem.colour_of) + width + MOVE_GROUP, np.int32)
+    move_colour[moves] = colours
+    move_of = np.repeat(move_start[:-1, None], side, axis=1)
+    move_of[cells, colours] = moves
     spare = (0, width - len(rows))
     arrays |= {
         "units": np.pad(np.stack([rows, side + columns], 1, dtype=np.int32), (spare, (0, 0))),
-        "option_start": option_start,
-        "option_colour": option_colour,
-        "option_of": option_of,
+        "move_start": move_start,
+        "move_colour": move_colour,
+        "move_of": move_of,
         "domain_bits": np.pad(
             np.bitwise_or.reduce(fits[2, rows, columns], 1).view(np.int32), spare
         ),

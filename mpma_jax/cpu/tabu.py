@@ -38,7 +38,7 @@ from mpma_jax.cpu.scalar import (
     window,
     write,
 )
-from mpma_jax.cpu.tables import OPTION_GROUP, Tables
+from mpma_jax.cpu.tables import MOVE_GROUP, Tables
 from mpma_jax.search import draws
 from mpma_jax.search.tabu import NO_MOVE, Terms, removal_rank, tenure
 
@@ -50,7 +50,7 @@ class TabuState(NamedTuple):
 
     colouring: Colouring
     agenda: Agenda
-    tabu_until: jax.Array  # by option, the first iteration at which it is free again
+    tabu_until: jax.Array  # by move, the first iteration at which it is free again
     # The best colouring is not copied. A cell that changes saves its colour at the best, once.
     saved: jax.Array  # [V]
     changed_at: jax.Array  # [V] iterations done when the cell last changed
@@ -78,7 +78,7 @@ def init(tables: Tables, colours: jax.Array) -> TabuState:
     zeros = jnp.zeros(tables.width, jnp.int32)
     colouring = index_colouring(tables, colours)
     agenda = new_agenda(tables, is_movable(tables, colouring))
-    tabu_until = jnp.zeros_like(tables.option_colour)
+    tabu_until = jnp.zeros_like(tables.move_colour)
     return TabuState(colouring, agenda, tabu_until, zeros, zeros, *(zero,) * 4, (zero, zero), zero)
 
 
@@ -102,7 +102,7 @@ def _burden(tables: Tables, terms: Terms, colouring: Colouring, cell: jax.Array)
     )
 
 
-def _fold_options(
+def _fold_moves(
     tables: Tables,
     terms: Terms,
     state: TabuState,
@@ -110,25 +110,25 @@ def _fold_options(
     fold: Callable,
     start: Any,
 ) -> Any:
-    """Calls `fold(result, colours, burdens, tabu_until)` on a cell's options, a group at a time.
+    """Calls `fold(result, colours, burdens, tabu_until)` on a cell's moves, a group at a time.
 
     `burdens` is what the cell would add to F with each colour, or `_BARRED` if that is no move.
     """
     colouring = state.colouring
     present = read(colouring.colours, cell)
-    end = read(tables.option_start, cell + 1)
+    end = read(tables.move_start, cell + 1)
 
     def visit(carry: tuple[jax.Array, Any]) -> tuple[jax.Array, Any]:
         first, result = carry
-        colours = window(tables.option_colour, first, OPTION_GROUP)
+        colours = window(tables.move_colour, first, MOVE_GROUP)
         costs = terms.conflict_cost * count_near(tables, colouring, cell, colours)
         costs += terms.empty_cost & below_mask(colours, 1)
-        is_move = below_mask(jnp.arange(OPTION_GROUP), end - first)
+        is_move = below_mask(jnp.arange(MOVE_GROUP), end - first)
         is_move &= below_mask(0, colours ^ present)
-        until = window(state.tabu_until, first, OPTION_GROUP)
-        return first + OPTION_GROUP, fold(result, colours, costs | (_BARRED & ~is_move), until)
+        until = window(state.tabu_until, first, MOVE_GROUP)
+        return first + MOVE_GROUP, fold(result, colours, costs | (_BARRED & ~is_move), until)
 
-    carry = read(tables.option_start, cell), start
+    carry = read(tables.move_start, cell), start
     return lax.while_loop(lambda carry: carry[0] < end, visit, carry)[1]
 
 
@@ -140,7 +140,7 @@ def _score(
         return least(Score(costs | (_BARRED & is_tabu), costs, until | (_BARRED & ~is_tabu)), score)
 
     nothing = Score(*(jnp.int32(_BARRED),) * 3)
-    free, any_cost, until = _fold_options(tables, terms, state, cell, fold, nothing)
+    free, any_cost, until = _fold_moves(tables, terms, state, cell, fold, nothing)
     burden = _burden(tables, terms, state.colouring, cell)
     free, any_cost = (jnp.minimum(cost - burden, NO_MOVE) for cost in (free, any_cost))
     return Score(free, any_cost, until), burden
@@ -171,7 +171,7 @@ def _plan(
         barred = below_mask(horizon, until) | below_mask(0, costs ^ target)
         return least(draws.tickets(~salt, colours) | barred.astype(jnp.uint32), ticket)
 
-    ticket = _fold_options(tables, terms, state, cell, fold, jnp.uint32(draws.LAST_TICKET))
+    ticket = _fold_moves(tables, terms, state, cell, fold, jnp.uint32(draws.LAST_TICKET))
     present = read(state.colouring.colours, cell)
     colour = choose(moves, draws.winner(ticket), present)
     until = state.iteration + 1 + tenure(salt, terms.alpha, agenda.size)
@@ -187,7 +187,7 @@ def _change(
     """Recolours a cell and forbids its old colour. Its present colour changes nothing."""
     old = read(state.colouring.colours, cell)
     cell, old, changed_at = fence((cell, old, read(state.changed_at, cell)))
-    forbidden = choose(old != colour, read(tables.option_of, cell, old), len(state.tabu_until) - 1)
+    forbidden = choose(old != colour, read(tables.move_of, cell, old), len(state.tabu_until) - 1)
     saving = choose(changed_at <= state.best_at, cell, tables.width - 1)
     return state._replace(
         colouring=recolour(tables, state.colouring, cell, old, colour),

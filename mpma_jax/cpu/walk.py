@@ -112,7 +112,7 @@ def _list_free_lines(tables: Tables, holder: jax.Array) -> _WalkPacking:
     return lax.fori_loop(0, 3, list_axis, empty)
 
 
-def _options(
+def _best_candidates(
     tables: Tables, packing: _WalkPacking, line: _Line
 ) -> tuple[list[jax.Array], jax.Array]:
     """A mask of the best candidates to take on a free line, and whether those are gains."""
@@ -243,7 +243,7 @@ def _level_walk(
             bits = draws.draw(seed + read(packing.num_free, 0).astype(jnp.uint32), move.tried)
             drawn = _free_line(tables, packing, bits)
             line = _Line(*(choose(use_hint, *pair) for pair in zip(hint, drawn, strict=True)))
-            mask, gains = _options(tables, packing, line)
+            mask, gains = _best_candidates(tables, packing, line)
             return _WalkMove(line, _pick(mask, bits), gains, move.tried + 1), jnp.bool_(False)
 
         start = _WalkMove(hint, jnp.int32(-1), jnp.bool_(False), tried), use_hint
@@ -252,7 +252,7 @@ def _level_walk(
     def swap(state: tuple[_WalkPacking, _WalkMove]) -> tuple[_WalkPacking, _WalkMove]:
         packing, move = state
         packing, freed = _swap(tables, packing, move.line, move.place)
-        first, second = (_options(tables, packing, line)[1] for line in freed)
+        first, second = (_best_candidates(tables, packing, line)[1] for line in freed)
         hint = _Line(*(choose(first, *pair) for pair in zip(*freed, strict=True)))
         return packing, find_move(packing, move.tried, hint, first | second)
 

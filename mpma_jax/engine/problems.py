@@ -23,7 +23,7 @@ def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
     return members
 
 
-def _options(problem: Any) -> MoveTables:
+def _move_tables(problem: Any) -> MoveTables:
     width = problem.width
     spare = problem.spare
     lines = [
@@ -43,8 +43,8 @@ def build_problem(
     reduction: Reduction, sizes: Sizes, forms: tuple[str, ...] = ("array", "cpu")
 ) -> Problem:
     """For "array", "cpu", the "walk" CPU form alone, or the sampler's "chain"."""
-    needs_options = "array" in forms or (sizes.families > 3 and "chain" not in forms)
-    needs_members = needs_options or "chain" in forms
+    needs_moves = "array" in forms or (sizes.families > 3 and "chain" not in forms)
+    needs_members = needs_moves or "chain" in forms
     colours, lines = reduction.candidates()
     count = len(colours)
     (rows, columns, symbols) = reduction.fits.shape
@@ -62,13 +62,13 @@ def build_problem(
         "colour_of": np.pad(colours, (0, sizes.capacity - count)),
         "lines_of": lines_of,
         "members": None,
-        "options": None,
+        "move_tables": None,
     }
     if needs_members:
         arrays["members"] = np.stack([_members(family, sizes) for family in lines_of])
     problem = Problem(**arrays)
-    if needs_options:
-        problem = problem._replace(options=_options(problem))
+    if needs_moves:
+        problem = problem._replace(move_tables=_move_tables(problem))
     if "cpu" in forms or "walk" in forms:
         problem = problem._replace(tables=build_tables(problem, reduction.fits, "cpu" in forms))
     return problem

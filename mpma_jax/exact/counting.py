@@ -19,22 +19,24 @@ def counting_certificate(reduction: Reduction) -> Certificate:
     than the paper's bound, which counts open cells alone.
     """
     usable = [lines.astype(np.int64) for lines in reduction.usable_lines]
-    options = []
+    alternatives = []
     nothing = [np.zeros_like(lines) for lines in usable]
     for (first, first_axis), (second, second_axis) in _SLICINGS:
         fewer = usable[first].sum(1 - first_axis) <= usable[second].sum(1 - second_axis)
         weights = nothing.copy()
         weights[first] = usable[first] * (fewer if first_axis else fewer[:, None])
         weights[second] = usable[second] * ~(fewer if second_axis else fewer[:, None])
-        options.append(tuple(weights))
+        alternatives.append(tuple(weights))
     for family, layer in enumerate(reduction.instance.layers, 3):
         cells = np.bincount(layer.of_cell.ravel() + 1, usable[0].ravel())[1:]
         fewer = usable[family].sum(1) < cells
         weights = nothing.copy()
         weights[0] = usable[0] * ~np.append(fewer, False)[layer.of_cell]
         weights[family] = usable[family] * fewer[:, None]
-        options.append(tuple(weights))
-    return Certificate(1, min(options, key=lambda weights: sum(each.sum() for each in weights)))
+        alternatives.append(tuple(weights))
+    return Certificate(
+        1, min(alternatives, key=lambda weights: sum(each.sum() for each in weights))
+    )
 
 
 def forced_holes(reduction: Reduction) -> int:

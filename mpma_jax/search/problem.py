@@ -35,7 +35,7 @@ class Problem(NamedTuple):
     colour_of: jax.Array  # [T] uint8
     lines_of: jax.Array  # [F, T]
     members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
-    options: MoveTables
+    move_tables: MoveTables
     tables: Any = None  # whatever another implementation needs; nothing here reads it
     # These two are for users' operators; see `functional.positions` and `functional.fits`.
     positions: Any = None  # [2, V]
@@ -85,7 +85,7 @@ def without_misfits(problem: Problem, colours: jax.Array) -> jax.Array:
 def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
     """For each family after the cells, the lines in `MoveTables` that these cells are on."""
     places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)
-    return [table[places] for table in problem.options.lines_at]
+    return [table[places] for table in problem.move_tables.lines_at]
 
 
 def on_lines(lines: jax.Array) -> tuple[jax.Array, jax.Array]:

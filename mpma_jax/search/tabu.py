@@ -44,7 +44,7 @@ class Search(NamedTuple):
     more_empty: jax.Array  # [] f of `colours`, less that of `best`
     more_conflicts: jax.Array  # [] the same for c
     counts: jax.Array  # [F V] `fitness.line_counts` of `colours`
-    tabu_until: jax.Array  # [T + V] the first iteration at which each option is free again
+    tabu_until: jax.Array  # [T + V] the first iteration at which each move is free again
     iteration: jax.Array  # []
     moves: jax.Array  # [] iterations in which a move was made
 
@@ -62,7 +62,7 @@ def init(problem: Problem, colours: jax.Array) -> Search:
     """Starts a search from [V] colours, with nothing tabu."""
     counts = fitness.line_counts(problem, colours)
     zero = jnp.int32(0)
-    nothing_tabu = jnp.zeros_like(problem.options.cell, jnp.int32)
+    nothing_tabu = jnp.zeros_like(problem.move_tables.cell, jnp.int32)
     return Search(colours, colours, zero, zero, counts, nothing_tabu, zero, zero)
 
 
@@ -124,21 +124,21 @@ def _excess(search: Search, terms: Terms) -> jax.Array:
 
 
 def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array, ...]:
-    """The least of [T + V] costs. Of the options that have it, tickets draw a cell and a colour."""
-    options = problem.options
-    return _least(costs, draws.tickets(salt, options.cell), draws.tickets(~salt, options.colour))
+    """The least of [T + V] costs. Of the moves that have it, tickets draw a cell and a colour."""
+    moves = problem.move_tables
+    return _least(costs, draws.tickets(salt, moves.cell), draws.tickets(~salt, moves.colour))
 
 
 def _best_move(
     key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
 ) -> _TabuMove:
-    """Scores every option, and picks a best admissible one."""
-    cell = problem.options.cell
-    colour = problem.options.colour
+    """Scores every move, and picks a best admissible one."""
+    cell = problem.move_tables.cell
+    colour = problem.move_tables.colour
     conflicts = _conflicts_by_cell(problem, search)
     present = search.colours[cell]
     leaves = conflicts[cell]
-    meets = sum(search.counts[lines] for lines in problem.options.lines)
+    meets = sum(search.counts[lines] for lines in problem.move_tables.lines)
     emptied = (colour == 0) * 1 - (present == 0)
     cost = terms.empty_cost * emptied + terms.conflict_cost * (meets - leaves)
 
@@ -167,11 +167,11 @@ def _recolour(
     old = search.colours[cells]
     lines = jnp.concatenate(lines_at(problem, cells, old) + lines_at(problem, cells, colours))
     change = jnp.repeat(jnp.int16([-1, 1]), len(lines) // 2) * (lines != problem.spare)
-    option = jnp.where(old > 0, problem.candidate_of[cells, old], len(problem.colour_of) + cells)
+    undoing = jnp.where(old > 0, problem.candidate_of[cells, old], len(problem.colour_of) + cells)
     return search._replace(
         colours=search.colours.at[cells].set(colours.astype(jnp.uint8)),
         counts=search.counts.at[lines].add(change),
-        tabu_until=search.tabu_until.at[option].set(tabu_until),
+        tabu_until=search.tabu_until.at[undoing].set(tabu_until),
     )
 
 

@@ -35,8 +35,8 @@ class Referee:
     """Follows a search, and checks each step against the paper's rules."""
 
     def __init__(self, problem, graph, state, phi, alpha, evicts=False):
-        self.option_of, self.graph = np.array(problem.candidate_of), graph
-        self.option_of[:, 0] = len(problem.colour_of) + np.arange(problem.width)
+        self.move_of, self.graph = np.array(problem.candidate_of), graph
+        self.move_of[:, 0] = len(problem.colour_of) + np.arange(problem.width)
         self.phi, self.alpha, self.evicts = (
             fractions.Fraction(phi),
             fractions.Fraction(str(alpha)),
@@ -69,7 +69,7 @@ class Referee:
         self.iteration += 1
         tabu_until = np.asarray(state.tabu_until)
         for v in changed:
-            self.tabu[v, before[v]] = until = tabu_until[self.option_of[v, before[v]]]
+            self.tabu[v, before[v]] = until = tabu_until[self.move_of[v, before[v]]]
             self.tenure_draws.add(
                 until - self.iteration - int(self.alpha * len(graph.movable(before)))
             )
