@@ -197,7 +197,7 @@ def with_misfits(problem):
     clean = np.array(mf.random_individual(KEY, problem), np.int64)
     clean[:4] = 0
     spoilt = clean.copy()
-    forbidden = 1 + np.argmax(np.asarray(problem.candidate_of)[0, 1:] == problem.nobody)
+    forbidden = 1 + np.argmax(np.asarray(problem.candidate_of)[0, 1:] == problem.no_candidate)
     spoilt[:4] = forbidden, -1, 256 + 1, 2**32 + 1
     return clean, spoilt
 

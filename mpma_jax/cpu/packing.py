@@ -49,7 +49,7 @@ def pack(problem: Problem, lines: Lines, proposal: jax.Array) -> Packing:
 
     def list_line(line: jax.Array, packing: Packing) -> Packing:
         holder, free, num_free, filled = packing
-        is_usable = read(lines.members, line, 0) != problem.nobody
+        is_usable = read(lines.members, line, 0) != problem.no_candidate
         holder = write(holder, line, ~num_free)
         free = write(free, num_free, line)
         return Packing(holder, free, num_free + is_usable, filled)
@@ -58,7 +58,7 @@ def pack(problem: Problem, lines: Lines, proposal: jax.Array) -> Packing:
         candidate = read(problem.candidate_of, cell, read(proposal, cell))
         own = (read(lines.of_candidate, family, candidate) for family in range(problem.families))
         is_held = sum(read(packing.holder, line) >= 0 for line in own) > 0
-        fits = fence(~is_held & (candidate != problem.nobody))
+        fits = fence(~is_held & (candidate != problem.no_candidate))
         return lax.fori_loop(
             0, 1 * fits, lambda _, x: occupy(problem, lines, x, candidate), packing
         )

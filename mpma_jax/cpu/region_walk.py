@@ -47,18 +47,18 @@ def _take(problem: Problem, lines: Lines, now: _RegionWalk, candidate: jax.Array
 def _choose_move(
     problem: Problem, lines: Lines, now: _RegionWalk, bits: jax.Array, most_blockers: jax.Array
 ) -> jax.Array:
-    """A candidate of a random free line that evicts no more than so many, or nobody."""
+    """A candidate of a random free line that evicts no more than so many, or `no_candidate`."""
     line = fence(read(now.packing.free, draws.below(bits, now.packing.num_free)))
     candidates = read(lines.members, line)
     holders = [read_each(now.packing.holder, read_each(x, candidates)) for x in lines.of_candidate]
     blockers = count_blockers(holders, [holder >= 0 for holder in holders])
     is_barred = (read_each(now.barred_until, candidates) > now.tried) & (blockers > 0)
-    is_barred |= (candidates == problem.nobody) | (blockers > most_blockers)
+    is_barred |= (candidates == problem.no_candidate) | (blockers > most_blockers)
     luck = (draws.draw(bits, candidates) >> 32 - _KIND_SHIFT).astype(jnp.int32) & ~_PLACE_BITS
     kinds = jnp.where(is_barred, 2, blockers > 0)
     rank = (kinds << _KIND_SHIFT | luck | jnp.arange(len(candidates))).min()
     chosen = read(lines.members, line, rank & _PLACE_BITS)
-    return fence(choose(rank >> _KIND_SHIFT < 2, chosen, problem.nobody))
+    return fence(choose(rank >> _KIND_SHIFT < 2, chosen, problem.no_candidate))
 
 
 def walk(
@@ -78,7 +78,7 @@ def walk(
     def attempt(state: tuple[_RegionWalk, jax.Array]) -> tuple[_RegionWalk, jax.Array]:
         now, most_blockers = state
         taken = _choose_move(problem, lines, now, draws.draw(seed, now.tried), most_blockers)
-        is_made = 1 * (taken != problem.nobody)
+        is_made = 1 * (taken != problem.no_candidate)
         now = lax.fori_loop(0, is_made, lambda _, x: _take(problem, lines, x, taken), now)
         return now._replace(tried=now.tried + 1), jnp.int32(1)
 
@@ -98,4 +98,4 @@ def walk(
     start = _RegionWalk(packing, jnp.zeros_like(problem.lines_of[0]), jnp.int32(0))
     state = start, packing.holder[: problem.width], packing.filled
     best = lax.while_loop(lambda state: goes_on(state[0], tries), stretch, state)[1]
-    return read_each(problem.colour_of, jnp.where(best >= 0, best, problem.nobody))
+    return read_each(problem.colour_of, jnp.where(best >= 0, best, problem.no_candidate))

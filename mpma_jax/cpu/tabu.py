@@ -40,7 +40,7 @@ from mpma_jax.cpu.scalar import (
 )
 from mpma_jax.cpu.tables import MOVE_GROUP, Tables
 from mpma_jax.search import draws
-from mpma_jax.search.tabu import NO_MOVE, Terms, removal_rank, tenure
+from mpma_jax.search.tabu import NO_MOVE, IntegerRules, removal_rank, tenure
 
 _BARRED = (1 << 31) - 1  # all ones, so that OR makes any cost or time the largest
 
@@ -69,7 +69,7 @@ class _Move(NamedTuple):
     tabu_until: jax.Array
 
 
-Step = Callable[[Tables, Terms, TabuState, jax.Array], TabuState]
+Step = Callable[[Tables, IntegerRules, TabuState, jax.Array], TabuState]
 
 
 def init(tables: Tables, colours: jax.Array) -> TabuState:
@@ -88,13 +88,15 @@ def best_colours(state: TabuState) -> jax.Array:
     return jnp.where(changed, state.saved, state.colouring.colours).astype(jnp.uint8)
 
 
-def is_running(terms: Terms, state: TabuState) -> jax.Array:
+def is_running(terms: IntegerRules, state: TabuState) -> jax.Array:
     """False once the iterations are spent or every cell is legally filled."""
     flaws = state.colouring.uncoloured + state.colouring.conflicts
     return (state.iteration < terms.iterations) & (flaws > 0)
 
 
-def _burden(tables: Tables, terms: Terms, colouring: Colouring, cell: jax.Array) -> jax.Array:
+def _burden(
+    tables: Tables, terms: IntegerRules, colouring: Colouring, cell: jax.Array
+) -> jax.Array:
     """What a cell adds to F as it stands."""
     is_empty = below_mask(read(colouring.colours, cell), 1)
     return terms.conflict_cost * conflicts_of(tables, colouring, cell) + (
@@ -104,7 +106,7 @@ def _burden(tables: Tables, terms: Terms, colouring: Colouring, cell: jax.Array)
 
 def _fold_moves(
     tables: Tables,
-    terms: Terms,
+    terms: IntegerRules,
     state: TabuState,
     cell: jax.Array,
     fold: Callable,
@@ -133,7 +135,7 @@ def _fold_moves(
 
 
 def _score(
-    tables: Tables, terms: Terms, state: TabuState, cell: jax.Array
+    tables: Tables, terms: IntegerRules, state: TabuState, cell: jax.Array
 ) -> tuple[Score, jax.Array]:
     def fold(score: Score, colours: jax.Array, costs: jax.Array, until: jax.Array) -> Score:
         is_tabu = below_mask(state.iteration, until)
@@ -147,7 +149,7 @@ def _score(
 
 
 def _plan(
-    tables: Tables, terms: Terms, state: TabuState, seed: jax.Array, lines: int
+    tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array, lines: int
 ) -> tuple[TabuState, _Move]:
     """Refreshes the agenda and picks a best admissible move: a cell, then its colour.
 
@@ -221,7 +223,7 @@ def _close_iteration(
     )
 
 
-def tabu_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array) -> TabuState:
+def tabu_step(tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array) -> TabuState:
     """One iteration of PLITS. Like the other steps, it is for a search that is running."""
     state, move = _plan(tables, terms, state, seed, lines=1)
     cell, rivals = fence((move.cell, _lone_holders(tables, state, move)))
@@ -230,7 +232,9 @@ def tabu_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array) -
     return _close_iteration(tables, state, move, rivals)
 
 
-def partial_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array) -> TabuState:
+def partial_step(
+    tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array
+) -> TabuState:
     """One iteration of PartialCol."""
     state, move = _plan(tables, terms, state, seed, lines=2)
     evicted = fence(_lone_holders(tables, state, move))
@@ -247,7 +251,9 @@ def partial_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array
     return _close_iteration(tables, state, move, evicted)
 
 
-def repair_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array) -> TabuState:
+def repair_step(
+    tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array
+) -> TabuState:
     """One step of greedy conflict removal. The result is the present colouring, not the best."""
     colouring = state.colouring
     agenda = state.agenda
@@ -270,7 +276,7 @@ def repair_step(tables: Tables, terms: Terms, state: TabuState, seed: jax.Array)
 def advance(
     step: Step,
     tables: Tables,
-    terms: Terms,
+    terms: IntegerRules,
     states: TabuState,
     seeds: jax.Array,
     steps: ArrayLike,

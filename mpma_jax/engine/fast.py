@@ -17,8 +17,8 @@ _REGIONAL_WALK_ALONE = 1.8  # With regions it does up to this looseness.
 # and a bias, for 5 choices. The noise is scaled for other choices, within these factors.
 _RECIPES = ((16.5, 1.2, 0.2), (17.5, 1.5, 0.18), (15.0, 0.9, 0.16))
 _RECIPE_CHOICES = 5.0
-_LEAST_SHAKE = 0.27
-_MOST_SHAKE = 3.0
+_LEAST_NOISE_SCALE = 0.27
+_MOST_NOISE_SCALE = 3.0
 _SLOW = BeliefRecipe(reward=15.0, noise=0.06, bias=0.04, sweeps=600)
 _REGIONAL = _SLOW._replace(reward=22.0, noise=0.08, bias=0.1)
 _FEW_CHILDREN = {"pop": 64, "shortest_epoch": 16}
@@ -36,9 +36,9 @@ def _slower(recipes: tuple[BeliefRecipe, ...]) -> tuple[BeliefRecipe, ...]:
 
 def _fading_recipes(cells: int, choices: float) -> tuple[BeliefRecipe, ...]:
     """Returns a tight square's recipes. With fewer choices, children need more noise to differ."""
-    shake = (_RECIPE_CHOICES / max(choices, 1)) ** 5
-    shake = min(_MOST_SHAKE, max(_LEAST_SHAKE, shake))
-    noise_factor, bias_factor = shake, max(1, shake) ** 0.5
+    noise_scale = (_RECIPE_CHOICES / max(choices, 1)) ** 5
+    noise_scale = min(_MOST_NOISE_SCALE, max(_LEAST_NOISE_SCALE, noise_scale))
+    noise_factor, bias_factor = noise_scale, max(1, noise_scale) ** 0.5
     reward_cut, sweeps = 0.0, cells // 8
     if cells > _SMALL_CELLS:
         # Summed over the many cells that a gain must change, noise and bias would outweigh it.

@@ -36,7 +36,7 @@ class Chain(NamedTuple):
 
 
 class Move(NamedTuple):
-    """Either candidate may be nobody. If both are, the state stays."""
+    """Either candidate may be `no_candidate`. If both are, the state stays."""
 
     taken: jax.Array
     evicted: jax.Array
@@ -55,7 +55,7 @@ def propose(
     model: ChainModel, packing: Packing, empties: jax.Array, first: jax.Array, second: jax.Array
 ) -> Move:
     """Random bits pick the cell or the free line, and then the candidate on that line."""
-    nobody = model.problem.nobody
+    no_candidate = model.problem.no_candidate
     place = _below(first, choose(empties, model.problem.num_open, packing.num_free))
     line = read(packing.free, place)
     candidate = read(model.lines.members, line, _below(second, read(model.sizes, line)))
@@ -65,15 +65,15 @@ def propose(
     for holder in holders:
         fits &= (holder < 0) | (holder == rival)
     evicted = choose(empties, read(packing.holder, place), choose(fits, rival, -1))
-    return Move(choose(fits, candidate, nobody), choose(evicted < 0, nobody, evicted))
+    return Move(choose(fits, candidate, no_candidate), choose(evicted < 0, no_candidate, evicted))
 
 
 def acceptance(model: ChainModel, odds: jax.Array, packing: Packing, move: Move) -> jax.Array:
     """The chance of a move, where above 1 is 1. `odds[h]` is the weight of h + 1 holes over h's."""
     problem = model.problem
     spare = model.problem.spare
-    takes = move.taken != problem.nobody
-    evicts = move.evicted != problem.nobody
+    takes = move.taken != problem.no_candidate
+    evicts = move.evicted != problem.no_candidate
     # A candidate is proposed through its free lines, which are those that the two do not share.
     forward = jnp.float32(0)
     backward = jnp.float32(0)
@@ -105,22 +105,24 @@ def step(
     problem = model.problem
     lines = model.lines
     packing = chain.packing
-    nobody = jnp.int32(problem.nobody)
+    no_candidate = jnp.int32(problem.no_candidate)
 
     def is_idle(state: tuple[jax.Array, Move]) -> jax.Array:
         number, move = state
-        return (number < last) & (move.taken == nobody) & (move.evicted == nobody)
+        return (number < last) & (move.taken == no_candidate) & (move.evicted == no_candidate)
 
     def propose_next(state: tuple[jax.Array, Move]) -> tuple[jax.Array, Move]:
         number = state[0] + 1
         second, kind = divmod(_draw(key, number, 1), jnp.uint32(ONE_IN))
         return number, propose(model, packing, kind == 0, _draw(key, number, 0), second)
 
-    number, move = lax.while_loop(is_idle, propose_next, (chain.steps, Move(nobody, nobody)))
+    number, move = lax.while_loop(
+        is_idle, propose_next, (chain.steps, Move(no_candidate, no_candidate))
+    )
     visits = add(chain.visits, problem.num_open - packing.filled, number - chain.steps - 1)
     luck = _draw(key, number, 2).astype(jnp.float32) * 2.0**-32
     is_made = luck < acceptance(model, odds, packing, move)
-    takes, evicts = fence([1 * (is_made & (each != nobody)) for each in move])
+    takes, evicts = fence([1 * (is_made & (each != no_candidate)) for each in move])
     # A loop of one turn or none stands for `if`, which would copy the arrays.
     packing = lax.fori_loop(
         0, evicts, lambda _, x: release(problem, lines, x, move.evicted), packing
@@ -172,4 +174,4 @@ def run(
     else:
         holders, visits = lax.map(functools.partial(_run_one, shared), block)
     held = holders[:, : model.problem.width]
-    return model.problem.colour_of[jnp.where(held < 0, model.problem.nobody, held)], visits
+    return model.problem.colour_of[jnp.where(held < 0, model.problem.no_candidate, held)], visits

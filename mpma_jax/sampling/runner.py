@@ -33,7 +33,7 @@ class Stage(enum.IntEnum):
 def build_model(reduction: Reduction) -> chain.ChainModel:
     problem = build_problem(reduction, padded_sizes(reduction), ("chain",))
     lines = number_lines(problem)
-    sizes = (lines.members != problem.nobody).sum(1, dtype=np.int32)
+    sizes = (lines.members != problem.no_candidate).sum(1, dtype=np.int32)
     shares = np.divide(1, sizes, out=np.zeros(len(sizes), np.float32), where=sizes > 0)
     return chain.ChainModel(problem._replace(members=None), lines, sizes, shares)  # type: ignore[arg-type]
 

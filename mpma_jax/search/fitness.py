@@ -34,6 +34,6 @@ def drop_conflicts(problem: Problem, colours: jax.Array) -> jax.Array:
     """A legal individual: empties each cell that is in conflict with an earlier one."""
     held = candidates_of(problem, colours)
     lines = problem.lines_of[:, held]
-    earliest = jnp.full(lines.shape, problem.nobody).at[on_lines(lines)].min(held[None])
+    earliest = jnp.full(lines.shape, problem.no_candidate).at[on_lines(lines)].min(held[None])
     is_first = (earliest[on_lines(lines)] == held) | (lines == problem.spare)
     return jnp.where(is_first.all(0), problem.colour_of[held], 0)

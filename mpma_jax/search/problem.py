@@ -24,17 +24,19 @@ class Problem(NamedTuple):
 
     A legal individual has at most one candidate on each line. The lines of family 0 are the cells.
     The last line of each family is *spare*: it has no members and binds nobody. The last candidate
-    is *nobody*: like all padding it has colour 0 and lies on the spare lines.
+    is the sentinel `no_candidate`: like all padding it has colour 0 and lies on the spare lines.
     """
 
     given: jax.Array  # [] cells filled from the start
     num_open: jax.Array  # [] the paper's |V|
     num_colours: jax.Array  # [] N before any padding
     first_candidate: jax.Array  # [V + 1] where each cell's candidates begin
-    candidate_of: jax.Array  # [V, N] for a cell and a colour; nobody if it is 0 or does not fit
+    candidate_of: (
+        jax.Array
+    )  # [V, N] for a cell and a colour; `no_candidate` if it is 0 or does not fit
     colour_of: jax.Array  # [T] uint8
     lines_of: jax.Array  # [F, T]
-    members: jax.Array  # [F, V, D] the candidates of each line, padded with nobody
+    members: jax.Array  # [F, V, D] the candidates of each line, padded with `no_candidate`
     move_tables: MoveTables
     tables: Any = None  # whatever another implementation needs; nothing here reads it
     # These two are for users' operators; see `functional.positions` and `functional.fits`.
@@ -66,7 +68,7 @@ class Problem(NamedTuple):
         return self.width - 1
 
     @property
-    def nobody(self) -> int:
+    def no_candidate(self) -> int:
         return self.colour_of.shape[-1] - 1
 
 

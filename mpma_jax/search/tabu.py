@@ -27,7 +27,7 @@ _LARGEST_DENOMINATOR = 1000
 _LARGEST_COST = 100_000
 
 
-class Terms(NamedTuple):
+class IntegerRules(NamedTuple):
     """`Rules` with phi as `conflict_cost / empty_cost`. In integers, equal F is an exact tie."""
 
     empty_cost: jax.Array
@@ -66,14 +66,14 @@ def init(problem: Problem, colours: jax.Array) -> Search:
     return Search(colours, colours, zero, zero, counts, nothing_tabu, zero, zero)
 
 
-def in_integers(rules: Rules) -> Terms:
+def in_integers(rules: Rules) -> IntegerRules:
     """Takes the simplest of the fractions that are nearest to phi."""
     empty = jnp.arange(1, _LARGEST_DENOMINATOR + 1, dtype=jnp.float32)
     conflict = jnp.round(rules.phi * empty)
     error = jnp.maximum(jnp.abs(conflict / empty - rules.phi), rules.phi * 2.0**-22)
     denominator = 1 + jnp.argmin(jnp.where(conflict <= _LARGEST_COST, error, jnp.inf))
     numerator = jnp.round(rules.phi * denominator).astype(jnp.int32)
-    return Terms(denominator, numerator, rules.alpha, rules.iterations)
+    return IntegerRules(denominator, numerator, rules.alpha, rules.iterations)
 
 
 def tenure(salt: jax.Array, alpha: jax.Array, movable: jax.Array) -> jax.Array:
@@ -101,7 +101,7 @@ def _num_movable(problem: Problem, search: Search) -> jax.Array:
     return problem.num_open - jnp.count_nonzero(is_settled)
 
 
-def is_running(problem: Problem, search: Search, terms: Terms) -> jax.Array:
+def is_running(problem: Problem, search: Search, terms: IntegerRules) -> jax.Array:
     """False once the iterations are spent or every cell is legally filled."""
     return (search.iteration < terms.iterations) & (_num_movable(problem, search) > 0)
 
@@ -118,7 +118,7 @@ def _least(*keys: jax.Array) -> tuple[jax.Array, ...]:
     return lax.reduce(keys, tuple(x.dtype.type(jnp.iinfo(x.dtype).max) for x in keys), earlier, [0])
 
 
-def _excess(search: Search, terms: Terms) -> jax.Array:
+def _excess(search: Search, terms: IntegerRules) -> jax.Array:
     """The present F less the best."""
     return terms.empty_cost * search.more_empty + terms.conflict_cost * search.more_conflicts
 
@@ -130,7 +130,7 @@ def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array
 
 
 def _best_move(
-    key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
+    key: jax.Array, problem: Problem, search: Search, terms: IntegerRules, pick: Callable = pick
 ) -> _TabuMove:
     """Scores every move, and picks a best admissible one."""
     cell = problem.move_tables.cell
@@ -176,7 +176,11 @@ def _recolour(
 
 
 def _close(
-    search: Search, terms: Terms, move: _TabuMove, more_empty: ArrayLike, more_conflicts: ArrayLike
+    search: Search,
+    terms: IntegerRules,
+    move: _TabuMove,
+    more_empty: ArrayLike,
+    more_conflicts: ArrayLike,
 ) -> Search:
     """Ends an iteration, and keeps the best."""
     search = search._replace(
@@ -194,7 +198,7 @@ def _close(
 
 
 def tabu_step(
-    key: jax.Array, problem: Problem, search: Search, terms: Terms, pick: Callable = pick
+    key: jax.Array, problem: Problem, search: Search, terms: IntegerRules, pick: Callable = pick
 ) -> Search:
     """PLITS (section 3.3): the best admissible recolouring of an empty or conflicting cell.
 
@@ -208,7 +212,7 @@ def tabu_step(
     return _close(search, terms, move, more_empty, more_conflicts)
 
 
-def partial_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+def partial_step(key: jax.Array, problem: Problem, search: Search, terms: IntegerRules) -> Search:
     """PartialCol (section 3.7): fills an empty cell, and empties the cells in its way.
 
     The individual must be legal, and phi 1. The emptied cells' colours become tabu.
@@ -228,7 +232,7 @@ def partial_step(key: jax.Array, problem: Problem, search: Search, terms: Terms)
     return _close(search, terms, move, sum((x != problem.spare) * 1 for x in evicted) - 1, 0)
 
 
-def repair_step(key: jax.Array, problem: Problem, search: Search, terms: Terms) -> Search:
+def repair_step(key: jax.Array, problem: Problem, search: Search, terms: IntegerRules) -> Search:
     """Greedy conflict removal (section 3.7): empties a cell with the most conflicts.
 
     It counts no move, and ends the search when no conflict is left. The result is `colours`.

@@ -29,7 +29,7 @@ _TIE_BITS = 30  # a rank has the number of blockers above them
 class Walk(NamedTuple):
     """One walk under way."""
 
-    holder: jax.Array  # [F, V] the candidate that holds each line, or nobody
+    holder: jax.Array  # [F, V] the candidate that holds each line, or `no_candidate`
     best: jax.Array  # [V] the latest individual with the most cells
     iteration: jax.Array  # [] tries so far
     barred_until: jax.Array | None  # [T], with regions
@@ -38,14 +38,16 @@ class Walk(NamedTuple):
 def _hold(problem: Problem, holder: jax.Array, candidates: jax.Array, by: jax.Array) -> jax.Array:
     """Gives the lines of some candidates a new holder. The spare lines stay free."""
     lines = problem.lines_of[:, candidates]
-    return holder.at[on_lines(lines)].set(jnp.where(lines == problem.spare, problem.nobody, by))
+    return holder.at[on_lines(lines)].set(
+        jnp.where(lines == problem.spare, problem.no_candidate, by)
+    )
 
 
 def init(problem: Problem, colours: jax.Array) -> Walk:
     """Starts from [V] colours, less those that conflict with an earlier cell."""
     colours = fitness.drop_conflicts(problem, colours)
     held = candidates_of(problem, colours)
-    free = jnp.full((problem.families, problem.width), problem.nobody, jnp.int32)
+    free = jnp.full((problem.families, problem.width), problem.no_candidate, jnp.int32)
     barred_until = jnp.zeros_like(problem.lines_of[0]) if problem.families > 3 else None
     return Walk(_hold(problem, free, held, held), colours, jnp.int32(0), barred_until)
 
@@ -58,7 +60,9 @@ def result(problem: Problem, walk: Walk, rules: Rules) -> SearchOutcome:
 
 def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:
     """[D] the candidates of a random free line."""
-    is_free = (walk.holder == problem.nobody) & (problem.members[:, :, 0] != problem.nobody)
+    is_free = (walk.holder == problem.no_candidate) & (
+        problem.members[:, :, 0] != problem.no_candidate
+    )
     names = jnp.arange(problem.families)[:, None] << 16 | jnp.arange(problem.width)
     line = jnp.argmax(jnp.where(is_free, draws.draw(salt, names) | 1, 0))
     return problem.members.reshape(-1, problem.members.shape[-1])[line]
@@ -78,8 +82,10 @@ def _try(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
     salt = draws.draw(draws.stream(key, draws.Use.WALK), walk.iteration)
     candidates = _free_line(salt, problem, walk)
     holders = walk.holder[on_lines(problem.lines_of[:, candidates])]
-    blockers = count_blockers(list(holders), list(holders != problem.nobody)).astype(jnp.uint32)
-    is_barred = (candidates == problem.nobody) | (blockers >= _BARRED)
+    blockers = count_blockers(list(holders), list(holders != problem.no_candidate)).astype(
+        jnp.uint32
+    )
+    is_barred = (candidates == problem.no_candidate) | (blockers >= _BARRED)
     if (barred_until := walk.barred_until) is not None:
         is_barred |= (barred_until[candidates] > walk.iteration) & (blockers > 0)
     goes_uphill = (walk.iteration % ROUND == 0) & (draws.centred(salt) + 0.5 < rules.uphill * ROUND)
@@ -88,9 +94,9 @@ def _try(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
 
     running = walk.iteration < rules.iterations
     is_made = running & (ranks.min() >> _TIE_BITS <= 1)
-    taken = jnp.where(is_made, candidates[ranks.argmin()], problem.nobody)
+    taken = jnp.where(is_made, candidates[ranks.argmin()], problem.no_candidate)
     evicted = walk.holder[on_lines(problem.lines_of[:, taken])]
-    holder = _hold(problem, walk.holder, evicted, jnp.int32(problem.nobody))
+    holder = _hold(problem, walk.holder, evicted, jnp.int32(problem.no_candidate))
     if barred_until is not None:
         barred_until = barred_until.at[evicted].set(walk.iteration + TENURE)
     holder = _hold(problem, holder, taken, taken)

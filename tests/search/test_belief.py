@@ -152,8 +152,8 @@ class BeliefTest(chex.TestCase):
 
         @functools.partial(jax.jit, static_argnums=(1, 2))
         def holes(problem, steering, form, key):
-            using, nobody = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
-            weights = belief.child_weights(key, problem, nobody, nobody, recipe)
+            using, no_candidate = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
+            weights = belief.child_weights(key, problem, no_candidate, no_candidate, recipe)
             start = using.init(
                 problem, weights, list(belief.neutral_messages(problem, 15.0, using))
             )
