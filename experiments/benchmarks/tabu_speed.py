@@ -53,7 +53,7 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     problem = devices.fetch(cpu_forms.problem)
     indices = np.arange(layout.block, dtype=np.int32)
     child_maker = ChildMaker(
-        cpu_forms, build_config(settings), layout, devices, Stopwatch(float), Hooks()
+        cpu_forms, build_config(settings), layout, devices, Stopwatch(lambda: 0.0), Hooks()
     )
     tables = problem.tables._replace(num_open=problem.num_open[()])  # Numba wants a scalar.
     iterations = round(settings.phase1_moves * reduction.num_open)

@@ -79,9 +79,9 @@ def search(
                 any_cost[slot] = any_cost[size]
                 continue
             free = least = release = _NONE
-            for option in range(move_start[cell], move_start[cell + 1]):
-                colour = move_colour[option]
-                until = tabu_until[option]
+            for move in range(move_start[cell], move_start[cell + 1]):
+                colour = move_colour[move]
+                until = tabu_until[move]
                 cost = counts[r, colour] + counts[c, colour] + 2 * (colour == 0) - burden
                 cost = _NONE if colour == present else cost
                 least = min(least, cost)
@@ -110,10 +110,10 @@ def search(
         column = columns[cell]
         old = colours[cell]
         burden = counts[row, old] + counts[column, old] - 2 if old else 2
-        for option in range(move_start[cell], move_start[cell + 1]):
-            colour = move_colour[option]
+        for move in range(move_start[cell], move_start[cell + 1]):
+            colour = move_colour[move]
             cost = counts[row, colour] + counts[column, colour] + 2 * (colour == 0) - burden
-            admissible = (tabu_until[option] <= iteration) | (excess + cost < 0)
+            admissible = (tabu_until[move] <= iteration) | (excess + cost < 0)
             if admissible & (cost == lowest) & (colour != old):
                 ticket = min(ticket, (_draw(salt ^ _MASK, colour) << 16 & _MASK) | colour)
         new = np.uint8(ticket & 0xFFFF)

@@ -151,7 +151,7 @@ def _stem(name: str) -> str:
 def list_entries(
     sources: Iterable[Any],
     options: ReadingOptions,
-    grow: Callable[[int], object] = int,
+    grow: Callable[[int], object] = lambda count: None,
     leaves_files_unread: bool = False,
 ) -> Iterator[Entry]:
     workers_can_read = has_plain_reading(options)

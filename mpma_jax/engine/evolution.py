@@ -104,7 +104,7 @@ class Evolution:
             devices.look_ahead = lambda: call_programs(Precompiler(devices))
 
     def _precompile_breeding(self, state: SearchState, devices: Precompiler) -> None:
-        idle = Stopwatch(float), Hooks()
+        idle = Stopwatch(lambda: 0.0), Hooks()
         child_maker = ChildMaker(self._operators, self._config, self.layout, devices, *idle)
         generation_key = self._generation_key(state)
         indices = np.arange(self.layout.block, dtype=np.int32)

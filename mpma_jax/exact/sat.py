@@ -84,7 +84,10 @@ class _Formula:
         self.add(itertools.combinations([-literal for literal in literals], 2))
 
     def solve(
-        self, assumptions: list[int], conflicts: float, meanwhile: Callable[[], object] = list
+        self,
+        assumptions: list[int],
+        conflicts: float,
+        meanwhile: Callable[[], object] = lambda: None,
     ) -> bool | None:
         """None if the conflicts run out. `meanwhile` is called after each slice of them."""
         while conflicts > 0:

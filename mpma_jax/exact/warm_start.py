@@ -21,7 +21,7 @@ def climb(
     goal: float,
     tries: int,
     seed: int,
-    pause: Callable[[], object] = list,
+    pause: Callable[[], object] = lambda: None,
 ) -> np.ndarray:
     """From a legal square, takes the least blocked candidate of random free lines."""
     lines_of = cover.lines_of

@@ -107,7 +107,7 @@ def write_proof(
     added: int,
     nodes: Iterable[Leaf | Branch],
     branches: int,
-    pause: Callable[[], object] = list,
+    pause: Callable[[], object] = lambda: None,
 ) -> None:
     """That at most `added` cells can be added, by a tree with so many branches."""
 

@@ -47,7 +47,7 @@ def search(
     state: SearchState,
     limits: Limits,
     initial: np.ndarray | None = None,
-    clock: Callable[[], float] = float,
+    clock: Callable[[], float] = lambda: 0.0,
     sized_for: int | None = None,
 ) -> None:
     """Sends its `SearchState` after each block. Its defaults may be `sized_for` more devices."""
