@@ -93,24 +93,36 @@ def _narrow(leaf: Any) -> Any:
     return leaf.astype(narrow)
 
 
-def _operator(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
-    """Jits a function, with its counts and names static, under JAX's default types."""
-    static = [name for name, kind in function.__annotations__.items() if kind in (int, bool, str)]
+def _jitted(
+    *static: str,
+) -> Callable[[Callable[_Arguments, _Value]], Callable[_Arguments, _Value]]:
+    """Returns a decorator like `jax.jit`, for a function that must work in any caller's program.
 
-    @functools.wraps(function)
-    def traced(*arguments: Any, **keywords: Any) -> _Value:
-        fixed: Any = {name: keywords.pop(name) for name in static if name in keywords}
-        return on_each_shard(lambda x, named: function(*x, **named, **fixed), arguments, keywords)
+    The function is traced under JAX's default types, and each device runs it on its own shard. The
+    keywords named in `static` are not traced.
+    """
 
-    jitted = jax.jit(traced, static_argnames=static)
+    def decorate(function: Callable[_Arguments, _Value]) -> Callable[_Arguments, _Value]:
+        @functools.wraps(function)
+        def traced(*arguments: Any, **keywords: Any) -> _Value:
+            fixed: Any = {name: keywords.pop(name) for name in static if name in keywords}
+            return on_each_shard(
+                lambda positional, named: function(*positional, **named, **fixed),
+                arguments,
+                keywords,
+            )
 
-    @functools.wraps(function)
-    def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
-        positional, named = jax.tree.map(_narrow, (arguments, keywords))
-        with default_arithmetic():
-            return jitted(*positional, **named)
+        jitted = jax.jit(traced, static_argnames=static)
 
-    return call
+        @functools.wraps(function)
+        def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
+            positional, named = jax.tree.map(_narrow, (arguments, keywords))
+            with default_arithmetic():
+                return jitted(*positional, **named)
+
+        return call
+
+    return decorate
 
 
 def _single(problem: Problem) -> Problem:
@@ -260,7 +272,7 @@ def fits(problem: Problem) -> jax.Array:
     return _single(problem).fits
 
 
-@_operator
+@_jitted()
 def diversity(problem: Problem, population: jax.Array) -> jax.Array:
     """Returns the mean distance between two individuals, as a share of the open cells.
 
@@ -287,7 +299,7 @@ def _with_config(
     )
 
 
-@_operator
+@_jitted()
 def init(key: jax.Array, problem: Problem, config: Config) -> State:
     """The state before the first generation: no population yet, and a random legal `best`.
 
@@ -299,7 +311,7 @@ def init(key: jax.Array, problem: Problem, config: Config) -> State:
     return _with_config(generation.init, key, _single(problem), config)
 
 
-@_operator
+@_jitted()
 def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
     """One generation: matching, crossover, local search and the population update.
 
@@ -319,7 +331,7 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
     return _with_config(generation.step, key, problem, config, state)
 
 
-@_operator
+@_jitted()
 def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
     """In each open cell a symbol drawn uniformly from those that fit. It has conflicts.
 
@@ -330,7 +342,7 @@ def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
     return crossovers.random_colours(key, _single(problem))
 
 
-@_operator
+@_jitted()
 def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) -> jax.Array:
     """F = f + phi c, for f empty open cells and c pairs of cells in conflict. Lower is better.
 
@@ -342,7 +354,7 @@ def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) ->
     return scores.fitness(problem, _individual(problem, individual), phi)
 
 
-@_operator
+@_jitted()
 def tabu_init(problem: Problem, individual: jax.Array) -> Search:
     """A tabu search that starts from an individual, with nothing tabu.
 
@@ -353,7 +365,7 @@ def tabu_init(problem: Problem, individual: jax.Array) -> Search:
     return tabu.init(problem, _individual(problem, individual))
 
 
-@_operator
+@_jitted()
 def tabu_step(
     key: jax.Array,
     problem: Problem,
@@ -396,7 +408,7 @@ def _search(
     return with_operators(implementation, problem, run)
 
 
-@_operator
+@_jitted("moves", "implementation")
 def tabu_search(
     key: jax.Array,
     problem: Problem,
@@ -424,7 +436,7 @@ def tabu_search(
     return _search(implementation, TABU, key, problem, start, Rules(moves, phi, alpha))
 
 
-@_operator
+@_jitted()
 def aux_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, *, beta: ArrayLike = 20.0
 ) -> jax.Array:
@@ -442,7 +454,7 @@ def aux_crossover(
     return crossovers.aux(key, problem, *_parents(problem, first, second), beta)
 
 
-@_operator
+@_jitted()
 def ux_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
@@ -457,7 +469,7 @@ def ux_crossover(
     return crossovers.ux(key, problem, *_parents(problem, first, second))
 
 
-@_operator
+@_jitted()
 def gpx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
@@ -472,7 +484,7 @@ def gpx_crossover(
     return crossovers.gpx(key, problem, *_parents(problem, first, second))
 
 
-@_operator
+@_jitted()
 def magx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
@@ -487,7 +499,7 @@ def magx_crossover(
     return crossovers.magx(key, problem, *_parents(problem, first, second))
 
 
-@_operator
+@_jitted("sweeps", "patient", "fading", "capped", "implementation")
 def belief_crossover(
     key: jax.Array,
     problem: Problem,
@@ -535,7 +547,7 @@ def belief_crossover(
     return with_operators(implementation, problem, cross)
 
 
-@_operator
+@_jitted("tries", "implementation")
 def walk(
     key: jax.Array,
     problem: Problem,
