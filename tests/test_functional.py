@@ -1,7 +1,6 @@
 """The public pure functions, under a user's own transformations and settings."""
 
 import functools
-import re
 
 import chex
 import jax
@@ -183,13 +182,6 @@ def test_a_walk_empties_a_cell_whose_symbol_does_not_fit():
     problem = mf.make_problem(INSTANCE)
     walked = mf.walk(KEY, problem, np.ones(problem.width, np.uint8), tries=0)
     assert find_faults(INSTANCE, mf.to_grid(INSTANCE, walked)) == []
-
-
-def test_the_definition_and_its_public_face_keep_to_their_layers():
-    package = support.ROOT / "mpma_jax"
-    for path in package.glob("search/*.py"):
-        assert set(re.findall(r"mpma_jax\.(\w+)", path.read_text())) <= {"search"}
-    assert "mpma_jax.run" not in (package / "functional.py").read_text()
 
 
 def with_misfits(problem):

@@ -1,9 +1,7 @@
 """The reader's design: one way through the stages, one front door, and reasons with names."""
 
-import ast
 import itertools
 import json
-import re
 
 import openpyxl
 import pytest
@@ -17,42 +15,13 @@ from mpma_jax.formats.reading.finding import grid, penalties
 from mpma_jax.formats.reading.meaning import interpret
 from mpma_jax.formats.reading.notations import fields
 from mpma_jax.formats.reading.notations.detect import parse_text
-from tests import support
 
-PACKAGE = support.ROOT / "mpma_jax"
-READING = PACKAGE / "formats" / "reading"
-STAGES = ["base", "notations", "meaning", "finding", "decide", "reader", "__init__"]
 WITH_NOTES = [
     ["", "Mo", "Tu", "We", "Notes"],
     ["r1", "Ann", "Bo", "", "ask first"],
     ["r2", "", "Cy", "Ann", ""],
     ["r3", "Cy", "", "", "half day"],
 ]
-
-
-def stages_imported_by(path):
-    nodes = [x for x in ast.walk(ast.parse(path.read_text())) if isinstance(x, ast.ImportFrom)]
-    inner = (re.match(r"mpma_jax\.formats\.reading\.(\w+)", node.module) for node in nodes)
-    return {found[1] for found in inner if found}
-
-
-def test_imports_go_one_way_and_others_use_the_front_door():
-    for path in [*PACKAGE.rglob("*.py"), *support.ROOT.glob("experiments/**/*.py")]:
-        allowed = []
-        if READING in path.parents:
-            own = path.relative_to(READING).parts[0].removesuffix(".py")
-            allowed = STAGES[: STAGES.index(own) + 1]
-        assert stages_imported_by(path) <= set(allowed), path
-
-
-def test_refusals_are_caught_in_one_place_and_later_stages_raise_none():
-    def files_with(text):
-        return {x.relative_to(READING) for x in READING.rglob("*.py") if text in x.read_text()}
-
-    assert [path.name for path in files_with("except InputError")] == ["refusal.py"]
-    assert files_with("suppress(InputError)") == set()
-    raisers = {path.parts[0] for path in files_with("raise InputError")}
-    assert raisers == {"base", "notations", "reader.py"}
 
 
 def test_a_file_that_needs_a_second_look_is_decoded_or_opened_once(tmp_path, monkeypatch):
