@@ -83,7 +83,10 @@ def test_a_failure_is_named_and_the_run_goes_on(name, cause, explainer):
         result = solve(ROTA, explain=True)
     assert (result.stop_reason, result.filled) == ("optimal", 23)
     assert cause in result.report["failures"]["explainer"]
-    assert cause in (result.explanation or cause)
+    has_sent_a_core = name == "be_killed"
+    assert (result.explanation is not None) == has_sent_a_core
+    if has_sent_a_core:
+        assert cause in result.explanation
 
 
 def test_a_hanging_child_is_killed_at_the_time_limit(explainer):
