@@ -1,14 +1,12 @@
 """A file of a batch's answers, which is in order at every moment."""
 
 import array
-import codecs
 import contextlib
 import os
 from typing import IO
 
+from mpma_jax.formats.writing.text import byte_order_mark
 from mpma_jax.system.files import is_stream, naming, write_atomically
-
-_MARK = codecs.BOM_UTF8
 
 
 class OrderedFile:
@@ -21,7 +19,7 @@ class OrderedFile:
         self._path = path
         self._is_stream = is_stream(path)
         self._file: IO[bytes] | None = None
-        self._may_need_mark = is_for_spreadsheets
+        self._is_for_spreadsheets = is_for_spreadsheets
         self._mark = b""
         self._ends = array.array("q", [0])  # of the answers before the tail, without the mark
         self._tail = b""
@@ -61,8 +59,9 @@ class OrderedFile:
         if not self._held_back and tail == self._tail:
             return
         with naming(self._path):
-            if self._may_need_mark and not b"".join([*self._held_back, tail]).isascii():
-                self._put_mark_first()
+            may_need_mark = self._is_for_spreadsheets and not self._mark
+            if may_need_mark and (mark := byte_order_mark(b"".join([*self._held_back, tail]))):
+                self._put_first(mark)
             file = self._file = self._file or open(self._path, "wb")  # noqa: SIM115
             if self._tail:
                 file.seek(len(self._mark) + self._ends[-1])
@@ -77,17 +76,16 @@ class OrderedFile:
                 file.truncate()
         self._tail = tail
 
-    def _put_mark_first(self) -> None:
-        """Puts a byte-order mark first, since spreadsheets would not take the file for UTF-8."""
-        self._may_need_mark = False
+    def _put_first(self, mark: bytes) -> None:
+        """Puts a byte-order mark before all that has been written."""
         if self._file is None:
             self._file = open(self._path, "wb")  # noqa: SIM115
-            self._file.write(_MARK)
+            self._file.write(mark)
         elif not self._is_stream:
             self._file.close()
             with open(self._path, "rb") as unmarked:
                 content = unmarked.read()
-            write_atomically(self._path, [_MARK, content])
+            write_atomically(self._path, [mark, content])
             self._file = open(self._path, "r+b")  # noqa: SIM115
-            self._file.seek(len(_MARK) + len(content))
-        self._mark = _MARK
+            self._file.seek(len(mark) + len(content))
+        self._mark = mark

@@ -1,7 +1,6 @@
 """The files that hold something of every instance of a batch: squares, or the summary's rows."""
 
 import array
-import codecs
 import contextlib
 import csv
 import io
@@ -14,7 +13,7 @@ import numpy as np
 from mpma_jax.batch.no_square import Unfinished, as_one_field, comment_for
 from mpma_jax.batch.ordered_file import OrderedFile
 from mpma_jax.formats.writing import text
-from mpma_jax.formats.writing.squares import Collection, encode, extension_of
+from mpma_jax.formats.writing.squares import Collection, extension_of, text_form
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.result import Result
 from mpma_jax.system import streams
@@ -59,8 +58,8 @@ class TextSquares:
         else:
             instance = result.instance
             is_line = instance.on_one_line
-            data = encode(self._extension, instance, result.codes, result.keep_labels, is_line)
-            data = data.removeprefix(codecs.BOM_UTF8)
+            _, form = text_form(self._extension, instance, result.keep_labels, is_line)
+            data = form.fill(result.codes[None]).encode()
             own_gap = b"" if is_line else b"\n"
         before = b"" if gap is None else gap or own_gap
         return before + data, own_gap

@@ -1,6 +1,5 @@
 """Writes one square, or many, in the format that a file's extension names."""
 
-import codecs
 import functools
 import io
 import itertools
@@ -26,18 +25,16 @@ def extension_of(path: Path) -> str:
     return os.path.splitext(path)[1].lower()
 
 
-def _form(
+def text_form(
     extension: str, instance: Instance, labelled: bool, as_line: bool
 ) -> tuple[bytes, text.Form]:
-    """What a text file starts with, and the form of each square in it."""
+    """Returns the bytes that a text file starts with, and the form of each square in it."""
     if as_line and all(len(name) == 1 for name in (instance.empty, *instance.symbols)):
         return b"", text.line_form(instance)
     if extension not in _SEPARATORS:
         return b"", text.plain_form(instance, labelled)
     form = text.csv_form(instance, labelled, _SEPARATORS[extension])
-    # Without a byte-order mark, spreadsheets read UTF-8 as a legacy code page.
-    is_ascii = "".join([form.template, *form.names]).isascii()
-    return b"" if is_ascii else codecs.BOM_UTF8, form
+    return text.byte_order_mark("".join([form.template, *form.names])), form
 
 
 def _to_workbook(instance: Instance, grids: np.ndarray) -> bytes:
@@ -61,7 +58,7 @@ def encode(
         return stream.getvalue()
     if extension == ".json":
         return text.to_json(instance, grid).encode()
-    mark, form = _form(extension, instance, labelled, as_line)
+    mark, form = text_form(extension, instance, labelled, as_line)
     return mark + form.fill(grid[None]).encode()
 
 
@@ -87,7 +84,7 @@ class Collection:
         self.count_in_file = 0
         self._refresh_due = 0.0
         self._values = own_values(instance, np.arange(len(instance.symbols) + 1))
-        self._head, self._form = _form(self._extension, instance, labelled, as_line)
+        self._head, self._form = text_form(self._extension, instance, labelled, as_line)
         self._between = "\n"
         self._tail = b""
         if self._extension == ".json":

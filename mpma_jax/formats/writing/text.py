@@ -1,5 +1,6 @@
 """A square as text, in its instance's own symbols."""
 
+import codecs
 import json
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -38,6 +39,14 @@ def with_labels(
         return rows
     header = (labels.corner, *labels.columns) if labels.rows else labels.columns
     return [[spell(label) for label in header], *rows]
+
+
+def byte_order_mark(content: str | bytes) -> bytes:
+    """Returns the mark that a CSV file must start with, which is nothing if it is plain ASCII.
+
+    Without the mark, spreadsheets read UTF-8 as a legacy code page.
+    """
+    return b"" if content.isascii() else codecs.BOM_UTF8
 
 
 class Form(NamedTuple):
