@@ -136,12 +136,7 @@ def entries_of_split(
     grow(sum(1 for _ in split()) - 1)
     for number, part in enumerate(split(), 1):
         entry = Entry(part.source, f"{stem}-{number}", part)
-        if not is_plain:
-            try:
-                entry = entry._replace(content=entry.read(options))
-            except InputError as error:
-                entry = entry._replace(content=error)
-        yield entry
+        yield entry if is_plain else cast(Entry, _read(part, entry.name, entry.stem, options))
 
 
 def _stem(name: str) -> str:

@@ -12,7 +12,7 @@ from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.writing.squares import extension_of
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
-from mpma_jax.system.files import Path, check_writable, is_stream, make_folder
+from mpma_jax.system.files import Path, check_writable, is_stream, make_folder, path_key
 
 _FOR_ONE = {
     "initial": "it extends one instance",
@@ -55,7 +55,7 @@ class BatchOutputs:
         self._folders = {x: paths[x] for x in paths if x != "summary" and is_folder(paths[x])}
         files = {flag: path for flag, path in paths.items() if flag not in self._folders}
         read = [*inputs, options.regions] if isinstance(options.regions, Path) else inputs
-        self._taken = {os.path.realpath(path).casefold() for path in read}
+        self._taken = set(map(path_key, read))
         for flag, path in files.items():
             check_writable(path, flag)
             if not (self._claim(path) or is_stream(path)):
@@ -71,7 +71,7 @@ class BatchOutputs:
             self._sinks.append(Summary(files["summary"]))
 
     def _claim(self, path: str) -> bool:
-        is_free = (key := os.path.realpath(path).casefold()) not in self._taken
+        is_free = (key := path_key(path)) not in self._taken
         self._taken.add(key)
         return is_free
 

@@ -39,6 +39,11 @@ class Sink(Protocol):
         """Closes the file after a failure, so that it ends with its first `count` results."""
 
 
+def _names_and_states(waiting: Sequence[Result]) -> list[tuple[str, bool]]:
+    """Returns what changes whenever the waiting results do: their names, and which are finished."""
+    return [(each.report["instance"], isinstance(each, Unfinished)) for each in waiting]
+
+
 class TextSquares:
     """An instance without a square leaves a comment, so that the others keep their places."""
 
@@ -49,6 +54,7 @@ class TextSquares:
         self._file = None if path is None else OrderedFile(path, self._is_for_spreadsheets)
         self._gap: bytes | None = None  # what the last square needs after it; None at the start
         self._printed = 0
+        self._kept: list | None = None  # what the file's tail holds, unless a square has come since
 
     def _piece(self, result: Result, gap: bytes | None) -> tuple[bytes, bytes]:
         """Its text, to follow one that needs `gap` after it; and the gap that it needs itself."""
@@ -74,6 +80,7 @@ class TextSquares:
 
     def add(self, result: Result) -> None:
         piece, self._gap = self._piece(result, self._gap)
+        self._kept = None
         if self._file:
             self._file.append(piece)
         else:
@@ -81,8 +88,9 @@ class TextSquares:
             self._printed += 1
 
     def keep(self, waiting: Sequence[Result]) -> None:
-        if self._file:
+        if self._file and (present := _names_and_states(waiting)) != self._kept:
             self._file.set_tail(self._tail(waiting))
+            self._kept = present
 
     def close(self, waiting: Sequence[Result]) -> None:
         if self._file:

@@ -32,8 +32,19 @@ def is_regular_file(path: object) -> bool:
     return isinstance(path, Path) and path != "-" and os.path.isfile(path) and not is_stream(path)
 
 
+def path_key(path: Path) -> str:
+    """Returns a text that is equal for any two paths that some disk would take for one file.
+
+    It is stricter than `is_same_file`, but it can be put into a set, and needs no file to exist.
+    """
+    return os.path.realpath(path).casefold()
+
+
 def is_same_file(first: Path, second: Path) -> bool:
-    """Only the disk knows whether it ignores case, so it is asked if both files exist."""
+    """Returns whether two paths name one file.
+
+    Only the disk knows whether it ignores case, so it is asked if both files exist.
+    """
     try:
         return os.path.samefile(first, second)
     except OSError:
@@ -133,7 +144,7 @@ def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:
             stream.writelines(chunks)
         return
     target = os.path.realpath(path)
-    draft = _new_name_in(os.path.dirname(target))
+    draft = _new_name_in(folder_of(path))
     try:
         with naming(path):
             with open(draft, "xb") as file:
