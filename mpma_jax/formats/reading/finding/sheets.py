@@ -2,18 +2,14 @@
 
 import dataclasses
 
-from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.notes import BoxesNote
 from mpma_jax.formats.reading.base.refusal import Offer, Refusal, caught, doubt, unreadable
 from mpma_jax.formats.reading.base.sheet import Hidden, Row, Sheet
-from mpma_jax.formats.reading.base.table import Table
 from mpma_jax.formats.reading.finding.grid import Found, find_grid
 from mpma_jax.formats.reading.finding.margins import select_cells
 from mpma_jax.formats.reading.meaning.interpret import interpret
-from mpma_jax.formats.reading.notations import triples
-
-_NOT_AVAILABLE = "#N/A"
+from mpma_jax.formats.reading.notations import triples, worksheet
 
 
 def _as_triples(sheet: Sheet, hints: Hints) -> Found | Refusal:
@@ -86,15 +82,6 @@ def _with_or_without(hidden: Hidden, sheet: Sheet, hints: Hints) -> Found | Refu
     return dataclasses.replace(whole, cause=f"{whole.cause} (hidden: {hidden.names})")
 
 
-def _note_on_missing_values(table: Table, hints: Hints) -> tuple[str, ...]:
-    """A lookup that has failed looks the same as a cell that was meant to be empty."""
-    count = sum(row.count(_NOT_AVAILABLE) for row in table.rows)
-    if not count or _NOT_AVAILABLE in (hints.empty, *hints.names):
-        return ()
-    first = table.place_of(_NOT_AVAILABLE).removeprefix(f"{table.source}: ")
-    return (f"{_NOT_AVAILABLE} is taken as empty in {counted(count, 'cell')}, from {first}",)
-
-
 def find_in(sheet: Sheet, hints: Hints) -> Found | Refusal:
     selected = select_cells(sheet, hints.cells) if hints.cells else sheet
     if isinstance(selected, Refusal):
@@ -106,7 +93,7 @@ def find_in(sheet: Sheet, hints: Hints) -> Found | Refusal:
     if isinstance(found, Refusal):
         return found
     if sheet.notation.is_spreadsheet:
-        found = found.with_notes(after=_note_on_missing_values(found.table, hints))
+        found = found.with_notes(after=worksheet.note_on_missing_values(found.table, hints))
     if sheet.drawn and sheet.drawn.order == len(found.table.rows):
         found = found.with_notes(after=(BoxesNote.of("its rules draw", sheet.drawn.boxes),))
     return found.with_notes(before=sheet.notes)

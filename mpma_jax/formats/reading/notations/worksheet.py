@@ -6,6 +6,8 @@ import re
 from typing import Any
 from xml.etree import ElementTree
 
+from mpma_jax.errors import counted
+from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import (
     Flawed,
@@ -15,7 +17,7 @@ from mpma_jax.formats.reading.base.sheet import (
     column_name,
     numbered_rows,
 )
-from mpma_jax.formats.reading.base.table import Notation, quote, too_large
+from mpma_jax.formats.reading.base.table import Notation, Table, quote, too_large
 from mpma_jax.formats.reading.base.workbook import Workbook, reporting_damage
 from mpma_jax.formats.reading.notations.outlines import find_outlines
 from mpma_jax.problem.instance import MAX_ORDER
@@ -24,6 +26,7 @@ from mpma_jax.problem.tokens import is_blank
 _WORKSHEET = Notation("workbook", is_typed=False, leaves_cells_blank=True, is_spreadsheet=True)
 _REACH = 2 * MAX_ORDER  # rows and columns, with room for margins
 _MOST_NAMED = 5  # hidden lines
+_NOT_AVAILABLE = "#N/A"
 _TRUE = ("1", "true")
 _ESCAPED = re.compile("_x(00[01][0-9A-F]|FFF[EF])_")  # what XML cannot hold
 Place = tuple[int, int]  # from 0
@@ -184,3 +187,12 @@ def parse_workbook(workbook: Workbook, wanted: object) -> Sheet | Refusal:
     """The sheet that is wanted, or else the only one in use."""
     title = _choose_title(workbook, wanted)
     return title if isinstance(title, Refusal) else read_worksheet(workbook, title)
+
+
+def note_on_missing_values(table: Table, hints: Hints) -> tuple[str, ...]:
+    """A lookup that has failed looks the same as a cell that was meant to be empty."""
+    count = sum(row.count(_NOT_AVAILABLE) for row in table.rows)
+    if not count or _NOT_AVAILABLE in (hints.empty, *hints.names):
+        return ()
+    first = table.place_of(_NOT_AVAILABLE).removeprefix(f"{table.source}: ")
+    return (f"{_NOT_AVAILABLE} is taken as empty in {counted(count, 'cell')}, from {first}",)
