@@ -28,11 +28,12 @@ from mpma_jax.search.problem import Problem
 from mpma_jax.system.subprocesses import PACKAGE_FOLDER
 
 _BLOCK = 2  # The engine calls an operator under `vmap`, so the check does too.
+_HOISTED = "jax.const = true"  # marks a constant that is passed as an argument
 _CALLBACK = re.compile(r"custom_call @\w*callback")
 
 
 class _WrongResult(Exception):
-    """An operator has returned something of the wrong shape or type."""
+    """The error for an operator that returns something of the wrong shape or type."""
 
 
 def _digest(*texts: str) -> str:
@@ -86,15 +87,32 @@ def _trace(operator: UserOperator, problem: Problem, pop: int) -> Any:
     return jax.jit(jax.vmap(checked, axes)).trace(*arguments)
 
 
+def _hoisted_constants(lowered: Any) -> list[str]:
+    """Returns a digest of each large constant that JAX has made an argument of the program.
+
+    From JAX 0.12 on, the values of such constants are missing from the program's text.
+    """
+
+    def digest(constant: Any) -> str:
+        is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
+        values = np.asarray(jax.random.key_data(constant) if is_key else constant)
+        return hashlib.sha256(values.tobytes()).hexdigest()
+
+    return list(map(digest, getattr(getattr(lowered, "_lowering", None), "const_args", ())))
+
+
 def _fingerprint(operator: UserOperator, problem: Problem, pop: int) -> Fingerprint:
     traced = _trace(operator, problem, pop)
     # Inside a caller's own `jit` or `vmap`, it may close over values that are not known yet.
     if any(isinstance(each, jax.core.Tracer) for each in traced.jaxpr.consts):
         return Fingerprint("", _library(), is_whole=False)
-    text = traced.lower().as_text()
+    lowered = traced.lower()
+    text = lowered.as_text()
+    constants = _hoisted_constants(lowered)
+    is_whole = text.count(_HOISTED) == len(constants) and not _CALLBACK.search(text)
     if jax.default_backend() != "cpu":  # The engine may still choose the CPU.
         text += traced.lower(lowering_platforms=("cpu",)).as_text()
-    return Fingerprint(_digest(text), _library(), is_whole=not _CALLBACK.search(text))
+    return Fingerprint(_digest(text, *constants), _library(), is_whole)
 
 
 def _checked(operator: UserOperator, reduction: Reduction, pop: int) -> UserOperator:

@@ -159,6 +159,29 @@ def test_a_changed_constant_never_runs_a_stale_program(tmp_path):
     assert population("c", cross) == population("d", mixing(0.5))
 
 
+LOOKING_UP = """
+import jax.numpy as jnp, numpy as np
+TABLE = np.zeros(5000, np.int32)
+TABLE[:256] = {keeps} * np.arange(256)
+
+def look_up(key, problem, child):
+    return jnp.asarray(TABLE)[child.astype(jnp.int32)]
+"""
+
+
+@pytest.mark.slow
+def test_a_large_constant_is_neither_lost_nor_stale_in_the_cache(tmp_path):
+    def mean_score(keeps):
+        (file := tmp_path / "ops.py").write_text(LOOKING_UP.format(keeps=keeps))
+        flags = "--preset=paper", "--pop=4", "--generations=1", "--nohighs", "--devices=1"
+        report = tmp_path / "run.json"
+        support.run("main", "QC-20-50-1", *flags, f"--local_search={file}:look_up", f"--report={report}")
+        return json.loads(report.read_text())["statistics"][0]["mean"]
+
+    cold, warm, edited = map(mean_score, (1, 1, 0))
+    assert cold == warm > edited == 200
+
+
 def test_configs_are_equal_only_if_their_functions_compute_the_same():
     table = np.zeros(5000, np.int32)
 

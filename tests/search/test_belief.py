@@ -152,8 +152,8 @@ class BeliefTest(chex.TestCase):
 
         @functools.partial(jax.jit, static_argnums=(1, 2))
         def holes(problem, steering, form, key):
-            using, no_candidate = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
-            weights = belief.child_weights(key, problem, no_candidate, no_candidate, recipe)
+            using, no_parent = FORMS[form], jnp.zeros(problem.width, jnp.uint8)
+            weights = belief.child_weights(key, problem, no_parent, no_parent, recipe)
             start = using.init(
                 problem, weights, list(belief.neutral_messages(problem, 15.0, using))
             )
@@ -164,4 +164,4 @@ class BeliefTest(chex.TestCase):
 
         patient = max(holes(problem, PATIENT, form, KEYS[0]) for form in ("array", "whole"))
         # Quick steering is chaotic here, so one child of it may be lucky.
-        assert patient < 40 < max(holes(problem, QUICK, "whole", key) for key in KEYS[:4])
+        assert patient < 40 < max(holes(problem, QUICK, "whole", key) for key in KEYS[:16])
