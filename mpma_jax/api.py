@@ -31,6 +31,8 @@ _NO_TIME_LIMIT = 1e9
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _Keywords(Options):
+    """The keywords of `solve`, which are the flags and two more."""
+
     progress: Callable[[Progress], object] | None = option(
         object, "Called with a `Progress` at each improvement, and ten times a second."
     )
@@ -39,6 +41,8 @@ class _Keywords(Options):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class _BatchKeywords(_Keywords):
+    """The keywords of `solve_all`."""
+
     summary: Path | None = option(str, "A CSV file with a row for each instance.")
 
 
@@ -133,6 +137,9 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
         sources: A path, or an iterable of whatever `solve` takes, folders and collections.
         **keywords: As for `solve`.
 
+    Yields:
+        A `Result` for each instance.
+
     Raises:
         InputError: An option cannot be used.
     """
@@ -168,7 +175,7 @@ def solve_all(sources: Any, **keywords: Any) -> Iterator[Result]:
 
 
 def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterator[np.ndarray]:
-    """Different completions, each checked, as they are found, and spelt like `Result.grid`.
+    """Finds different completions of a grid, and gives each as soon as it has been checked.
 
     >>> len(list(completions([[1, 0, 0], [0, 0, 0], [0, 0, 0]])))
     4
@@ -180,6 +187,9 @@ def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterato
         limit: The most to give; None for all.
         **keywords: The flags, as for `solve`. There is no `time_limit` unless you set one.
 
+    Yields:
+        [rows, columns] arrays in the input's own symbols, like `Result.grid`.
+
     Raises:
         InputError: The input or an option cannot be used.
     """
@@ -188,7 +198,7 @@ def completions(grid: Any, limit: int | None = None, **keywords: Any) -> Iterato
 
 
 def sample(grid: Any, count: int, **keywords: Any) -> Iterator[np.ndarray]:
-    """Independent draws of completions, each checked, as they come, and spelt like `Result.grid`.
+    """Draws completions of a grid independently, and gives each as soon as it has been checked.
 
     >>> [square.tolist() for square in sample([[1, 0], [0, 0]], 2)]
     [[[1, 2], [2, 1]], [[1, 2], [2, 1]]]
@@ -203,6 +213,9 @@ def sample(grid: Any, count: int, **keywords: Any) -> Iterator[np.ndarray]:
         grid: Whatever `solve` takes.
         count: How many to draw.
         **keywords: The flags, as for `solve`. There is no `time_limit` unless you set one.
+
+    Yields:
+        [rows, columns] arrays in the input's own symbols, like `Result.grid`.
 
     Raises:
         InputError: The input or an option cannot be used.

@@ -1,10 +1,13 @@
-"""The error that bad input raises, and an iteration of phrase that messages share."""
+"""The error that bad input raises, and a helper for the wording of messages."""
 
 
 class InputError(ValueError):
-    """A file, grid or option that cannot be used. The message names the place and the cause."""
+    """The error for a file, grid or option that cannot be used.
+
+    It names the place and the cause.
+    """
 
 
 def counted(number: int, noun: str) -> str:
-    """Such as "1 cell" or "2 cells"."""
+    """Returns a number with its noun, such as "1 cell" or "2 cells"."""
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

@@ -83,7 +83,7 @@ _RECIPE = RECIPES[0]
 
 
 def _narrow(leaf: Any) -> Any:
-    """Under `jax_enable_x64`, the caller's numbers arrive with 64 bits."""
+    """Returns a leaf with 32 bits. Under `jax_enable_x64`, the caller's arrive with 64."""
     dtype = getattr(leaf, "dtype", None)
     if not isinstance(dtype, np.dtype) or dtype.itemsize != 8:
         return leaf
@@ -149,20 +149,32 @@ def _reduce(instance: Any) -> Reduction:
 
 
 def make_problem(instance: Instance) -> Problem:
-    """The instance as a pytree of arrays. Similar instances get equal shapes.
+    """Returns an instance as a pytree of arrays. Similar instances get equal shapes.
 
     Args:
         instance: An `Instance`, or whatever `read_instance` takes.
+
+    Returns:
+        A `Problem`, whose individuals have the length V = `problem.width`.
+
+    Raises:
+        InputError: The instance cannot be read.
     """
     reduction = _reduce(instance)
     return jax.device_put(build_public_problem(reduction, padded_sizes(reduction)))
 
 
 def stack_problems(instances: Sequence[Instance]) -> Problem:
-    """Several instances, padded alike, with a leading axis to `vmap` over.
+    """Returns several instances as one problem, padded alike, to `vmap` over.
 
     Args:
         instances: Each as for `make_problem`.
+
+    Returns:
+        A `Problem` in which every array has a leading axis, with a row for each instance.
+
+    Raises:
+        InputError: There is no instance, or one cannot be read.
     """
     if not (reductions := [_reduce(instance) for instance in instances]):
         raise InputError("stack_problems needs at least one instance")
@@ -181,7 +193,7 @@ def make_config(
     implementation: str = "auto",
     **flags: Any,
 ) -> Config:
-    """The numbers of a search, as a pytree.
+    """Returns the operators and the numbers of a search, as a pytree.
 
     Args:
         instance: What the `fast` preset adapts to. The paper's presets suit any instance.
@@ -195,6 +207,9 @@ def make_config(
             "auto" to follow the platform that your program is compiled for.
         **flags: The other search flags, which `help(mpma_jax.solve)` explains, such as `preset`,
             `pop`, `phi` and `reward`. One that has no effect on this search gets a warning.
+
+    Returns:
+        A `Config` for `init` and `step`. Its rates may be traced, and its counts are static.
 
     Raises:
         InputError: A value is out of range, or a function has the wrong signature or result.
@@ -222,7 +237,7 @@ def make_config(
 
 
 def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) -> np.ndarray:
-    """The whole square, numbered like `Result.codes`. It runs on the host.
+    """Returns an individual as a whole square. It runs on the host, and not under `jit`.
 
     A value that does not fit its cell is left out.
 
@@ -231,6 +246,12 @@ def to_grid(instance: Instance, individual: ArrayLike, *, check: bool = True) ->
         individual: [V] a symbol or 0 for each open cell.
         check: Whether to warn if the square is not legal. Pass False to look at an individual that
             may have conflicts.
+
+    Returns:
+        [rows, columns] integers, numbered like `Result.codes`.
+
+    Raises:
+        InputError: The individual has the length of another instance's.
     """
     reduction = _reduce(instance)
     colours = np.asarray(jax.device_get(individual))
@@ -301,19 +322,23 @@ def _with_config(
 
 @_jitted()
 def init(key: jax.Array, problem: Problem, config: Config) -> State:
-    """The state before the first generation: no population yet, and a random legal `best`.
+    """Returns the state before the first generation.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
         config: The search's numbers, from `make_config`.
+
+    Returns:
+        A `State` with an empty [P, V] `population`, and a random legal individual as its [V]
+        `best`.
     """
     return _with_config(generation.init, key, _single(problem), config)
 
 
 @_jitted()
 def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tuple[State, Info]:
-    """One generation: matching, crossover, local search and the population update.
+    """Runs one generation: matching, crossover, local search and the population update.
 
     The generation's number is folded into the key, so one key may serve every step. With
     `jax.random.key(seed)` throughout, it follows `--seed` under the same `--implementation`.
@@ -323,6 +348,9 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
         problem: The instance, from `make_problem`.
         config: The search's numbers, from `make_config`.
         state: From `init`, or from the last `step`. Cells that conflict in it are emptied first.
+
+    Returns:
+        The next `State`, and an `Info` with the best and the mean score as scalars.
     """
     chex.assert_shape(state.population, (config.pop, _single(problem).width))
     # Selection counts filled cells, so it would favour whatever a caller has put in illegally.
@@ -333,34 +361,43 @@ def step(key: jax.Array, problem: Problem, config: Config, state: State) -> tupl
 
 @_jitted()
 def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
-    """In each open cell a symbol drawn uniformly from those that fit. It has conflicts.
+    """Draws a symbol for each open cell, uniformly from those that fit it.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
+
+    Returns:
+        A [V] individual, which usually has conflicts.
     """
     return crossovers.random_colours(key, _single(problem))
 
 
 @_jitted()
 def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) -> jax.Array:
-    """F = f + phi c, for f empty open cells and c pairs of cells in conflict. Lower is better.
+    """Computes the paper's F = f + phi c, for f empty open cells and c pairs in conflict.
 
     Args:
         problem: The instance, from `make_problem`.
         individual: [V] a symbol or 0 for each open cell.
         phi: What a pair of cells in conflict costs, where an empty cell costs 1.
+
+    Returns:
+        F as a scalar. Lower is better.
     """
     return scores.fitness(problem, _individual(problem, individual), phi)
 
 
 @_jitted()
 def tabu_init(problem: Problem, individual: jax.Array) -> Search:
-    """A tabu search that starts from an individual, with nothing tabu.
+    """Starts a tabu search from an individual, with nothing tabu.
 
     Args:
         problem: The instance, from `make_problem`.
         individual: [V] a symbol or 0 for each open cell.
+
+    Returns:
+        A `Search`, with the [V] present `colours`, the [V] `best` so far, and a count of `moves`.
     """
     return tabu.init(problem, _individual(problem, individual))
 
@@ -374,7 +411,7 @@ def tabu_step(
     phi: ArrayLike = 0.5,
     alpha: ArrayLike = 0.6,
 ) -> Search:
-    """One move of PLITS: the recolouring of an empty or conflicting cell that gives the least F.
+    """Makes one move of PLITS, by the recolouring of an empty or conflicting cell with least F.
 
     The cell's old colour is then tabu for L + alpha * (empty and conflicting cells) steps, with L
     drawn from 0 to 9. A tabu move is allowed if it beats `search.best`, the individual with the
@@ -386,6 +423,9 @@ def tabu_step(
         search: From `tabu_init`, or from the last step. To change its individual, start a new one.
         phi: What a pair of cells in conflict costs, where an empty cell costs 1.
         alpha: Steps that a move stays tabu, for each empty or conflicting cell.
+
+    Returns:
+        The `Search` one iteration later.
     """
     chex.assert_shape(search.colours, (_single(problem).width,))
     chex.assert_rank([phi, alpha], 0)
@@ -419,7 +459,7 @@ def tabu_search(
     alpha: ArrayLike = 0.6,
     implementation: str = "auto",
 ) -> jax.Array:
-    """The best individual of `moves` calls of `tabu_step` under one key, in either form.
+    """Runs `tabu_step` for `moves` iterations under one key, and on a CPU does so far faster.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
@@ -430,6 +470,9 @@ def tabu_search(
         alpha: Steps that a move stays tabu, for each empty or conflicting cell.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        The [V] individual with the least F that was seen. It may have conflicts.
     """
     chex.assert_rank([phi, alpha], 0)
     start = _individual(problem, individual)
@@ -440,7 +483,9 @@ def tabu_search(
 def aux_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, *, beta: ArrayLike = 20.0
 ) -> jax.Array:
-    """Each cell follows `second` with chance |V| / (beta * the parents' Hamming distance).
+    """Applies the paper's asymmetric uniform crossover, AUX.
+
+    Each cell follows `second` with chance |V| / (beta * the parents' Hamming distance).
 
     So the child lies about |V| / beta from `first`. Parents closer than that give `second`.
 
@@ -450,6 +495,9 @@ def aux_crossover(
         first: [V] the first parent.
         second: [V] the second parent.
         beta: The larger it is, the closer the child stays to `first`.
+
+    Returns:
+        A [V] child, which may have conflicts.
     """
     return crossovers.aux(key, problem, *_parents(problem, first, second), beta)
 
@@ -458,13 +506,16 @@ def aux_crossover(
 def ux_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """Each cell follows either parent with chance 1/2.
+    """Applies the uniform crossover, in which each cell follows either parent with chance 1/2.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
         first: [V] the first parent.
         second: [V] the second parent.
+
+    Returns:
+        A [V] child, which may have conflicts.
     """
     return crossovers.ux(key, problem, *_parents(problem, first, second))
 
@@ -473,13 +524,19 @@ def ux_crossover(
 def gpx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """In turns, each parent passes on its largest remaining colour class; the rest is random.
+    """Applies the greedy partition crossover, GPX.
+
+    The parents take turns to pass on their largest remaining colour class. The cells that are left
+    get random symbols.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
         first: [V] the first parent.
         second: [V] the second parent.
+
+    Returns:
+        A [V] child, which may have conflicts.
     """
     return crossovers.gpx(key, problem, *_parents(problem, first, second))
 
@@ -488,13 +545,18 @@ def gpx_crossover(
 def magx_crossover(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array
 ) -> jax.Array:
-    """The largest remaining class of either parent, in turn; then where they agree; then random.
+    """Applies MAGX, which passes on the largest remaining colour class of either parent.
+
+    The cells that are left keep any symbol on which the parents agree, and else get a random one.
 
     Args:
         key: A PRNG key, as from `jax.random.key`.
         problem: The instance, from `make_problem`.
         first: [V] the first parent.
         second: [V] the second parent.
+
+    Returns:
+        A [V] child, which may have conflicts.
     """
     return crossovers.magx(key, problem, *_parents(problem, first, second))
 
@@ -515,7 +577,7 @@ def belief_crossover(
     capped: bool = False,
     implementation: str = "auto",
 ) -> jax.Array:
-    """Belief propagation, hardened over `sweeps` into a child that may have a few conflicts.
+    """Makes a child by belief propagation, which is biased toward the parents and then hardened.
 
     A symbol's weight in a cell is exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold it).
     Each child redraws noise and bias within a factor of 2. Empty parents give a fresh child.
@@ -536,6 +598,9 @@ def belief_crossover(
         capped: Caps the messages, which keeps the beliefs of a very tight square from collapsing.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        A [V] child, which may have a few conflicts.
     """
     recipe = Recipe(reward, noise, bias, Settings.spread)
     first, second = _parents(problem, first, second)
@@ -557,7 +622,7 @@ def walk(
     uphill: ArrayLike = 0.0,
     implementation: str = "auto",
 ) -> jax.Array:
-    """A legal individual: empties the cells that conflict with earlier ones, then walks.
+    """Empties the cells that conflict with earlier ones, and then improves the individual.
 
     Each try draws a free line, and fills a cell on it if that evicts one other cell at most. It
     returns the best individual that it saw.
@@ -570,6 +635,9 @@ def walk(
         uphill: The share of the tries, up to 1/32, that may empty more cells than they fill.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        A legal [V] individual.
     """
     legal = _legal(problem, individual)
     return _search(implementation, WALK, key, problem, legal, Rules(tries, uphill=uphill))

@@ -34,7 +34,7 @@ _PREPARING_SECONDS = 5.0  # before it says why nothing has come yet
 
 
 def _with_progress(items: Iterable, what: str, total: int | None = None) -> Iterator:
-    """After a second, shows progress: live on a terminal, and less often in a log."""
+    """Yields the items, and shows their progress once a second has passed."""
     interval = 0.1 if streams.is_watched() else _LOG_SECONDS
     yield from tqdm.tqdm(
         items, what, total, leave=False, delay=_QUIET_SECONDS, mininterval=interval
@@ -61,7 +61,7 @@ def _check_output(output: str | None, count: int) -> None:
 
 @contextlib.contextmanager
 def _writer(output: str | None, count: int, empty: Instance) -> Iterator[Callable]:
-    """A function of a number and an instance. What it has been given is kept, even after Ctrl-C."""
+    """Gives a function that writes a numbered instance. What it got is kept, even after Ctrl-C."""
     collection: Collection | None = None
 
     def write(number: int, instance: Instance) -> None:

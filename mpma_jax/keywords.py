@@ -20,14 +20,17 @@ _Value = TypeVar("_Value")
 def option(
     kind: Any, help: str, default: Any = None, low: float = 0, high: float = math.inf
 ) -> Any:
-    """`kind` is a type, or a tuple of choices. An `object` is checked where it is used."""
+    """Declares a field.
+
+    Its `kind` is a type or a tuple of choices, and `object` is left unchecked.
+    """
     return dataclasses.field(
         default=default, metadata={"kind": kind, "help": help, "range": (low, high)}
     )
 
 
 def plain(value: Any) -> Any:
-    """A scalar of NumPy or JAX as Python's own, and a subclass of `str` as a `str`."""
+    """Returns a scalar of NumPy or JAX as Python's own, and a subclass of `str` as a `str`."""
     if isinstance(value, str):
         return str.__str__(value)
     is_scalar = getattr(value, "shape", None) == () and hasattr(value, "item")
@@ -35,7 +38,7 @@ def plain(value: Any) -> Any:
 
 
 def _requirement(field: dataclasses.Field, value: Any) -> str | None:
-    """What the value must be, if it is not."""
+    """Returns what a value must be, if it is not that."""
     kind = field.metadata["kind"]
     low, high = field.metadata["range"]
     if isinstance(kind, tuple):
@@ -65,13 +68,13 @@ def _checked(field: dataclasses.Field, value: Any) -> Any:
 
 
 def check_fields(options: Any) -> None:
-    """Holds each field of a frozen dataclass to its kind and range. None means its default."""
+    """Checks each field of a frozen dataclass for its kind and range. None means its default."""
     for field in dataclasses.fields(options):
         object.__setattr__(options, field.name, _checked(field, getattr(options, field.name)))
 
 
 def from_keywords(kind: type[_Value], keywords: dict[str, Any], caller: str) -> _Value:
-    """Like `kind(**keywords)`, with a hint for a misspelt name."""
+    """Returns `kind(**keywords)`, and gives a hint for a misspelt name."""
     names = [field.name for field in dataclasses.fields(kind)]  # type: ignore[arg-type]
     if unknown := sorted(keywords.keys() - set(names)):
         message = f"{caller}() has no option {unknown[0]!r}"
@@ -82,6 +85,7 @@ def from_keywords(kind: type[_Value], keywords: dict[str, Any], caller: str) -> 
 
 
 def explanation_of(field: dataclasses.Field) -> str:
+    """Returns the help for a field."""
     kind = field.metadata["kind"]
     choices = f" ({', '.join(kind)})" if isinstance(kind, tuple) else ""
     return field.metadata["help"] + choices

@@ -1,4 +1,8 @@
-"""All that a job may tell the run that started it. A job is a function `(channel, ...) -> None`."""
+"""The messages that a job can send to the run that started it, and the channel for them.
+
+A job is a function `(channel, ...) -> None` that runs one solver. Besides these messages, the LP
+sends its `Certificate`, and the search sends its `SearchState` and its `SearchStatus`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +13,8 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Square:
+    """A legal square that a solver has found."""
+
     grid: np.ndarray
 
 
@@ -22,28 +28,38 @@ class Interim:
 
 @dataclass(frozen=True)
 class Completions:
+    """Some completions that a solver has listed."""
+
     grids: np.ndarray  # [count, rows, columns]
 
 
 @dataclass(frozen=True)
 class Draws:
+    """Some completions that were drawn at random."""
+
     grids: np.ndarray  # [count, rows, columns] completions, which may repeat
     sampling: str  # a key of `verdict.SAMPLING`
 
 
 @dataclass(frozen=True)
 class NoMore:
+    """The news that all completions have been listed."""
+
     total: int  # how many completions there are
 
 
 @dataclass(frozen=True)
 class Bound:
+    """An upper bound on the score, which comes without a certificate."""
+
     filled: int
     proof: str  # a key of `verdict.REASONS`
 
 
 @dataclass(frozen=True)
 class UnsatCore:
+    """Givens and restrictions that alone prevent a completion. The report calls them a `clash`."""
+
     givens: np.ndarray  # a mask of those that alone prevent a completion
     shown_by: str  # "counting", "sat" or "lp"
     is_minimal: bool = False
@@ -52,17 +68,22 @@ class UnsatCore:
 
 @dataclass(frozen=True)
 class Note:
+    """A line of text for the user."""
+
     text: str
     is_warning: bool = False
 
 
 @dataclass(frozen=True)
 class Failure:
+    """The news that a job has broken off."""
+
     cause: str
     error: BaseException | None = None  # if it was raised in this process
 
     @staticmethod
     def describe(error: BaseException) -> str:
+        """Returns an error's type and the first line of its message."""
         return f"{type(error).__name__}: {error}".splitlines()[0].removesuffix(": ")
 
 
@@ -76,5 +97,7 @@ class Stopped(Exception):
 
 
 class Channel(NamedTuple):
+    """What a job uses to send messages, and to give the run a chance to stop it."""
+
     send: Callable[[Any], None]
     pause: Callable[[], None] = lambda: None  # A job calls it often. It may raise `Stopped`.

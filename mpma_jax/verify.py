@@ -79,7 +79,7 @@ def _check(
     solutions: list[Solution],
     report: dict[str, Any] | None,
 ) -> tuple[list[str], str]:
-    """The faults, and in words what holds if there are none."""
+    """Returns the faults, and in words what holds if there are none."""
     filled = int(np.count_nonzero(solutions[0].grid))
     faults = [f"{each.source}: {fault}" for each in solutions for fault in each.faults]
     summary = f"legal: {filled} of {instance.cells} cells filled, {filled - instance.given} added"

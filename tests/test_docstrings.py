@@ -1,4 +1,4 @@
-"""A name in the package means one thing, and `help` explains every parameter."""
+"""`help` explains every parameter of a public function, and what it returns."""
 
 import inspect
 import re
@@ -20,3 +20,8 @@ FUNCTIONS = [
 def test_every_parameter_has_a_line_in_the_docstring(function):
     explained = re.findall(r"^    \**(\w+): \S", inspect.getdoc(function), re.M)
     assert set(inspect.signature(function).parameters) - set(explained) == set()
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__name__)
+def test_every_docstring_says_what_comes_back(function):
+    assert re.search(r"^(Returns|Yields)\b", inspect.getdoc(function), re.M)

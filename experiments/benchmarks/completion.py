@@ -1,4 +1,4 @@
-"""The 18 QWH classes as one command, and Sudokus as another.
+"""Times the 18 QWH classes as one command, and Sudokus as another.
 
   python -m experiments.completion --sample=FOLDER --published=srls_seconds.csv --sudokus=FILE
   python -m experiments.completion --sample=FOLDER --commit=main
@@ -52,7 +52,7 @@ def _square(order: int, seed: int) -> np.ndarray:
 
 
 def _generated(order: int, percent: int, number: int) -> str:
-    """As the published files are: the order, and then row, column and symbol from 0."""
+    """Returns an instance as the published files have it: the order, and triples from 0."""
     rng = np.random.default_rng([order, percent, number])
     rows, columns, symbols = (rng.permutation(order) for _ in range(3))
     square = symbols[_square(order, number % 3)[rows][:, columns]]
@@ -83,7 +83,7 @@ class _Run(NamedTuple):
 
 
 def _watch(process: psutil.Popen) -> tuple[int, dict[int, float]]:
-    """The peak memory of a process and its children, and the processor seconds of each."""
+    """Returns the peak memory of a process and its subprocesses, and the CPU seconds of each."""
     peak = 0
     used: dict[int, float] = {}
     while process.poll() is None:

@@ -1,4 +1,4 @@
-"""What more devices buy: the generations in sequence that a target takes, under default flags.
+"""Counts the generations in sequence that a target takes, on more and more devices.
 
   python -m experiments.devices --targets=QC-50-70-1.txt:2485 --devices=2,8,32
 

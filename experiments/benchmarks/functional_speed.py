@@ -1,4 +1,4 @@
-"""The pure functions inside a caller's `jit`, beside their array form and the command.
+"""Times the pure functions inside a caller's `jit`, beside their array form and the command.
 
   python -m experiments.functional_speed --instance=QC-50-70-1
 
@@ -62,14 +62,14 @@ _COMMANDS["tabu_search"] = _COMMANDS["paper"]
 
 
 def _measure(*arguments: object, **form: str) -> list[float]:
-    """The rate, and the seconds to trace and compile."""
+    """Returns the rate, and the seconds to trace and compile."""
     command = [sys.executable, "-c", _PROGRAM, *map(str, arguments), json.dumps(form)]
     environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     return json.loads(subprocess.check_output(command, cwd=ROOT, env=environment))
 
 
 def _round(work: str, instance: str) -> list[float]:
-    """Our rate; that of the array form and the command; seconds to compile."""
+    """Returns our rate, those of the array form and the command, and the seconds to compile."""
     array = 0.0
     if work == "tabu_step":  # It has one form.
         rate, compiling = _measure(instance, work, _SHORT / 4)

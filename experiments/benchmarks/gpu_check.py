@@ -1,4 +1,4 @@
-"""For whoever has a GPU: the operators' tests on it, and the timings behind the placement rule.
+"""Runs the operators' tests on a GPU, and measures the timings behind the placement rule.
 
   pip install ".[cuda12,test]" && python -m experiments.gpu_check
 
@@ -58,7 +58,7 @@ def _best_seconds(function: Callable, *arguments: Any) -> float:
 
 
 def _iteration_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
-    """For the whole population. Two lengths of run cancel what is not in the loop."""
+    """Times one iteration for the whole population, as the difference of two lengths of run."""
     keys = jax.random.split(jax.random.key(0), pop)
     counts = (_CPU_ITERATIONS if form == "cpu" else _ARRAY_ITERATIONS)[kind]
     seconds = []

@@ -1,4 +1,4 @@
-"""Where the hard band lies: cells left empty in completable squares, by order and share given.
+"""Maps the hard band: cells left empty in completable squares, by order and share given.
 
   python -m experiments.hardness_map --output=docs/hardness.png
 

@@ -32,7 +32,7 @@ def _megabytes(shape: str) -> float:
 
 
 def loops_of(text: str) -> Loop:
-    """The program as a loop of one iteration, from `compiled.as_text()`."""
+    """Parses `compiled.as_text()`, and returns the program as a loop of one iteration."""
     found = _COMPUTATION.findall(text)
     code = {name: _INSTRUCTION.findall(body) for _, name, body in found}
 

@@ -1,4 +1,4 @@
-"""Where `auto` would run each class beside an A100, and the two estimates behind that.
+"""Prints where `auto` would run each class beside an A100, and the two estimates behind that.
 
   python -m experiments.placement --cores=2,32
 

@@ -1,4 +1,4 @@
-"""How long the command takes to count completions and to explain, start-up included.
+"""Times how long the command takes to count completions and to explain, with its start-up.
 
   python -m experiments.questions --unique=order30.txt --explain=QC-50-70-1.txt
 
@@ -52,7 +52,7 @@ def _minimal_sudoku(seed: int) -> Instance:
 
 
 def _in_a_loop(puzzles: list[Instance]) -> list[str]:
-    """Uniqueness from Python. CP-SAT's time includes building its model."""
+    """Times the test of uniqueness from Python. CP-SAT's time includes building its model."""
 
     def ours(puzzle: Instance) -> int:
         return solve(puzzle.grid, boxes="3x3", solutions=2).report["completions"]

@@ -1,4 +1,4 @@
-"""CPU speed beside an earlier commit's, in turns on the same cores.
+"""Compares the CPU's speed with an earlier commit's, in turns on the same cores.
 
   python -m experiments.regression --commit=main --instance=examples/qc-50-70.txt
 
@@ -43,7 +43,7 @@ def command_rate(checkout: pathlib.Path, arguments: list[str], report: pathlib.P
 
 @contextlib.contextmanager
 def checked_out(commit: str) -> Iterator[pathlib.Path]:
-    """A temporary folder with the files of a commit."""
+    """Gives a temporary folder with the files of a commit."""
     archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
         raise InputError(f"--commit={commit}: {archive.stderr.decode().strip()}")

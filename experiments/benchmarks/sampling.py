@@ -1,4 +1,4 @@
-"""How fair and how fast the draws are, and puzzles beside qqwing's.
+"""Measures how fair and how fast the draws are, and makes puzzles beside qqwing.
 
   python -m experiments.sampling --parts=fairness,speed,reach,puzzles
 
@@ -36,7 +36,7 @@ def _instance(order: int, ratio: float, boxes: str | None = None) -> Instance:
 
 
 def _subsquares(square: np.ndarray) -> int:
-    """Those of 2 x 2: the swaps in the permutation between two rows."""
+    """Counts the 2 x 2 subsquares, which are the swaps in the permutation between two rows."""
     columns = np.arange(len(square))
     total = 0
     for upper, lower in itertools.combinations(square, 2):

@@ -1,4 +1,4 @@
-"""Seconds and memory for a generation, stage by stage, on whatever devices JAX finds.
+"""Measures the seconds and memory of each stage of a generation, on the devices that JAX finds.
 
   python -m experiments.scale --instances=qc-50-70 --pops=1229,12288 --presets=fast,paper
 

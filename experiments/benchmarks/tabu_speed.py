@@ -1,4 +1,4 @@
-"""Tabu moves a second, beside Numba on the same cores.
+"""Measures tabu moves a second, beside Numba on the same cores.
 
   python -m experiments.tabu_speed --instances=qc-50-70,qc-60-70,qc-70-70
 
@@ -45,7 +45,7 @@ flags.DEFINE_integer("rounds", 5, "The median of this many is printed.", 1, flag
 
 
 def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
-    """Moves a second: JAX, Numba that keeps scores, and Numba that scans."""
+    """Returns the moves a second of JAX, of Numba that keeps scores, and of Numba that scans."""
     reduction = reduce_instance(instance)
     settings = resolve(Options(preset="paper"), reduction)
     layout = Layout.of(settings, reduction, Backend(devices.count))

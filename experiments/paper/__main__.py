@@ -46,7 +46,7 @@ _LOG_SECONDS = 5.0  # between two lines of progress, if they go to a file
 
 
 def _named(names: list[str]) -> list[str]:
-    """In the table's order, and each once."""
+    """Returns each instance that some names stand for, once and in the table's order."""
     chosen: set[str] = set()
     for name in names:
         singles = single_names(name)
@@ -60,7 +60,7 @@ def _named(names: list[str]) -> list[str]:
 
 
 def _run_all(names: Sequence[str], protocol: Protocol, records: str | None) -> list[Run]:
-    """The records are brought up to date after each class."""
+    """Makes the runs of every instance, and updates the records after each class."""
     runs: list[Run] = []
     interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
     with tqdm.tqdm(total=len(names), unit=" instances", mininterval=interval, miniters=1) as bar:

@@ -1,4 +1,4 @@
-"""The default preset on the paper's 18 classes, for extension (QC) and for completion (QWH).
+"""Runs the default preset on generated instances of the paper's 18 classes, QC and QWH.
 
   python -m experiments.classes
 

@@ -54,7 +54,7 @@ def class_of(name: str) -> str:
 
 @functools.lru_cache(1)
 def build(name: str) -> mpma_jax.Instance:
-    """Unlike `read_instance`, it never takes a file of that name."""
+    """Builds one of the paper's instances, even if a file has the same name."""
     order, percent, number = map(int, name.split("-")[1:])
     return mpma_jax.generate_instance("haraguchi", order, percent / 100, number)
 
@@ -71,7 +71,7 @@ def best_of(runs: list[Record]) -> Score:
 
 @dataclasses.dataclass(frozen=True)
 class Protocol:
-    """A first run stops at the published score, or at the time limit.
+    """The rule for an instance's runs. The first stops at the published score or the limit.
 
     There is one such run for each of the `seeds`. If the protocol `seeks_records` and no square is
     proven optimal, there is a second run. It has the next seed, no target, and the limits of its

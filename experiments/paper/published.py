@@ -49,6 +49,8 @@ class Appendix(NamedTuple):
 
 
 class Published(NamedTuple):
+    """What the paper's authors have published about one instance."""
+
     score: int  # of the authors' own solution file, at github.com/GoudetOlivier/MPMA
     digest: str  # how the SHA-256 of the instance's cells starts, at one byte each, row by row
     appendix: Appendix | None
@@ -62,13 +64,13 @@ def _published(row: dict[str, str]) -> Published:
 
 @functools.cache
 def read_published() -> dict[str, Published]:
-    """By name, for all 1800 instances in their order."""
+    """Returns the published figures of all 1800 instances, by name and in order."""
     with pathlib.Path(__file__).with_suffix(".csv").open(encoding="utf-8") as file:
         return {row["instance"]: _published(row) for row in csv.DictReader(file)}
 
 
 def is_published(name: str, instance: Instance) -> bool:
-    """Whether an instance is the paper's one of that name, and not just a file called so."""
+    """Returns whether an instance is the paper's of that name, and not just a file called so."""
     digest = hashlib.sha256(instance.grid.astype(np.uint8).tobytes()).hexdigest()
     is_plain = not instance.layers and instance.allowed is None
     return (

@@ -1,4 +1,4 @@
-"""A folder of records: `table.csv`, and each square that beats its published score.
+"""Keeps a folder of records: `table.csv`, and each square that beats its published score.
 
 A square is NAME.npy, with one byte for each cell, and `verify` reads it. A later run only ever
 improves the folder, so a long run can be made in pieces.
@@ -21,6 +21,8 @@ from mpma_jax.system.files import write_atomically
 
 
 class Row(NamedTuple):
+    """One instance's row of `table.csv`."""
+
     instance: str
     published: int
     ours: int
@@ -28,6 +30,7 @@ class Row(NamedTuple):
 
 
 def read_table(folder: str | pathlib.Path) -> dict[str, Row]:
+    """Returns the rows of a folder's table by name, and refuses a damaged one."""
     path = pathlib.Path(folder, "table.csv")
     if not path.exists():
         return {}

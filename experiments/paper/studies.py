@@ -1,4 +1,4 @@
-"""The paper's studies of the crossover, the matching and the population size.
+"""Repeats the paper's studies of the crossover, the matching and the population size.
 
   python -m experiments.studies --output=results/study
 

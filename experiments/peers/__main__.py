@@ -1,4 +1,4 @@
-"""mpma-jax beside CP-SAT, HiGHS and CHILS, in turn, on the same cores and with the same time.
+"""Runs mpma-jax beside CP-SAT, HiGHS and CHILS, in turn, with the same cores and time.
 
   python -m experiments.peers --extension=qc-50-70,qc-50-80 --completion=qwh-50-70
 

@@ -18,7 +18,7 @@ Answer = tuple[np.ndarray, bool]
 
 
 def _lines(reduction: Reduction, completion: bool) -> list[tuple[list[int], bool]]:
-    """The candidates of each usable line, and whether one of them must be taken."""
+    """Returns the candidates of each usable line, and whether one of them must be taken."""
     cover = Cover(reduction)
     lines = np.flatnonzero(cover.sizes).tolist()
     return [(cover.members(x).tolist(), completion and bool(cover.required[x])) for x in lines]

@@ -27,7 +27,7 @@ def _draw(seed: int, counter: int) -> int:
 def search(
     tables: Tables, start: np.ndarray, seed: int, iterations: int, keep_scores: bool
 ) -> tuple[np.ndarray, int]:
-    """Phase one with phi = 1/2 and alpha = 0.6. Returns the best colours and the moves made.
+    """Runs phase one with phi = 1/2 and alpha = 0.6, and returns the best colours and the moves.
 
     With `keep_scores` it scores again only the cells that a move affects, as mpma-jax does.
     Without, it scores each empty or conflicting cell at each move, as tabu searches usually do.

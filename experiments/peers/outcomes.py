@@ -13,6 +13,8 @@ from mpma_jax.system.machine import usable_cores
 
 
 class Outcome(NamedTuple):
+    """A solver's score on an instance, whether it is proven, and the seconds that it took."""
+
     filled: int  # 0 for no square
     proven: bool
     seconds: float

@@ -1,4 +1,4 @@
-"""Random grids in the formats that programs write, one to a file or several."""
+"""Writes random grids in the formats that programs use, one to a file or several."""
 
 import io
 import itertools
@@ -15,7 +15,7 @@ Grids = list[np.ndarray]  # of one order, with 0 for empty
 
 
 def random_grids(rng: random.Random, count: int, orders: tuple[int, ...] = (4, 5, 6, 9)) -> Grids:
-    """Each has its first and last symbol, and two holes in a line, so none is ambiguous."""
+    """Returns unambiguous grids: each has its first and last symbol, and two holes in a line."""
     order = rng.choice(orders)
     grids: list[np.ndarray] = []
     while len(grids) < count:
@@ -39,7 +39,7 @@ def triples(grid: np.ndarray) -> str:
 
 
 def dimacs(grid: np.ndarray) -> str:
-    """The first hole is restricted."""
+    """Writes a grid as a DIMACS graph, with its first hole restricted."""
     order = len(grid)
     edges = [
         f"e {u + 1} {v + 1}"
@@ -67,7 +67,7 @@ def json_clues(grid: np.ndarray) -> str:
 
 
 def boxed(grid: np.ndarray) -> str:
-    """It states boxes, whether or not the grid suits them."""
+    """Writes a grid as a Sudoku that states its boxes, whether or not it suits them."""
     sparse = np.where(np.arange(len(grid))[:, None] == 0, grid, 0)
     return f"{int(len(grid) ** 0.5)}\n1\n" + typed(sparse).replace("0", "-1")
 
@@ -97,7 +97,7 @@ def one_line(grid: np.ndarray) -> str:
 
 
 def puzzles_in_csv(grids: Grids) -> str:
-    """As qqwing writes them."""
+    """Writes puzzles into a CSV file, as qqwing does."""
     return "Puzzle,\n" + "".join(f"{one_line(grid)},\n" for grid in grids)
 
 
@@ -117,7 +117,7 @@ def wanless(grids: Grids, states_count: bool = True) -> str:
 
 
 def with_a_repeat(grids: Grids) -> str:
-    """The last grid is refused."""
+    """Writes several grids, of which the last has a repeat and must be refused."""
     spoilt = grids[-1].copy()
     spoilt[0, :2] = 1
     return "\n\n".join(map(typed, [*grids, spoilt]))

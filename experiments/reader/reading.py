@@ -1,4 +1,4 @@
-"""How often a table, as people and their tools write it, is read rightly, refused, or misread.
+"""Counts how often tables, as people and tools write them, are read, refused or misread.
 
   python -m experiments.reading --count=10000
 
@@ -61,7 +61,7 @@ def _offers(message: str) -> Iterator[dict[str, Any]]:
 
 
 def judge(path: pathlib.Path, sheet: Sheet) -> str:
-    """One of `OUTCOMES`."""
+    """Reads a file, and returns which of `OUTCOMES` came of it."""
     keywords: dict[str, Any] = sheet.case.keywords | sheet.keywords
     try:
         instance = read_instance(path, **keywords)

@@ -1,4 +1,4 @@
-"""All that the reader makes of some inputs, as JSON, for `experiments.same_reading`.
+"""Prints all that the reader makes of some inputs as JSON, for `experiments.same_reading`.
 
 It runs as a script inside any checkout from 2382e67 on, so it imports only what they all have.
 """
@@ -29,7 +29,7 @@ def _described(instance: Instance) -> dict[str, Any]:
 
 
 def _or_refusal(read: Callable, *arguments: Any) -> Any:
-    """A refusal's words include the flags that it offers."""
+    """Returns what a reading gives, or else the whole text of its refusal or crash."""
     try:
         return read(*arguments)
     except InputError as error:
@@ -61,7 +61,7 @@ def _as_solutions(path: str, original: str, keywords: dict[str, Any]) -> list:
 
 
 def outcome_of(job: dict[str, Any]) -> str:
-    """A job has a `source` and its `keywords`, and may name an instance that it `solves`."""
+    """Reads a job's `source` under its `keywords`, as a solution if it names what it `solves`."""
     source = job["source"]
     keywords = job["keywords"]
     if "solves" in job:

@@ -1,4 +1,4 @@
-"""Whether this checkout reads everything as an earlier commit does. Run it in a git clone.
+"""Checks that this checkout reads everything as an earlier commit does. Run it in a git clone.
 
   python -m experiments.same_reading --commit=2382e67 --count=3000 --folders=more/files
 

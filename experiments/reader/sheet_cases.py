@@ -1,4 +1,4 @@
-"""Random grids as people keep them: with things around them, with typos, or in other layouts."""
+"""Writes random grids as people keep them: among other things, with typos, or in odd layouts."""
 
 import csv
 import dataclasses
@@ -21,6 +21,8 @@ _NAMES = "Zo\u00eb,Pia Lee,Noor,Ren\u00e9e,Raj,Ann Oke,S\u00f8ren,Dimitri,Jos\u0
 
 
 class Sheet(NamedTuple):
+    """A generated file, with the grid that it truly holds."""
+
     case: Case
     data: bytes
     keywords: dict[str, Any] = {}  # noqa: RUF012
@@ -29,7 +31,7 @@ class Sheet(NamedTuple):
 
 
 def _case(rng: random.Random, wanted: Callable[[Case], object] = bool) -> Case:
-    """Of order 4 or more, with a header, and on at least two symbols."""
+    """Returns a random case of order 4 or more, with a header and at least two symbols."""
     while True:
         case = dataclasses.replace(random_case(rng), title="")
         is_large = min(len(case.cells), len(case.cells[0])) > 2 and len(case.symbols) > 3
@@ -60,7 +62,7 @@ def _beside(rows: list[list[str]], more: list[list[str]]) -> list[list[str]]:
 
 
 def around(rng: random.Random) -> Sheet:
-    """One or two of notes, an extra column, totals and a legend."""
+    """Returns a grid with one or two of notes, an extra column, totals and a legend around it."""
     case = _case(rng, lambda case: case.rows)
     rows = case.table()
     height = len(case.cells)
@@ -86,7 +88,7 @@ def around(rng: random.Random) -> Sheet:
 
 
 def respelt(rng: random.Random) -> Sheet:
-    """One cell has other accents, spaces or widths."""
+    """Returns a grid in which one cell has other accents, spaces or widths."""
     case = _named(_case(rng))
     rows = case.table()
     left = len(case.rows[:1])
@@ -109,7 +111,7 @@ def _holes(case: Case) -> list[tuple[int, int]]:
 
 
 def stray(rng: random.Random) -> Sheet:
-    """TBD in an empty cell, or a misspelt name beside all the right ones."""
+    """Returns a grid with TBD in an empty cell, or a misspelt name beside all the right ones."""
     case = _named(
         _case(rng, lambda case: _holes(case) and {*case.symbols} <= set().union(*case.cells))
     )
@@ -130,7 +132,7 @@ def _workbook(rows: list[list[str]]) -> openpyxl.Workbook:
 
 
 def workbook(rng: random.Random) -> Sheet:
-    """Under a merged title, with a flawed cell, a hidden column, a far format or another sheet."""
+    """Returns a workbook with a merged title, and a flaw, a hidden column or another sheet."""
     case = _case(rng, lambda case: case.rows)
     culprit = ""
     sheet = (book := _workbook([["Plan for the term"], *case.table()])).active
@@ -156,7 +158,7 @@ def workbook(rng: random.Random) -> Sheet:
 
 
 def canvas(rng: random.Random) -> Sheet:
-    """On a sheet that is formatted far beyond it. Some have a border around each cell."""
+    """Returns a grid on a sheet that is formatted far beyond it, with or without borders."""
     case = _case(rng, lambda x: _is_square(x) and x.symbols[-1] in set().union(*x.cells))
     if rng.random() < 0.7:
         case = dataclasses.replace(case, rows=[], columns=[])
@@ -175,7 +177,7 @@ def canvas(rng: random.Random) -> Sheet:
 
 
 def ruled(rng: random.Random) -> Sheet:
-    """Bars between boxes, in ASCII or box-drawing characters, with or without spaces."""
+    """Returns a grid with bars between its boxes, in ASCII or box-drawing characters."""
     case = _case(
         rng, lambda x: _is_square(x) and len(x.cells) in (4, 6, 8, 9) and len(x.symbols[0]) == 1
     )
@@ -196,7 +198,7 @@ def ruled(rng: random.Random) -> Sheet:
 
 
 def other_layout(rng: random.Random) -> Sheet:
-    """A long table among other columns, LaTeX's rows alone, or one line among other fields."""
+    """Returns a long table among other columns, LaTeX's rows alone, or a puzzle on one line."""
     case = _case(rng, _is_square)
     cells = [(r, c, x) for r, row in enumerate(case.cells, 1) for c, x in enumerate(row, 1)]
     header = ["plot", *rng.choice((("row", "col"), ("Row", "Column"))), rng.choice(("trt", "crop"))]
@@ -209,7 +211,7 @@ def other_layout(rng: random.Random) -> Sheet:
 
 
 def choices(rng: random.Random) -> Sheet:
-    """Some empty cells list what they allow, or what they do not."""
+    """Returns a grid in which some empty cells list what they allow, or what they do not."""
     case = _case(rng, lambda case: len(_holes(case)) > 2 and case.rows)
     allowed = {}
     rows = case.table()

@@ -29,7 +29,7 @@ _TITLES = ("Rota", "Field trial 2", "Plan for the spring term")
 
 @dataclasses.dataclass(frozen=True)
 class Case:
-    """The truth. An empty cell is ""."""
+    """A grid as it truly is, with its labels. An empty cell is ""."""
 
     cells: list[list[str]]
     symbols: list[str]
@@ -40,7 +40,7 @@ class Case:
 
     @property
     def keywords(self) -> dict[str, int]:
-        """What a user has to say of any rectangle."""
+        """The keywords that a user has to pass, which only a rectangle needs."""
         is_square = len(self.cells) == len(self.cells[0]) == len(self.symbols)
         return {} if is_square else {"symbols": len(self.symbols)}
 
@@ -53,13 +53,13 @@ class Case:
 
 
 def _labels(rng: random.Random, stem: str, count: int) -> list[str]:
-    """Half of the time there are none."""
+    """Returns labels for a side, or half of the time none."""
     labels = rng.choice(_LABELS).format(stem).split()[:count]
     return labels if rng.random() < 0.5 else []
 
 
 def random_case(rng: random.Random) -> Case:
-    """A third are rectangles, and a quarter have an empty row or column at an edge."""
+    """Returns a random grid. A third are rectangles, and a quarter have an empty outer line."""
     order = rng.randint(2, 9)
     height, width = (order,) * 2 if rng.random() < 2 / 3 else (rng.randint(2, order) for _ in "hw")
     symbols = rng.choice(_SYMBOLS).split()[:order]
@@ -98,7 +98,7 @@ def with_pandas(case: Case, rng: random.Random) -> str:
 
 
 def with_r(case: Case, rng: random.Random) -> str:
-    """`print`, `write.csv` or `write.table` of a matrix."""
+    """Writes a grid as R's `print`, `write.csv` or `write.table` would."""
     cells = [[x if x.isdigit() else f'"{x}"' if x else "NA" for x in row] for row in case.cells]
     down = range(1, len(cells) + 1)
     across = range(1, len(cells[0]) + 1)

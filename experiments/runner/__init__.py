@@ -1,1 +1,1 @@
-"""The runner: instances x variants x seeds, with their tables and figures. Others build on it."""
+"""The runner, which runs variants on instances under seeds, and makes tables and figures."""

@@ -1,4 +1,7 @@
-"""The figures of a comparison. Variants differ in dashes and markers, so they read in grey."""
+"""Draws the figures of a comparison.
+
+Variants differ in dashes and markers, so they read in grey.
+"""
 
 import io
 import itertools
@@ -38,6 +41,8 @@ _NARROW_INCHES = 3.6
 
 
 class Curve(NamedTuple):
+    """The points of one variant's line in a figure."""
+
     x: np.ndarray
     y: np.ndarray
 

@@ -36,7 +36,7 @@ _CLASS = re.compile(r"(qc|qwh)-(\d+)-(\d+)(?:x(\d+))?")
 
 
 def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
-    """Each spec is a file, a folder, a collection, a name, or a class such as `qc-50-70x10`."""
+    """Yields the instances of files, folders, names, and classes such as `qc-50-70x10`."""
     for spec in specs:
         if not os.path.exists(spec) and (match := _CLASS.fullmatch(spec)):
             for seed in range(1, int(match[4] or 1) + 1):
@@ -83,7 +83,7 @@ def wait_for(process: subprocess.Popen) -> int:
 
 
 def run_command(instance: Instance, options: dict[str, Any]) -> Record:
-    """One run of the command, timed from outside, start-up included. Adds its peak memory."""
+    """Makes one run as a command, and returns its record with its wall time and peak memory."""
     with tempfile.TemporaryDirectory() as folder:
         puzzle, square, report = (
             os.path.join(folder, x) for x in ("in.json", "out.json", "r.json")

@@ -21,6 +21,8 @@ APPENDIX_NOTE = "MPMA's figures are Goudet and Hao's, from five runs on a V100."
 
 
 class Table(NamedTuple):
+    """A table as cells of text."""
+
     header: Sequence[str]
     rows: Sequence[Sequence[object]]
     legend: str

@@ -1,1 +1,1 @@
-"""Many instances in one call: finding them, solving them in order, and writing the answers."""
+"""Solves many instances in one call, and writes their answers in order."""

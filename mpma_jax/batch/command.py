@@ -1,4 +1,4 @@
-"""A whole batch, as the command and `solve_all` run it."""
+"""Runs a whole batch, for the command and for `solve_all`."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ def run_batch(
     error: Callable[[str], None],
     progress: Callable[[Progress], object],
 ) -> Iterator[Result]:
-    """Each result has been given to the outputs, and counted, when it comes."""
+    """Yields the result of each entry in order, after writing it and counting it."""
 
     def open_up(entry: Entry, split: Split) -> Iterator[Entry]:
         return outputs.with_files(

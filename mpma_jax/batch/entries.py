@@ -1,4 +1,4 @@
-"""The instances that some files, folders and grids hold, one at a time."""
+"""Lists the instances that some files, folders and grids hold, one at a time."""
 
 import contextlib
 import dataclasses
@@ -34,6 +34,8 @@ class Unread(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """One instance of a batch, which may still have to be read, or may have been refused."""
+
     name: str
     stem: str  # for the names of its files
     content: Instance | Part | Unread | InputError  # A part is read by whoever solves it.
@@ -55,7 +57,7 @@ def _natural(name: str) -> tuple:
 
 
 def _files_in(path: Path, warn: Callable[[str], object]) -> list[str] | NameRange:
-    """A folder's own files, the names of a class's instances, or else the path itself.
+    """Returns a folder's own files, the names of a class's instances, or else the path itself.
 
     Files come in natural order, and without hidden ones.
     """
@@ -105,7 +107,7 @@ def _read(source: Any, name: str, stem: str, options: ReadingOptions) -> Entry |
 
 
 def read_if_unread(entry: Entry, options: ReadingOptions) -> Entry | Split:
-    """The entry with its file read; or the parts of that file, if it holds several instances."""
+    """Returns the entry with its file read, or the file's split if it holds several instances."""
     if not isinstance(entry.content, Unread):
         return entry
     found = _read(entry.content.path, entry.name, entry.stem, options)
@@ -113,7 +115,7 @@ def read_if_unread(entry: Entry, options: ReadingOptions) -> Entry | Split:
 
 
 def _is_plain(value: object) -> bool:
-    """Whether it holds no object of the caller's own classes, which a worker would not know."""
+    """Returns whether a value is free of the caller's own classes, which a worker lacks."""
     if type(value) is np.ndarray:
         return not value.dtype.hasobject
     if type(value) in (list, tuple):
@@ -122,6 +124,7 @@ def _is_plain(value: object) -> bool:
 
 
 def has_plain_reading(options: ReadingOptions) -> bool:
+    """Returns whether the options for reading can be sent to a worker."""
     return all(_is_plain(getattr(options, x.name)) for x in dataclasses.fields(ReadingOptions))
 
 
@@ -132,7 +135,10 @@ def entries_of_split(
     grow: Callable[[int], object],
     is_plain: bool = True,
 ) -> Iterator[Entry]:
-    """`grow` is told how many more instances there are. A worker reads the plain parts."""
+    """Yields an entry for each part, and tells `grow` how many more instances there are.
+
+    Plain parts are left for a worker to read.
+    """
     grow(sum(1 for _ in split()) - 1)
     for number, part in enumerate(split(), 1):
         entry = Entry(part.source, f"{stem}-{number}", part)
@@ -149,6 +155,7 @@ def list_entries(
     grow: Callable[[int], object] = lambda count: None,
     leaves_files_unread: bool = False,
 ) -> Iterator[Entry]:
+    """Yields an entry for each instance in some files, names and grids."""
     workers_can_read = has_plain_reading(options)
     for number, source in enumerate(sources, 1):
         name = source.source if isinstance(source, Instance) else f"grid {number}"

@@ -1,4 +1,4 @@
-"""What stands in a batch for an instance that has no square."""
+"""The results that stand in a batch for an instance that has no square."""
 
 import re
 from typing import Any
@@ -9,7 +9,7 @@ from mpma_jax.run.result import Result
 
 
 class NoSquare(Result):
-    """Its scores are None, and asking for its instance or its square raises the error."""
+    """The result of a refused or failed instance. Asking for its square raises the error."""
 
     def __init__(self, name: str, error: str) -> None:
         error = error if error.startswith(name) else f"{name}: {error}"
@@ -27,7 +27,7 @@ class NoSquare(Result):
 
 
 class Unfinished(NoSquare):
-    """It holds an instance's place in a file, while later ones are finished already."""
+    """A placeholder for an instance that is still being solved, while later ones are finished."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, f"{name}: not finished")
@@ -48,7 +48,7 @@ def as_one_field(comment: str, is_for_spreadsheets: bool) -> str:
 
 
 def comment_for(result: Result) -> str | None:
-    """What stands in a file in place of its square, if it has none to give."""
+    """Returns the comment that stands in a file for a result that has no square to give."""
     if isinstance(result, NoSquare) or missing_draws(result.report):
         return _as_comment(str(result.error))
     return None

@@ -1,4 +1,4 @@
-"""One entry of a batch, solved here or in a worker. It gets the run that it would get alone."""
+"""Solves one entry of a batch, here or in a worker, with the run that it would get alone."""
 
 import dataclasses
 import time
@@ -20,6 +20,8 @@ from mpma_jax.system.signals import Interrupt
 
 
 class Answer(NamedTuple):
+    """An entry's result, with the warnings of its run."""
+
     result: Result
     warnings: tuple[str, ...] = ()
 
@@ -32,7 +34,7 @@ def solve_entry(
     resources: WorkerResources | None = None,
     interim: np.ndarray | None = None,
 ) -> Answer:
-    """With a `resources`, it may raise `NeedsAllCores`."""
+    """Returns an entry's answer. Within a worker's `resources`, it may raise `NeedsAllCores`."""
     started = time.monotonic() - entry.seconds
     warnings: list[str] = []
     try:

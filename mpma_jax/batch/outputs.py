@@ -1,4 +1,4 @@
-"""Where the answers of a batch go: one stream of squares, folders of files, and the summary."""
+"""Sends the answers of a batch to a stream of squares, to folders of files, and to the summary."""
 
 import contextlib
 import dataclasses
@@ -25,6 +25,7 @@ _KEPT_TYPES = (".csv", ".tsv", ".xlsx", ".json", ".npy")
 
 
 def is_folder(path: Path | None) -> bool:
+    """Returns whether a path is a folder, or ends in a slash and so asks for one."""
     return path is not None and (os.path.isdir(path) or not os.path.basename(path))
 
 
@@ -42,7 +43,7 @@ def _refuse_flags(options: Options) -> None:
 
 
 class BatchOutputs:
-    """Construction checks every path."""
+    """All the outputs of a batch. The constructor checks every path."""
 
     def __init__(
         self, options: Options, summary: Path | None, inputs: Sequence[Path], prints: bool
@@ -89,7 +90,7 @@ class BatchOutputs:
 
     @contextlib.contextmanager
     def _agreeing_after_a_failure(self) -> Iterator[None]:
-        """If a write fails, closes every file at the last answer that all of them hold."""
+        """Closes every file at the last answer that all of them hold, if a write fails."""
         try:
             yield
         except OSError as error:

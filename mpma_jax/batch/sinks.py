@@ -1,4 +1,4 @@
-"""The files that hold something of every instance of a batch: squares, or the summary's rows."""
+"""The files that get something from every instance of a batch: its square, or a summary row."""
 
 import array
 import contextlib
@@ -23,6 +23,8 @@ COLUMNS = ("instance", *_SCORES, "seconds", "verdict", "error")
 
 
 class Sink(Protocol):
+    """The interface of a file that takes the results of a batch in order."""
+
     def add(self, result: Result) -> None:
         """Takes the next result in the order."""
 
@@ -45,10 +47,13 @@ def _names_and_states(waiting: Sequence[Result]) -> list[tuple[str, bool]]:
 
 
 class TextSquares:
-    """An instance without a square leaves a comment, so that the others keep their places."""
+    """A text file of squares.
+
+    An instance without one leaves a comment, so the rest keep their places.
+    """
 
     def __init__(self, path: str | None) -> None:
-        """None is standard output."""
+        """Takes the path of the file, or None for standard output."""
         self._extension = extension_of(path or "")
         self._is_for_spreadsheets = self._extension in (".csv", ".tsv")
         self._file = None if path is None else OrderedFile(path, self._is_for_spreadsheets)
@@ -57,7 +62,7 @@ class TextSquares:
         self._kept: list | None = None  # what the file's tail holds, unless a square has come since
 
     def _piece(self, result: Result, gap: bytes | None) -> tuple[bytes, bytes]:
-        """Its text, to follow one that needs `gap` after it; and the gap that it needs itself."""
+        """Returns a result's text after a `gap`, and the gap that it needs after itself."""
         if comment := comment_for(result):
             data = as_one_field(comment, self._is_for_spreadsheets).encode(errors="replace")
             own_gap = gap or b""
@@ -117,7 +122,7 @@ class StackedSquares:
         self._results_before = array.array("q")  # for each square
 
     def _admits(self, result: Result) -> bool:
-        """The first square decides."""
+        """Returns whether a result has a square of the same shape and symbols as the first one."""
         if comment_for(result):
             return False
         instance = result.instance

@@ -29,6 +29,8 @@ _KEEP_SECONDS = 0.25  # Most answers have their turn sooner, and are written onl
 
 
 class Batch:
+    """Hands entries to the workers, and puts their answers back in order."""
+
     def __init__(
         self,
         options: Options,
@@ -37,7 +39,7 @@ class Batch:
         keep: Callable[[list[Result]], object],
         progress: Callable[[Progress], object],
     ) -> None:
-        """`open_up` gives the entries of a file that holds several. `keep` is told what waits."""
+        """Takes callbacks to list a split file's entries, and to save the results that wait."""
         self._options = options
         self._interrupt = interrupt
         self._open_up = open_up
@@ -49,7 +51,7 @@ class Batch:
         self._queues: list[collections.deque[Slot]] = []
 
     def answers(self, entries: Iterator[Entry]) -> Generator[Answer, None, None]:
-        """It reads only a little ahead. An interrupt ends it, after the answers that are ready."""
+        """Yields the answers in order, until the entries end or an interrupt comes."""
         first = list(itertools.islice(entries, 2))
         entries = itertools.chain(first, entries)
         gains_nothing = self._workers.count == 1 or len(first) == 1
@@ -63,7 +65,7 @@ class Batch:
             self._workers.stop()
 
     def waiting(self, answered_before: float = math.inf) -> list[Result]:
-        """The results that come next, up to the last one that was answered before that time."""
+        """Returns the results that come next, up to the last that was answered before that time."""
         slots = list(itertools.chain(*self._queues))
         while slots and slots[-1].answered_at >= answered_before:
             slots.pop()

@@ -1,4 +1,4 @@
-"""A worker's job: a few entries, on one core, in a subprocess."""
+"""The job of a batch's worker, which solves a few entries on one core."""
 
 import contextlib
 import dataclasses
@@ -20,14 +20,14 @@ CHUNK_SECONDS = 0.1  # of work in one job, so that passing it costs little
 
 @dataclasses.dataclass(frozen=True)
 class Hard:
-    """The entry needs the whole machine."""
+    """The message that an entry needs the whole machine."""
 
     square: np.ndarray  # the best that the worker has found
 
 
 @dataclasses.dataclass(frozen=True)
 class Several:
-    """The entry's file holds several instances."""
+    """The message that an entry's file holds several instances."""
 
     split: Split
 

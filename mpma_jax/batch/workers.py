@@ -1,4 +1,4 @@
-"""The parent's side of the workers: handing entries out to them, and hearing what they find."""
+"""Hands entries out to a batch's workers, and collects what they send back."""
 
 import collections
 import dataclasses
@@ -30,7 +30,7 @@ _PATIENCE_SECONDS = 0.5  # for a worker to give its best square after an interru
 
 @dataclasses.dataclass(eq=False)
 class Slot:
-    """An entry's place in the order."""
+    """An entry's place in the order, with its outcome once there is one."""
 
     entry: Entry
     is_taken: bool = False  # by a worker
@@ -39,11 +39,12 @@ class Slot:
 
 
 def count_workers(options: Options) -> int:
+    """Returns how many workers the cores and the memory allow."""
     return max(1, min(options.cores, machine.usable_memory() // _WORKER_BYTES))
 
 
 def _portable_entry(entry: Entry) -> Entry:
-    """Without a DataFrame's own objects, whose classes a worker may not know."""
+    """Returns an entry without a DataFrame's own objects, whose classes a worker may not know."""
     instance = entry.content
     if not (isinstance(instance, Instance) and instance.labels.frame):
         return entry
@@ -52,14 +53,17 @@ def _portable_entry(entry: Entry) -> Entry:
 
 
 def _portable_options(options: Options) -> Options:
-    """If reading needs the caller's own objects, every entry has been read here already."""
+    """Returns options that a worker can take. Those for reading go if they hold foreign objects."""
     if has_plain_reading(options):
         return options
     return dataclasses.replace(options, **vars(ReadingOptions()))
 
 
 class Workers:
-    """Each has a chunk of slots. A subprocess is started only for a chunk."""
+    """The workers of a batch.
+
+    A subprocess is started only when there is a chunk of entries for it.
+    """
 
     def __init__(self, options: Options) -> None:
         self.count = count_workers(options)
@@ -94,7 +98,7 @@ class Workers:
         self._news.wait(_POLL_SECONDS)
 
     def collect(self) -> None:
-        """Puts what has come into its slots."""
+        """Puts the outcomes that have come into their slots."""
         self._news.clear()
         for executor, chunk in list(self._busy.items()):
             for message in executor.take():
@@ -123,7 +127,7 @@ class Workers:
             slot.outcome = message._replace(result=result)
 
     def stop(self) -> None:
-        """What a worker has found by then is kept, unless it has to be killed."""
+        """Stops every worker. What one has found by then is kept, unless it has to be killed."""
         for executor in self._busy:
             executor.ask_to_stop()
         deadline = time.monotonic() + _PATIENCE_SECONDS

@@ -1,1 +1,1 @@
-"""What `verify` holds a report and a proof to. No run uses it."""
+"""The checks that `verify` makes of a report and of a proof. No run uses them."""

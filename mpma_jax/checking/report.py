@@ -1,4 +1,4 @@
-"""Holds each claim of a report to the instance, the square and the certificate."""
+"""Checks each claim of a report against the instance, the square and the certificate."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -29,13 +29,15 @@ _RECOUNT_CONFLICTS = 20_000
 
 
 def _obstacle(report: dict[str, Any], reduction: Reduction) -> str | None:
-    """The true one, with places by label or by number, as the report has it."""
+    """Returns the true obstacle, with places by label or by number, whichever the report uses."""
     bare = dataclasses.replace(reduction.instance, labels=NO_LABELS)
     by_number = find_obstacle(dataclasses.replace(reduction, instance=bare))
     return by_number if report.get("obstacle") == by_number else find_obstacle(reduction)
 
 
 class _Bounds(NamedTuple):
+    """The bound that a report's certificate proves, and the one that it states."""
+
     certified: int  # what the report's certificate proves
     stated: int  # what the rest of the report is held to
     source: str  # of the stated one
@@ -46,7 +48,10 @@ class _Bounds(NamedTuple):
 
 
 def _bounds(report: dict[str, Any], reduction: Reduction, filled: int, certified: int) -> _Bounds:
-    """A bound below the certificate's is accepted only from a solver that gives no certificate."""
+    """Returns the report's bounds.
+
+    A lower one than the certificate's needs a solver without any.
+    """
     claimed = report.get("upper_bound")
     source = report.get("bound_source")
     if source in UNCERTIFIED and type(claimed) is int and filled <= claimed < certified:
@@ -97,7 +102,7 @@ def _is_possible_count(report: dict[str, Any], is_complete: bool) -> bool:
 
 
 def _contradictions(report: dict[str, Any], facts: dict[str, Any]) -> Iterator[str]:
-    """How the run went cannot be checked, but it must not contradict the facts."""
+    """Yields each way in which the report's account of the run contradicts the facts."""
     reason = report.get("stop_reason")
     if reason in ("complete", "optimal") and not facts[reason]:
         yield f"the report says stop_reason = {reason}, but the square is not"
@@ -115,7 +120,7 @@ def _contradictions(report: dict[str, Any], facts: dict[str, Any]) -> Iterator[s
 
 
 def _false_count(count: int, reduction: Reduction) -> Iterator[str]:
-    """A short search, which can show a count to be wrong, but gives no proof that it is right."""
+    """Yields a fault if a short search shows a count to be wrong. It cannot show it to be right."""
     from mpma_jax.exact.sat import list_completions
 
     if count >= _MOST_RECOUNTED or not is_listable(reduction):
@@ -150,7 +155,7 @@ def _bounds_in_words(bounds: _Bounds, filled: int, cells: int, proof_bound: int 
 def audit_report(
     report: dict[str, Any], instance: Instance, filled: int, proof_bound: int | None = None
 ) -> tuple[list[str], str]:
-    """The report's faults, and in words what is proven about a square with `filled` cells.
+    """Returns a report's faults, and in words what is proven about a square of `filled` cells.
 
     `proof_bound` is from a proof that has been checked.
     """

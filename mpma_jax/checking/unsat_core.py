@@ -1,4 +1,4 @@
-"""Checks a report's core: that its givens prevent a completion, and that each is needed."""
+"""Checks a report's `clash`: that its givens prevent a completion, and that each is needed."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,16 +14,16 @@ _ROUNDS = 6  # of `decide`, each with twice the effort
 
 
 class _FalseCore(Exception):
-    """Its message is the fault."""
+    """The error for a core that is not what the report claims. Its message is the fault."""
 
 
 def _as_list(claimed: Any) -> list:
-    """A forged report may hold anything."""
+    """Returns a claimed value as a list, since a forged report may hold anything."""
     return claimed if isinstance(claimed, list) else [claimed]
 
 
 def _named_givens(core: Any, instance: Instance) -> np.ndarray:
-    """A mask of the givens that a core names."""
+    """Returns a mask of the givens that a core names."""
     givens = {
         (row + 1, column + 1): instance.symbols[instance.grid[row, column] - 1]
         for row, column in np.argwhere(instance.grid).tolist()
@@ -38,7 +38,7 @@ def _named_givens(core: Any, instance: Instance) -> np.ndarray:
 
 
 def _named_restrictions(listed: Any, restricted_cells: np.ndarray) -> np.ndarray:
-    """A mask of the restricted cells that a core names."""
+    """Returns a mask of the restricted cells that a core names."""
     known = (np.argwhere(restricted_cells) + 1).tolist()
     mask = np.zeros_like(restricted_cells)
     for cell in _as_list(listed):
@@ -49,7 +49,7 @@ def _named_restrictions(listed: Any, restricted_cells: np.ndarray) -> np.ndarray
 
 
 def _is_each_needed(alone: Instance, givens: np.ndarray, restricted: np.ndarray) -> bool:
-    """Whether the rest can be completed without any one. False if that is too hard to tell."""
+    """Returns whether the rest can be completed without any one, or False if that is too hard."""
     from mpma_jax.exact.unsat_core import decide, drop_each, restricted_to
 
     def without_each_restriction() -> Iterator[tuple[tuple[int, int], Any]]:
@@ -100,7 +100,7 @@ def _check(report: dict[str, Any], instance: Instance) -> str:
 
 
 def audit_unsat_core(report: dict[str, Any], instance: Instance) -> tuple[list[str], str]:
-    """The faults, and in words what was checked."""
+    """Returns the faults of a report's `clash`, and in words what was checked."""
     try:
         return [], _check(report, instance)
     except _FalseCore as fault:

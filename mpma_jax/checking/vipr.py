@@ -22,18 +22,22 @@ _MOST_PENDING = 1 << 16  # steps that no later one has used up yet
 
 
 class _Assumption(NamedTuple):
+    """A bound on one variable, which holds in one branch of a proof."""
+
     variable: int
     sign: int  # 1 for "at most", and -1 for "at least"
     limit: int
 
 
 class _Conclusion(NamedTuple):
+    """A bound on the objective, with the assumptions that it rests on."""
+
     most: int  # that the objective can be
     assumptions: frozenset[int]
 
 
 class _Model:
-    """A variable for each symbol that fits an empty cell, and a constraint for each line."""
+    """The model that a proof must have: a variable for each candidate, and a row for each line."""
 
     def __init__(self, instance: Instance) -> None:
         grid = instance.grid.tolist()
@@ -76,7 +80,7 @@ class _Model:
 
 
 def _terms(words: Words, most: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """The constraints of a sum, and their factors over one denominator."""
+    """Reads a sum, and returns its constraints, their factors, and the factors' denominator."""
     if not 0 <= (count := words.integer()) <= most:
         raise BadProof(f"it has {count} terms, but there are only {most} constraints")
     terms = words.take(2 * count)
@@ -100,7 +104,7 @@ def _terms(words: Words, most: int) -> tuple[np.ndarray, np.ndarray, int]:
 
 
 class _Checker:
-    """A branch's steps are forgotten once it is joined, so memory follows the depth alone."""
+    """Checks a proof step by step. It forgets a branch once it is joined, so memory stays small."""
 
     def __init__(self, model: _Model, words: Words) -> None:
         self._model = model
@@ -211,7 +215,7 @@ def _check(words: Words, instance: Instance) -> int:
 
 
 def check_proof(path: str | os.PathLike, instance: Instance) -> int:
-    """The most cells that can be filled, by the proof in a file.
+    """Checks the proof in a file, and returns the most cells that it shows can be filled.
 
     Raises:
         BadProof: It proves nothing about this instance. The message has the step and the cause.

@@ -1,4 +1,4 @@
-"""A proof's file as a stream of words, in bounded memory."""
+"""Reads a proof's file as a stream of words, in bounded memory."""
 
 import gzip
 import io
@@ -13,10 +13,11 @@ _INTEGER = re.compile(rb"-?[0-9]{1,15}")
 
 
 class BadProof(Exception):
-    """The cause for which a proof is rejected."""
+    """The error for a proof that is rejected. Its message is the cause."""
 
 
 def shown(word: bytes) -> str:
+    """Returns a short, printable form of a word, for a message."""
     return repr(word[:40].decode(errors="replace"))
 
 
@@ -39,6 +40,8 @@ def _chunks(file: io.BufferedReader) -> Iterator[list[bytes]]:
 
 
 class Words:
+    """The words of a file, which may be gzipped, to be taken one after another."""
+
     def __init__(self, file: io.BufferedReader) -> None:
         self._words = itertools.chain.from_iterable(_chunks(file))
 

@@ -24,7 +24,7 @@ _CELL_BITS = 0xFFFF
 
 
 class Score(NamedTuple):
-    """What a cell offers."""
+    """The costs of a cell's best moves, and how long they stay valid."""
 
     free_cost: jax.Array  # of its best move that is not tabu
     any_cost: jax.Array  # of its best move
@@ -36,10 +36,10 @@ _ENTRY, _DOMAIN, _FREE_COST, _ANY_COST, _VALID_UNTIL, _LISTED = range(6)
 
 
 class Agenda(NamedTuple):
-    """All empty or conflicting cells, and until the next `refresh` a few that no longer are.
+    """The empty or conflicting cells, with a few that no longer are until the next `refresh`.
 
-    The columns share one array, because a loop pays in each iteration for each array that it carries.
-    `_LISTED` goes by cell and the others by slot.
+    The columns share one array, because a loop pays in each iteration for each array that it
+    carries. `_LISTED` is indexed by cell, and the others by slot.
     """
 
     table: jax.Array  # [6 V]
@@ -63,6 +63,7 @@ class Agenda(NamedTuple):
 
 
 def entry_of(tables: Tables, cell: jax.Array) -> jax.Array:
+    """Returns a cell's index, row and column, packed into one integer."""
     row, column = units_of(tables, cell)
     return cell << 16 | row << 8 | (column - tables.side)
 
@@ -147,7 +148,7 @@ def refresh(
 
 
 def cheapest(agenda: Agenda, excess: jax.Array, salt: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """The least admissible cost, or `NO_MOVE`, and a random cell that offers it.
+    """Returns the least admissible cost, or `NO_MOVE`, and a random cell that has it.
 
     A tabu move is admissible if it saves more than `excess`.
     """

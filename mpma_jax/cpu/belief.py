@@ -30,7 +30,7 @@ def _ones(problem: Problem, weights: jax.Array) -> jax.Array:
 
 
 def _unbound(problem: Problem, totals: jax.Array) -> jax.Array:
-    """A candidate outside a layer's regions is on the spare line, which must bind nobody."""
+    """Resets the spare line's total, since candidates outside a layer's regions all lie on it."""
     return (
         write(totals, problem.spare, jnp.ones(totals.shape[1:])) if problem.families > 3 else totals
     )
@@ -50,7 +50,7 @@ def _init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -
 def _pass_whole(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, family: int, cavity: jax.Array, cap: Any
 ) -> tuple[jax.Array, jax.Array]:
-    """Here and in `_pass_serial`, the messages start with this family's."""
+    """Returns one family's new messages, and the next one's totals. Its own messages come first."""
     (_, following, *others) = beliefs.messages
     lines = problem.lines_of
     partial = math.prod(others, start=weights)
@@ -80,7 +80,11 @@ def _visit_all(
     cap: Any,
     ones: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """It holds no large operation, which XLA would split over threads and then fail to compile."""
+    """Updates one family's messages, candidate by candidate, in a native loop.
+
+    The loop must hold no large operation, which XLA would split over threads and then fail to
+    compile.
+    """
     present, following, *others = beliefs.messages
 
     def visit(candidate: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
@@ -102,7 +106,7 @@ def _sweep(
     cavity: ArrayLike,
     cap: Any = None,
 ) -> Beliefs:
-    """Each pass rotates the messages by one, so that its own family comes first."""
+    """Updates each family in turn, rotating the messages so that its own come first."""
     for family in range(problem.families):
         updated, totals = make_pass(problem, weights, beliefs, family, cavity, cap)
         beliefs = Beliefs((*beliefs.messages[1:], updated), totals)
@@ -142,7 +146,7 @@ SERIAL = belief.Propagation(_init, functools.partial(_sweep, _pass_serial), _har
 
 
 def belief_children(steering: Steering, shared: tuple, block: tuple) -> jax.Array:
-    """[B, V] children. Quick ones are made side by side, and patient ones one at a time.
+    """Returns [B, V] children. Quick ones are made side by side, and patient ones one at a time.
 
     Patient children are few and large: lanes would be mostly padding, and outgrow the cache.
     """

@@ -29,12 +29,12 @@ def _mark(cell: jax.Array) -> jax.Array:
 
 
 def _slots(tables: Tables, colours: jax.Array) -> jax.Array:
-    """[V, 2] the tallies in which each cell counts."""
+    """Returns the [V, 2] tallies in which each cell counts."""
     return tables.units * tables.side + colours[:, None]
 
 
 def index_colouring(tables: Tables, colours: jax.Array) -> Colouring:
-    """Counts from scratch."""
+    """Returns the colouring of [V] colours, with every tally counted from scratch."""
     colours = colours.astype(jnp.int32)
     marks = jnp.where(colours > 0, _mark(jnp.arange(tables.width)), 0)[:, None]
     tallies = jnp.zeros(2 * tables.side**2, jnp.int32).at[_slots(tables, colours)].add(marks)
@@ -44,20 +44,20 @@ def index_colouring(tables: Tables, colours: jax.Array) -> Colouring:
 
 
 def is_movable(tables: Tables, colouring: Colouring) -> jax.Array:
-    """[V] which open cells are empty or in conflict."""
+    """Returns which of the V cells are open, and either empty or in conflict."""
     counts = colouring.tallies[_slots(tables, colouring.colours)] & _COUNT_MASK
     return (counts.sum(1) != 2) & (jnp.arange(tables.width) < tables.num_open)
 
 
 def units_of(tables: Tables, cell: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """A cell's row and column."""
+    """Returns a cell's row and column."""
     return read(tables.units, cell, 0), read(tables.units, cell, 1)
 
 
 def holders(
     tables: Tables, colouring: Colouring, unit: jax.Array, colour: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """How many cells of a unit have a colour, or each of several, and the sum of their indices."""
+    """Returns how many cells of a unit have a colour, and the sum of their indices."""
     tally = (read_each if colour.ndim else read)(colouring.tallies, unit * tables.side + colour)
     return tally & _COUNT_MASK, lax.shift_right_logical(tally, _COUNT_BITS)
 
@@ -65,7 +65,7 @@ def holders(
 def count_near(
     tables: Tables, colouring: Colouring, cell: jax.Array, colour: jax.Array
 ) -> jax.Array:
-    """The cells of a colour in a cell's row, plus those in its column. 0 for colour 0."""
+    """Counts the cells of a colour in a cell's row and in its column. Colour 0 gives 0."""
     row, column = units_of(tables, cell)
     return (
         holders(tables, colouring, row, colour)[0] + holders(tables, colouring, column, colour)[0]
@@ -73,7 +73,7 @@ def count_near(
 
 
 def conflicts_of(tables: Tables, colouring: Colouring, cell: jax.Array) -> jax.Array:
-    """How many other cells a cell is in conflict with."""
+    """Returns how many other cells a cell is in conflict with."""
     return jnp.maximum(count_near(tables, colouring, cell, read(colouring.colours, cell)) - 2, 0)
 
 

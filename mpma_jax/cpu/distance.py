@@ -20,7 +20,7 @@ def pack(colours: jax.Array, planes: int) -> jax.Array:
 
 
 def packed_distances(rows: jax.Array, columns: jax.Array) -> jax.Array:
-    """[rows, columns] distances between two packed groups. Both should fit in a CPU's cache."""
+    """Returns the distances between two packed groups, which should both fit in a CPU's cache."""
 
     def add_word(word: jax.Array, state: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         total, left, right = state

@@ -1,4 +1,4 @@
-"""The CPU form of `search.operators`."""
+"""The CPU forms of the operators, behind the interface of `search.operators`."""
 
 import functools
 from collections.abc import Callable
@@ -28,7 +28,7 @@ _LEG_TRIES = 1 << 21  # about half a second
 
 
 class CpuOperators(NamedTuple):
-    """`search.operators.Operators` for one CPU core."""
+    """The implementation of `search.operators.Operators` for one CPU core."""
 
     problem: Problem
 

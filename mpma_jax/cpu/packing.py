@@ -1,4 +1,4 @@
-"""A legal individual as the holders of its lines, with a list of the free ones."""
+"""Keeps a legal individual as the holder of each line, with a list of the free lines."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,8 @@ from mpma_jax.search.problem import Problem
 
 
 class Packing(NamedTuple):
+    """A set of candidates with at most one on each line."""
+
     holder: jax.Array  # [F V] the candidate on each line, or ~(its slot in `free`)
     free: jax.Array  # [F V] the free lines, and then anything
     num_free: jax.Array
@@ -19,6 +21,7 @@ class Packing(NamedTuple):
 
 
 def release(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Array) -> Packing:
+    """Removes a candidate, and frees its lines."""
     holder, free, num_free, filled = packing
     for family in range(problem.families):
         line = read(lines.of_candidate, family, candidate)
@@ -29,6 +32,8 @@ def release(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Arr
 
 
 def occupy(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Array) -> Packing:
+    """Adds a candidate whose lines are all free."""
+
     def take(family: jax.Array, packing: Packing) -> Packing:
         holder, free, num_free, filled = packing
         line = read(lines.of_candidate, family, candidate)
@@ -45,7 +50,7 @@ def occupy(problem: Problem, lines: Lines, packing: Packing, candidate: jax.Arra
 
 
 def pack(problem: Problem, lines: Lines, proposal: jax.Array) -> Packing:
-    """Takes each cell's proposed colour in turn, if its lines are free."""
+    """Builds a packing by taking each cell's proposed colour in turn, if its lines are free."""
 
     def list_line(line: jax.Array, packing: Packing) -> Packing:
         holder, free, num_free, filled = packing

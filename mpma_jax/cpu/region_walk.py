@@ -23,13 +23,15 @@ _KIND_SHIFT = 28
 
 
 class _RegionWalk(NamedTuple):
+    """The state of one walk."""
+
     packing: Packing
     barred_until: jax.Array  # [T]
     tried: jax.Array
 
 
 def _take(problem: Problem, lines: Lines, now: _RegionWalk, candidate: jax.Array) -> _RegionWalk:
-    """Evicts whoever is in the way."""
+    """Adds a candidate, and evicts those in its way."""
 
     def clear(family: jax.Array, now: _RegionWalk) -> _RegionWalk:
         rival = fence(read(now.packing.holder, read(lines.of_candidate, family, candidate)))
@@ -47,7 +49,7 @@ def _take(problem: Problem, lines: Lines, now: _RegionWalk, candidate: jax.Array
 def _choose_move(
     problem: Problem, lines: Lines, now: _RegionWalk, bits: jax.Array, most_blockers: jax.Array
 ) -> jax.Array:
-    """A candidate of a random free line that evicts no more than so many, or `no_candidate`."""
+    """Returns a candidate of a random free line with few enough blockers, or `no_candidate`."""
     line = fence(read(now.packing.free, draws.below(bits, now.packing.num_free)))
     candidates = read(lines.members, line)
     holders = [read_each(now.packing.holder, read_each(x, candidates)) for x in lines.of_candidate]
@@ -69,7 +71,7 @@ def walk(
     tries: jax.Array,
     uphill: jax.Array,
 ) -> jax.Array:
-    """Like `cpu.walk.walk`. It returns the latest colours with the most cells."""
+    """Walks as `cpu.walk.walk` does, and returns the latest [V] colours with the most cells."""
     period = uphill_period(uphill)
 
     def has_room(packing: Packing) -> jax.Array:

@@ -32,54 +32,54 @@ def _unsigned(index: ArrayLike) -> jax.Array:
 
 
 def read(array: jax.Array, *index: ArrayLike) -> jax.Array:
-    """`array[index]` for leading scalar indices, without the code for negative ones."""
+    """Returns `array[index]` for leading scalar indices, without the code for negative ones."""
     rest = array.shape[len(index) :]
     start = [_unsigned(i) for i in (*index, *(0 for _ in rest))]
     return lax.dynamic_slice(array, start, (1,) * len(index) + rest).reshape(rest)
 
 
 def write(array: jax.Array, index: ArrayLike, value: ArrayLike) -> jax.Array:
-    """`array.at[index].set(value)` for a scalar index, as an update in place."""
+    """Returns `array.at[index].set(value)` for a scalar index, as an update in place."""
     return lax.dynamic_update_index_in_dim(
         array, jnp.asarray(value, array.dtype), _unsigned(index), 0
     )
 
 
 def add(array: jax.Array, index: ArrayLike, amount: ArrayLike) -> jax.Array:
-    """`array.at[index].add(amount)` for a scalar index, as an update in place."""
+    """Returns `array.at[index].add(amount)` for a scalar index, as an update in place."""
     return write(array, index, read(array, index) + amount)
 
 
 def window(array: jax.Array, start: ArrayLike, size: int) -> jax.Array:
-    """`array[start : start + size]` for a traced start."""
+    """Returns `array[start : start + size]` for a traced start."""
     return lax.dynamic_slice(array, [_unsigned(start)], [size])
 
 
 def below_mask(left: ArrayLike, right: ArrayLike) -> jax.Array:
-    """All ones where `left < right`, else 0. Unlike a comparison, it never becomes a branch."""
+    """Returns all ones where `left < right`, and else 0. Unlike a comparison, it never branches."""
     return (jnp.asarray(left) - right) >> 31
 
 
 def blend(mask: jax.Array, if_set: ArrayLike, if_clear: ArrayLike) -> jax.Array:
-    """A select by a `below_mask`."""
+    """Selects between two values by a mask from `below_mask`."""
     return jnp.bitwise_or(mask & if_set, ~mask & if_clear)
 
 
 def read_each(array: jax.Array, indices: jax.Array) -> jax.Array:
-    """`array[indices]` for a vector of indices that are in range."""
+    """Returns `array[indices]` for a vector of indices that are in range."""
     layout = lax.GatherDimensionNumbers((), (0,), (0,))
     return lax.gather(array, _unsigned(indices)[:, None], layout, (1,), mode="promise_in_bounds")
 
 
 def least(vectors: Tree, start: Tree) -> Tree:
-    """The minimum of each vector and its start, in one pass, so that shared work is done once."""
+    """Returns the minimum of each vector and its start, in one pass that shares their work."""
     tops = jax.tree.map(lambda x: x.dtype.type(jnp.iinfo(x.dtype).max), start)
     minimum = functools.partial(jax.tree.map, jnp.minimum)
     return minimum(lax.reduce(vectors, tops, minimum, [0]), start)
 
 
 def choose(condition: jax.Array, if_true: ArrayLike, if_false: ArrayLike) -> jax.Array:
-    """`jnp.where` on integer scalars, as arithmetic.
+    """Does what `jnp.where` does on integer scalars, but as arithmetic.
 
     LLVM turns a select between loaded values into a branch, which random data mispredicts.
     """
@@ -108,7 +108,7 @@ def _pass_on(values: Any) -> Any:
 
 
 def native(function: Callable[..., Tree]) -> Callable[..., Tree]:
-    """Has XLA compile a loop into one CPU function, instead of dispatching each operation.
+    """Makes XLA compile a loop into one CPU function, instead of dispatching each operation.
 
     The loop must hold no scatter, sort or `jax.random` call, and close over no traced value.
 

@@ -1,4 +1,4 @@
-"""The instance as the CPU forms see it."""
+"""The tables that the CPU forms need beside the `Problem`."""
 
 import functools
 from typing import NamedTuple
@@ -13,7 +13,7 @@ MOVE_GROUP = 8
 
 
 class Tables(NamedTuple):
-    """What the scalar loops need beside the `Problem`. W counts the words in a mask of N bits.
+    """The moves and the bit masks of a problem without regions. W counts the words in a mask.
 
     The walk treats (row, column, colour) alike, as axes 0, 1 and 2. A line along axis k is named
     by its coordinates on the axes k + 1 and k + 2, modulo 3.
@@ -31,28 +31,32 @@ class Tables(NamedTuple):
 
     @property
     def width(self) -> int:
-        """V."""
+        """V, the length of an individual with its padding."""
         return self.usable.shape[1]
 
     @property
     def side(self) -> int:
-        """N."""
+        """N, a bound on the rows, the columns and the colours."""
         return self.fits.shape[1]
 
     @property
     def words(self) -> int:
-        """W."""
+        """W, the number of words in a mask of N bits."""
         return self.fits.shape[3]
 
 
 class Lines(NamedTuple):
-    """Lines, numbered through all families. Line V - 1 is spare, and 2 V - 1 is scratch."""
+    """The lines of a problem, numbered through all families.
+
+    V - 1 is spare, and 2 V - 1 scratch.
+    """
 
     of_candidate: jax.Array  # [F, T]
     members: jax.Array  # [F V, D]
 
 
 def number_lines(problem: Problem) -> Lines:
+    """Returns the problem's lines, numbered through all its families."""
     starts = problem.width * np.arange(problem.families, dtype=np.int32)[:, None]
     arrays: dict = {
         "of_candidate": problem.lines_of + starts * (problem.lines_of != problem.spare),
@@ -62,7 +66,7 @@ def number_lines(problem: Problem) -> Lines:
 
 
 def _fit_masks(cube: np.ndarray) -> np.ndarray:
-    """[3, N, N, W] the lines of an [N, N, N] cube along each axis, as bit masks."""
+    """Returns the lines of an [N, N, N] cube along each axis, as [3, N, N, W] bit masks."""
     side = len(cube)
     lines = np.zeros((3, side, side, side + -side % 32), bool)
     for axis in range(3):
@@ -71,7 +75,7 @@ def _fit_masks(cube: np.ndarray) -> np.ndarray:
 
 
 def build_tables(problem: Problem, fitting: np.ndarray, for_tabu: bool) -> Tables | Lines:
-    """NumPy tables, from a NumPy problem and its [rows, columns, symbols] mask of candidates."""
+    """Builds the tables in NumPy, from a problem and its [rows, columns, symbols] candidates."""
     if problem.families > 3:
         return number_lines(problem)
     width = problem.width

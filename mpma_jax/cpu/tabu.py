@@ -46,7 +46,7 @@ _BARRED = (1 << 31) - 1  # all ones, so that OR makes any cost or time the large
 
 
 class TabuState(NamedTuple):
-    """One search under way."""
+    """The state of one tabu search."""
 
     colouring: Colouring
     agenda: Agenda
@@ -63,6 +63,8 @@ class TabuState(NamedTuple):
 
 
 class _Move(NamedTuple):
+    """The move that a step has chosen."""
+
     cost: jax.Array  # `NO_MOVE` if the step passes; the cell then gets the colour that it has
     cell: jax.Array
     colour: jax.Array
@@ -83,13 +85,13 @@ def init(tables: Tables, colours: jax.Array) -> TabuState:
 
 
 def best_colours(state: TabuState) -> jax.Array:
-    """[V] the best colouring that the search has seen."""
+    """Returns the best [V] colours that the search has seen."""
     changed = state.changed_at > state.best_at
     return jnp.where(changed, state.saved, state.colouring.colours).astype(jnp.uint8)
 
 
 def is_running(terms: IntegerRules, state: TabuState) -> jax.Array:
-    """False once the iterations are spent or every cell is legally filled."""
+    """Returns False once the iterations are spent or every cell is legally filled."""
     flaws = state.colouring.uncoloured + state.colouring.conflicts
     return (state.iteration < terms.iterations) & (flaws > 0)
 
@@ -97,7 +99,7 @@ def is_running(terms: IntegerRules, state: TabuState) -> jax.Array:
 def _burden(
     tables: Tables, terms: IntegerRules, colouring: Colouring, cell: jax.Array
 ) -> jax.Array:
-    """What a cell adds to F as it stands."""
+    """Returns what a cell adds to F as it stands."""
     is_empty = below_mask(read(colouring.colours, cell), 1)
     return terms.conflict_cost * conflicts_of(tables, colouring, cell) + (
         terms.empty_cost & is_empty
@@ -200,7 +202,7 @@ def _change(
 
 
 def _lone_holders(tables: Tables, state: TabuState, move: _Move) -> list[jax.Array]:
-    """In the move's row and column, the one cell with its new colour; else the move's own cell."""
+    """Returns the one cell with the move's colour in its row and its column, or else its own."""
     found = [holders(tables, state.colouring, x, move.colour) for x in units_of(tables, move.cell)]
     return [choose((count == 1) & (move.cost < NO_MOVE), cell, move.cell) for count, cell in found]
 
@@ -224,7 +226,7 @@ def _close_iteration(
 
 
 def tabu_step(tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array) -> TabuState:
-    """One iteration of PLITS. Like the other steps, it is for a search that is running."""
+    """Makes one iteration of PLITS. Like the other steps, it needs a search that is running."""
     state, move = _plan(tables, terms, state, seed, lines=1)
     cell, rivals = fence((move.cell, _lone_holders(tables, state, move)))
     state = _change(tables, state, cell, move.colour, move.tabu_until)
@@ -235,7 +237,7 @@ def tabu_step(tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.A
 def partial_step(
     tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array
 ) -> TabuState:
-    """One iteration of PartialCol."""
+    """Makes one iteration of PartialCol."""
     state, move = _plan(tables, terms, state, seed, lines=2)
     evicted = fence(_lone_holders(tables, state, move))
     cleared = (move.cost == NO_MOVE) * move.colour
@@ -254,7 +256,7 @@ def partial_step(
 def repair_step(
     tables: Tables, terms: IntegerRules, state: TabuState, seed: jax.Array
 ) -> TabuState:
-    """One step of greedy conflict removal. The result is the present colouring, not the best."""
+    """Makes one step of greedy conflict removal, whose result is the present colouring."""
     colouring = state.colouring
     agenda = state.agenda
     salt = draws.draw(seed, state.iteration)

@@ -1,4 +1,4 @@
-"""What it takes to stand inside any program of a caller's: its types, `vmap` and meshes."""
+"""Lets the CPU forms run inside any program of a caller's, under its types, `vmap` and meshes."""
 
 import contextlib
 import functools
@@ -18,7 +18,7 @@ Tree = TypeVar("Tree")
 
 @contextlib.contextmanager
 def default_arithmetic() -> Iterator[None]:
-    """The search is traced under JAX's default types, whatever the user has set."""
+    """Switches to JAX's default types and rules, whatever the user has set."""
     with (
         jax.enable_x64(False),
         jax.numpy_rank_promotion("allow"),
@@ -98,7 +98,7 @@ def apart(function: Callable[..., Tree], platforms: tuple | None, *arguments: An
 
 
 def _with_vmap_rule(function: Callable[..., Tree], rule: Callable) -> Callable[..., Tree]:
-    """`rule(size, is_mapped, *arguments)` gives results that are all mapped."""
+    """Gives a function the batching rule `rule(size, is_mapped, *arguments)`, for all results."""
     wrapped = custom_vmap(function)
 
     @wrapped.def_vmap
@@ -145,7 +145,7 @@ def _opaque(function: Callable[..., Tree]) -> Callable[..., Tree]:
 
 
 def _splitting_axes(mesh: Any, mapped: list[jax.Array], taken: tuple) -> Any:
-    """The axes of the mesh that share out the first dimension of these arrays, or None."""
+    """Returns the axes of the mesh that share out these arrays' first dimension, or None."""
     if mesh.explicit_axes:  # The caller has said which.
         return jax.typeof(mapped[0]).sharding.spec[0]
     can_split = not any(taken) and len(mapped[0]) % mesh.size == 0
@@ -189,7 +189,7 @@ def _with_mapped_axes(mesh: Any) -> contextlib.AbstractContextManager:
 
 
 def _mesh_of(leaves: list) -> Any:
-    """The mesh that some of them lie on, unless the caller's own `shard_map` has taken it over."""
+    """Returns the mesh that some leaves lie on, unless the caller's `shard_map` has it."""
     meshes = (jax.typeof(leaf).sharding.mesh for leaf in leaves)
     return next((mesh for mesh in meshes if not mesh.empty and not mesh.manual_axes), None)
 

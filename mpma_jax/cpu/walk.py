@@ -22,13 +22,15 @@ _NOTHING = 32 << 3  # the rank that `_pick` gives to an empty mask
 
 
 class _Line(NamedTuple):
+    """A line of the cube, named by its axis and its two other coordinates."""
+
     axis: jax.Array
     first: jax.Array
     second: jax.Array
 
 
 class _WalkPacking(NamedTuple):
-    """A set of candidates, no two on a line."""
+    """A set of candidates with at most one on each line, and the lines that are free."""
 
     holder: jax.Array  # [3 N N + 1] where a line is held, or ~(its slot in `free`); then scratch
     free: jax.Array  # [3 V] for each axis, its free lines, coded as in `Tables.usable`
@@ -49,7 +51,7 @@ def _address(tables: Tables, line: _Line) -> jax.Array:
 
 
 def _lines_through(line: _Line, place: jax.Array) -> list[tuple[_Line, jax.Array]]:
-    """The three lines of the candidate at `place` on `line`, each with its place there."""
+    """Returns the three lines of the candidate at `place` on `line`, each with its place there."""
     second_axis = _next(line.axis)
     return [
         (line, place),
@@ -71,7 +73,7 @@ def _mark(tables: Tables, masks: jax.Array, line: _Line, sign: jax.Array | int) 
 
 
 def _take_greedily(tables: Tables, proposal: jax.Array) -> jax.Array:
-    """The holders after taking each cell's proposed colour in turn, if its lines are free."""
+    """Takes each cell's proposed colour in turn if its lines are free, and returns the holders."""
     scratch = 3 * tables.side**2
 
     def take(cell: jax.Array, holder: jax.Array) -> jax.Array:
@@ -115,7 +117,7 @@ def _list_free_lines(tables: Tables, holder: jax.Array) -> _WalkPacking:
 def _best_candidates(
     tables: Tables, packing: _WalkPacking, line: _Line
 ) -> tuple[list[jax.Array], jax.Array]:
-    """A mask of the best candidates to take on a free line, and whether those are gains."""
+    """Returns a mask of the best candidates on a free line, and whether they gain a cell."""
     second_axis = _next(line.axis)
     starts = (
         _mask_start(tables, second_axis, 0, line.second),
@@ -133,7 +135,7 @@ def _best_candidates(
 
 
 def _pick(mask: list[jax.Array], bits: jax.Array) -> jax.Array:
-    """The place of a set bit, found from a random start; -1 if there is none."""
+    """Returns the place of a set bit, found from a random start, or -1 if there is none."""
     rotation = bits & 31
     shuffle = (bits >> 5) & 7
     rotated = ((word << rotation) | (word >> (-rotation & 31)) for word in mask)
@@ -224,6 +226,8 @@ def _go_uphill(tables: Tables, packing: _WalkPacking, bits: jax.Array) -> _WalkP
 
 
 class _WalkMove(NamedTuple):
+    """The candidate that a walk has chosen, by its line and its place there."""
+
     line: _Line
     place: jax.Array  # -1 for no move
     gains: jax.Array
@@ -233,7 +237,7 @@ class _WalkMove(NamedTuple):
 def _level_walk(
     tables: Tables, packing: _WalkPacking, seed: jax.Array, tried: jax.Array, tries: jax.Array
 ) -> _WalkPacking:
-    """Never loses a cell. It counts from `tried` to `tries`, leaving out the tries that gain."""
+    """Walks without losing a cell, from try `tried` to `tries`. A try that gains is not counted."""
 
     def find_move(
         packing: _WalkPacking, tried: jax.Array, hint: _Line, use_hint: jax.Array
@@ -271,12 +275,12 @@ def _level_walk(
 
 
 def _has_room(packing: _WalkPacking) -> jax.Array:
-    """Once an axis has no free line, nothing more can be filled."""
+    """Returns whether each axis has a free line. If one has none, nothing more can be filled."""
     return packing.num_free.min() > 0
 
 
 def uphill_period(uphill: jax.Array) -> jax.Array:
-    """The tries from one uphill move to the next, for a share that may be 0."""
+    """Returns the number of tries from one uphill move to the next, for a share that may be 0."""
     return jnp.clip(1 / uphill, 1, _LONGEST_PERIOD).astype(jnp.int32)
 
 

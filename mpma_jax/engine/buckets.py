@@ -1,4 +1,4 @@
-"""The padded sizes of an instance. Similar instances get equal ones, and share a compilation."""
+"""Pads the sizes of an instance, so that similar instances get equal ones and share programs."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ def bucket(size: int, steps_per_doubling: int) -> int:
 
 
 class Sizes(NamedTuple):
-    """V and T have room for a padding entry."""
+    """The padded sizes of a problem. V and T each have room for at least one padding entry."""
 
     width: int  # V
     capacity: int  # T
@@ -26,6 +26,7 @@ class Sizes(NamedTuple):
 
 
 def padded_sizes(reduction: Reduction) -> Sizes:
+    """Returns the sizes of a reduction, each rounded up to one of a few values."""
     rows, columns, symbols = reduction.fits.shape
     lines = max(int(usable.sum()) for usable in reduction.usable_lines)
     longest = max(int(sizes.max()) for sizes in reduction.line_sizes)
@@ -39,7 +40,7 @@ def padded_sizes(reduction: Reduction) -> Sizes:
 
 
 def roomy(sizes: Sizes) -> Sizes:
-    """Sizes that most instances of an order share, for a search that padding does not slow."""
+    """Returns sizes that most instances of an order share, for searches that only walk."""
     width = bucket(min(sizes.side**2, 1 << 13), 4)
     capacity = bucket(min(sizes.side**3 // 3, 1 << 17), 2)
     return sizes._replace(width=max(sizes.width, width), capacity=max(sizes.capacity, capacity))

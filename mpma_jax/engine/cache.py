@@ -1,4 +1,4 @@
-"""Compiled programs on disk, found without tracing them again, which JAX's own cache needs.
+"""Keeps compiled programs on disk. Unlike JAX's own cache, it finds them without tracing again.
 
 A damaged or unwritable entry only costs a compilation, and is then replaced.
 """
@@ -37,7 +37,7 @@ _LEAST_SECONDS = "jax_persistent_cache_min_compile_time_secs"
 
 
 def folder() -> pathlib.Path | None:
-    """Where entries go. An empty variable is an unset one. None if there is no home folder."""
+    """Returns the cache's folder, or None without a home. An empty variable counts as unset."""
     if named := os.environ.get("MPMA_CACHE_DIR"):
         return pathlib.Path(named)
     for base in (os.environ.get("XDG_CACHE_HOME", ""), os.path.expanduser("~/.cache")):
@@ -47,14 +47,14 @@ def folder() -> pathlib.Path | None:
 
 
 def _keeps_programs() -> bool:
-    """Not if the user has switched caching off, or has given JAX a folder and so the task."""
+    """Returns False if the user has switched caching off, or has given JAX's own cache a folder."""
     settings = jax.config.values
     return settings["jax_enable_compilation_cache"] and not settings["jax_compilation_cache_dir"]
 
 
 @functools.cache
 def surroundings() -> tuple:
-    """The code, the libraries and the processor that a program is made from and for."""
+    """Returns what a program depends on besides its arguments: code, libraries and processor."""
     package = pathlib.Path(__file__).parent.parent
     code = hashlib.sha256()
     for pattern in ("search/*.py", "cpu/*.py", "sampling/chain.py", "engine/devices.py"):
@@ -65,13 +65,13 @@ def surroundings() -> tuple:
 
 
 def compiler_settings() -> str:
-    """Every setting of JAX's that is not known to leave programs alone, so also any new one."""
+    """Returns every setting of JAX's as text, apart from those known to leave programs alone."""
     values = jax.config.values
     return repr([(name, values[name]) for name in sorted(values) if not _HARMLESS.search(name)])
 
 
 def _least_seconds() -> float:
-    """The user's setting, if there is one. JAX's default of 1 would leave out most programs."""
+    """Returns the least compile time worth caching. JAX's default would leave out most programs."""
     seconds = jax.config.values[_LEAST_SECONDS]
     return seconds if seconds != 1 or _LEAST_SECONDS.upper() in os.environ else 0
 
@@ -87,13 +87,16 @@ def _prune(folder: pathlib.Path) -> None:
 
 
 def make_folder_of(path: pathlib.Path) -> None:
-    """Makes its folder, for this user alone, because what it holds is run."""
+    """Makes an entry's folder, for this user alone, because what it holds is run as code."""
     with contextlib.suppress(OSError):
         path.parent.mkdir(0o700, parents=True, exist_ok=True)
 
 
 class CachedProgram:
-    """The place of the program that `description` names in full."""
+    """The cache's entry for one program.
+
+    Its `description` must say all that decides the program.
+    """
 
     def __init__(self, description: str, devices: list[Any]) -> None:
         self._devices = devices
@@ -106,7 +109,7 @@ class CachedProgram:
             self._path = place / f"{hashlib.sha256(repr(key).encode()).hexdigest()}{_SUFFIX}"
 
     def load(self) -> Any:
-        """None if it is not there."""
+        """Returns the program, or None if it is not in the cache."""
         if self._path is None:
             return None
         try:
@@ -121,7 +124,7 @@ class CachedProgram:
         return program
 
     def make(self, compile: Callable[[], Any]) -> Any:
-        """Compiles and stores it, unless another process gets there first."""
+        """Compiles the program and stores it, unless another process gets there first."""
         if self._path is None:
             return compile()
         make_folder_of(self._path)

@@ -28,14 +28,17 @@ _LEAST_STEP_SECONDS = 6e-5  # About twice a GPU's cost of launching a step's ker
 
 
 class BlockTooWide(Exception):
-    """An accelerator's block would take too long, and a narrower one would be quicker."""
+    """The signal that an accelerator's block would take too long, and a narrower one would not."""
 
     def __init__(self, width: int) -> None:
         self.width = width  # children on each device that would do
 
 
 class ChildMaker:
-    """The array form gets its counts as constants, so that no loop waits for the host."""
+    """Makes a generation's children, a block at a time: the crossover, and then the local search.
+
+    The array form gets its counts as constants, so that no loop on a GPU waits for the host.
+    """
 
     def __init__(
         self,
@@ -96,7 +99,7 @@ class ChildMaker:
         first: int,
         initial: np.ndarray | None,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The legal children of the block of parents from `first`, and the tabu moves of each.
+        """Returns the legal children of the block that starts at parent `first`, and their moves.
 
         `initial`, if given, takes the place of child 0 before its local search.
         """
@@ -119,7 +122,7 @@ class ChildMaker:
     def search(
         self, number: int, generation_key: GenerationKey, indices: np.ndarray, children: Any
     ) -> tuple[jax.Array, np.ndarray]:
-        """Runs phase `number` on a whole block: the best of each search, and its moves."""
+        """Runs phase `number` on a block, and returns each search's best and its moves."""
         method, rules, _, purpose = self.phases[number]
         operators = self._operators
         self._hooks.pause()

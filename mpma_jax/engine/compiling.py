@@ -1,4 +1,4 @@
-"""Programs that are compiled on threads of their own, once for the whole process."""
+"""Compiles each program once for the whole process, on a thread of its own."""
 
 import threading
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from mpma_jax.engine import cache
 
 
 class CompileError(RuntimeError):
-    """A program could not be traced or compiled."""
+    """The error for a program that could not be traced or compiled."""
 
     @classmethod
     def of(cls, error: Exception) -> "CompileError":
@@ -16,7 +16,10 @@ class CompileError(RuntimeError):
 
 
 class Compilation:
-    """Construction loads a program, or else traces it. XLA then goes on in the background."""
+    """A program that is being compiled.
+
+    The constructor loads or traces it, and a thread goes on.
+    """
 
     def __init__(self, entry: cache.CachedProgram, lower: Callable[[], Any]) -> None:
         self._program = entry.load()
@@ -51,6 +54,7 @@ class Compilation:
         return self._error is not None
 
     def wait(self) -> Any:
+        """Returns the compiled program once it is ready, or raises `CompileError`."""
         self._is_done.wait()
         if self._error is not None:
             raise CompileError.of(self._error) from self._error

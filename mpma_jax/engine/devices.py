@@ -20,7 +20,7 @@ _COMPILATIONS: dict[tuple, Compilation] = {}
 
 
 def _as_array(leaf: Any) -> Any:
-    """A Python number gets 32 bits, whatever the user's JAX is set to."""
+    """Returns a leaf as an array. A Python number gets 32 bits, whatever JAX is set to."""
     if hasattr(leaf, "dtype"):
         return np.asarray(leaf) if isinstance(leaf, np.generic) else leaf
     return np.asarray(leaf, {int: np.int32, float: np.float32}.get(type(leaf)))
@@ -31,7 +31,7 @@ def _shapes(tree: Any, sharding: NamedSharding) -> Any:
 
 
 def _blank(shape: Any) -> Any:
-    """Zeros that take no memory. The host never looks into a key."""
+    """Returns zeros of some shape that take no memory. A PRNG key gets only its shape."""
     if jax.dtypes.issubdtype(shape.dtype, jax.dtypes.prng_key):
         return jax.ShapeDtypeStruct(shape.shape, shape.dtype)
     return np.broadcast_to(np.zeros((), shape.dtype), shape.shape)
@@ -64,7 +64,7 @@ class Devices:
         self._split = NamedSharding(self._mesh, PartitionSpec(_AXIS))
 
     def as_default(self) -> contextlib.AbstractContextManager:
-        """Keeps stray constants here too, so that a search on the CPU claims no GPU's memory."""
+        """Makes these devices JAX's default, so that a search on the CPU claims no GPU's memory."""
         return jax.default_device(self._mesh.local_devices[0])
 
     def describe(self) -> str:
@@ -76,7 +76,7 @@ class Devices:
         return text
 
     def accelerator_bytes(self) -> int | None:
-        """The memory of one device, or None on a CPU."""
+        """Returns the memory of one device, or None on a CPU."""
         if self.platform == "cpu":
             return None
         reported = (self._mesh.local_devices[0].memory_stats() or {}).get("bytes_limit")
@@ -97,13 +97,13 @@ class Devices:
         return self._put(tree, self._copied)
 
     def fetch(self, tree: Any) -> Any:
-        """A program's results as NumPy arrays, whole in every process."""
+        """Returns a program's results as NumPy arrays, whole in every process."""
         if self.processes > 1:
             tree = jax.jit(_identity, out_shardings=self._copied)(tree)
         return jax.tree.map(np.asarray, tree)
 
     def _largest(self, values: Any) -> Any:
-        """Element by element, over what all the processes pass.
+        """Returns the elementwise maximum of the arrays that all the processes pass.
 
         JAX's `multihost_utils` would do, but only if every machine has equally many devices.
         """
@@ -116,11 +116,11 @@ class Devices:
         return int(self._largest(np.int32(number))) if self.processes > 1 else number
 
     def any_process(self, flag: bool) -> bool:
-        """Whether any process raises the flag. All of them must ask together."""
+        """Returns whether any process passes True. All of them must ask together."""
         return bool(self.largest(flag))
 
     def from_leader(self, data: bytes) -> bytes:
-        """The bytes that process 0 passes, in every process."""
+        """Returns the bytes that process 0 passes, in every process."""
         if self.processes == 1:
             return data
         own = data if jax.process_index() == 0 else b""
@@ -134,7 +134,10 @@ class Devices:
             jax.distributed.shutdown()
 
     def jitted(self, function: Callable, has_block: bool, statics: dict[str, Any]) -> Any:
-        """A function of two dictionaries of keywords: those shared, and those of the block."""
+        """Returns the function under `jit` and `shard_map`.
+
+        It takes shared keywords and a block's.
+        """
         part = (self._split if has_block else self._copied).spec
 
         def on_a_device(shared: dict[str, Any], block: dict[str, Any]) -> Any:
@@ -155,7 +158,7 @@ class Devices:
         return jax.jit(sharded, compiler_options=options)
 
     def program(self, function: Callable, split: tuple[str, ...] = (), **statics: Any) -> Callable:
-        """A function of keywords, compiled at its first call. Later calls need the same shapes.
+        """Returns a function of keywords, which is compiled for the shapes of its first call.
 
         The devices share out the rows of the arguments named in `split`, and then of the results.
         Each gets the other arguments whole.
@@ -220,7 +223,7 @@ class Devices:
 
 
 class Precompiler(Devices):
-    """Starts to compile each program that is called, and answers with zeros at once."""
+    """Devices on which a call only starts to compile its program, and returns zeros at once."""
 
     def __init__(self, devices: Devices) -> None:
         super().__init__(devices._mesh.devices.tolist())

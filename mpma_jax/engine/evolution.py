@@ -1,4 +1,4 @@
-"""The generation loop on the host: `search.generation.step`, a block at a time."""
+"""Runs the generation loop on the host. It does what `search.generation.step` does, in blocks."""
 
 import dataclasses
 import functools
@@ -97,7 +97,7 @@ class Evolution:
         return self._time_without_compiling() + self._clock_offset
 
     def _compile_ahead(self, call_programs: Callable[[Precompiler], object]) -> None:
-        """If a program turns out to be new, those that `call_programs` calls compile beside it."""
+        """Arranges that if a program is new, those that `call_programs` uses compile beside it."""
         devices = self._devices
         # A GPU's compiler times its kernels, and a cluster's programs must come in one order.
         if devices.platform == "cpu" and devices.processes == 1:

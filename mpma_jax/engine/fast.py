@@ -1,4 +1,4 @@
-"""The `fast` preset: how it follows an instance's size and tightness."""
+"""Chooses the settings of the `fast` preset from an instance's size and tightness."""
 
 from typing import Any
 
@@ -26,7 +26,7 @@ _MOST_UPHILL = 0.025
 
 
 def _slow(recipe: BeliefRecipe) -> dict[str, Any]:
-    """A child's shortfall grows with the square, so on a large one slow children win."""
+    """Returns the settings for slow children, which win on a large square."""
     return {"recipes": (recipe,), "early_epochs": 1, "later_recipes": _slower((recipe,))}
 
 
@@ -58,7 +58,7 @@ def _fading_recipes(cells: int, choices: float) -> tuple[BeliefRecipe, ...]:
 
 
 def _quick(cells: int, choices: float, holes: int) -> dict[str, Any]:
-    """Tight: selection among many children wins, and the walk only tidies them."""
+    """Returns the settings for a tight square, where selection does the work."""
     recipes = _fading_recipes(cells, choices)
     later = {"early_epochs": 7, "later_recipes": _slower(recipes)}
     if not holes:  # A completion takes one good child, and not a varied population.
@@ -69,23 +69,26 @@ def _quick(cells: int, choices: float, holes: int) -> dict[str, Any]:
 
 
 def _uphill(choices: float, heat: float = 1.1) -> float:
-    """With more choices an uphill move is less often undone, so fewer of them melt a square."""
+    """Returns the share of uphill tries.
+
+    With more choices they are less often undone, so it falls.
+    """
     return round(min(_MOST_UPHILL, heat / choices**2), 4)
 
 
 def _patient(cells: int, choices: float) -> dict[str, Any]:
-    """Large, and perhaps completable: beliefs give a start, and the walk does the work."""
+    """Returns the settings for a large square, where the walk improves a few children."""
     walk = {"walk_tries": 70 * cells, "uphill": _uphill(choices)}
     return {"pop": 4, "patient": True, "shortest_epoch": 128, "crossing": 0.2} | _slow(_SLOW) | walk
 
 
 def _patient_to_complete(cells: int) -> dict[str, Any]:
-    """On a small square a longer walk makes up for fewer sweeps, at less cost."""
+    """Returns the changes for a small square, where a longer walk is cheaper than more sweeps."""
     return {"pop": 2, "recipes": (_SLOW._replace(sweeps=300),), "walk_tries": 200 * cells}
 
 
 def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
-    """Loose: beliefs give each lineage a start, if it needs one, and then it walks on."""
+    """Returns the settings for a loose square, where beliefs at most give each walk its start."""
     return {
         "pop": 2,
         "crossover": "belief" if choices < _WALK_ALONE * symbols**0.75 else "none",
@@ -97,13 +100,16 @@ def _walking(cells: int, choices: float, symbols: int) -> dict[str, Any]:
 
 
 def _quick_with_regions(cells: int) -> dict[str, Any]:
-    """A fourth family needs a higher reward, slower hardening, and a walk that goes uphill."""
+    """Returns the settings for a small, tight grid with regions.
+
+    A fourth family of lines needs a higher reward, slower hardening, and a walk that goes uphill.
+    """
     walk = {"walk_tries": 8 * max(cells, 100), "uphill": _MOST_UPHILL}
     return _FEW_CHILDREN | {"recipes": (_REGIONAL._replace(noise=0.15, sweeps=500),)} | walk
 
 
 def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any]:
-    """The same on a large grid. A loose one is left to the walk; a tight one needs children."""
+    """Returns the changes for a large grid with regions. Only a tight one needs the crossover."""
     changes = _slow(_REGIONAL) | {"pop": 2, "uphill": _uphill(choices, 2.6)}
     if looseness >= _WALKING_LOOSENESS:
         crossover = "belief" if looseness < _REGIONAL_WALK_ALONE else "none"
@@ -112,7 +118,7 @@ def _with_regions(cells: int, choices: float, looseness: float) -> dict[str, Any
 
 
 def adapt(reduction: Reduction) -> dict[str, Any]:
-    """The settings that differ from the paper's. `pop` is the least population."""
+    """Returns the settings that differ from the paper's. Its `pop` is the least population."""
     cells = reduction.num_open
     choices = reduction.num_candidates / max(cells, 1)
     common = {"crossover": "belief", "patient": False, "matching": "random", "gamma": None}

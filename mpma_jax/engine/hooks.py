@@ -1,4 +1,4 @@
-"""How the engine reaches whoever runs it."""
+"""Defines how the engine reaches whoever runs it."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,8 @@ import numpy as np
 
 
 class Hooks(NamedTuple):
+    """The callbacks of a search. By default they do nothing."""
+
     clock: Callable[[], float] = lambda: 0.0  # dates the improvements
     pause: Callable[[], None] = lambda: None  # runs between chunks, and may raise to stop
     # Gets the best legal individual of a block whose local search is under way.

@@ -1,4 +1,4 @@
-"""The two forms of the operators, made ready for the engine's devices or a caller's program."""
+"""Chooses between the array forms and the CPU forms of the operators, and loads them."""
 
 import warnings
 from collections.abc import Callable
@@ -60,13 +60,17 @@ def load_operators(reduction: Reduction, layout: Layout, devices: Devices) -> Op
 
 
 def check_implementation(name: str) -> str:
+    """Returns the name of an implementation, and refuses an unknown one."""
     if name not in IMPLEMENTATIONS:
         raise InputError(f"implementation={name!r}: must be one of {', '.join(IMPLEMENTATIONS)}")
     return name
 
 
 def fault_of_cpu_forms(say: Callable[[str], object], pause: Callable[[], None]) -> str | None:
-    """A warning, if `auto` must do without them. On an untested JAX this waits for a trial."""
+    """Returns a warning if the CPU forms do not work.
+
+    On an untested JAX it waits for their trial.
+    """
     if {jax.__version__, jaxlib.__version__} <= set(TESTED_JAX):
         return None
     if (answer := _trial.answer(say, pause)) == PASSED:
@@ -88,7 +92,7 @@ def _may_use_cpu_forms() -> bool:
 
 
 def with_operators(name: str, problem: Problem, function: Callable[[Operators], Tree]) -> Tree:
-    """Calls a function with the named form, or with that of the platform it is compiled for."""
+    """Calls a function with the named operators, or under "auto" with those of its platform."""
     if check_implementation(name) == "auto" and not _may_use_cpu_forms():
         name = "array"
     if name == "array" or jax.config.values["jax_disable_jit"]:

@@ -1,4 +1,4 @@
-"""How a population is cut into blocks and tiles, and how much memory that takes.
+"""Divides a population into blocks and tiles, and estimates the memory that they take.
 
 No choice here changes a result.
 """
@@ -26,7 +26,7 @@ _RUNTIME_BYTES = 500 << 20
 
 
 class Backend(NamedTuple):
-    """What a layout is for."""
+    """The devices, and the form of the operators, that a layout is for."""
 
     devices: int = 1
     accelerator_bytes: int | None = None  # the memory of one device; None on a CPU
@@ -55,14 +55,14 @@ class Layout:
 
     @property
     def is_brief(self) -> bool:
-        """Whether compiling is likely to take longer than all its work on whole arrays."""
+        """Whether compiling is likely to take longer than all the run's work on whole arrays."""
         settings = self.settings
         has_patient_beliefs = settings.patient and settings.algorithm.crossover.prepare is not None
         return self.may_complete and 2 * settings.pop <= _CPU_TILE and not has_patient_beliefs
 
     @property
     def _search_bytes(self) -> int:
-        """One individual's local search, going in and coming out."""
+        """The memory of one individual's local search, counting both its input and its output."""
         width, capacity, side, _, families = self.sizes
         if self.backend.cpu_forms:
             return 4 * (3 * capacity + 24 * width + 12 * side**2)
@@ -70,13 +70,13 @@ class Layout:
 
     @property
     def _belief_bytes(self) -> int:
-        """One child's beliefs."""
+        """The memory of one child's beliefs."""
         arrays = (self.sizes.families + 1) * self.settings.algorithm.crossover.arrays_per_family
         return 4 * arrays * self.sizes.capacity
 
     @property
     def lanes(self) -> int:
-        """A core makes children in multiples of this, and throws away any beyond its share."""
+        """How many children a core makes side by side. It throws away any beyond its share."""
         return self.settings.lanes if self.backend.cpu_forms else 1
 
     def _most_on_a_core(self) -> int:
@@ -105,12 +105,12 @@ class Layout:
         return devices * min(share, -(-share // (blocks * self.lanes)) * self.lanes)
 
     def pad(self, colours: np.ndarray) -> np.ndarray:
-        """Individuals with one colour for each open cell, padded to V."""
+        """Pads individuals that have one colour for each open cell to the width V."""
         spare = (0, self.sizes.width - self.num_open)
         return np.pad(colours, [(0, 0)] * (colours.ndim - 1) + [spare])
 
     def tile(self, count: int) -> int:
-        """How many of `count` individuals are compared at once."""
+        """Returns how many of `count` individuals are compared at once."""
         most = _CPU_TILE if self.backend.accelerator_bytes is None else _ACCELERATOR_TILE
         return min(most, -(-count // 32) * 32)
 
@@ -120,7 +120,7 @@ class Layout:
         return self.settings.algorithm.matching.tested_bytes(self.settings.pop)
 
     def _memory(self) -> tuple[int, int]:
-        """Generous estimates of the bytes needed on the host, and on each device."""
+        """Returns generous estimates of the bytes needed on the host, and on each device."""
         (width, capacity, side, depth, families) = self.sizes
         devices, _, cpu_forms, _ = self.backend
         tables = (1 + 4 * families) * capacity + 4 * width * side
@@ -136,7 +136,7 @@ class Layout:
         return _RUNTIME_BYTES + 3 * tables + individuals, tables + individuals + working
 
     def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
-        """The bytes needed and available, and where, in the place that is shortest of them."""
+        """Returns the bytes needed and available where memory is shortest, and that place."""
         host, device = self._memory()
         devices, room, *_ = self.backend
         if room is None:
@@ -145,6 +145,7 @@ class Layout:
         return max(places, key=lambda place: place[0] / place[1])
 
     def fits(self, host_bytes: int, share: float = 1.0) -> bool:
+        """Returns whether the run needs at most this `share` of the memory that there is."""
         needed, available, _ = self._worst_need(host_bytes)
         return needed <= share * available
 

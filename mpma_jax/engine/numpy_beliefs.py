@@ -1,4 +1,4 @@
-"""Belief children in plain NumPy, for a run that may end before its search has been compiled.
+"""Makes belief children in NumPy, for a run that may end before its search has been compiled.
 
 They have the message and the controller of `search.belief`, and no parents. It imports no JAX.
 """

@@ -170,10 +170,10 @@ def methods_of(parameters: Parameters) -> list[Method]:
 
 
 def counts_moves(parameters: Parameters) -> bool:
-    """Whether the local search makes tabu moves that count toward `--moves`."""
+    """Returns whether the local search makes tabu moves that count toward `--moves`."""
     return any(method.counts_moves for method in methods_of(parameters))
 
 
 def needs_whole_arrays(parameters: Parameters, has_regions: bool) -> bool:
-    """Whether a search keeps to the array form: its tabu moves have no CPU form with regions."""
+    """Returns whether a search needs the array form, as tabu moves with regions do."""
     return has_regions and counts_moves(parameters)

@@ -18,7 +18,7 @@ def _operator(kind: str, meaning: str) -> Any:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SearchOptions:
-    """None leaves a value to the preset."""
+    """The options that decide the path of a search. None leaves a value to the preset."""
 
     preset: str = option(PRESETS, "The algorithm: our default, or one of the paper's two.", "fast")
     seed: int = option(int, "Equal seeds give equal squares, and equal draws.", 0, high=2**32 - 1)

@@ -1,4 +1,4 @@
-"""Whether a search belongs on a GPU that is there, or on the CPU beside it.
+"""Decides whether a search should run on a GPU that is there, or on the CPU beside it.
 
 A GPU gains from a wide population, and pays for every kernel in sequence. So a small population
 stays on the CPU, and any other goes to the side with the lower estimate. No GPU has checked the
@@ -34,7 +34,7 @@ _BARE_WALK_GAIN = 0.25
 
 
 class IterationCost(NamedTuple):
-    """One iteration of a loop, for one individual."""
+    """What one iteration of a loop costs for one individual."""
 
     kernels: int
     bytes: float  # read and written on a GPU
@@ -45,7 +45,7 @@ class IterationCost(NamedTuple):
 
 
 class Placement(NamedTuple):
-    """The estimates are of equal progress, and count one child made alone as the unit."""
+    """Where a search should run, with the estimated seconds for a child on each side."""
 
     on_accelerator: bool
     reason: str
@@ -54,7 +54,7 @@ class Placement(NamedTuple):
 
 
 def iteration_costs(reduction: Reduction) -> dict[str, IterationCost]:
-    """The kernels and bytes are those that `experiments.gpu_counts` finds, with reads added."""
+    """Returns the cost of each loop, from what `experiments.gpu_counts` finds, with reads added."""
     candidates = reduction.num_candidates
     families = len(reduction.usable_lines)
     messages = families * candidates
@@ -74,7 +74,7 @@ def iteration_costs(reduction: Reduction) -> dict[str, IterationCost]:
 
 
 def _iterations(settings: Settings, reduction: Reduction) -> list[tuple[float, IterationCost]]:
-    """How many iterations of each kind make a child of the first generation."""
+    """Returns how many iterations of each loop make a child of the first generation."""
     costs = iteration_costs(reduction)
     iterations = settings.iterations(reduction.num_open)
     loops = [(float(iterations[kind]), costs[kind]) for kind in ("try", "move")]
@@ -109,7 +109,10 @@ def _gpu_seconds(settings: Settings, reduction: Reduction) -> float:
 def place(
     reduction: Reduction, options: SearchOptions, cores: int, resumed: Settings | None = None
 ) -> Placement:
-    """Each side is judged with the population that it would have."""
+    """Chooses between the GPU and the CPU.
+
+    Each is judged with the population that it would have.
+    """
     on_cpu = resumed or resolve(options, reduction, Backend(cores))
     on_gpu = resumed or resolve(options, reduction, _A100)
     seconds = _cpu_seconds(on_cpu, reduction, cores), _gpu_seconds(on_gpu, reduction)
@@ -124,5 +127,5 @@ def place(
 
 
 def prefers_accelerator(reduction: Reduction, options: SearchOptions, cores: int) -> bool:
-    """Whether `auto` should use a GPU that is there."""
+    """Returns whether `auto` should use a GPU that is there."""
     return place(reduction, options, cores).on_accelerator

@@ -1,4 +1,4 @@
-"""A preset is a choice of operators and numbers for the one generation loop."""
+"""Turns a preset and the user's options into the settings of a search."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,7 +22,7 @@ _NO_LOCAL_SEARCH: dict[str, Any] = {
 
 
 def _population(settings: Settings, reduction: Reduction, backend: Backend) -> int:
-    """The least that the preset wants, raised until it keeps every device busy."""
+    """Returns the preset's least population, raised until it keeps every device busy."""
     if backend.accelerator_bytes is not None:
         fitting = _ACCELERATOR_CANDIDATES // max(reduction.num_candidates, _LEAST_CANDIDATES)
         unit = 2 ** max(fitting.bit_length() - 1, 0)
@@ -52,7 +52,7 @@ def _with_local_search(settings: Settings, local_search: Any, reduction: Reducti
 
 
 def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _ANY_CPU) -> Settings:
-    """The preset's values for this instance, under whatever the user has set.
+    """Returns the preset's settings for this instance, with whatever the user has set instead.
 
     Only the default population depends on the backend.
     """
@@ -73,7 +73,7 @@ def resolve(options: SearchOptions, reduction: Reduction, backend: Backend = _AN
 
 
 def describe_settings(settings: Settings) -> str:
-    """The line that names the preset."""
+    """Returns the line of output that names the preset and its operators."""
     others = (
         "--preset=paper runs Goudet and Hao's MPMA"
         if settings.preset == "fast"

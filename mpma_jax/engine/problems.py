@@ -14,7 +14,7 @@ from mpma_jax.search.problem import MoveTables, Problem
 
 
 def _members(lines: np.ndarray, sizes: Sizes) -> np.ndarray:
-    """[V, D] the candidates on each line of one family, from the line of each candidate."""
+    """Returns the [V, D] candidates on each line of one family, from the line of each candidate."""
     members = np.full((sizes.width, sizes.depth), sizes.capacity - 1, np.int32)
     bound = np.flatnonzero(lines < sizes.width - 1)
     by_line = bound[np.argsort(lines[bound].astype(np.uint16), kind="stable")]
@@ -42,7 +42,11 @@ def _move_tables(problem: Any) -> MoveTables:
 def build_problem(
     reduction: Reduction, sizes: Sizes, forms: tuple[str, ...] = ("array", "cpu")
 ) -> Problem:
-    """For "array", "cpu", the "walk" CPU form alone, or the sampler's "chain"."""
+    """Returns the problem with the tables that some `forms` need.
+
+    Those are "array", "cpu", "walk" for the CPU form of the walk alone, and "chain" for the
+    sampler.
+    """
     needs_moves = "array" in forms or (sizes.families > 3 and "chain" not in forms)
     needs_members = needs_moves or "chain" in forms
     colours, lines = reduction.candidates()
@@ -86,6 +90,7 @@ def build_public_problem(reduction: Reduction, sizes: Sizes, symbols: int = 0) -
 
 
 def build_config(settings: Settings) -> Config:
+    """Returns the settings as the pytree that the search's functions take."""
     rewards, noises, biases, sweeps = zip(*settings.recipes, *settings.later_recipes, strict=True)
     spreads = [settings.spread] * len(sweeps)
     recipes = Recipe(*np.array([rewards, noises, biases, spreads], np.float32))

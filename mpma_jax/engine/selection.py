@@ -13,7 +13,10 @@ from mpma_jax.search.stages import GenerationKey
 
 
 class Selector:
-    """`pause` is called between tiles, and may raise in order to end the search."""
+    """Chooses survivors and partners.
+
+    It calls `pause` between tiles, which may raise to stop it.
+    """
 
     def __init__(
         self, operators: Operators, layout: Layout, devices: Devices, pause: Callable[[], None]
@@ -38,13 +41,13 @@ class Selector:
         self._renew = devices.program(stages.renew)
 
     def _rows(self, tile: int) -> np.ndarray:
-        """0, 1, ... over a tile, and on until the devices can share them evenly."""
+        """Returns the row numbers of a tile, padded so that the devices share them evenly."""
         return np.arange(tile + -tile % self._devices.count, dtype=np.int32)
 
     def survivors(
         self, generation_key: GenerationKey, pool: np.ndarray, tested: np.ndarray, spacing: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """From parents and then children: the next population, and its memory of tested pairs."""
+        """Returns the next population and its tested pairs, from the parents and children."""
         tile = self._pool_tile
         fetch = self._devices.fetch
         shared_pool = self._devices.copy_to_all(pool)

@@ -11,7 +11,7 @@ from mpma_jax.search.config import Parameters
 
 
 class BeliefRecipe(NamedTuple):
-    """See `search.config.Recipe`."""
+    """The numbers of the belief crossover for one epoch. `search.config.Recipe` explains them."""
 
     reward: float
     noise: float
@@ -79,7 +79,7 @@ class Settings(Parameters):
 
     @classmethod
     def from_json(cls, recorded: dict[str, Any]) -> "Settings":
-        """The inverse of `to_json`, also for what an earlier release recorded."""
+        """Returns the settings that `to_json` recorded, in this release or an earlier one."""
         recipes: dict[str, Any] = {
             name: tuple(BeliefRecipe(*each) for each in recorded.get(name, ()))
             for name in ("recipes", "later_recipes")

@@ -19,7 +19,7 @@ _warnings: list[str] = []  # from starting JAX, until a run has given them
 
 @contextlib.contextmanager
 def default_settings() -> Iterator[None]:
-    """All that could change or break a run. The settings hold in this thread alone."""
+    """Resets, for this thread alone, every setting of JAX's that could change or break a run."""
     with (
         default_arithmetic(),
         jax.default_prng_impl("threefry2x32"),
@@ -77,7 +77,7 @@ def take_warnings() -> list[str]:
 
 
 def has_cpu() -> bool:
-    """`JAX_PLATFORMS` may leave it out."""
+    """Returns whether JAX has CPU devices, which `JAX_PLATFORMS` may leave out."""
     try:
         return bool(jax.devices("cpu"))
     except RuntimeError:
@@ -85,7 +85,7 @@ def has_cpu() -> bool:
 
 
 def take_devices(platform: str, count: int | None, cluster: Cluster) -> Devices:
-    """`count` devices, or all, from each process."""
+    """Returns `count` devices from each process, or all of them."""
     own = jax.local_devices(backend=platform)
     if count and count > len(own):
         raise InputError(

@@ -1,4 +1,4 @@
-"""A search between two blocks: all that it needs in order to go on."""
+"""The state of a search between two blocks, and the limits that end it."""
 
 import dataclasses
 import math
@@ -23,7 +23,10 @@ class Improvement(NamedTuple):
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class SearchState:
-    """Arrays here never change once they are in a state, so any thread may read one at any time."""
+    """All that a search needs in order to go on.
+
+    Its arrays never change, so any thread may read.
+    """
 
     settings: Settings
     generation: int  # how many are finished
@@ -39,7 +42,7 @@ class SearchState:
 
     @classmethod
     def start(cls, layout: Layout, best: np.ndarray, given: int) -> "SearchState":
-        """The state before the first generation, with the colours of a known square as its best."""
+        """Returns the state before the first generation, with known colours as its best."""
         pop = layout.settings.pop
         population = np.zeros((pop, layout.sizes.width), np.uint8)
         return cls(
@@ -71,11 +74,11 @@ class Limits(NamedTuple):
     moves: float = math.inf
 
     def met_by(self, filled: np.ndarray, moves: np.ndarray) -> np.ndarray:
-        """Which children, with their scores and the moves made up to each, end the search."""
+        """Returns which children end the search, by their scores and the moves so far."""
         return (filled >= self.filled) | (moves >= self.moves)
 
     def reached(self, state: SearchState) -> str | None:
-        """The name of a limit that a state has reached."""
+        """Returns the name of a limit that a state has reached, if there is one."""
         values = (state.filled, state.generation, state.moves)
         for name, value, limit in zip(self._fields, values, self, strict=True):
             if value >= limit:

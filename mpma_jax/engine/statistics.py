@@ -9,7 +9,7 @@ _SLICE = 1 << 20  # colours that are counted at once
 
 
 class Statistics(NamedTuple):
-    """A search at the end of one generation."""
+    """The scores and the diversity at the end of one generation."""
 
     generation: int  # from 1
     seconds: float  # of search so far, without compiling

@@ -1,4 +1,4 @@
-"""Where a run's time goes."""
+"""Measures where a run's time goes."""
 
 import collections
 import contextlib
@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 
 
 class Stopwatch:
-    """Seconds by stage, without compilation."""
+    """Adds up the seconds of each stage, and leaves out those spent compiling."""
 
     def __init__(self, compile_seconds: Callable[[], float]) -> None:
         self.seconds: dict[str, float] = collections.defaultdict(float)

@@ -1,6 +1,7 @@
-"""Tries the CPU forms in a subprocess, where an abort costs nothing, and remembers the answer.
+"""Tries the CPU forms on a new JAX, in a subprocess that may abort, and remembers the answer.
 
-The subprocess goes on after the run that started it has ended. So short runs get an answer too, in time.
+The subprocess goes on after the run that started it has ended, so that a series of short runs also
+gets an answer in the end.
 """
 
 import hashlib
@@ -23,14 +24,17 @@ _QUIET_SECONDS = 1.0
 
 
 def answer_path() -> pathlib.Path | None:
-    """The file that holds the answer for this code, JAX and processor."""
+    """Returns the file that holds the answer for this code, JAX and processor."""
     folder = cache.folder()
     digest = hashlib.sha256(repr(cache.surroundings()).encode()).hexdigest()
     return None if folder is None else folder / f"{digest[:32]}-trial"
 
 
 class Trial:
-    """One subprocess for the whole process. If a run ends first, the next one goes on waiting for it."""
+    """The one trial of this process.
+
+    If a run ends before it, the next run goes on waiting for it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -38,7 +42,10 @@ class Trial:
         self._answer: str | None = None
 
     def answer(self, say: Callable[[str], object], pause: Callable[[], None]) -> str:
-        """`PASSED`, or what went wrong. `pause` may raise, to end the wait."""
+        """Waits for `PASSED`, or for what went wrong.
+
+        `pause` may raise in order to end the wait.
+        """
         speaks_at = time.monotonic() + _QUIET_SECONDS
         while (answer := self._poll()) is None:
             if time.monotonic() > speaks_at:
@@ -60,7 +67,7 @@ class Trial:
             return self._answer
 
     def _look_for_answer(self, path: pathlib.Path | None) -> str | None:
-        """Starts the subprocess if no process has tried yet."""
+        """Returns the answer if there is one yet, and starts the subprocess if nobody has tried."""
         if self._process and self._process.poll() is None:
             return None
         if path:

@@ -1,6 +1,6 @@
-"""The process of a trial. It records the answer itself, so the run that started it need not wait.
+"""The subprocess of a trial. It records the answer itself, so that its parent need not wait.
 
-It imports JAX only once it has its turn.
+It imports JAX only once it holds the trial's lock.
 """
 
 import contextlib
@@ -23,7 +23,7 @@ def lock_of(path: str | os.PathLike) -> str:
 
 
 def recall(path: str | os.PathLike) -> str | None:
-    """The first line of the answer's file. A trial that was killed has left it empty."""
+    """Returns the recorded answer, or None if there is none or its trial was killed."""
     try:
         with open(path, encoding="utf-8", errors="replace") as file:
             return file.readline().strip() or None
@@ -41,7 +41,7 @@ def _answer_of(finder: str) -> str:
 
 
 def _try_and_record(finder: str, path: str) -> str:
-    """If the CPU forms crash or hang, Python's fault handler writes that into the answer's file."""
+    """Runs the trial and records its answer. Python's fault handler records a crash or a hang."""
     with contextlib.ExitStack() as watching:
         record = sys.stderr
         with contextlib.suppress(OSError):
@@ -57,7 +57,7 @@ def _try_and_record(finder: str, path: str) -> str:
 
 
 def main(finder: str, path: str | None) -> None:
-    """`finder` names a function that returns a fault or None. The answer is also the last words."""
+    """Runs the trial that `finder` names, unless it has an answer, and prints the answer last."""
     if path is None:
         answer = _try_and_record(finder, os.devnull)
     else:

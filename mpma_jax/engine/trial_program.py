@@ -1,4 +1,4 @@
-"""What a trial runs: each CPU form beside the array form, as a caller and as the engine compile it."""
+"""The test that a trial runs. It compares each CPU form with its array form."""
 
 import dataclasses
 import functools
@@ -76,7 +76,7 @@ def _as_the_engine(function: Callable, problem: Problem) -> jax.Array:
 
 
 def _in_both_forms(operator: Callable, reduction: Reduction, run: Callable) -> list[np.ndarray]:
-    """The individuals that the CPU form makes, and then those of the array form."""
+    """Returns the individuals that the CPU form makes, and then those of the array form."""
 
     def on_many(problem: Problem, form: Any) -> jax.Array:
         keys = jax.random.split(jax.random.key(0), _COUNT)
@@ -88,6 +88,7 @@ def _in_both_forms(operator: Callable, reduction: Reduction, run: Callable) -> l
 
 @default_settings()
 def find_fault() -> str | None:
+    """Returns a description of the first difference between the two forms, or None."""
     plain = _example(12, given=79)
     boxed = _example(9, given=24, boxes="3x3")
 

@@ -1,4 +1,4 @@
-"""A user's crossover, local search or matching as a value, and how a flag's text becomes one."""
+"""Holds a user's crossover, local search or matching as a value, and loads one from its name."""
 
 import dataclasses
 import functools
@@ -24,7 +24,7 @@ ARGUMENTS = {
 
 
 class Fingerprint(NamedTuple):
-    """What a function computes at some shapes. Checkpoints and the runner's records hold it."""
+    """A digest of what a function computes. Checkpoints and the runner's records hold it."""
 
     program: str  # a digest of its traced program, with every constant
     library: str  # a digest of the JAX and the mpma-jax that traced it

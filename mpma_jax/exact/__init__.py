@@ -1,1 +1,1 @@
-"""Bounds, their certificates, and the exact solvers in their subprocess."""
+"""Upper bounds, their certificates, and the jobs of the exact solvers."""

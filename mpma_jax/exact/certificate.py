@@ -17,19 +17,22 @@ MAX_SCALE = 10**12  # keeps every sum within 64 bits
 
 
 class InvalidCertificate(ValueError):
-    """The weights prove nothing about this instance."""
+    """The error for weights that prove nothing about an instance."""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Certificate:
-    """Weights: [rows, columns], [rows, symbols], [columns, symbols] and [regions, symbols]."""
+    """A weight for every line. The tables are [rows, columns], and then [units, symbols].
+
+    The units are the rows, the columns, and the regions of each layer.
+    """
 
     scale: int
     weights: tuple[np.ndarray, ...]
 
     @property
     def most_added(self) -> int:
-        """If it is valid, which `proven_bound` checks."""
+        """The most cells that can be added, if `proven_bound` accepts the certificate."""
         return sum(int(each.sum()) for each in self.weights) // self.scale
 
     def to_json(self) -> dict[str, Any]:
@@ -94,5 +97,5 @@ def proven_bound(instance: Instance, certificate: Certificate) -> int:
 
 
 def tighten(instance: Instance, bound: int) -> int:
-    """A lone hole in a plain square can always be filled, so n^2 - 1 is never the optimum."""
+    """Lowers a bound of n^2 - 1, since a lone hole in a plain square can always be filled."""
     return bound - 1 if instance.is_plain_square and bound == instance.cells - 1 else bound

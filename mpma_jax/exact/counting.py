@@ -1,4 +1,4 @@
-"""What counting alone shows: a quick bound, and a plain reason why no completion exists."""
+"""Finds what counting alone shows: a quick bound, and a plain reason why no completion exists."""
 
 import functools
 
@@ -13,10 +13,11 @@ _SLICINGS = (((0, 0), (1, 0)), ((0, 1), (2, 0)), ((1, 1), (2, 1)))
 
 @functools.lru_cache(1)  # A run asks several times.
 def counting_certificate(reduction: Reduction) -> Certificate:
-    """Counts usable lines: a row gains no more than its open cells, nor than its placeable symbols.
+    """Returns the bound from counting usable lines, as a certificate.
 
-    The same holds for columns, symbols and regions, and the best sum is taken. It is never weaker
-    than the paper's bound, which counts open cells alone.
+    A row gains no more cells than it has open ones, nor than it has symbols that fit somewhere in
+    it. The same holds for columns, symbols and regions, and the best sum is taken. It is never
+    weaker than the paper's bound, which counts open cells alone.
     """
     usable = [lines.astype(np.int64) for lines in reduction.usable_lines]
     alternatives = []
@@ -40,13 +41,13 @@ def counting_certificate(reduction: Reduction) -> Certificate:
 
 
 def forced_holes(reduction: Reduction) -> int:
-    """Those that counting shows."""
+    """Returns how many cells must stay empty, as far as counting shows."""
     empty = reduction.instance.cells - reduction.instance.given
     return empty - counting_certificate(reduction).most_added
 
 
 def find_obstacle(reduction: Reduction) -> str | None:
-    """A cause, in words, that rules out a completion, if there is a simple one."""
+    """Returns a simple cause, in words, that rules out a completion, if there is one."""
     instance = reduction.instance
     grid = instance.grid
     names = instance.symbols

@@ -1,4 +1,4 @@
-"""What the exact solvers see: candidates on lines, of which a completion fills some."""
+"""The problem as the exact solvers see it: candidates on lines, some of which must be filled."""
 
 import functools
 
@@ -9,13 +9,13 @@ from mpma_jax.problem.reduction import Reduction
 
 
 def first_lines(instance: Instance) -> np.ndarray:
-    """[F + 1] Here every line has a number, usable or not. Each family starts at one of these."""
+    """Returns the [F + 1] numbers at which each family's lines start. Every line has a number."""
     counts = [(unit.max() + 1) * len(instance.symbols) for unit in instance.units]
     return np.cumsum([0, instance.cells, *counts])
 
 
 def lines_through(instance: Instance, *triples: np.ndarray) -> np.ndarray:
-    """[count, F] the lines of some rows, columns and symbols from 0; -1 where there is none."""
+    """Returns the [count, F] lines of some rows, columns and symbols from 0, with -1 for none."""
     rows, columns, symbols = triples
     lines = [rows * instance.grid.shape[1] + columns]
     for first, unit in zip(first_lines(instance)[1:], instance.units, strict=False):
@@ -25,7 +25,7 @@ def lines_through(instance: Instance, *triples: np.ndarray) -> np.ndarray:
 
 
 class Cover:
-    """Candidates are numbered as in `Reduction.candidates`."""
+    """The candidates of a reduction and their lines, numbered as in `Reduction.candidates`."""
 
     def __init__(self, reduction: Reduction) -> None:
         self.reduction = reduction
@@ -36,7 +36,10 @@ class Cover:
 
     @functools.cached_property
     def given_on(self) -> np.ndarray:
-        """[L + 1] the cell of the given that holds each line, or -1, as the last always has."""
+        """For each line, the cell of the given that holds it, or -1.
+
+        One more entry is always -1.
+        """
         given_on = np.full(len(self.sizes) + 1, -1)
         grid = self.instance.grid
         cells = np.unravel_index(np.flatnonzero(grid), grid.shape)
@@ -47,7 +50,7 @@ class Cover:
 
     @functools.cached_property
     def required(self) -> np.ndarray:
-        """[L] what a completion must fill: empty cells, and what units need every symbol for."""
+        """Which lines a completion must fill: empty cells, and symbols that a unit needs."""
         count = len(self.instance.symbols)
         units = self.instance.units
         is_long = [np.repeat(np.bincount(unit[unit >= 0]) >= count, count) for unit in units]
@@ -60,11 +63,12 @@ class Cover:
         return order[np.count_nonzero(self.lines_of < 0) :], np.cumsum(self.sizes) - self.sizes
 
     def members(self, line: int) -> np.ndarray:
+        """Returns the candidates on a line."""
         candidates, starts = self._by_line
         return candidates[starts[line] : starts[line] + self.sizes[line]]
 
     def forced_moves(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The candidates that every completion takes, those left, and the lines left to fill."""
+        """Returns the forced candidates, the other possible ones, and the lines left to fill."""
         live = np.arange(len(self.lines_of))
         is_required = np.append(False, self.required)
         lines = np.ascontiguousarray(self.lines_of.T) + 1  # [F, live]; 0 is no line
@@ -81,19 +85,19 @@ class Cover:
             lines = lines.compress(stays, 1)
 
     def squares(self, taken: np.ndarray) -> np.ndarray:
-        """[count, rows, columns] for [count, any] candidates."""
+        """Returns the [count, rows, columns] squares that take [count, any] candidates."""
         grids = np.repeat(self.instance.grid[None], len(taken), 0)
         rows, columns, symbols = (each[taken] for each in self.triples)
         grids[np.arange(len(taken))[:, None], rows, columns] = symbols + 1
         return grids
 
     def taken_by(self, grid: np.ndarray) -> np.ndarray:
-        """The candidates that a square holds."""
+        """Returns the candidates that a square holds."""
         rows, columns, symbols = self.triples
         return np.flatnonzero(grid[rows, columns] == symbols + 1)
 
 
 def usable_rows(cover: Cover) -> tuple[np.ndarray, np.ndarray]:
-    """The lines that have a candidate, and `Cover.lines_of` numbered among those."""
+    """Returns the lines that have a candidate, and `Cover.lines_of` numbered among those."""
     usable = np.flatnonzero(cover.sizes)
     return usable, np.where(cover.lines_of < 0, -1, np.searchsorted(usable, cover.lines_of))

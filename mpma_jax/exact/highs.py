@@ -1,4 +1,4 @@
-"""The packing model in HiGHS, and its LP bound as a certificate."""
+"""Builds the set-packing model in HiGHS, and turns its LP bound into a certificate."""
 
 import math
 
@@ -25,7 +25,10 @@ _RELAXATION_OPTIONS = {
 def load_model(
     lines_of: np.ndarray, lines: int, gains: np.ndarray | None = None, threads: int = 1
 ) -> highspy.Highs:
-    """Takes the most candidates, at most one on each line, from their [T, F] lines or -1."""
+    """Returns a solver for the LP that takes the most candidates, with at most one on each line.
+
+    `lines_of` has the [T, F] lines of each candidate, with -1 for none.
+    """
     size = len(lines_of)
     is_bound = lines_of >= 0
     model = highspy.HighsLp()
@@ -49,6 +52,7 @@ def load_model(
 
 
 def check(status: highspy.HighsStatus, what: str) -> None:
+    """Raises an error if HiGHS has rejected something."""
     if status == highspy.HighsStatus.kError:
         raise RuntimeError(f"HiGHS rejected {what}")
 
@@ -59,7 +63,7 @@ def set_options(solver: highspy.Highs, options: dict) -> None:
 
 
 def run(solver: highspy.Highs, *usable: highspy.HighsModelStatus) -> highspy.HighsModelStatus:
-    """An outcome that is neither optimal nor `usable` is an error."""
+    """Solves the model and returns its status. One that is not optimal or `usable` is an error."""
     outcome = solver.run()
     if (status := solver.getModelStatus()) not in (_Status.kOptimal, *usable):
         raise RuntimeError(f"HiGHS ended with the status {solver.modelStatusToString(status)!r}")
@@ -88,7 +92,7 @@ def relax(channel: Channel, reduction: Reduction) -> None:
 
 
 def unmet_needs(lines_of: np.ndarray, needs: np.ndarray) -> np.ndarray:
-    """Some of the needs of `exact.sat` that even fractions of candidates cannot all fill."""
+    """Returns some required lines that even fractions of candidates cannot all fill, or none."""
     gains = np.isin(lines_of, needs).sum(1)
     lines = max(lines_of.max(), needs.max()) + 1
     solver = load_model(lines_of, lines, gains.astype(float))

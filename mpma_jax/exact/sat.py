@@ -1,7 +1,7 @@
-"""Completion as satisfiability, by CaDiCaL.
+"""Solves completion as satisfiability, with CaDiCaL.
 
-A problem is the [T, F] lines of its candidates, or -1, and the lines that it `needs` to fill. No
-line holds more than one.
+A problem is given by the [T, F] lines of its candidates, with -1 for none, and by its `needs`.
+Those are the lines that must be filled. No line may hold more than one candidate.
 """
 
 import collections
@@ -29,7 +29,7 @@ Clause = list[int]  # Each literal is a variable's number from 1, negated for "n
 
 
 def _pairs(lines: np.ndarray, variables: np.ndarray) -> Iterator[tuple[int, int]]:
-    """A clause against each two that meet on a line, from entries that are sorted by line."""
+    """Yields a clause against each two candidates on a line, from entries sorted by line."""
     later_on_line = np.searchsorted(lines, lines, "right") - np.arange(len(lines)) - 1
     first, distance = np.nonzero(np.arange(_LONGEST_PAIRWISE) < later_on_line[:, None])
     second = first + distance + 1
@@ -42,7 +42,7 @@ def _pairs(lines: np.ndarray, variables: np.ndarray) -> Iterator[tuple[int, int]
 
 
 class _Formula:
-    """No line holds two candidates. That the needed lines hold one is left to the caller to add.
+    """A solver with the clauses that no line holds two candidates. The caller adds the `needs`.
 
     The seed shuffles the variables, and so decides which completion comes first.
     """
@@ -76,7 +76,10 @@ class _Formula:
             add_clause(solver, clause)
 
     def _at_most_one(self, literals: list[int]) -> None:
-        """On a long line, a new variable stands in for each four, to keep the clauses few."""
+        """Adds the clauses that at most one of the literals is true.
+
+        On a long line, a new variable stands in for each four, to keep the clauses few.
+        """
         while len(literals) > _LONGEST_PAIRWISE:
             stand_in = next(self.unused_variables)
             self._at_most_one([*literals[:4], -stand_in])
@@ -89,7 +92,10 @@ class _Formula:
         conflicts: float,
         meanwhile: Callable[[], object] = lambda: None,
     ) -> bool | None:
-        """None if the conflicts run out. `meanwhile` is called after each slice of them."""
+        """Returns whether the formula is satisfiable, or None if the conflicts run out.
+
+        `meanwhile` is called after each slice of conflicts.
+        """
         while conflicts > 0:
             self.solver.conf_budget(_SLICE_CONFLICTS)
             # The 0 leaves SIGINT to Python. PySAT's own method would take it on the main thread,
@@ -102,16 +108,16 @@ class _Formula:
         return None
 
     def blocking_clause(self) -> Clause:
-        """The clause that rules out the latest solution."""
+        """Returns the clause that rules out the latest solution."""
         model = pysolvers.cadical195_model(self.solver.cadical)
         return [-literal for literal in model[: len(self.candidates)] if literal > 0]
 
     def core(self, assumptions: list[int]) -> set[int]:
-        """Those of the assumptions that sufficed to make the latest call unsatisfiable."""
+        """Returns the assumptions that sufficed to make the latest call unsatisfiable."""
         return set(pysolvers.cadical195_core(self.solver.cadical, assumptions) or ())
 
     def taken(self, blocking_clause: Clause) -> np.ndarray:
-        """The candidates of the solution that it rules out."""
+        """Returns the candidates of the solution that a blocking clause rules out."""
         variables = -np.array(blocking_clause, int)
         return self.candidates[variables - 1]
 
@@ -123,7 +129,7 @@ class _Subspace(NamedTuple):
     known: list[Clause]  # that block the completions found in it so far
 
     def halves(self) -> list["_Subspace"]:
-        """Without a candidate and with it; that which splits the known ones most evenly."""
+        """Splits it in two, on the candidate that divides the known completions most evenly."""
         uses = collections.Counter(itertools.chain(*self.known))
         absent = min(uses, key=lambda literal: abs(2 * uses[literal] - len(self.known)))
         lacking = [clause for clause in self.known if absent not in clause]
@@ -181,7 +187,10 @@ class _Listing:
         self._channel.send(NoMore(self._found))
 
     def _search(self, formula: _Formula, part: _Subspace, checks_for_more: bool) -> _Ending:
-        """The part's blocking clauses hold only while its switch is assumed."""
+        """Lists the completions of one part.
+
+        Its blocking clauses hold only under its own switch.
+        """
         switch = next(formula.unused_variables)
         formula.add([-switch, *clause] for clause in part.known)
         ending = _Ending.CROWDED
@@ -205,7 +214,10 @@ class _Listing:
         return ending
 
     def _keep(self, taken: np.ndarray) -> None:
-        """The first are sent at once, and later ones in ever larger batches."""
+        """Queues a completion.
+
+        The first are sent at once, and later ones in ever larger batches.
+        """
         self._unsent.append(np.append(self._forced, self.unforced[taken]))
         self._found += 1
         if len(self._unsent) > min(self._found // 8, _BATCH):
@@ -242,7 +254,7 @@ def list_completions(
 
 
 class Completer:
-    """One formula of an instance, for many questions about its candidates."""
+    """Answers many questions about an instance's completions with a single formula."""
 
     def __init__(self, cover: Cover) -> None:
         self._formula = _Formula(cover.lines_of, np.flatnonzero(cover.required), 0)
@@ -251,7 +263,7 @@ class Completer:
         self._variables = np.argsort(self._formula.candidates) + 1
 
     def can_do_without(self, absent: int, present: np.ndarray, conflicts: float) -> bool | None:
-        """Whether a completion has some candidates and lacks another; None if in doubt."""
+        """Returns whether a completion has `present` and lacks `absent`, or None in doubt."""
         assumptions = [*self._variables[present].tolist(), -int(self._variables[absent])]
         with self._lock:
             return self._formula.solve(assumptions, conflicts)
@@ -260,7 +272,11 @@ class Completer:
 def examine(
     lines_of: np.ndarray, needs: np.ndarray, conflicts: int
 ) -> tuple[bool | None, np.ndarray]:
-    """True and the candidates taken; or False and a few needs that cannot all be met; or None."""
+    """Decides whether all the needs can be met.
+
+    It returns True and the candidates taken, or False and a few needs that cannot all be met. If
+    the conflicts run out, the answer is None.
+    """
     formula = _Formula(lines_of, needs, 0)
     # Each need has a switch, so that a core of the assumptions names some needs.
     switches = [next(formula.unused_variables) for _ in needs]

@@ -1,4 +1,7 @@
-"""Finds a few givens and restrictions that alone prevent a completion."""
+"""Finds an unsatisfiable core: a few givens and restrictions that alone prevent a completion.
+
+The report and the manual call such a core a *clash*.
+"""
 
 import collections
 import dataclasses
@@ -25,7 +28,7 @@ _TRIES_PER_HOLE = 8
 
 
 class Decision(NamedTuple):
-    """Whether an instance can be completed."""
+    """Whether an instance can be completed, and what shows it."""
 
     completable: bool | None
     core: np.ndarray  # a mask of the givens that are enough to prevent it, if it cannot
@@ -34,7 +37,10 @@ class Decision(NamedTuple):
 
 
 def only(instance: Instance, givens: np.ndarray) -> Instance:
-    """The instance with no other givens than those in a mask. The rest may still be put back."""
+    """Returns the instance with only the givens in a mask.
+
+    The others may still be filled in again.
+    """
     allowed = instance.allowed
     if allowed is not None:
         allowed = allowed | (instance.grid[:, :, None] == np.arange(1, allowed.shape[2] + 1))
@@ -42,7 +48,7 @@ def only(instance: Instance, givens: np.ndarray) -> Instance:
 
 
 def _blockers(cover: Cover, lines: np.ndarray) -> np.ndarray:
-    """A mask of few givens that rule out, on some lines, all that the givens together do."""
+    """Returns a mask of a few givens that rule out all that the givens do on some lines."""
     instance = cover.instance
     fits = cover.reduction.fits
     is_chosen = np.isin(np.arange(len(cover.sizes)), lines)
@@ -79,7 +85,11 @@ def _fill_tightest(cover: Cover, effort: int, square: np.ndarray) -> Decision:
 
 
 def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Decision:
-    """By a walk from the legal square `start`, CaDiCaL and the LP in turn, with growing effort."""
+    """Decides whether an instance can be completed, by a walk, CaDiCaL and the LP in turn.
+
+    The walk starts from the legal square `start`. Each of the `rounds` has twice the effort of the
+    last.
+    """
     givens = instance.grid > 0
     square = start
     # Smetaniuk (1981): fewer than n givens never prevent a completion of order n.
@@ -107,7 +117,10 @@ def decide(instance: Instance, start: np.ndarray, rounds: float = np.inf) -> Dec
 def drop_each(
     instance: Instance, core: np.ndarray, doubtful: np.ndarray, rounds: float
 ) -> Iterator[tuple[tuple[int, int], Decision]]:
-    """Decides a core without each of its doubtful givens. It goes on from any smaller core."""
+    """Yields each doubtful given of a core, with the decision on the core without it.
+
+    Whenever that shows a smaller core, it goes on from that one.
+    """
     square = instance.grid
     for row, column in np.argwhere(doubtful).tolist():
         if core[row, column]:
@@ -121,14 +134,14 @@ def drop_each(
 
 
 def restricted_cells(instance: Instance) -> np.ndarray:
-    """A mask of the empty cells that do not allow every symbol."""
+    """Returns a mask of the empty cells that do not allow every symbol."""
     if instance.allowed is None:
         return np.zeros(instance.grid.shape, bool)
     return ~instance.allowed.all(2) & (instance.grid == 0)
 
 
 def restricted_to(instance: Instance, cells: np.ndarray) -> Instance:
-    """The instance with no other restrictions than those of the cells in a mask."""
+    """Returns the instance with no other restrictions than those of the cells in a mask."""
     if instance.allowed is None:
         return instance
     return dataclasses.replace(instance, allowed=instance.allowed | ~cells[:, :, None])
@@ -137,7 +150,10 @@ def restricted_to(instance: Instance, cells: np.ndarray) -> Instance:
 def _fewer_restrictions(
     alone: Instance, pause: Callable[[], None]
 ) -> Iterator[tuple[np.ndarray, str]]:
-    """Drops them in runs, and halves a run that holds one which is needed."""
+    """Yields ever smaller masks of the restrictions that the core needs, and what showed each.
+
+    It drops them in runs, and halves a run that holds one which is needed.
+    """
     kept = restricted_cells(alone)
     runs = collections.deque([(np.flatnonzero(kept), 1)] if kept.any() else [])
     while runs:
@@ -155,7 +171,7 @@ def _fewer_restrictions(
 
 
 def explain(channel: Channel, reduction: Reduction) -> None:
-    """Sends ever smaller cores, until one has no given, and then no restriction, to spare."""
+    """Sends ever smaller cores, until one has no given and no restriction to spare."""
     instance = reduction.instance
     completable, core, _, shown_by = decide(only(instance, instance.grid > 0), instance.grid)
     if completable:
@@ -185,7 +201,7 @@ def explain(channel: Channel, reduction: Reduction) -> None:
 
 
 def _adapted(square: np.ndarray, instance: Instance) -> np.ndarray:
-    """What can stay of a legal square under other givens."""
+    """Returns a legal square for other givens, by emptying the cells that conflict with them."""
     square = np.where(instance.grid > 0, instance.grid, square)
     for row, column in np.argwhere(instance.grid):
         for unit in instance.units:

@@ -1,4 +1,4 @@
-"""What a score and a bound amount to: the claims of a report."""
+"""Derives the claims of a report, and its verdict in words, from a score and a bound."""
 
 from typing import Any, NamedTuple
 
@@ -46,7 +46,7 @@ def _count_in_words(answers: Answers) -> str:
 
 
 def _restriction(instance: Instance, row: int, column: int) -> str:
-    """By the shorter of the two lists."""
+    """Describes a restricted cell by what it allows, or by what it forbids if that is shorter."""
     assert instance.allowed is not None
     allowed = instance.allowed[row, column]
     names = np.array(instance.symbols)
@@ -56,6 +56,7 @@ def _restriction(instance: Instance, row: int, column: int) -> str:
 
 
 def unsat_core_in_words(instance: Instance, report: dict[str, Any]) -> str:
+    """Describes the report's `clash` for the user, in the instance's own labels."""
     clash = report["clash"]
     restrictions = report.get("clash_restrictions") or []
     if not (clash or restrictions):
@@ -79,7 +80,7 @@ def unsat_core_in_words(instance: Instance, report: dict[str, Any]) -> str:
 
 
 def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | None) -> str:
-    """Complete; optimal, and why; or how far from optimal at most."""
+    """Says that a square is complete, or why it is optimal, or how far from optimal it may be."""
     score = f"{filled} of {cells}"
     gap = bound - filled
     if filled == cells:
@@ -96,7 +97,7 @@ def _verdict(filled: int, cells: int, bound: int, source: str, obstacle: str | N
 def claims(
     instance: Instance, filled: int, bound: int, source: str, obstacle: str | None, answers: Answers
 ) -> dict[str, Any]:
-    """The keys of a report that follow from these."""
+    """Returns the keys of a report that follow from a score, a bound and the answers."""
     complete = filled == instance.cells
     optimal = filled == bound
     proof = None

@@ -1,4 +1,4 @@
-"""A short walk in NumPy, for problems too small, or too many, to wait for a compiler.
+"""A short walk in NumPy, for problems that are too small or too many to wait for a compiler.
 
 The LP bounds a small problem at once, but the tree can take seconds to find a square that good.
 """
@@ -23,7 +23,10 @@ def climb(
     seed: int,
     pause: Callable[[], object] = lambda: None,
 ) -> np.ndarray:
-    """From a legal square, takes the least blocked candidate of random free lines."""
+    """Returns the best square of a walk from a legal one, which stops at the score `goal`.
+
+    Each try draws a free line, and takes the candidate on it that evicts the fewest others.
+    """
     lines_of = cover.lines_of
     rng = random.Random(seed)
     holder = np.full(len(cover.sizes) + 1, -1)  # The last stands for no line, and stays free.
@@ -61,4 +64,5 @@ def climb(
 def walk(
     channel: Channel, reduction: Reduction, start: np.ndarray, goal: float, tries: int, seed: int
 ) -> None:
+    """Sends the best square of one walk. This is the job of `climb`."""
     channel.send(Square(climb(Cover(reduction), start, goal, tries, seed, channel.pause)))

@@ -1,1 +1,1 @@
-"""Files and arrays to instances, and squares to files and pictures."""
+"""Reads instances from files and arrays, and writes squares to files and pictures."""

@@ -1,4 +1,4 @@
-"""Reports as files."""
+"""Writes and reads the files of reports."""
 
 import json
 import os
@@ -14,12 +14,13 @@ REPORT_VERSION = 1
 
 
 def write_report(path: str | os.PathLike, report: dict[str, Any]) -> None:
-    """One key to a line, so that the certificate does not bury the rest."""
+    """Writes a report with one key to a line, so that the certificate does not bury the rest."""
     lines = ",\n".join(f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in report.items())
     write_atomically(path, f"{{\n{lines}\n}}\n".encode())
 
 
 def read_report(path: str | os.PathLike) -> dict[str, Any]:
+    """Reads a report, and refuses any other document or a later version."""
     report, source = read_json(path)
     if not isinstance(report, dict) or report.get("format") != REPORT_FORMAT:
         raise InputError(f"{source}: not a report of mpma-jax")

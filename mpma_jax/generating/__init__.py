@@ -1,1 +1,1 @@
-"""Seeded random instances, some of which need the solver."""
+"""Generates seeded random instances, some of which need the solver."""

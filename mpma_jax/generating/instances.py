@@ -1,4 +1,4 @@
-"""`generate_instance`: seeded random instances of the two published kinds, and puzzles."""
+"""Generates seeded random instances of the two published kinds, and puzzles."""
 
 import concurrent.futures
 import dataclasses
@@ -46,7 +46,7 @@ class _EmptyGrid:
 
 @functools.lru_cache(4)
 def _sampler(rules: _EmptyGrid) -> "Sampler":
-    """All seeds share it, so that its chain is tuned only once."""
+    """Returns the sampler of an empty grid. All seeds share it, so it is tuned only once."""
     from mpma_jax.run.sampler import Sampler, completes_quickly
 
     reduction = reduce_instance(rules.empty)
@@ -85,7 +85,7 @@ def _check(kind: str, order: int, ratio: float | None, seed: int) -> None:
 
 
 class Generator:
-    """Instances of one kind, size and set of regions. Each depends on its seed alone."""
+    """Makes instances of one kind, size and set of regions. Each depends on its seed alone."""
 
     def __init__(
         self, kind: str, order: int, ratio: float | None, first_seed: int, **regions: Any
@@ -119,7 +119,7 @@ class Generator:
             yield self._make(number, square, watch)
 
     def _sampled_squares(self, count: int) -> Iterator[np.ndarray]:
-        """The next few are drawn while the caller works on the last."""
+        """Yields full squares, and draws the next few while the caller works on the last."""
         sampler = _sampler(self._rules)
         seeds = range(self._first_seed, self._first_seed + count)
         ready = sampler.one_for_each(seeds[:_SQUARES_AT_ONCE])
@@ -134,7 +134,7 @@ class Generator:
 
     @property
     def is_sampled(self) -> bool:
-        """Without regions, Jacobson and Matthews's chain gives the full square."""
+        """Whether the sampler gives the full square, in place of Jacobson and Matthews's chain."""
         return self._kind != "qc" and bool(self.empty.layers)
 
     def _make(self, number: int, square: np.ndarray | None, watch: Watch) -> Instance:
@@ -196,6 +196,12 @@ def generate_instance(
         regions: A grid of names, or its path. No symbol repeats among the cells of one name.
         diagonals: No symbol repeats on either main diagonal.
         watch: Wraps each long loop to show its progress, as `tqdm.tqdm` does.
+
+    Returns:
+        The `Instance`.
+
+    Raises:
+        InputError: An argument is out of range, or no more givens fit before the ratio is reached.
     """
     generator = Generator(
         kind, order, ratio, seed, boxes=boxes, regions=regions, diagonals=diagonals

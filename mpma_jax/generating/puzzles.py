@@ -16,6 +16,8 @@ _ALWAYS_DECIDED = 9  # Up to this order no question is hard.
 
 
 class PuzzleMaker:
+    """Makes puzzles with one completion, for an empty grid and its regions."""
+
     def __init__(self, empty: Instance) -> None:
         self._cover = Cover(reduce_instance(empty))
         # What a solver has learnt decides what it can do within a budget. Only where there is none
@@ -25,7 +27,7 @@ class PuzzleMaker:
     def thin_out(
         self, square: np.ndarray, least: int, rng: random.Random, watch: Watch
     ) -> tuple[np.ndarray, int]:
-        """The puzzle, with `least` givens or more, and how many of them could not be decided."""
+        """Returns a puzzle of at least `least` givens, and how many of them were undecided."""
         completer = self._shared or Completer(self._cover)
         conflicts = math.inf if self._shared else _CONFLICTS
         candidates = self._cover.taken_by(square)

@@ -27,7 +27,7 @@ _DEFINE: dict[object, Callable] = {
 
 
 def define_flags(values: flags.FlagValues, options: Any, only: Sequence[str] = ()) -> None:
-    """A flag for each field of a dataclass of options, and `--instance`; or else `only` some."""
+    """Defines `--instance` and a flag for each field of a dataclass, or else `only` some fields."""
     if not only:
         text = "A file in any format, - for standard input, or a name such as QC-70-70-1."
         flags.DEFINE_string("instance", None, text, flag_values=values)
@@ -37,6 +37,7 @@ def define_flags(values: flags.FlagValues, options: Any, only: Sequence[str] = (
 
 
 def require(values: flags.FlagValues, *names: str) -> None:
+    """Refuses a command that lacks one of the named flags."""
     for name in names:
         if values[name].value in (None, ""):
             raise InputError(f"--{name} is required; --help lists the flags")
@@ -53,7 +54,7 @@ def _help(values: flags.FlagValues, usage: str, headings: dict[str, str] | None)
 
 
 def _refuse_values_of_switches(values: flags.FlagValues, argv: Sequence[str]) -> None:
-    """absl would take the `False` of `--highs False` for a path."""
+    """Refuses `--highs False`, whose second word absl would take for a path."""
     for flag, word in itertools.pairwise(argv[1:]):
         name = flag.lstrip("-")
         is_switch = flag.startswith("-") and name in values and values[name].boolean
@@ -65,7 +66,7 @@ def _refuse_values_of_switches(values: flags.FlagValues, argv: Sequence[str]) ->
 def _parse(
     values: flags.FlagValues, argv: Sequence[str], usage: str, headings: dict[str, str] | None
 ) -> list[str] | None:
-    """The arguments that are not flags; or None after printing the help or the version."""
+    """Returns the arguments that are not flags, or None after printing the help or the version."""
     if {"--help", "-h", "--helpshort", "--helpfull"} & set(argv[1:]):
         streams.write_output(_help(values, usage, headings))
         return None

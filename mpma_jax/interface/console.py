@@ -1,4 +1,4 @@
-"""Messages and progress on standard error: a live bar on a terminal, plain lines in a log."""
+"""Prints messages and progress to standard error, as a live bar or as plain lines in a log."""
 
 import contextlib
 import sys
@@ -18,14 +18,14 @@ _MOST_NOTES = 20
 
 
 class _Bar(tqdm.tqdm):
-    """Without tqdm's monitor thread and its lock between processes, which outlive a run."""
+    """A tqdm bar without the monitor thread and the lock between processes, which outlive a run."""
 
     monitor_interval = 0
     _lock = threading.RLock()
 
 
 class Console:
-    """A closed or full standard error never ends a run."""
+    """The messages and progress of one run. A closed or full standard error never ends the run."""
 
     def __init__(self, quiet: bool) -> None:
         self._quiet = quiet
@@ -105,7 +105,10 @@ class BatchConsole(Console):
         self._total = self._total and self._total + more
 
     def count(self, result: Result) -> None:
-        """Notes that many instances share are said once."""
+        """Counts a result, and prints its notes.
+
+        A note that many instances share is printed once.
+        """
         self.counts[_outcome(result)] += 1
         self.has_errors |= bool(result.error)
         if result.filled is not None:

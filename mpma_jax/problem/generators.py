@@ -1,4 +1,4 @@
-"""Random givens, and random Latin squares."""
+"""Generates random givens, and random Latin squares."""
 
 import collections
 import itertools
@@ -19,7 +19,7 @@ Watch = Callable[[range], Iterable[int]]
 
 
 def random_givens(empty: Instance, given: int, rng: random.Random) -> np.ndarray:
-    """Random legal symbols in so many random cells."""
+    """Returns a grid with random legal symbols in so many random cells."""
     order = len(empty.grid)
     units = np.stack(empty.units, 2).tolist()
     cells = list(itertools.product(range(order), repeat=2))
@@ -44,7 +44,7 @@ def random_givens(empty: Instance, given: int, rng: random.Random) -> np.ndarray
 
 
 def random_latin_square(order: int, rng: random.Random, watch: Watch = iter) -> np.ndarray:
-    """A random square on symbols from 1, by the Markov chain of Jacobson and Matthews (1996)."""
+    """Returns a random square on symbols from 1, by Jacobson and Matthews's chain (1996)."""
     span = range(order)
     rows = rng.sample(span, order)
     columns = rng.sample(span, order)

@@ -1,4 +1,4 @@
-"""Haraguchi's QC instances, which are the paper's benchmark, rebuilt from their numbers.
+"""Rebuilds Haraguchi's QC instances, which are the paper's benchmark, from their numbers.
 
 The recipe was worked out from the published files. The source of chance is MT19937, seeded with
 the instance's number. There is one array of all cells and one of all symbols, and neither is ever
@@ -35,7 +35,7 @@ class _Twister:
 
 
 def _shuffles(size: int, draws: _Twister) -> Iterator[np.ndarray]:
-    """The numbers from 0, shuffled again and again. They are floats, which LAPACK needs.
+    """Yields the numbers from 0, shuffled again and again. They are floats, which LAPACK needs.
 
     A shuffle swaps each entry k in turn with entry k + draw mod (size - k).
     """
@@ -56,7 +56,7 @@ def _shuffles(size: int, draws: _Twister) -> Iterator[np.ndarray]:
 
 
 def haraguchi_grid(order: int, given: int, number: int, name: str = "grid") -> np.ndarray:
-    """The grid with so many givens, on symbols from 1. The `name` is for messages.
+    """Returns the grid with so many givens, on symbols from 1. The `name` is for messages.
 
     Raises:
         InputError: No symbol fits anywhere before all the givens are placed.

@@ -37,7 +37,7 @@ def _frozen(array: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Instance:
-    """A grid to extend. Construction checks it.
+    """A grid to extend, with its symbols and rules. The constructor checks it.
 
     Attributes:
         grid: [rows, columns] integers. 0 is an empty cell, and k is `symbols[k - 1]`.
@@ -125,7 +125,7 @@ class Instance:
         return {"boxes": boxes, "regions": names, "layers": layers}
 
     def _checked_marker(self, symbols: tuple[str, ...]) -> str:
-        """The default gives way to a symbol of the same name."""
+        """Returns the marker of empty cells. The default gives way to a symbol of the same name."""
         marker = str(self.empty)
         if marker == "0":
             return next(each for each in ("0", "-1", ".", "") if each not in symbols)
@@ -161,7 +161,7 @@ class Instance:
 
     @functools.cached_property
     def units(self) -> tuple[np.ndarray, ...]:
-        """[rows, columns] each cell's row, its column, and its region in each layer, or -1."""
+        """Maps of each cell's row, its column, and its region in each layer, with -1 for none."""
         return *np.indices(self.grid.shape, np.int32), *(x.of_cell for x in self.layers)
 
     @property
@@ -176,7 +176,7 @@ class Instance:
         return digest.hexdigest()
 
     def describe(self) -> str:
-        """One line that says how the input was understood."""
+        """Returns one line that says how the input was understood."""
         rows, columns = self.grid.shape
         size = f"order {rows}" if rows == columns else f"{rows} x {columns}"
         names = self.symbols
@@ -196,5 +196,5 @@ class Instance:
 
 
 def numbered_symbols(count: int, first: int = 1) -> tuple[str, ...]:
-    """The names of `count` symbols that are numbers from `first`."""
+    """Returns the names of `count` symbols that are numbers from `first`."""
     return tuple(str(number) for number in range(first, first + count))

@@ -6,7 +6,7 @@ from typing import Any
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Labels:
-    """Either side may have none, and is then numbered from 1."""
+    """The names of the rows and the columns. A side that has none is numbered from 1."""
 
     rows: tuple[str, ...] = ()
     columns: tuple[str, ...] = ()
@@ -18,13 +18,13 @@ class Labels:
 
     @property
     def sides(self) -> str:
-        """As `--labels` names them."""
+        """Which sides have labels, in the words of `--labels`."""
         if self.rows:
             return "both" if self.columns else "rows"
         return "columns" if self.columns else "none"
 
     def name(self, axis: int, index: int) -> str:
-        """Row (axis 0) or column (axis 1) `index`, counted from 0."""
+        """Returns the name of row (axis 0) or column (axis 1) `index`, which counts from 0."""
         names = (self.rows, self.columns)[axis]
         return " ".join(names[index].split()) if names and names[index] else str(index + 1)
 

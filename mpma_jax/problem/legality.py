@@ -34,7 +34,7 @@ def find_faults(instance: Instance, grid: np.ndarray) -> list[str]:
 
 
 def are_legal(instance: Instance, grids: np.ndarray) -> bool:
-    """Whether `find_faults` would find none in [count, rows, columns] squares, and quickly."""
+    """Returns quickly whether `find_faults` would pass all of [count, rows, columns] squares."""
     if grids.shape[1:] != instance.grid.shape:
         return False
     is_given = instance.grid > 0
@@ -47,13 +47,13 @@ def are_legal(instance: Instance, grids: np.ndarray) -> bool:
 
 
 def require_legal(instance: Instance, grid: np.ndarray) -> None:
-    """The gate for every square that the solver gives out."""
+    """Raises an error unless a square extends the instance. Every answer passes through this."""
     if not are_legal(instance, np.asarray(grid)[None]):
         fault = find_faults(instance, grid)[0]
         raise RuntimeError(f"a bug in mpma-jax made an illegal square: {fault}")
 
 
 def require_completions(instance: Instance, grids: np.ndarray) -> None:
-    """The same gate for [count, rows, columns] full squares."""
+    """Raises an error unless each of [count, rows, columns] squares is a legal completion."""
     if not (grids.all() and are_legal(instance, grids)):
         raise RuntimeError("a bug in mpma-jax made a square that is no completion")

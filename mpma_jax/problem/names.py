@@ -47,6 +47,7 @@ def _fault(name: re.Match) -> str | None:
 
 
 def is_name(source: Any) -> bool:
+    """Returns whether a source is the name of instances, and no file has that name."""
     if not isinstance(source, Path):
         return False
     return bool(_NAME.fullmatch(os.fsdecode(source))) and not os.path.lexists(source)
@@ -90,7 +91,7 @@ def grid_of(name: str) -> np.ndarray:
 
 
 def name_meant_by(path: Path) -> str | None:
-    """The name that would serve in place of a missing file, such as `data/qc-50-70-1.txt`."""
+    """Returns the name that would serve in place of a missing file such as `qc-50-70-1.txt`."""
     if os.path.lexists(path):
         return None
     stem = re.sub(r"\.[A-Za-z]\w*$", "", os.path.basename(os.path.normpath(os.fsdecode(path))))

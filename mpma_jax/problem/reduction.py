@@ -1,4 +1,4 @@
-"""The paper's preprocessing: from a grid to its open cells and their candidates.
+"""Reduces a grid to its open cells and their candidates. This is the paper's preprocessing.
 
 A candidate is a (row, column, symbol) that the givens allow. It lies on a line of each family: its
 cell, its (row, symbol), its (column, symbol), and its (region, symbol) in each layer that covers
@@ -16,7 +16,7 @@ from mpma_jax.problem.regions import Layer
 
 
 def _by_region(layer: Layer, cube: np.ndarray) -> np.ndarray:
-    """[regions, symbols] how many cells of each region are marked for each symbol."""
+    """Counts, as [regions, symbols], the cells of each region that are marked for each symbol."""
     by_region = np.argsort(layer.of_cell, axis=None)[np.count_nonzero(layer.of_cell < 0) :]
     cells = cube.reshape(-1, cube.shape[2])[by_region]
     return np.add.reduceat(cells, np.cumsum(layer.sizes) - layer.sizes, dtype=np.uint8)
@@ -24,7 +24,7 @@ def _by_region(layer: Layer, cube: np.ndarray) -> np.ndarray:
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Reduction:
-    """What is left to decide. V counts the open cells: empty ones that some symbol fits."""
+    """The open cells of an instance, which are the empty ones that some symbol fits."""
 
     instance: Instance
     fits: np.ndarray  # [rows, columns, symbols] True for each candidate
@@ -67,26 +67,26 @@ class Reduction:
         return (symbol + 1).astype(np.uint8), np.stack(lines, dtype=np.int32)
 
     def misfits(self, colours: np.ndarray) -> np.ndarray:
-        """[..., open cells] whether each value is neither 0 nor a symbol that fits its cell."""
+        """Returns whether each of [..., open cells] values is neither 0 nor a symbol that fits."""
         is_symbol = (colours >= 1) & (colours <= self.fits.shape[2])
         indices = np.where(is_symbol, colours, 1).astype(np.intp) - 1
         return (colours != 0) & ~(is_symbol & self.fits[self.rows, self.columns, indices])
 
     def to_grid(self, colours: np.ndarray) -> np.ndarray:
-        """The whole square for one colour to each open cell. Padding after those is ignored."""
+        """Returns the whole square for a colour in each open cell. Any padding is ignored."""
         grid = self.instance.grid.copy()
         grid[self.rows, self.columns] = colours[: self.num_open]
         return grid
 
     def square_of(self, taken: np.ndarray) -> np.ndarray:
-        """The whole square for some of `candidates`, given as a mask or as indices."""
+        """Returns the whole square for some of `candidates`, given as a mask or as indices."""
         colours, lines = self.candidates()
         individual = np.zeros(self.num_open, np.uint8)
         individual[lines[0, taken]] = colours[taken]
         return self.to_grid(individual)
 
     def to_colours(self, grid: np.ndarray) -> np.ndarray:
-        """The inverse of `to_grid`."""
+        """Returns the colour that a square has in each open cell."""
         return grid[self.rows, self.columns].astype(np.uint8)
 
 
@@ -112,7 +112,7 @@ def reduce_instance(instance: Instance) -> Reduction:
 
 
 def fill_greedily(reduction: Reduction, seed: int = 0) -> np.ndarray:
-    """A square from one pass over the cells: the answer if a run ends before its search starts.
+    """Fills the cells in one pass. This is the answer of a run that ends before its search starts.
 
     Each cell takes the next free symbol from a random one, or with seed 0 from the first. Sets of
     symbols are the bits of an integer.

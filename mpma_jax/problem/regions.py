@@ -1,4 +1,4 @@
-"""More places in which no symbol may repeat: boxes, named regions and diagonals."""
+"""Boxes, named regions and diagonals, which are further places in which no symbol may repeat."""
 
 import functools
 import re
@@ -25,7 +25,7 @@ class Layer(NamedTuple):
 
 
 def checked_boxes(boxes: Any, shape: tuple[int, ...]) -> tuple[int, int]:
-    """`3x2` or `(3, 2)` as a height and a width that tile the grid."""
+    """Returns `3x2` or `(3, 2)` as a height and a width, and refuses boxes that do not tile."""
     sides = re.split("[xX\u00d7]", boxes) if isinstance(boxes, str) else boxes
     texts = [str(side).strip() for side in sides] if isinstance(sides, tuple | list) else []
     if len(texts) != 2 or not all(re.fullmatch("[1-9][0-9]{0,8}", text) for text in texts):
@@ -37,7 +37,7 @@ def checked_boxes(boxes: Any, shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def checked_names(regions: Any, shape: tuple[int, ...], symbols: int) -> np.ndarray:
-    """The one reading of a map: names as text, with "" for a blank or a negative number.
+    """Returns a map's names as text, with "" for a blank or a negative number.
 
     0 is a name like any other, unless it marks more cells than a region can fill.
     """
@@ -80,7 +80,10 @@ def _box_layer(shape: tuple[int, ...], boxes: tuple[int, int]) -> Layer:
 def make_layers(
     shape: tuple[int, ...], boxes: tuple[int, int] | None, names: np.ndarray | None, diagonals: bool
 ) -> tuple[Layer, ...]:
-    """From checked boxes and names. The diagonals may cross, so each is a layer."""
+    """Returns the layers of some checked boxes and names.
+
+    Each diagonal is one, as they may cross.
+    """
     rows, columns = np.indices(shape)
     layers = []
     if boxes:

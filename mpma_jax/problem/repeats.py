@@ -9,7 +9,7 @@ from mpma_jax.problem.regions import Layer
 
 
 def has_repeats(grids: np.ndarray, units: Sequence[np.ndarray]) -> bool:
-    """Whether any of [count, rows, columns] squares has one, given each cell's units or -1."""
+    """Returns whether any of [count, rows, columns] squares repeats a symbol within a unit."""
     symbols = grids.reshape(len(grids), -1).astype(np.intp)
     codes = int(symbols.max(initial=0)) + 1
     for unit in units:

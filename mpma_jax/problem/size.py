@@ -13,29 +13,32 @@ _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP r
 
 
 def is_small(reduction: Reduction) -> bool:
-    """Whether branch and bound can be expected to settle it at once."""
+    """Returns whether branch and bound can be expected to settle it at once."""
     order = max(reduction.fits.shape)
     return order <= _SMALL_ORDER or reduction.num_candidates <= _SMALL_CANDIDATES
 
 
 def is_tight(reduction: Reduction) -> bool:
+    """Returns whether a problem has so few candidates that exact solvers go first."""
     return reduction.num_candidates <= TIGHT_CANDIDATES
 
 
 def is_forcing(reduction: Reduction) -> bool:
-    """Whether forced moves may leave so little that CaDiCaL should try first."""
+    """Returns whether forced moves may leave so little that CaDiCaL should try first."""
     return is_tight(reduction) or reduction.num_candidates <= _FORCING_CHOICES * reduction.num_open
 
 
 def is_listable(reduction: Reduction) -> bool:
-    """Whether CaDiCaL may list its completions."""
+    """Returns whether CaDiCaL may list its completions."""
     return reduction.num_candidates <= _LISTABLE_CANDIDATES
 
 
 def suits_the_lp(reduction: Reduction, counting_finds_a_gap: bool) -> bool:
+    """Returns whether the LP is small enough to be solved unasked."""
     most = _LP_CANDIDATES if counting_finds_a_gap else _LP_CANDIDATES_IF_NO_GAP
     return reduction.num_candidates <= most
 
 
 def suits_numpy_beliefs(reduction: Reduction) -> bool:
+    """Returns whether NumPy can make a belief child within a short time limit."""
     return 0 < reduction.num_candidates <= _NUMPY_CANDIDATES

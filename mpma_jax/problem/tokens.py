@@ -25,12 +25,13 @@ _PIECE = re.compile(r"(?s).{1,96}[^\x00-\x7f]{0,32}")
 
 
 def composed(text: str) -> str:
+    """Returns text in Unicode's composed form."""
     return "".join(unicodedata.normalize("NFC", piece) for piece in _PIECE.findall(text))
 
 
 @functools.lru_cache(1 << 12)
 def as_seen(token: str) -> str:
-    """One spelling for all that read alike, whatever their accents' form, widths and spaces."""
+    """Returns one spelling for all that read alike, whatever their accents, widths and spaces."""
     if not token.isascii():
         token = _WIDTH_FORMS.sub(lambda form: unicodedata.normalize("NFKC", form[0]), token)
         token = composed("".join(x for x in token if unicodedata.category(x) != "Cf"))
@@ -39,7 +40,7 @@ def as_seen(token: str) -> str:
 
 @functools.lru_cache(1 << 12)
 def whole_number(token: str) -> int | None:
-    """The integer that a token such as `7`, `07`, `7.0` or `7e+00` spells, if any."""
+    """Returns the integer that a token such as `7`, `07`, `7.0` or `7e+00` spells, if any."""
     token = as_seen(token).replace("\u2212", "-")
     if not _NUMBER.fullmatch(token):
         return None
@@ -48,23 +49,23 @@ def whole_number(token: str) -> int | None:
 
 
 def is_fraction(token: str) -> bool:
-    """Whether it is a number such as `2.5` or `0,5`."""
+    """Returns whether a token is a number such as `2.5` or `0,5`."""
     return whole_number(token) is None and bool(_NUMBER.fullmatch(token))
 
 
 @functools.lru_cache(1 << 12)
 def is_blank(token: str) -> bool:
-    """Whether a token marks an empty cell in any grid."""
+    """Returns whether a token marks an empty cell in any grid."""
     return as_seen(token) in BLANKS or whole_number(token) == -1
 
 
 def is_numeric(token: str) -> bool:
-    """Whether a token belongs in a grid of numbers."""
+    """Returns whether a token belongs in a grid of numbers."""
     return is_blank(token) or whole_number(token) is not None
 
 
 @functools.lru_cache(1 << 12)
 def canonical(token: str) -> str:
-    """One spelling for each symbol: `7`, `07` and `7.0` are the same."""
+    """Returns one spelling for each symbol, so that `7`, `07` and `7.0` are the same."""
     number = whole_number(token)
     return as_seen(token) if number is None else str(number)

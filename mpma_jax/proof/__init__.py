@@ -1,1 +1,1 @@
-"""Proofs of a bound that others can check: a tree of LP bounds, and its file."""
+"""Proves a bound by branch and bound, and writes the proof in a form that others can check."""

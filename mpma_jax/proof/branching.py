@@ -1,4 +1,4 @@
-"""Which candidate to branch on: by pseudocosts, which is what fixing each has cost so far."""
+"""Chooses the candidate to branch on, by pseudocosts."""
 
 import numpy as np
 
@@ -11,24 +11,30 @@ _LEAST_COST = 1e-6  # keeps a product from being 0
 
 
 class Pseudocosts:
+    """For each candidate, how much fixing it at 0 or at 1 has lowered the LP's value so far."""
+
     def __init__(self, model: PackingModel) -> None:
         self._lines_of = model.lines_of
         self._lines = len(model.usable)
         self._costs, self._counts = np.zeros((2, 2, len(model.lines_of)))
 
     def learn(self, candidate: int, value: int, lp_value: float, fall: float) -> None:
+        """Records the `fall` of the bound when a candidate went from `lp_value` to `value`."""
         if (move := abs(value - lp_value)) > _LEAST_MOVE:
             self._costs[value, candidate] += max(fall, 0) / move**_POWER
             self._counts[value, candidate] += 1
 
     def _on_lines_of(self, marked: np.ndarray) -> np.ndarray:
-        """[T] how many marked candidates there are on each one's lines."""
+        """Returns, for each of the T candidates, how many marked ones lie on its lines."""
         counts = np.bincount(self._lines_of[marked].ravel() + 1, minlength=self._lines + 1)
         counts[0] = 0
         return counts[self._lines_of + 1].sum(1)
 
     def choose(self, solution: np.ndarray, fixings: Fixings) -> int:
-        """Until it has been tried, a candidate is judged by its number of fractional rivals."""
+        """Returns the free candidate with the best product of pseudocosts.
+
+        Until it has been tried, a candidate is judged by how many fractional ones share its lines.
+        """
         fixed = np.full(len(solution), -1)
         for candidate, value in fixings:
             fixed[candidate] = value

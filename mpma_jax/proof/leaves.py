@@ -1,4 +1,4 @@
-"""The model that a proof speaks of, and the integer arithmetic by which a leaf counts."""
+"""The model that a proof speaks of, and the integer arithmetic that gives a leaf's bound."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ Fixings = tuple[tuple[int, int], ...]  # candidates, each with 0 or 1
 
 
 class PackingModel:
-    """Only lines with a candidate have a number here."""
+    """The set-packing model of a reduction. Only lines with a candidate have a number here."""
 
     def __init__(self, reduction: Reduction) -> None:
         self.cover = Cover(reduction)
@@ -22,11 +22,11 @@ class PackingModel:
         return np.concatenate([table.ravel() for table in certificate.weights])[self.usable]
 
     def surplus(self, weights: np.ndarray, scale: int = SCALE) -> np.ndarray:
-        """[T] by how much each candidate's lines outweigh the cell that it fills."""
+        """Returns by how much each candidate's lines outweigh the one cell that it fills."""
         return np.append(weights, 0)[self.lines_of].sum(1) - scale
 
     def repaired_duals(self, duals: np.ndarray, fixings: Fixings) -> np.ndarray:
-        """Whole weights near any duals, under which only an excluded candidate falls short."""
+        """Returns integer weights near the duals that cover all candidates not fixed at 0."""
         weights = np.rint(np.nan_to_num(duals).clip(0, _HEAVIEST) * SCALE).astype(np.int64)
         shortfall = -self.surplus(weights)
         raised = np.zeros_like(weights)
@@ -35,6 +35,6 @@ class PackingModel:
         return weights + raised
 
     def bound(self, weights: np.ndarray, fixings: Fixings, scale: int = SCALE) -> int:
-        """The most candidates that can be taken under some fixings, by repaired weights."""
+        """Returns the most candidates that can be taken under some fixings, from repaired duals."""
         taken = [candidate for candidate, value in fixings if value]
         return int(weights.sum() - self.surplus(weights, scale)[taken].sum()) // scale

@@ -1,4 +1,4 @@
-"""The LP of a node of the tree, by HiGHS's dual simplex from its parent's basis."""
+"""Solves the LP of a node of the tree, by HiGHS's dual simplex from its parent's basis."""
 
 import threading
 from typing import Any, NamedTuple
@@ -20,6 +20,8 @@ _OPTIONS = {
 
 
 class LpOutcome(NamedTuple):
+    """The result of a node's LP."""
+
     weights: np.ndarray  # repaired
     bound: int  # that they prove
     value: float
@@ -29,7 +31,7 @@ class LpOutcome(NamedTuple):
 
 
 class Relaxation:
-    """One for each thread. It minimises, for which the meaning of a cutoff is documented."""
+    """One thread's LP solver. It minimises, since HiGHS documents its cutoff only for that."""
 
     def __init__(self, model: PackingModel, is_over: threading.Event) -> None:
         self._model = model
@@ -43,7 +45,7 @@ class Relaxation:
         set_options(self._solver, _OPTIONS)
 
     def solve(self, fixings: Fixings, basis: Any, goal: int) -> LpOutcome:
-        """It stops early once the bound is down to `goal`, with room for rounding the duals."""
+        """Solves the LP under some fixings, and stops once its bound is safely down to `goal`."""
         solver = self._solver
         model = self._model
         lower = np.zeros(len(self._columns))

@@ -1,6 +1,7 @@
-"""Branch and bound that proves one cell less than the present bound, and then the next.
+"""Proves by branch and bound one cell less than the present bound, and then one less again.
 
-Each goal grows the tree of the last. A leaf counts only by its integer weights, which wait on disk.
+Each such goal grows the tree of the last one. A leaf counts only by its integer weights, which are
+kept on disk until the proof is written.
 """
 
 import concurrent.futures
@@ -29,6 +30,8 @@ _SURE_VALUE = 0.501  # No two candidates on a line can have more.
 
 @dataclasses.dataclass(slots=True)
 class _Node:
+    """A node of the tree, which is a leaf unless it has children."""
+
     bound: int  # on the cells that can be added, as a leaf
     offset: int = 0  # of its weights
     candidate: int = -1
@@ -36,12 +39,16 @@ class _Node:
 
 
 class _Visit(NamedTuple):
+    """A node that waits to be solved, with the fixings on the path to it."""
+
     node: _Node
     fixings: Fixings = ()
     parent: LpOutcome | None = None  # if it was solved for this goal
 
 
 class _Tree:
+    """The search tree, which several threads grow together."""
+
     def __init__(self, model: PackingModel, spool: IO[bytes] | None) -> None:
         self._model = model
         self._spool = spool
@@ -68,7 +75,7 @@ class _Tree:
             self._squares += [*self._model.cover.squares(taken[None])]
 
     def _take(self, visit: _Visit, outcome: LpOutcome, goal: int) -> list[_Visit]:
-        """The visits that follow from a solved one."""
+        """Records the LP of a node, and returns the visits that follow from it."""
         node, fixings, parent = visit
         if parent:
             candidate, value = fixings[-1]
@@ -87,7 +94,7 @@ class _Tree:
         return []
 
     def _next_visit(self, goal: int) -> _Visit | None:
-        """The latest open leaf, so most often this thread's own child. None ends the goal."""
+        """Returns the latest open leaf, or None once the goal is decided."""
         while self._most_added <= goal and not self.is_over.is_set():
             if not self._waiting:
                 if not self._busy:
@@ -100,7 +107,7 @@ class _Tree:
         return None
 
     def _work(self, solver: Relaxation, goal: int) -> None:
-        """Only the LP runs outside the lock."""
+        """Solves open leaves until the goal is decided. Only the LP runs outside the lock."""
         with self._lock:
             while visit := self._next_visit(goal):
                 self._busy += 1
@@ -120,7 +127,10 @@ class _Tree:
         solvers: list[Relaxation],
         threads: concurrent.futures.Executor,
     ) -> bool:
-        """Whether at most `goal` cells can be added. If not, it has sent a square with more."""
+        """Returns whether at most `goal` cells can be added.
+
+        If not, it has sent a square with more.
+        """
         if self.branches < _WORTH_KEEPING:
             self._root = _Node(self._open)
             self.branches = 0
@@ -136,7 +146,7 @@ class _Tree:
         return self._most_added <= goal
 
     def nodes(self) -> Iterator[Leaf | Branch]:
-        """In the order of a proof."""
+        """Yields the nodes in the order in which a proof lists them."""
         assert self._spool
         waiting = [self._root]
         while waiting:
@@ -159,7 +169,10 @@ def _below(visit: _Visit, outcome: LpOutcome | None) -> list[_Visit]:
 def prove(
     channel: Channel, reduction: Reduction, bound: int, workers: int = 1, path: str | None = None
 ) -> None:
-    """Sends each bound below `bound`, after its proof is in the file, and at last a best square."""
+    """Sends each bound below `bound` once it is proven, and in the end an optimal square.
+
+    With a `path`, the proof of a bound is in that file before the bound is sent.
+    """
     instance = reduction.instance
     model = PackingModel(reduction)
     with contextlib.ExitStack() as ending:

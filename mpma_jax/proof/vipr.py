@@ -18,11 +18,15 @@ _GZIP = 31  # zlib's name for that container
 
 
 class Leaf(NamedTuple):
+    """A leaf of a proof: a weight for each line, over a common denominator."""
+
     weights: np.ndarray
     scale: int = SCALE
 
 
 class Branch(NamedTuple):
+    """An inner node of a proof, which fixes a candidate at 0 and then at 1."""
+
     candidate: int
 
 
@@ -56,7 +60,7 @@ def _problem(model: PackingModel, added: int, steps: int) -> Iterator[str]:
 
 
 def _combination(model: PackingModel, leaf: Leaf, assumed: dict[int, tuple[int, int]]) -> str:
-    """The lines, and for each candidate the bound or assumption that cancels its surplus."""
+    """Returns a leaf's sum: the lines, and whatever cancels the surplus of each candidate."""
     surplus = model.surplus(*leaf)
     count = len(model.lines_of)
     sources = np.arange(count + len(leaf.weights))
@@ -72,7 +76,7 @@ def _combination(model: PackingModel, leaf: Leaf, assumed: dict[int, tuple[int, 
 
 
 def _derivations(model: PackingModel, added: int, nodes: Iterable[Leaf | Branch]) -> Iterator[str]:
-    """Each branch is followed by its subtree for 0, and then that for 1."""
+    """Yields the steps of a proof. Each branch is followed by its subtree for 0, and then for 1."""
     step = len(model.lines_of) + len(model.usable)
     assumed: dict[int, tuple[int, int]] = {}  # for each candidate on the path, its value and step
     first_halves: list[int] = []
@@ -109,7 +113,7 @@ def write_proof(
     branches: int,
     pause: Callable[[], object] = lambda: None,
 ) -> None:
-    """That at most `added` cells can be added, by a tree with so many branches."""
+    """Writes the proof that at most `added` cells can be added, from a tree of so many branches."""
 
     def chunks() -> Iterator[bytes]:
         problem = _problem(model, added, 4 * branches + 1)
@@ -122,7 +126,7 @@ def write_proof(
 
 
 def write_certificate(path: Path, reduction: Reduction, certificate: Certificate) -> None:
-    """As a proof of one leaf."""
+    """Writes a certificate as a proof that has a single leaf."""
     model = PackingModel(reduction)
     leaf = Leaf(model.weights_of(certificate), certificate.scale)
     write_proof(path, model, model.bound(leaf.weights, (), leaf.scale), [leaf], 0)

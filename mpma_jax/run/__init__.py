@@ -1,1 +1,1 @@
-"""One run: options, clock, signals, outputs and report. Only the search thread imports JAX."""
+"""Makes one run, with its options, clock, signals and outputs. Only its search imports JAX."""

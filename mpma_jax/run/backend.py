@@ -21,7 +21,7 @@ from mpma_jax.run.search_status import TRIAL, SearchStatus
 def choose_devices(
     reduction: Reduction, options: Options, state: SearchState
 ) -> tuple[Devices, str | None]:
-    """Starts JAX. Beside an accelerator, it also gives the reason for the choice."""
+    """Starts JAX, and returns the devices for a search, with the reason if there was a choice."""
     cluster = Cluster(options.coordinator, options.num_processes, options.process_id)
     startup.start_jax(options.devices, cluster)
     platform = jax.default_backend()
@@ -55,7 +55,7 @@ def choose_devices(
 
 
 def cpu_devices(options: Options) -> Devices:
-    """For work that has no form for a GPU."""
+    """Starts JAX, and returns its CPU devices, for work that has no form for a GPU."""
     startup.start_jax(options.devices, Cluster())
     if not startup.has_cpu():
         raise InputError("drawing completions needs the CPU, which JAX_PLATFORMS leaves out")
@@ -63,6 +63,7 @@ def cpu_devices(options: Options) -> Devices:
 
 
 def cpu_forms_work(channel: Channel, pause: Callable[[], None]) -> bool:
+    """Returns whether the CPU forms work with this JAX, and sends a warning if they do not."""
     if fault := fault_of_cpu_forms(lambda text: channel.send(Note(text)), pause):
         channel.send(Note(fault, is_warning=True))
     return fault is None
@@ -71,6 +72,7 @@ def cpu_forms_work(channel: Channel, pause: Callable[[], None]) -> bool:
 def uses_cpu_forms(
     channel: Channel, reduction: Reduction, options: Options, settings: Settings, devices: Devices
 ) -> bool:
+    """Returns whether a search should use the CPU forms of its operators."""
     if devices.platform != "cpu" or options.implementation == "array":
         return False
     if needs_whole_arrays(settings, bool(reduction.instance.layers)):

@@ -1,4 +1,4 @@
-"""Checkpoints: a ZIP of plain NumPy arrays and a JSON header, with no pickle."""
+"""Saves and loads checkpoints. Each is a ZIP of NumPy arrays and a JSON header, with no pickle."""
 
 import contextlib
 import dataclasses
@@ -39,7 +39,10 @@ class Checkpoint:
 
 
 def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
-    """The file's content. It has no padding, so it does not depend on devices or buckets."""
+    """Returns the content of a checkpoint's file.
+
+    Padding is left out, so any machine can resume.
+    """
     state = checkpoint.state
     cells = reduction.num_open
     header = {
@@ -146,7 +149,7 @@ def _individuals(stored: np.ndarray, reduction: Reduction, layout: Layout) -> np
 
 
 def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> Checkpoint:
-    """The inverse of `encode`. Refuses a damaged file, or one from another search.
+    """Returns the checkpoint in some bytes, and refuses a damaged one or one from another search.
 
     What `options` leave to the preset is taken from the file, whatever the default is now.
     """
@@ -196,7 +199,7 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
 
 
 def load(path: Path, reduction: Reduction, options: Options) -> Checkpoint | None:
-    """The checkpoint in a file, or None if there is no such file."""
+    """Returns the checkpoint in a file, or None if there is no such file."""
     try:
         with open(path, "rb") as file:
             return decode(file.read(), reduction, options, os.fspath(path))
@@ -212,7 +215,7 @@ def save(path: Path, checkpoint: Checkpoint, reduction: Reduction) -> None:
 
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """Keeps a second run off it. The lock is a file beside it, because each save replaces it."""
+    """Keeps other runs off a checkpoint. The lock is a file beside it, since a save replaces it."""
     with lock(os.path.realpath(path) + ".lock") as is_ours:
         if not is_ours:
             raise InputError(

@@ -1,4 +1,8 @@
-"""One run: messages go from the solvers to what is known, and the policy says what follows."""
+"""Drives one run from its start to its report.
+
+The driver passes the solvers' messages to the `RunState`, asks the `Policy` what should be running,
+starts and stops jobs accordingly, and keeps the output files up to date.
+"""
 
 import contextlib
 import threading
@@ -43,7 +47,7 @@ _CLUSTER_PATIENCE_SECONDS = 30.0  # Processes must stop together, after a whole 
 
 
 class Run:
-    """Construction raises any input error, before JAX is so much as imported."""
+    """One run on one instance. Its constructor raises any input error before JAX is imported."""
 
     def __init__(
         self,
@@ -54,7 +58,7 @@ class Run:
         as_line: bool = False,
         resources: WorkerResources | None = None,
     ) -> None:
-        """`started` is the `time.monotonic` from which the time limit counts."""
+        """Prepares the run. `started` is the `time.monotonic` from which the time limit counts."""
         options = with_operators_loaded(options)
         self._resources = resources
         self.instance = instance
@@ -171,7 +175,7 @@ class Run:
             self._wake.wait(min(_TICK_SECONDS, max(seconds_left, 0)))
 
     def _hold_clock_for_jax(self) -> None:
-        """Under `--nocount_compiling`, takes the last wait off the clock if JAX was the cause."""
+        """Takes the last wait off the clock, if JAX caused it and `--nocount_compiling` is set."""
         waited = time.monotonic() - self._looked_at
         self._looked_at += waited
         is_held_up = self._run_state.status.stage in WAITING_FOR_JAX
@@ -203,7 +207,7 @@ class Run:
         )
 
     def _stop_all(self) -> None:
-        """The search comes last, since it is waited for longest."""
+        """Stops every job. The search comes last, since it is waited for longest."""
         for task in sorted(self._executors, key=lambda each: each == SEARCH):
             self._stop(task)
 
@@ -246,7 +250,7 @@ class Run:
         checkpoint.save(path, saved, self._reduction)
 
     def _write_proof(self, path: Path) -> None:
-        """The certificate, unless the tree has written a better one."""
+        """Writes the certificate as a proof, unless branch and bound has written a better one."""
         from mpma_jax.proof.vipr import write_certificate
 
         if certificate := self._run_state.checkable.certificate:

@@ -21,7 +21,10 @@ _LONGEST_REST = 0.2  # seconds, so that it still stops in time
 
 @dataclasses.dataclass(frozen=True)
 class Job:
-    """A function by name, so that its solver is imported only where it runs."""
+    """A function and its arguments.
+
+    It is named, so that its solver is imported only where it runs.
+    """
 
     function: str  # as `module:name`
     arguments: tuple

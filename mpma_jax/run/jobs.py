@@ -1,4 +1,7 @@
-"""The job behind each task, and where it runs: here if it pauses often, and else in a subprocess."""
+"""Maps each task to its job, and to the executor that runs it.
+
+A job that pauses often runs in this process. One that cannot be interrupted runs in a subprocess.
+"""
 
 import dataclasses
 import os
@@ -28,6 +31,7 @@ def start_job(
     is_over: Callable[[], bool],
     resources: WorkerResources | None,
 ) -> Executor:
+    """Starts the job of a task, and returns its executor."""
     run_state = policy.run_state
     options = policy.options
     reduction = run_state.reduction

@@ -1,4 +1,4 @@
-"""Every option of a run, once: its default, range and help. Flags and keywords come from here."""
+"""Declares each option of a run, with its default, range and help. Flags and keywords follow."""
 
 import dataclasses
 import math
@@ -20,7 +20,7 @@ _SAVED_BLOCK_SECONDS = 60.0  # A scheduler may end a job with a checkpoint at an
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options(SearchOptions, ReadingOptions):
-    """None leaves a value to the preset, or switches a feature off."""
+    """All the options of a run. None leaves a value to the preset, or switches a feature off."""
 
     time_limit: float | None = option(
         float, "Stop after so many seconds (60, unless generations or moves is set)."
@@ -107,14 +107,14 @@ class Options(SearchOptions, ReadingOptions):
 
     @property
     def cpu_devices(self) -> int | None:
-        """`devices`, if it counts cores. Beside a GPU it counts GPUs instead."""
+        """The value of `devices` if it counts cores, and None if it is unset or counts GPUs."""
         if self.devices is None or (self.implementation != "cpu" and machine.has_accelerator()):
             return None
         return self.devices
 
     @property
     def cores(self) -> int:
-        """How many the run may use."""
+        """How many cores the run may use."""
         return self.cpu_devices or machine.usable_cores()
 
     @property

@@ -1,4 +1,4 @@
-"""The files of a run: checked before it starts, kept fresh while it lasts, finished at its end."""
+"""Checks a run's files before it starts, refreshes them as it goes, and writes them at its end."""
 
 import importlib.util
 import itertools
@@ -31,7 +31,7 @@ def _refuse_overwriting(written: dict[str, Path], read: dict[str, Path]) -> None
 
 
 def _check_types(options: Options) -> None:
-    """Whether each file's extension suits what goes into it."""
+    """Refuses a file whose extension does not suit what goes into it."""
     if options.proof is not None and not os.fspath(options.proof).lower().endswith(_PROOF_TYPES):
         raise InputError(f"--proof={options.proof}: must end in {' or '.join(_PROOF_TYPES)}")
     is_workbook = options.output is not None and extension_of(options.output) == ".xlsx"
@@ -62,7 +62,10 @@ def check_outputs(options: Options, instance_path: Path | None) -> None:
 
 
 def missing_draws(report: dict[str, Any]) -> str | None:
-    """Why a run that was to draw completions has none. Its square must then not pass for one."""
+    """Returns why a run that was to draw completions has none, or else None.
+
+    The run's square must then not be passed off as a draw.
+    """
     if not report["parameters"]["sample"] or report["completions"]:
         return None
     if report["completable"] is False:
@@ -71,7 +74,7 @@ def missing_draws(report: dict[str, Any]) -> str | None:
 
 
 class Outputs:
-    """Writes in process 0 only. A failed write is a warning, and the search goes on."""
+    """The files of one run, which only process 0 writes. A failed write only gives a warning."""
 
     def __init__(
         self, instance: Instance, options: Options, warn: Callable[[str], object], as_line: bool
@@ -106,7 +109,7 @@ class Outputs:
         self._write("output", lambda path: write_square(path, self._instance, square, *form))
 
     def add_completions(self, grids: np.ndarray) -> None:
-        """Keeps them for `finish`."""
+        """Keeps some completions, so that `finish` can write them all."""
 
         def add(path: Path) -> None:
             labelled = self._options.keep_labels
@@ -137,7 +140,7 @@ class Outputs:
     def finish(
         self, result: Result, save: Callable[[Path], None], prove: Callable[[Path], None]
     ) -> None:
-        """Writes everything, the most precious first."""
+        """Writes every file for the last time, starting with the square."""
 
         def draw(path: Path) -> None:
             from mpma_jax.formats.writing.plot import write_plot

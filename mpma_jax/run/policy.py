@@ -1,4 +1,4 @@
-"""Which solvers should run, and whether the run is over: pure functions of what is known.
+"""Decides which tasks should be running, and whether the run is over, without any side effect.
 
     Task              Starts when                                 Ends when
     SHORT_WALK        the problem is small                        its tries are spent
@@ -62,6 +62,8 @@ _FEW_CORES = 2
 
 
 class StopReason(enum.StrEnum):
+    """Why a run has ended. The values are those of the report's `stop_reason`."""
+
     COMPLETE = enum.auto()
     OPTIMAL = enum.auto()
     TARGET = enum.auto()
@@ -76,7 +78,7 @@ class StopReason(enum.StrEnum):
 
 @dataclasses.dataclass(frozen=True)
 class Policy:
-    """A view of one moment."""
+    """Decides which solvers should run, and whether to stop, from a run's state at one moment."""
 
     run_state: RunState
     options: Options
@@ -87,6 +89,7 @@ class Policy:
     # What should run.
 
     def wanted(self) -> set[Task]:
+        """Returns the tasks that should be running now."""
         tasks = self._listing_tasks()
         if self._explains():
             tasks.add(EXPLAINER)
@@ -103,11 +106,13 @@ class Policy:
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
+        """Returns whether a task has neither ended nor failed."""
         return task not in self.run_state.ended and task.solver not in self.run_state.failures
 
     # Whether the run is over.
 
     def stop_reason(self) -> StopReason | None:
+        """Returns why the run should end now, or None if it should go on."""
         has_joined = SEARCH in self.run_state.running or SEARCH in self.run_state.ended
         if self.options.coordinator and not has_joined:
             return None  # A process that stayed away would keep the rest waiting.
@@ -136,7 +141,7 @@ class Policy:
         return StopReason.ANSWERED if self._is_answered() else None
 
     def _search_spent(self) -> StopReason | None:
-        """After a limit of the search's own, the exact solvers may still finish."""
+        """Returns the limit that ended the search, once the exact solvers have had their time."""
         run_state = self.run_state
         if self._presolve_task() or not self._search_is_over():
             return None
@@ -154,12 +159,16 @@ class Policy:
     # The goal.
 
     def limits(self) -> Limits:
-        """The search's own. A later bound stops it from outside."""
+        """Returns the limits that the search checks for itself.
+
+        A later bound stops it from outside.
+        """
         counts = self.options.target, self.options.generations, self.options.moves
         target, generations, moves = (math.inf if each is None else each for each in counts)
         return Limits(min(target, self.run_state.counted_bound), generations, moves)
 
     def goal(self) -> float:
+        """Returns the score at which there is no reason to look for a better square."""
         return min(self.run_state.claim.bound, self.limits().filled)
 
     def _is_settled(self) -> bool:
@@ -171,7 +180,10 @@ class Policy:
     # The presolve and the search.
 
     def _presolve_task(self) -> Task | None:
-        """One after another. Most small problems end here, and never wait for a compiler."""
+        """Returns the next of the short exact attempts that come before the search.
+
+        Most small problems are settled by these, and so never wait for a compiler.
+        """
         run_state = self.run_state
         options = self.options
         if not options.highs or options.coordinator:
@@ -212,9 +224,10 @@ class Policy:
         return bool(is_spent) or self._is_settled()
 
     def _may_use_numpy_beliefs(self) -> bool:
-        """Whether the clock may end the default search before its first child.
+        """Returns whether NumPy's belief children may stand in for the search's first ones.
 
-        They serve nothing else, so that they never flatter another algorithm or setting.
+        They serve only the default search under a time limit, so that they never flatter another
+        algorithm or setting.
         """
         run_state = self.run_state
         options = self.options
@@ -238,11 +251,11 @@ class Policy:
         return is_wanted and self._may_use_numpy_beliefs()
 
     def search_is_idle(self) -> bool:
-        """Whether the exact solvers have the machine to themselves."""
+        """Returns whether the exact solvers have the machine to themselves."""
         return self._search_is_over() or self._is_small_problems_time()
 
     def search_rests(self) -> bool:
-        """Whether a search on one or two cores should make room for a proof that is under way."""
+        """Returns whether a search on one or two cores should make room for a proof."""
         run_state = self.run_state
         status = self.run_state.status
         is_crowded = status.backend == "cpu" and status.devices <= _FEW_CORES
@@ -261,7 +274,10 @@ class Policy:
     # Bounds.
 
     def shown_bound(self) -> int:
-        """Under `--proof`, what is taken on trust is not enough."""
+        """Returns the bound that counts as shown.
+
+        Under `--proof`, it must be one that can be checked.
+        """
         return (
             self.run_state.claim if self.options.proof is None else self.run_state.checkable
         ).bound
@@ -270,11 +286,11 @@ class Policy:
         return self.options.highs and self.options.is_leader and self._is_left(task)
 
     def _has_holes(self) -> bool:
-        """Whether counting alone shows that some cell must stay empty."""
+        """Returns whether counting alone shows that some cell must stay empty."""
         return self.run_state.counted_bound < self.run_state.instance.cells
 
     def _lp_is_left(self) -> bool:
-        """It also follows a refutation that has settled the matter, for the better proof."""
+        """Returns whether the LP should still be solved, for a lower bound or for a certificate."""
         run_state = self.run_state
         is_in_reach = self.options.prove or size.suits_the_lp(
             run_state.reduction, self._has_holes()
@@ -309,7 +325,7 @@ class Policy:
     # Questions: --solutions, --sample and --explain.
 
     def _listing_tasks(self) -> set[Task]:
-        """CaDiCaL lists completions, and while it is silent, searches under new seeds help it."""
+        """Returns the tasks that list completions: CaDiCaL, and new searches if it is slow."""
         run_state = self.run_state
         tasks: set[Task] = set()
         if not run_state.wanted_count or run_state.has_all:
@@ -346,7 +362,7 @@ class Policy:
         return self._explains()
 
     def _is_answered(self) -> bool:
-        """Whether there is no completion to ask about, and no better square is sought."""
+        """Returns whether there is no completion to ask about, and no better square is sought."""
         run_state = self.run_state
         options = self.options
         wants_completions = run_state.wanted_count > 0 or options.sample is not None

@@ -1,4 +1,4 @@
-"""From a source and its options to a run that is ready to start."""
+"""Reads a source and checks its options, to give a run that is ready to start."""
 
 import time
 from typing import Any

@@ -1,7 +1,7 @@
-"""A solver whose job runs in a subprocess, which can be killed, and is otherwise used again.
+"""Runs a job in a subprocess, which can be killed, and is otherwise kept for the next job.
 
-Jobs and messages travel as pickles over the subprocess's own pipes, and are never stored. None, from
-the parent, stops the job; from the subprocess, it is a pause.
+Jobs and messages travel as pickles over the subprocess's own pipes, and are never stored. A None
+from the parent stops the job, and a None from the subprocess is a pause.
 """
 
 import atexit
@@ -55,11 +55,14 @@ if hasattr(os, "register_at_fork"):
 
 @atexit.register
 def close_idle() -> None:
+    """Ends the subprocesses that are waiting for another job."""
     while _idle:
         _idle.pop().close()
 
 
 class ProcessExecutor(ThreadExecutor):
+    """Runs a job in a subprocess, with a thread that passes its messages on."""
+
     def __init__(self, job: Job, wake: Callable[[], None]) -> None:
         self._process: Subprocess | None = None
         self._has_ended = False
@@ -94,7 +97,7 @@ class ProcessExecutor(ThreadExecutor):
             channel.send(Failure(process.cause_of_end()))
 
     def stop(self, patience: float) -> None:
-        """A subprocess that has not paused within `patience` is killed."""
+        """Stops the job, and kills its subprocess if the job does not pause within `patience`."""
         super().stop(patience)
         is_reusable = self._has_ended
         while not is_reusable and self._thread.is_alive():
@@ -108,7 +111,7 @@ class ProcessExecutor(ThreadExecutor):
 
 
 def serve() -> None:
-    """The subprocess's side."""
+    """Runs jobs as the parent sends them. This is the main function of the subprocess."""
     requests, replies = take_pipes()
     end_with_parent()
     replies.write(_READY)

@@ -1,4 +1,4 @@
-"""The flags that reach a run's square again without a clock, given the same input."""
+"""Works out the flags that reach a run's square again without a clock, given the same input."""
 
 import os
 from typing import Any
@@ -14,7 +14,10 @@ _ALWAYS_NAMED = ("preset", "seed", "pop")  # The default population follows the 
 
 
 def _search_options(run_state: RunState) -> dict[str, Any] | None:
-    """None if no flags give the search's settings, as in a checkpoint from another release."""
+    """Returns the fewest options that give the search's settings, or None if none do.
+
+    A checkpoint from another release may hold settings that no flags give.
+    """
     settings = run_state.search.settings
     chosen = {name: settings.value_of(name) for name in _ALWAYS_NAMED}
     implied = resolve(SearchOptions(**chosen), run_state.reduction)
@@ -28,7 +31,7 @@ def _search_options(run_state: RunState) -> dict[str, Any] | None:
 
 
 def _can_start_alike(options: Options) -> bool:
-    """Not from an array or a pipe, nor from a file that the run's own output has replaced."""
+    """Returns whether another run could read the same initial square from the same file."""
     if options.initial is None:
         return True
     if not is_regular_file(options.initial):
@@ -37,7 +40,7 @@ def _can_start_alike(options: Options) -> bool:
 
 
 def replay_flags(run_state: RunState, options: Options) -> str | None:
-    """None if there are no such flags."""
+    """Returns the flags as text, or None if no flags can repeat the run."""
     chosen = _search_options(run_state)
     has_names = all(each.is_importable for each in options.user_operators.values())
     if chosen is None or not has_names or not _can_start_alike(options):

@@ -1,4 +1,4 @@
-"""What is known, as progress while a run lasts and as the report at its end."""
+"""Turns the state of a run into its progress while it lasts, and into its report at the end."""
 
 import functools
 import importlib.metadata
@@ -22,6 +22,7 @@ from mpma_jax.version import __version__
 
 
 def progress_of(policy: Policy) -> Progress:
+    """Returns the progress of a run at the moment that the policy describes."""
     run_state = policy.run_state
     limits = policy.limits()
     state = policy.run_state.search
@@ -74,7 +75,7 @@ def _answers(run_state: RunState, options: Options) -> Answers:
 def build_report(
     run_state: RunState, options: Options, stop_reason: str, seconds: float
 ) -> dict[str, Any]:
-    """docs/formats.md describes each key."""
+    """Returns the report of a run. docs/formats.md describes each key."""
     instance = run_state.instance
     state = run_state.search
     status = run_state.status

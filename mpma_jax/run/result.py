@@ -15,7 +15,7 @@ from mpma_jax.system.files import Path
 
 @dataclasses.dataclass(frozen=True)
 class Progress:
-    """A run at one moment."""
+    """How far a run has come, as the callback `progress` gets it."""
 
     filled: int
     upper_bound: int
@@ -52,12 +52,12 @@ class Result:
 
     @property
     def filled(self) -> int:
-        """The score: how many cells hold a symbol."""
+        """The score, which is the number of cells that hold a symbol."""
         return self.report["filled"]
 
     @property
     def upper_bound(self) -> int:
-        """No extension has a higher score."""
+        """A score that no extension can exceed."""
         return self.report["upper_bound"]
 
     @property
@@ -87,12 +87,12 @@ class Result:
 
     @property
     def statistics(self) -> list[dict[str, Any]]:
-        """For each generation, the `best` and `mean` scores, the `diversity` and the `seconds`."""
+        """The `best` and `mean` scores, the `diversity` and the `seconds` of each generation."""
         return self.report.get("statistics", [])
 
     @property
     def explanation(self) -> str | None:
-        """Under `explain=True`, the report's `clash` in plain words and the input's labels."""
+        """The report's `clash` in plain words, if `explain=True` found one."""
         return (
             None
             if self.report.get("clash") is None
@@ -101,7 +101,7 @@ class Result:
 
     @property
     def error(self) -> str | None:
-        """From `solve_all`: why this instance was refused, or what failed."""
+        """Why this instance of `solve_all` was refused or failed, and otherwise None."""
         return self.report.get("error")
 
     def save(self, path: Path) -> None:
@@ -109,7 +109,7 @@ class Result:
         write_square(path, self.instance, self.codes, self.keep_labels)
 
     def to_frame(self) -> Any:
-        """The square as a pandas DataFrame, with the input's labels and real missing values."""
+        """Returns the square as a pandas DataFrame, with labels and real missing values."""
         return to_frame(self.instance, self.codes)
 
     def __str__(self) -> str:
@@ -120,7 +120,7 @@ class Result:
 
 
 class SearchFailed(RuntimeError):
-    """The search broke off, as when a peer dies. `result` is the best square until then."""
+    """The error for a search that broke off. Its `result` holds the best square until then."""
 
     def __init__(self, result: Result, cause: str = "") -> None:
         reason = f" ({cause})" if cause else ""

@@ -1,4 +1,4 @@
-"""Independent draws of completions, by the fairest way that is in reach.
+"""Draws independent completions, in the fairest of three ways that is in reach.
 
     exact    All completions are listed, and each draw picks one.
     chain    Chains have passed the test of mixing.
@@ -45,7 +45,7 @@ def _derived_seed(seed: int, number: int) -> int:
 
 
 def _ask_cadical(reduction: Reduction, seed: int, limit: int, pause: Pause) -> tuple[list, bool]:
-    """Up to `limit` completions; and, if that is more than one, whether there is no other."""
+    """Returns up to `limit` completions, and whether they are shown to be all that there are."""
     received: list[Any] = []
     conflicts = _SAT_WORK // max(reduction.num_candidates, 200)
     channel = Channel(received.append, pause)
@@ -55,11 +55,12 @@ def _ask_cadical(reduction: Reduction, seed: int, limit: int, pause: Pause) -> t
 
 
 def completes_quickly(reduction: Reduction) -> bool:
+    """Returns whether CaDiCaL finds a completion within a small budget."""
     return bool(_ask_cadical(reduction, 0, 1, lambda: None)[0])
 
 
 class Sampler:
-    """For an instance that has a completion. Construction chooses the way, under `options.seed`."""
+    """Draws completions of an instance that has one. Its constructor chooses how, by the seed."""
 
     def __init__(self, reduction: Reduction, options: Options, channel: Channel) -> None:
         self._reduction = reduction
@@ -77,7 +78,7 @@ class Sampler:
         return "chain" if self._chains else "unfair"
 
     def draws(self) -> Iterator[np.ndarray]:
-        """Batches without end, each [count, rows, columns]."""
+        """Yields [count, rows, columns] batches of draws, without end."""
         seed = self._options.seed
         if self.way == "exact":
             rng = np.random.default_rng(seed)
@@ -91,7 +92,10 @@ class Sampler:
                 yield self._solve(_derived_seed(seed, number))[None]
 
     def one_for_each(self, seeds: Sequence[int]) -> np.ndarray:
-        """A draw that depends on its seed alone. It saves tuning again for each."""
+        """Returns one draw for each seed, which depends on that seed alone.
+
+        All share one tuning.
+        """
         if self.way == "exact":
             picks = [np.random.default_rng(seed).integers(len(self._listed)) for seed in seeds]
             return self._listed[picks]
@@ -104,7 +108,7 @@ class Sampler:
         return np.array([self._reduction.to_grid(each) for each in ends])
 
     def _list_all(self) -> np.ndarray:
-        """No grid, unless there is a list of all."""
+        """Returns every completion, or none at all if there are too many to list."""
         reduction = self._reduction
         if not reduction.num_open:
             return reduction.instance.grid[None]
@@ -163,7 +167,7 @@ class Sampler:
             return runner.advance(individuals, named, tuning.odds, self._channel.pause, gap)[0]
 
     def _chain_draws(self, runner: "Runner", tuning: "Tuning") -> Iterator[np.ndarray]:
-        """Draw number i is the next of chain i modulo `_CHAINS`."""
+        """Yields batches of draws, of which number i comes from chain i modulo `_CHAINS`."""
         individuals = tuning.individuals[np.arange(_CHAINS) % len(tuning.individuals)]
         size = min(runner.at_once(tuning.gap), _CHAINS)
         for first in itertools.count(0, size):
@@ -175,7 +179,7 @@ class Sampler:
 
 
 def draw(channel: Channel, reduction: Reduction, options: Options) -> None:
-    """The job."""
+    """Sends the draws that `--sample` asks for. This is the sampler's job."""
     sampler = Sampler(reduction, options, channel)
     left = options.sample or 0
     if sampler.way == "unfair":

@@ -1,4 +1,4 @@
-"""The search as a job, and what it alone finds. JAX is imported when the job starts."""
+"""The jobs that run the memetic search. JAX is imported only when one of them starts."""
 
 import contextlib
 import dataclasses
@@ -30,7 +30,7 @@ _MOST_REPEATS = 50  # searches in a row that find nothing new
 def _follow_leader(
     devices: "Devices", reduction: Reduction, options: Options, state: SearchState, facts: tuple
 ) -> SearchState:
-    """Process 0's state, so that the processes need share no file system."""
+    """Returns process 0's state in every process, so that they need share no file system."""
     digest = hashlib.sha256(repr((reduction.instance.fingerprint, facts)).encode()).digest()
     if devices.any_process(devices.from_leader(digest) != digest):
         devices.leave_cluster()
@@ -50,7 +50,11 @@ def search(
     clock: Callable[[], float] = lambda: 0.0,
     sized_for: int | None = None,
 ) -> None:
-    """Sends its `SearchState` after each block. Its defaults may be `sized_for` more devices."""
+    """Runs the search from a state until a limit, and sends its `SearchState` after each block.
+
+    The default population is that for `sized_for` devices, if that is given, and not for those in
+    use.
+    """
     from mpma_jax.engine.evolution import Evolution
     from mpma_jax.engine.startup import default_settings, take_warnings
     from mpma_jax.run.backend import choose_devices, uses_cpu_forms
@@ -127,7 +131,7 @@ def search_afresh(
     limits: Limits,
     sized_for: int | None = None,
 ) -> np.ndarray:
-    """The best square of a search from nothing, which tells nobody of its progress."""
+    """Returns the best square of a new search, which sends no messages about its progress."""
     last: dict[type, Any] = {}
     quiet = Channel(lambda message: last.update({type(message): message}), pause)
     layout = Layout.of(resolve(options, reduction), reduction, Backend())
@@ -144,7 +148,7 @@ def search_again(
     limits: Limits,
     sized_for: int | None = None,
 ) -> None:
-    """Completions from searches under new seeds, until one fails or they bring nothing new."""
+    """Sends completions from searches under new seeds, until they fail or bring nothing new."""
     limits = limits._replace(filled=reduction.instance.cells)
     seen = set()
     repeats = 0

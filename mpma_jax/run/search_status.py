@@ -10,7 +10,7 @@ WAITING_FOR_JAX = (STARTING, TRIAL, COMPILING)  # stages
 
 @dataclasses.dataclass(frozen=True)
 class SearchStatus:
-    """Where the search runs, and where its time has gone."""
+    """Where a search is running, what it is doing, and where its time has gone."""
 
     backend: str = "none"
     devices: int = 0

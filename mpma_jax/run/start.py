@@ -1,4 +1,4 @@
-"""Where a run starts from: an initial square, a checkpoint, or nothing."""
+"""Finds where a run starts from: an initial square, a checkpoint, or a greedy square."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,6 +22,8 @@ _MOST_IN_A_PROOF = 500_000
 
 
 class Start(NamedTuple):
+    """The first state of the search, and whatever else is known before the run starts."""
+
     state: SearchState
     initial: np.ndarray | None  # as an individual
     squares: list[np.ndarray]  # that are known already
@@ -44,7 +46,10 @@ def _read_initial(source: object, instance: Instance, say: Callable[[str], objec
 def find_start(
     reduction: Reduction, options: Options, say: Callable[[str], object], devices: int | None = None
 ) -> Start:
-    """Raises any input error that is left. The default population is for so many `devices`."""
+    """Returns the start of a run, and raises any input error that is left.
+
+    The default population is that for so many `devices`.
+    """
     instance = reduction.instance
     saved = None
     if options.target is not None and options.target > instance.cells:

@@ -1,4 +1,7 @@
-"""What is known about an instance. It checks each message, and starts or stops nothing."""
+"""The state of a run, which checks and records what the solvers send.
+
+It starts and stops nothing.
+"""
 
 import hashlib
 import math
@@ -23,11 +26,15 @@ MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and mem
 
 
 class Task(NamedTuple):
+    """A piece of work that the policy can ask for: a solver, and how much it should do."""
+
     solver: str
     size: float = 0  # a walk's tries, CaDiCaL's conflicts, or children
 
 
 class Claim(NamedTuple):
+    """An upper bound, with the solver that gave it and the kind of proof that it has."""
+
     bound: int
     source: str
     solver: str
@@ -35,6 +42,8 @@ class Claim(NamedTuple):
 
 
 class Listener(NamedTuple):
+    """The callbacks through which a run reaches its user."""
+
     say: Callable[[str], object] = lambda message: None
     warn: Callable[[str], object] = lambda message: None
     deliver: Callable[[np.ndarray], object] = lambda completions: None
@@ -45,10 +54,11 @@ class _Fault(Exception):
 
 
 class RunState:
-    """Others read the fields. Times are seconds since this part of the run began.
+    """The best square, the bounds and the answers of a run so far, and which tasks have run.
 
-    Only a strictly better square, or the first draw, replaces the best, so it never depends on when
-    a run stops. An `interim` square does: it ends no run, and counts only if the run is cut short.
+    Times are seconds since this part of the run began. Only a strictly better square, or the first
+    draw, replaces the best one, so the best never depends on when a run stops. An `interim` square
+    does depend on that. It therefore ends no run, and counts only if the run is cut short.
     """
 
     def __init__(
@@ -109,7 +119,7 @@ class RunState:
 
     @property
     def fatal_failure(self) -> messages.Failure | None:
-        """One that ends the run."""
+        """The failure of a solver that the run cannot do without, if there is one."""
         return next((self.failures[x] for x in _INDISPENSABLE if x in self.failures), None)
 
     @property
@@ -123,11 +133,13 @@ class RunState:
 
     @property
     def checkable(self) -> Claim:
+        """The lowest bound that a certificate or a proof's file shows."""
         in_files = (each for each in self.claims if each.source == "vipr")
         return min([self.certified, *in_files], key=lambda each: each.bound)
 
     @property
     def certified(self) -> Claim:
+        """The lowest bound that a certificate shows."""
         return min((x for x in self.claims if x.certificate), key=lambda each: each.bound)
 
     @property
@@ -137,6 +149,7 @@ class RunState:
 
     @property
     def has_all(self) -> bool:
+        """Whether every completion is known to have been delivered."""
         is_given = self.count > 0 and not self.reduction.num_open
         return self.count == self._total or is_given or self.claim.bound < self.instance.cells
 
@@ -147,12 +160,17 @@ class RunState:
         del self.running[task]
 
     def cut_short(self, now: float) -> None:
+        """Takes the interim square, if it is better, for a run that ends before its search does."""
         self._now = now
         if self._interim_by == "beliefs":
             self._before_beliefs = self.square
         self._offer(self.interim, self._interim_by)
 
     def take(self, task: Task, message: object, now: float) -> None:
+        """Checks a message from a task and records it.
+
+        A solver that is caught in an error is distrusted.
+        """
         self._now = now
         try:
             if isinstance(message, messages.Ended):

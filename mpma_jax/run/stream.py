@@ -16,7 +16,7 @@ from mpma_jax.system.signals import Interrupt
 
 
 def _shortfall(report: dict[str, Any], limit: int | None) -> str | None:
-    """A warning, unless the caller has all that it asked for or that there is."""
+    """Returns a warning, unless the caller has all that it asked for or all that there is."""
     count = report["completions"]
     if count == limit or report["all_completions"] or report["completable"] is False:
         return None

@@ -1,4 +1,4 @@
-"""Warnings about options that have no effect on a run."""
+"""Warns about options that have no effect on a run."""
 
 from mpma_jax.engine.operator_table import counts_moves
 from mpma_jax.engine.settings import Settings

@@ -1,4 +1,4 @@
-"""A run in a batch's worker, which has one core but must find what it would find alone."""
+"""Decides whether a run can stay in a batch's worker, which has only one core."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ _EASY_FRACTION = 1 / 8  # of the time limit, so that a hard instance wastes litt
 
 
 class NeedsAllCores(Exception):
-    """The run has outgrown its share, and must start again alone."""
+    """The signal that a run has outgrown its worker, and must start again on the whole machine."""
 
     def __init__(self, square: np.ndarray) -> None:
         self.square = square  # the best so far
@@ -30,7 +30,7 @@ def _has_turned_out_hard(policy: Policy) -> bool:
 
 
 class WorkerResources(NamedTuple):
-    """What a worker has, and what it cannot see of the whole machine."""
+    """A worker's memory, and the facts about the whole machine that it cannot see for itself."""
 
     memory: int  # bytes
     cores: int  # of the whole machine
@@ -38,7 +38,10 @@ class WorkerResources(NamedTuple):
     has_accelerator: bool
 
     def suffices(self, policy: Policy, wanted: set[Task]) -> bool:
-        """The exact solvers keep their full time here. A search stays while it is easy."""
+        """Returns whether the run can go on here.
+
+        The exact solvers always can, and an easy search.
+        """
         searches = wanted & {SEARCH, RESEEDED_SEARCH}
         if searches - policy.run_state.running.keys() and not self._can_search(policy):
             return False

@@ -1,1 +1,1 @@
-"""Fair random completions: a reversible chain, and the test of its mixing."""
+"""Draws fair random completions, with a reversible Markov chain and a test of its mixing."""

@@ -23,6 +23,8 @@ ONE_IN = 10  # steps proposes to empty a cell
 
 
 class ChainModel(NamedTuple):
+    """A problem with the tables that the chain needs."""
+
     problem: Problem
     lines: Lines
     sizes: jax.Array  # [F V] how many candidates each line has
@@ -30,13 +32,15 @@ class ChainModel(NamedTuple):
 
 
 class Chain(NamedTuple):
+    """The state of one chain."""
+
     packing: Packing
     steps: jax.Array  # []
     visits: jax.Array  # [MOST_HOLES + 1] how many steps have ended with so many holes
 
 
 class Move(NamedTuple):
-    """Either candidate may be `no_candidate`. If both are, the state stays."""
+    """A candidate to take and one to evict. Either may be `no_candidate`."""
 
     taken: jax.Array
     evicted: jax.Array
@@ -47,14 +51,14 @@ def _lines_of(model: ChainModel, candidate: jax.Array) -> list[jax.Array]:
 
 
 def _below(bits: jax.Array, count: jax.Array) -> jax.Array:
-    """Unlike `draws.below`, it uses all the bits, and so favours no number noticeably."""
+    """Returns an integer below `count`. It uses all the bits, so it favours none noticeably."""
     return lax.rem(bits, jnp.maximum(count, 1).astype(jnp.uint32)).astype(jnp.int32)
 
 
 def propose(
     model: ChainModel, packing: Packing, empties: jax.Array, first: jax.Array, second: jax.Array
 ) -> Move:
-    """Random bits pick the cell or the free line, and then the candidate on that line."""
+    """Proposes a move. The random bits pick the cell or the free line, and then a candidate."""
     no_candidate = model.problem.no_candidate
     place = _below(first, choose(empties, model.problem.num_open, packing.num_free))
     line = read(packing.free, place)
@@ -69,7 +73,7 @@ def propose(
 
 
 def acceptance(model: ChainModel, odds: jax.Array, packing: Packing, move: Move) -> jax.Array:
-    """The chance of a move, where above 1 is 1. `odds[h]` is the weight of h + 1 holes over h's."""
+    """Returns the chance of a move, which may exceed 1. `odds[h]` weighs h + 1 holes against h."""
     problem = model.problem
     spare = model.problem.spare
     takes = move.taken != problem.no_candidate

@@ -28,13 +28,15 @@ _SAFETY = 2  # times the gap that passes, which squares what memory is left
 
 
 class Tuning(NamedTuple):
+    """The settings under which the chains have passed the test, and where they ended."""
+
     odds: np.ndarray  # [MOST_HOLES + 1] as `chain.acceptance` takes them
     gap: int  # complete steps between two draws
     individuals: np.ndarray  # [NUM_STARTS, V] completions that have forgotten their starts
 
 
 def _odds(log_weights: np.ndarray) -> np.ndarray:
-    """A weight of 0 after the last keeps the holes within their limit."""
+    """Returns the odds of one more hole. They are 0 after the last weight, which sets the limit."""
     odds = np.zeros(MOST_HOLES + 1, np.float32)
     odds[: len(log_weights) - 1] = np.exp(np.diff(log_weights).clip(-60, 60))
     return odds
@@ -43,7 +45,7 @@ def _odds(log_weights: np.ndarray) -> np.ndarray:
 def _warm_up(
     runner: Runner, starts: np.ndarray, seed: int, pause: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Odds under which each number of holes is about equally common, and where the chains end."""
+    """Returns odds that make each number of holes equally common, and where the chains end."""
     cells = runner.num_open
     individuals = starts
     holes = range(min(MOST_HOLES, cells) + 1)
@@ -59,7 +61,7 @@ def _warm_up(
 
 
 def memory(draws: np.ndarray) -> float:
-    """Of [draws, chains, V]: 0 if a chain is as unlike itself as the others, and 1 if it stays."""
+    """Returns how much [draws, chains, V] chains remember, from 0 for nothing to 1 if they stay."""
     within = (draws[1:] == draws[:-1]).mean()
     pairs = itertools.combinations(range(draws.shape[1]), 2)
     between = np.mean([(draws[1:, one] == draws[1:, other]).mean() for one, other in pairs])
@@ -67,13 +69,13 @@ def memory(draws: np.ndarray) -> float:
 
 
 def has_frozen_cells(draws: np.ndarray) -> bool:
-    """Whether the chains differ in a cell that none of them changes. A mean would hide a few."""
+    """Returns whether the chains differ in a cell that none changes, which a mean would hide."""
     is_still = (draws == draws[0]).all((0, 1))
     return bool((is_still & (draws[0] != draws[0, 0]).any(0)).any())
 
 
 def tune(runner: Runner, starts: np.ndarray, seed: int, pause: Callable[[], None]) -> Tuning | None:
-    """None if the chains do not pass within the limit."""
+    """Returns the tuning under which the chains pass the test, or None if they do not in time."""
     odds, individuals = _warm_up(runner, starts, seed, pause)
     count = max(_LEAST_DRAWS, _CELLS_COMPARED // runner.num_open)
     most_steps = _MOST_STEPS * _LEAST_DRAWS / count

@@ -23,7 +23,7 @@ _MOST_QUOTA = 2**31 - 1
 
 
 class Stage(enum.IntEnum):
-    """The second part of a name, after the seed."""
+    """What a chain is run for. It is the second part of the chain's name, after the seed."""
 
     WARM_UP = 0
     TEST = 1
@@ -31,6 +31,7 @@ class Stage(enum.IntEnum):
 
 
 def build_model(reduction: Reduction) -> chain.ChainModel:
+    """Returns a reduction as the chain's arrays."""
     problem = build_problem(reduction, padded_sizes(reduction), ("chain",))
     lines = number_lines(problem)
     sizes = (lines.members != problem.no_candidate).sum(1, dtype=np.int32)
@@ -44,6 +45,8 @@ def _key(name: Name, chunk: int) -> np.ndarray:
 
 
 class Runner:
+    """Runs the chains of one instance on the CPU's devices."""
+
     def __init__(self, reduction: Reduction, devices: Devices, is_native: bool = True) -> None:
         devices.compiler_options = NATIVE_OPTIONS if is_native else {}
         self.num_open = reduction.num_open
@@ -53,7 +56,7 @@ class Runner:
         self._program = devices.program(chain.run, split, is_native=is_native)
 
     def at_once(self, quota: int) -> int:
-        """How many chains share a call."""
+        """Returns how many chains share a call."""
         fitting = _CHUNK_STEPS // (_STEPS_PER_VISIT * quota)
         return self._devices.count * min(max(fitting, 1), _ROWS)
 
@@ -66,7 +69,7 @@ class Runner:
         quota: int = _MOST_QUOTA,
         most_steps: float = math.inf,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """`chain.run` for any number of individuals without padding, and any number of steps."""
+        """Calls `chain.run` for any number of unpadded individuals, and of steps."""
         padded = np.pad(individuals, ((0, 0), (0, self._model.problem.width - self.num_open)))
         visits = np.zeros((len(padded), chain.MOST_HOLES + 1), np.int64)
         at_once = self.at_once(quota)

@@ -1,4 +1,4 @@
-"""Operators as values: the records that describe a crossover, a matching and a local search.
+"""Defines the records that describe a crossover, a matching and a local search as values.
 
 A record holds an operator's functions, and what the engine must know in order to plan for it.
 `engine.operator_table` has one for each name. This module imports no JAX.

@@ -1,4 +1,4 @@
-"""The belief crossover: belief propagation, biased toward two parents, hardened into a child.
+"""The belief crossover makes a child by belief propagation, with a bias toward two parents.
 
 Children are best when the beliefs harden slowly. Left alone they either stay soft or collapse in a
 few sweeps, at a cavity that differs from instance to instance. So each child steers its own cavity
@@ -57,7 +57,7 @@ _PLAIN = Propagation()
 
 
 def neutral_messages(problem: Problem, reward: ArrayLike, using: Propagation = _PLAIN) -> jax.Array:
-    """[F, T] soft messages without noise or parents, from which every child starts.
+    """Returns the [F, T] soft messages, without noise or parents, that every child starts from.
 
     They already know which lines are contested, which a child would need most of its sweeps for.
     """
@@ -75,7 +75,7 @@ def neutral_messages(problem: Problem, reward: ArrayLike, using: Propagation = _
 def child_weights(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, recipe: Recipe
 ) -> jax.Array:
-    """[T] exp(reward + noise * U(-1/2, 1/2) + bias * parents that hold the candidate)."""
+    """Returns the [T] weights exp(reward + noise * U(-1/2, 1/2) + bias * holding parents)."""
     seed = draws.stream(key, draws.Use.BELIEFS)
     cells = problem.lines_of[0]
     colours = problem.colour_of
@@ -103,7 +103,7 @@ def harden(
     using: Propagation = _PLAIN,
     reward: ArrayLike = 0.0,
 ) -> jax.Array:
-    """[T] the odds of each candidate, after sweeps that the controller steers.
+    """Returns the [T] odds of the candidates, after sweeps that the controller steers.
 
     Under fading steering each weight goes to exp(reward), and the sweeps make whole rounds.
     """
@@ -141,7 +141,7 @@ def harden(
 
 
 def decide(problem: Problem, odds: jax.Array) -> jax.Array:
-    """[V] in each cell, the colour that is more likely than not."""
+    """Returns [V] colours, with the one that is more likely than not in each cell."""
     # Positive floats sort like their bits, so one maximum finds the odds and their colour.
     tagged = lax.bitcast_convert_type(odds, jnp.int32) & ~_COLOUR_BITS | problem.colour_of
     best = jnp.zeros(problem.width, jnp.int32).at[problem.lines_of[0]].max(tagged * (odds > 1))
@@ -158,7 +158,7 @@ def belief_crossover(
     sweeps: ArrayLike,
     steering: Steering,
 ) -> jax.Array:
-    """[V] a child, which may have a few conflicts. It owes nothing to a parent that is empty."""
+    """Returns a [V] child, which may have a few conflicts. An empty parent has no influence."""
     weights = child_weights(key, problem, first, second, recipe)
     beliefs = propagation.init(problem, weights, list(neutral))
     odds = harden(problem, weights, beliefs, sweeps, steering, reward=recipe.reward)

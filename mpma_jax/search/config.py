@@ -7,7 +7,7 @@ Number = Any  # a JAX scalar in a program, and a Python or NumPy one on the host
 
 
 class Recipe(NamedTuple):
-    """What makes a candidate's log weight in the belief crossover."""
+    """The numbers that make up a candidate's log weight in the belief crossover."""
 
     reward: Number  # what any candidate has
     noise: Number  # the width of the uniform noise
@@ -65,7 +65,7 @@ class Parameters:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config(Parameters):
-    """A search, apart from its instance and its key. `search.generation` makes it a pytree."""
+    """Everything about a search but its instance and key. `search.generation` makes it a pytree."""
 
     recipes: Recipe  # of [recipes] arrays
     sweeps: tuple[int, ...] = _static()  # for each recipe

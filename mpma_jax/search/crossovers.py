@@ -15,7 +15,7 @@ def _chances(key: jax.Array, problem: Problem) -> jax.Array:
 
 
 def random_colours(key: jax.Array, problem: Problem) -> jax.Array:
-    """[V] a colour for each cell, uniformly from those that fit it."""
+    """Returns [V] colours, each drawn uniformly from those that fit its cell."""
     sizes = jnp.diff(problem.first_candidate)
     picks = problem.first_candidate[:-1] + (_chances(key, problem) * sizes).astype(jnp.int32)
     return problem.colour_of[picks]
@@ -31,13 +31,13 @@ def first_parent(
 def aux(
     key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, beta: ArrayLike
 ) -> jax.Array:
-    """The asymmetric uniform crossover: a cell follows `second` with chance V / (beta distance)."""
+    """Applies AUX, in which a cell follows `second` with chance V / (beta * distance)."""
     chance = problem.num_open / (beta * jnp.maximum(hamming(first, second), 1))
     return jnp.where(_chances(key, problem) < chance, second, first)
 
 
 def ux(key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array) -> jax.Array:
-    """The uniform crossover: each cell follows either parent with chance 1/2."""
+    """Applies the uniform crossover, in which each cell follows either parent with chance 1/2."""
     return jnp.where(_chances(key, problem) < 0.5, second, first)
 
 
@@ -64,13 +64,13 @@ def _inherit_classes(
 
 
 def gpx(key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array) -> jax.Array:
-    """The greedy partition crossover: the parents take turns; cells left over are random."""
+    """Applies GPX, in which the parents pass on classes in turn. Other cells are random."""
     child = _inherit_classes(jax.random.fold_in(key, 0), problem, first, second, alternate=True)
     return jnp.where(child > 0, child, random_colours(jax.random.fold_in(key, 1), problem))
 
 
 def magx(key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array) -> jax.Array:
-    """Takes the largest class of either parent; then cells on which they agree; then random."""
+    """Applies MAGX: the largest classes of either parent, then agreeing cells, then chance."""
     child = _inherit_classes(jax.random.fold_in(key, 0), problem, first, second, alternate=False)
     rest = jnp.where(first == second, first, random_colours(jax.random.fold_in(key, 1), problem))
     return jnp.where(child > 0, child, rest)

@@ -1,4 +1,4 @@
-"""Hamming distances (section 3.4): between two individuals, and among many on packed bits."""
+"""Computes Hamming distances (section 3.4), for two individuals or for many on packed bits."""
 
 import functools
 
@@ -10,7 +10,7 @@ from mpma_jax.search.problem import Problem
 
 
 def hamming(first: jax.Array, second: jax.Array) -> jax.Array:
-    """How many cells differ."""
+    """Returns the number of cells in which two individuals differ."""
     return jnp.sum(first != second, axis=-1, dtype=jnp.int32)
 
 
@@ -35,6 +35,6 @@ def pack(colours: jax.Array, planes: int) -> jax.Array:
 
 
 def packed_distances(rows: jax.Array, columns: jax.Array) -> jax.Array:
-    """[rows, columns] distances between two packed groups."""
+    """Returns the [rows, columns] distances between two packed groups."""
     planes = (rows[:, x, :, None] ^ columns[:, x, None, :] for x in range(rows.shape[1]))
     return lax.population_count(functools.reduce(jnp.bitwise_or, planes)).sum(0, dtype=jnp.int32)

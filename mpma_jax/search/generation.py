@@ -1,4 +1,4 @@
-"""One whole generation as one pure function: Algorithm 2 of the paper."""
+"""Runs one whole generation as one pure function. This is Algorithm 2 of the paper."""
 
 import functools
 import itertools
@@ -38,7 +38,7 @@ class State(NamedTuple):
 
 
 class Info(NamedTuple):
-    """How a generation went."""
+    """The best and the mean score after a generation."""
 
     filled: jax.Array  # [] the best score so far
     mean_filled: jax.Array  # [] the mean score of the new population
@@ -50,7 +50,7 @@ def _as_in_the_engine(numbers: Any) -> Any:
 
 
 def init(key: jax.Array, operators: Operators, algorithm: Algorithm, config: Config) -> State:
-    """The state before the first generation, which makes its children from nothing."""
+    """Returns the state before the first generation, which makes its children from nothing."""
     problem = operators.problem
     crossover = algorithm.crossover
 
@@ -212,7 +212,7 @@ def _select(
 def step(
     key: jax.Array, operators: Operators, algorithm: Algorithm, config: Config, state: State
 ) -> tuple[State, Info]:
-    """Matching, crossover, local search and the population update."""
+    """Runs one generation: matching, crossover, local search and the population update."""
     problem = operators.problem
     generation_key = GenerationKey(key, state.generation)
     plan = schedule.plan(config, problem.num_open, state.generation)

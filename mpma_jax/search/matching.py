@@ -1,4 +1,4 @@
-"""Choosing each individual's second parent (section 3.5)."""
+"""Chooses each individual's second parent (section 3.5)."""
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ _EXCLUDED = (1 << 32) - 1
 
 
 def random_partner(key: jax.Array, index: jax.Array, size: int) -> jax.Array:
-    """Any other individual, uniformly; itself in a population of one."""
+    """Draws any other individual uniformly, or the same one in a population of one."""
     seed = draws.stream(key, draws.Use.PARTNER)
     return (index + 1 + (seed % max(size - 1, 1)).astype(jnp.int32)) % size
 
@@ -27,7 +27,7 @@ def nearest_partners(
     indices: jax.Array,
     tested: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """The nearest other individual with which each has not been first parent yet.
+    """Finds for each individual the nearest other that has not been its second parent yet.
 
     One that has tried every other forgets them all, and starts again from its nearest.
 

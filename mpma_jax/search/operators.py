@@ -1,4 +1,4 @@
-"""The costly operators, applied to a block of individuals. `cpu/` has a CPU form of this class."""
+"""Applies the costly operators to a block of individuals. `cpu/` has a tuned version."""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -13,7 +13,7 @@ from mpma_jax.search.steering import Steering
 
 
 class Operators(Protocol):
-    """A pytree that holds the problem, and whatever else its implementation needs."""
+    """The interface of the costly operators. Each form is a pytree that holds the problem."""
 
     @property
     def problem(self) -> Problem: ...
@@ -23,7 +23,7 @@ class Operators(Protocol):
         """Whether `sweeps` and `steps` must be Python integers, for loops of a known length."""
 
     def neutral_messages(self, reward: ArrayLike) -> jax.Array:
-        """`belief.neutral_messages`."""
+        """Returns the [F, T] messages that children start from; see `belief.neutral_messages`."""
 
     def belief_children(
         self,
@@ -35,10 +35,10 @@ class Operators(Protocol):
         sweeps: ArrayLike,
         steering: Steering,
     ) -> jax.Array:
-        """`belief.belief_crossover` for [B] keys and [B, V] parents."""
+        """Applies `belief.belief_crossover` to [B] keys and [B, V] parents."""
 
     def start(self, method: Method, children: jax.Array, spent: jax.Array) -> Any:
-        """A local search from each child, with [B] iterations counted as spent already."""
+        """Starts a local search from each child, with [B] iterations counted as spent already."""
 
     def advance(
         self, method: Method, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
@@ -46,19 +46,19 @@ class Operators(Protocol):
         """Takes each search `steps` iterations further, or to its end. A walk may round that."""
 
     def pack(self, individuals: jax.Array) -> jax.Array:
-        """`distance.pack`."""
+        """Packs individuals into bit planes, as `distance.pack` does."""
 
     def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
-        """`distance.packed_distances`."""
+        """Compares two packed groups, as `distance.packed_distances` does."""
 
 
 def planes_of(problem: Problem) -> int:
-    """The bits of a colour."""
+    """Returns how many bits a colour needs."""
     return (problem.side - 1).bit_length()
 
 
 class ArrayOperators(NamedTuple):
-    """Each operator of `search/` under `vmap`. With Python integers for counts, loops are scans."""
+    """The operators of `search/` under `vmap`. With Python integers for counts, loops are scans."""
 
     problem: Problem
 

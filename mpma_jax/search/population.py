@@ -1,4 +1,4 @@
-"""The paper's population update (section 3.4), one tile of individuals at a time.
+"""Updates the population as the paper does (section 3.4), one tile of individuals at a time.
 
 Parents and children are pooled and ranked. In that order each is kept unless it lies within
 `spacing` of one kept before. A tile needs only its distances to itself and to earlier tiles, so the
@@ -16,7 +16,7 @@ from mpma_jax.search import draws
 
 
 def rank(key: jax.Array, holes: jax.Array, seniority: jax.Array) -> jax.Array:
-    """The pool's indices from best to worst: fewest holes, then least seniority, then at random."""
+    """Returns the pool's indices from best to worst, by holes, then seniority, then chance."""
     return jnp.lexsort((draws.bits(key, jnp.arange(len(holes))), 2 * holes + seniority))
 
 
@@ -29,7 +29,7 @@ def crowding(
     spacing: jax.Array,
     num_earlier: ArrayLike,
 ) -> tuple[jax.Array, jax.Array]:
-    """Who stands too close to some members of the current tile.
+    """Finds the individuals that stand too close to some members of the current tile.
 
     Args:
         distances: `distance.packed_distances`, or its CPU form.
@@ -56,7 +56,7 @@ def crowding(
 
 
 def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
-    """[tile] who is kept, deciding in rank order from `crowding` of the whole tile."""
+    """Returns which members of a tile are kept, deciding in rank order from their `crowding`."""
     members = jnp.arange(len(blocked))
 
     def decide(member: jax.Array, blocked: jax.Array) -> jax.Array:
@@ -66,7 +66,7 @@ def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
 
 
 def succession(order: jax.Array, is_kept: jax.Array, is_absent: jax.Array) -> jax.Array:
-    """[P] who takes each place, as an index into the pool of parents and then children.
+    """Returns who takes each of the P places, as an index into the pool of parents and children.
 
     The best P of those kept survive; if they are too few, the best of the rest fill up. A surviving
     parent keeps its place, so the memory of tested pairs need not move.

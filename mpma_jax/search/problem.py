@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 
 class MoveTables(NamedTuple):
-    """What a tabu move may do: take a candidate, or else empty a cell.
+    """The moves of a tabu search. The first T take a candidate, and the last V empty a cell.
 
     Here lines are numbered through all families, as `family * V + line`, and every spare line is
     that of family 0. The tuples have an array for each family after the cells.
@@ -20,11 +20,14 @@ class MoveTables(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """A candidate is a cell with a colour that fits it, and lies on one line of each family.
+    """An instance as arrays of candidates, which are the cells with each colour that fits them.
 
-    A legal individual has at most one candidate on each line. The lines of family 0 are the cells.
-    The last line of each family is *spare*: it has no members and binds nobody. The last candidate
-    is the sentinel `no_candidate`: like all padding it has colour 0 and lies on the spare lines.
+    A candidate lies on one line of each family, and a legal individual has at most one candidate on
+    each line. The lines of family 0 are the cells.
+
+    Two sentinels keep all shapes fixed. The last line of each family is `spare`: it has no members
+    and constrains nothing. The last candidate is `no_candidate`: like all padding, it has colour 0
+    and lies on the spare lines.
     """
 
     given: jax.Array  # [] cells filled from the start
@@ -45,47 +48,49 @@ class Problem(NamedTuple):
 
     @property
     def families(self) -> int:
-        """F."""
+        """F, the number of families of lines."""
         return self.lines_of.shape[-2]
 
     @property
     def width(self) -> int:
-        """V."""
+        """V, the length of an individual with its padding."""
         return self.candidate_of.shape[-2]
 
     @property
     def side(self) -> int:
-        """N."""
+        """N, a bound on the rows, the columns and the colours."""
         return self.candidate_of.shape[-1]
 
     @property
     def cells(self) -> jax.Array:
-        """[V] unsigned, because JAX spends a kernel on repairing negative indices."""
+        """The [V] indices of the cells. They are unsigned, which saves JAX a kernel at each use."""
         return jnp.arange(self.width, dtype=jnp.uint32)
 
     @property
     def spare(self) -> int:
+        """The index of the sentinel line, which is also that of a cell of padding."""
         return self.width - 1
 
     @property
     def no_candidate(self) -> int:
+        """The index of the sentinel candidate."""
         return self.colour_of.shape[-1] - 1
 
 
 def candidates_of(problem: Problem, colours: jax.Array) -> jax.Array:
-    """[V] the candidate that each cell holds."""
+    """Returns the [V] candidates that the cells hold."""
     return problem.candidate_of[problem.cells, colours]
 
 
 def without_misfits(problem: Problem, colours: jax.Array) -> jax.Array:
-    """[..., V] uint8, with each cell emptied whose integer is no colour that fits it."""
+    """Returns [..., V] uint8 colours, with 0 for each integer that does not fit its cell."""
     colours = colours.astype(jnp.int32)
     is_in_range = (colours >= 0) & (colours < problem.side)
     return problem.colour_of[candidates_of(problem, jnp.where(is_in_range, colours, 0))]
 
 
 def lines_at(problem: Problem, cells: jax.Array, colours: jax.Array) -> list[jax.Array]:
-    """For each family after the cells, the lines in `MoveTables` that these cells are on."""
+    """Returns the lines in `MoveTables` of some coloured cells, for each family but the first."""
     places = colours.astype(jnp.uint32) * problem.width + cells.astype(jnp.uint32)
     return [table[places] for table in problem.move_tables.lines_at]
 

@@ -25,6 +25,8 @@ SAMPLING = 4  # Hardness is estimated from every so many candidates.
 
 
 class Beliefs(NamedTuple):
+    """The state of belief propagation."""
+
     messages: tuple[jax.Array, ...]  # [T] for each family
     totals: jax.Array  # [V] z for each line of family 0, which is updated next
 
@@ -32,7 +34,7 @@ class Beliefs(NamedTuple):
 def _cavity_odds(
     weights: jax.Array, messages: Sequence[jax.Array], family: int, at: jax.Array | slice
 ) -> jax.Array:
-    """h of the candidates `at`, for their lines in one family."""
+    """Returns h for the candidates `at`, as their lines in one family see it."""
     others = (each[at] for number, each in enumerate(messages) if number != family)
     return math.prod(others, start=weights[at])
 
@@ -44,7 +46,7 @@ def _totals(
 
 
 def init(problem: Problem, weights: jax.Array, messages: Sequence[jax.Array]) -> Beliefs:
-    """Beliefs that start from some messages. Padding candidates must have weight 0."""
+    """Returns beliefs that start from some messages. Padding candidates must have weight 0."""
     return Beliefs(tuple(messages), _totals(problem, weights, messages, 0))
 
 
@@ -66,12 +68,15 @@ def sweep(
 
 
 def odds(weights: jax.Array, beliefs: Beliefs) -> jax.Array:
-    """[T] the odds that each candidate is taken."""
+    """Returns the [T] odds that each candidate is taken."""
     return math.prod(beliefs.messages, start=weights)
 
 
 def hardness(problem: Problem, weights: jax.Array, beliefs: Beliefs) -> jax.Array:
-    """sum(q^2) / sum(q) over the beliefs q: 1/d for d equal choices, 1 if all is decided."""
+    """Returns sum(q^2) / sum(q) over the beliefs q.
+
+    It is 1/d for d equal choices, and 1 at most.
+    """
     sample = slice(None, None, SAMPLING)
     totals = beliefs.totals[problem.lines_of[0, sample]]
     chances = _cavity_odds(weights, beliefs.messages, 0, sample) / totals
@@ -88,7 +93,7 @@ def reinforced(
 def reinforce(
     problem: Problem, weights: jax.Array, beliefs: Beliefs, rate: jax.Array, hardness: jax.Array
 ) -> tuple[jax.Array, Beliefs]:
-    """New weights, and the beliefs with their totals brought up to date."""
+    """Returns new weights, and the beliefs with their totals brought up to date."""
     cavity_odds = _cavity_odds(weights, beliefs.messages, 0, slice(None))
     weights = reinforced(weights, cavity_odds / beliefs.totals[problem.lines_of[0]], rate, hardness)
     return weights, init(problem, weights, beliefs.messages)

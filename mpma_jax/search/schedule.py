@@ -1,4 +1,4 @@
-"""What each generation does. It depends on the generation's number, never on the clock.
+"""Plans what each generation does. That depends on its number, and never on the clock.
 
 The functions use arithmetic alone, so the number may be a Python integer or a traced one.
 """
@@ -16,7 +16,7 @@ _ROUNDING_GUARD = 1e-3  # keeps a whole quotient from falling just short in floa
 
 
 class Purpose(enum.IntEnum):
-    """Each use of randomness in a generation has a key of its own."""
+    """The uses of randomness in a generation, each of which has a key of its own."""
 
     BREEDING = 0
     RANKING = 1
@@ -33,7 +33,9 @@ class Epoch(NamedTuple):
 
 
 def epoch_of(config: Config, generation: Number) -> Epoch:
-    """Epochs last 1, 1, 2, 1, 1, 2, 4, ... times the shortest: the sequence of Luby et al. (1993).
+    """Returns the epoch that a generation lies in.
+
+    Epochs last 1, 1, 2, 1, 1, 2, 4, ... times the shortest, as in Luby et al. (1993).
 
     It gives short and long epochs equal shares of any run, so no length has to be right. The
     sequence up to its first 2^k is twice that up to its first 2^(k - 1), and then 2^k.
@@ -52,14 +54,17 @@ def epoch_of(config: Config, generation: Number) -> Epoch:
 
 
 def _later_number(config: Config, generation: Number) -> Number:
-    """The epoch's number among the later ones. It is negative for an early one."""
+    """Returns the epoch's number among the later epochs, which is negative for an early one."""
     if len(config.sweeps) == config.early_recipes or config.gamma is not None:
         return -1
     return epoch_of(config, generation).number - config.early_epochs
 
 
 def recipe_number(config: Config, generation: Number) -> Number:
-    """Each epoch takes the next recipe. Later epochs have their own, which harden more slowly."""
+    """Returns the recipe of a generation.
+
+    Each epoch takes the next, and later ones have their own.
+    """
     number = _later_number(config, generation)
     count = len(config.sweeps) - config.early_recipes
     early = epoch_of(config, generation).number % config.early_recipes
@@ -67,13 +72,16 @@ def recipe_number(config: Config, generation: Number) -> Number:
 
 
 def inherits(config: Config, generation: Number) -> Number:
-    """Whether the epoch starts with the best individual so far. Every other later one does."""
+    """Returns whether the epoch starts from the best so far, as every second later epoch does."""
     number = _later_number(config, generation)
     return (number >= 0) & (number % 2 == 0)
 
 
 def spacing(config: Config, num_open: Number, generation: Number) -> Number:
-    """The largest distance at which two individuals are too close. It shrinks over an epoch."""
+    """Returns the largest distance at which two individuals are too close.
+
+    It shrinks in an epoch.
+    """
     if config.gamma is not None:
         return num_open / config.gamma + _ROUNDING_GUARD
     # It is reckoned in whole hundredths of a cell, so that 32 and 64 bits give the same answer.
@@ -85,12 +93,15 @@ def spacing(config: Config, num_open: Number, generation: Number) -> Number:
 
 
 def restarts(config: Config, generation: Number) -> Number:
-    """Whether a generation starts from an empty population."""
+    """Returns whether a generation starts from an empty population."""
     return generation == (0 if config.gamma is not None else epoch_of(config, generation).first)
 
 
 def crosses(config: Config, generation: Number) -> Number:
-    """Whether a generation uses the crossover. If not, each child starts as its first parent."""
+    """Returns whether a generation uses the crossover.
+
+    If not, each child copies its first parent.
+    """
     if config.crossing >= 1 or config.gamma is not None:
         return True
     epoch = epoch_of(config, generation)

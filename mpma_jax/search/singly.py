@@ -1,4 +1,4 @@
-"""The costly operators for one individual, which they take as a block of one."""
+"""Applies the costly operators to one individual, as a block of one."""
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,7 @@ from mpma_jax.search.steering import Steering
 def local_search(
     operators: Operators, method: Method, key: jax.Array, start: jax.Array, rules: Rules
 ) -> jax.Array:
-    """The best individual of a whole search."""
+    """Runs a whole local search, and returns its best [V] individual."""
     searches = operators.start(method, start[None], jnp.zeros(1, jnp.int32))
     _, outcome = operators.advance(method, key[None], searches, rules, rules.iterations)
     return outcome.best[0]
@@ -27,6 +27,7 @@ def belief_child(
     sweeps: int,
     steering: Steering,
 ) -> jax.Array:
+    """Returns one [V] child of the belief crossover."""
     neutral = operators.neutral_messages(jnp.float32(recipe.reward))
     block = key[None], first[None], second[None]
     return operators.belief_children(*block, recipe, neutral, sweeps, steering)[0]

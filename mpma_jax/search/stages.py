@@ -30,13 +30,13 @@ _FINISHED = 1 << 30  # more iterations than any phase has
 
 
 class GenerationKey(NamedTuple):
-    """Where a generation's randomness comes from."""
+    """The run's PRNG key and a generation's number, from which all its randomness comes."""
 
     key: jax.Array
     generation: Any
 
     def keys(self, purpose: ArrayLike, indices: jax.Array) -> jax.Array:
-        """[B] keys. They belong to individuals, so blocks and devices cannot change a result."""
+        """Returns a key for each of [B] individuals, whatever block or device it is in."""
         number = jnp.asarray(self.generation).astype(jnp.uint32) * PURPOSES + jnp.uint32(purpose)
         return jax.vmap(jax.random.fold_in, (None, 0))(
             jax.random.fold_in(self.key, number), indices
@@ -44,14 +44,14 @@ class GenerationKey(NamedTuple):
 
 
 class Searches(NamedTuple):
-    """A block in one phase of local search."""
+    """The local searches of a block, in one phase."""
 
     keys: jax.Array  # [B]
     states: Any
 
 
 def pack(operators: Operators, individuals: jax.Array, tile: int) -> jax.Array:
-    """[tiles, V / 32, planes, tile] packed individuals, padded with empty ones."""
+    """Returns the individuals packed as [tiles, V / 32, planes, tile], padded with empty ones."""
     padded = jnp.pad(individuals, ((0, -len(individuals) % tile), (0, 0)))
     return lax.map(operators.pack, padded.reshape(-1, tile, individuals.shape[1]))
 
@@ -157,7 +157,7 @@ def start(
     indices: jax.Array,
     children: jax.Array,
 ) -> Searches:
-    """A local search for each child. Padding, from index `size` on, starts finished."""
+    """Starts a local search from each child. Padding, from index `size` on, starts finished."""
     spent = jnp.where(indices < size, 0, jnp.int32(_FINISHED))
     return Searches(generation_key.keys(purpose, indices), operators.start(method, children, spent))
 
@@ -165,12 +165,13 @@ def start(
 def advance(
     *, operators: Operators, method: Method, rules: Rules, steps: ArrayLike, searches: Searches
 ) -> tuple[Searches, SearchOutcome]:
+    """Takes each search `steps` iterations further, and returns it with its outcome so far."""
     states, outcome = operators.advance(method, *searches, rules, steps)
     return searches._replace(states=states), outcome
 
 
 def legalise(*, operators: Operators, children: jax.Array) -> jax.Array:
-    """What can be kept of children whose local search is not over."""
+    """Makes children legal whose local search is not over, by emptying cells in conflict."""
     return jax.vmap(fitness.drop_conflicts, (None, 0))(operators.problem, children)
 
 
@@ -182,7 +183,7 @@ def rank(
     children_win_ties: bool,
     tile: int,
 ) -> tuple[jax.Array, jax.Array]:
-    """The order of [2 P, V] parents and children from best to worst, and tiles in that order."""
+    """Returns the order of [2 P, V] parents and children, and their tiles in that order."""
     key = generation_key.keys(Purpose.RANKING, jnp.zeros(1, jnp.int32))[0]
     is_parent = jnp.arange(len(pool)) < len(pool) // 2
     order = population.rank(key, (pool == 0).sum(1), is_parent & children_win_ties)
@@ -190,14 +191,14 @@ def rank(
 
 
 def crowd(*, operators: Operators, **arguments: Any) -> tuple[jax.Array, jax.Array]:
-    """`population.crowding`."""
+    """Calls `population.crowding` with the operators' own distances."""
     return population.crowding(operators.distances, **arguments)
 
 
 def renew(
     *, pool: jax.Array, order: jax.Array, kept: jax.Array, tested: jax.Array
 ) -> tuple[jax.Array, jax.Array]:
-    """The next population, and its memory of tested pairs."""
+    """Returns the next population, and its memory of tested pairs."""
     size = len(pool) // 2
     is_absent = (jnp.arange(len(pool)) < size) & ~pool.any(1)
     places = population.succession(order, kept.ravel()[: len(pool)], is_absent)

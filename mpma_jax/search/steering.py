@@ -34,6 +34,7 @@ PATIENT = Steering(0.5, 0.09, 0.015, 1.2, 0.05)
 
 
 def steering_for(patient: bool, fading: bool, capped: bool = False) -> Steering:
+    """Returns the controller's constants for a search's three switches."""
     return (PATIENT if patient else QUICK)._replace(fades=fading, caps=capped)
 
 

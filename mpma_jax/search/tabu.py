@@ -37,7 +37,7 @@ class IntegerRules(NamedTuple):
 
 
 class Search(NamedTuple):
-    """One search under way."""
+    """The state of one tabu search."""
 
     colours: jax.Array  # [V] the present individual
     best: jax.Array  # [V] the first individual with the least F so far
@@ -50,6 +50,8 @@ class Search(NamedTuple):
 
 
 class _TabuMove(NamedTuple):
+    """The move that a step has chosen, if any."""
+
     is_running: jax.Array
     is_made: jax.Array  # False if the search has finished, or every move is tabu
     cost: jax.Array
@@ -67,7 +69,7 @@ def init(problem: Problem, colours: jax.Array) -> Search:
 
 
 def in_integers(rules: Rules) -> IntegerRules:
-    """Takes the simplest of the fractions that are nearest to phi."""
+    """Returns the rules with phi as the simplest of the fractions that are nearest to it."""
     empty = jnp.arange(1, _LARGEST_DENOMINATOR + 1, dtype=jnp.float32)
     conflict = jnp.round(rules.phi * empty)
     error = jnp.maximum(jnp.abs(conflict / empty - rules.phi), rules.phi * 2.0**-22)
@@ -77,37 +79,37 @@ def in_integers(rules: Rules) -> IntegerRules:
 
 
 def tenure(salt: jax.Array, alpha: jax.Array, movable: jax.Array) -> jax.Array:
-    """L + alpha * (empty and conflicting cells), with L drawn from 0 to 9."""
+    """Returns L + alpha * (empty and conflicting cells), with L drawn from 0 to 9."""
     return draws.below(salt, _TENURE_CHOICES) + (alpha * movable + _ROUNDING_GUARD).astype(
         jnp.int32
     )
 
 
 def removal_rank(salt: jax.Array, cells: jax.Array, conflicts: jax.Array) -> jax.Array:
-    """Greatest for the cell with the most conflicts; ties fall at random."""
+    """Returns ranks that are greatest for the cell with most conflicts, with random ties."""
     ties = draws.draw(salt, cells) >> (32 - _TIE_BITS)
     return conflicts.astype(jnp.int32) << _TIE_BITS | ties.astype(jnp.int32)
 
 
 def _conflicts_by_cell(problem: Problem, search: Search) -> jax.Array:
-    """[V] how many conflicts each cell is in."""
+    """Returns, for each of the V cells, how many conflicts it is in."""
     held = lines_at(problem, problem.cells, search.colours)
     return sum((jnp.maximum(search.counts[lines] - 1, 0) for lines in held), jnp.int16(0))
 
 
 def _num_movable(problem: Problem, search: Search) -> jax.Array:
-    """How many open cells are empty or in conflict."""
+    """Returns how many open cells are empty or in conflict."""
     is_settled = (search.colours > 0) & (_conflicts_by_cell(problem, search) == 0)
     return problem.num_open - jnp.count_nonzero(is_settled)
 
 
 def is_running(problem: Problem, search: Search, terms: IntegerRules) -> jax.Array:
-    """False once the iterations are spent or every cell is legally filled."""
+    """Returns False once the iterations are spent or every cell is legally filled."""
     return (search.iteration < terms.iterations) & (_num_movable(problem, search) > 0)
 
 
 def _least(*keys: jax.Array) -> tuple[jax.Array, ...]:
-    """The keys of the element that is first in their dictionary order."""
+    """Returns the keys of the element that comes first in their lexicographic order."""
 
     def earlier(left: tuple[jax.Array, ...], right: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         wins = jnp.bool_(False)
@@ -119,12 +121,12 @@ def _least(*keys: jax.Array) -> tuple[jax.Array, ...]:
 
 
 def _excess(search: Search, terms: IntegerRules) -> jax.Array:
-    """The present F less the best."""
+    """Returns by how much the present F exceeds the best."""
     return terms.empty_cost * search.more_empty + terms.conflict_cost * search.more_conflicts
 
 
 def pick(problem: Problem, costs: jax.Array, salt: jax.Array) -> tuple[jax.Array, ...]:
-    """The least of [T + V] costs. Of the moves that have it, tickets draw a cell and a colour."""
+    """Returns the least of [T + V] costs, and tickets for a random cell and colour with it."""
     moves = problem.move_tables
     return _least(costs, draws.tickets(salt, moves.cell), draws.tickets(~salt, moves.colour))
 
@@ -200,7 +202,7 @@ def _close(
 def tabu_step(
     key: jax.Array, problem: Problem, search: Search, terms: IntegerRules, pick: Callable = pick
 ) -> Search:
-    """PLITS (section 3.3): the best admissible recolouring of an empty or conflicting cell.
+    """Makes one move of PLITS (section 3.3), the best recolouring of an empty or conflicting cell.
 
     A tabu move is admissible if it beats the best F of this search. The cell's old colour is then
     tabu for a `tenure`.
@@ -213,7 +215,7 @@ def tabu_step(
 
 
 def partial_step(key: jax.Array, problem: Problem, search: Search, terms: IntegerRules) -> Search:
-    """PartialCol (section 3.7): fills an empty cell, and empties the cells in its way.
+    """Makes one move of PartialCol (section 3.7): it fills a cell, and empties those in its way.
 
     The individual must be legal, and phi 1. The emptied cells' colours become tabu.
     """
@@ -233,7 +235,7 @@ def partial_step(key: jax.Array, problem: Problem, search: Search, terms: Intege
 
 
 def repair_step(key: jax.Array, problem: Problem, search: Search, terms: IntegerRules) -> Search:
-    """Greedy conflict removal (section 3.7): empties a cell with the most conflicts.
+    """Makes one step of greedy conflict removal (section 3.7): it empties a worst cell.
 
     It counts no move, and ends the search when no conflict is left. The result is `colours`.
     """

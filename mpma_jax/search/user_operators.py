@@ -1,4 +1,4 @@
-"""Calls a user's functions in the places of the built-in operators, and repairs what they return."""
+"""Calls a user's functions in place of the built-in operators, and repairs what they return."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -36,6 +36,7 @@ class UserSearch(NamedTuple):
 
 
 def init(problem: Problem, colours: jax.Array) -> UserSearch:
+    """Starts a user's local search from [V] colours."""
     return UserSearch(colours, jnp.int32(0))
 
 
@@ -52,6 +53,7 @@ def advance(
 
 
 def result(problem: Problem, search: UserSearch, rules: Rules) -> SearchOutcome:
+    """Returns the outcome of a user's local search, which counts no moves."""
     return SearchOutcome(jnp.bool_(False), jnp.int32(0), search.colours)
 
 

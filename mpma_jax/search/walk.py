@@ -1,4 +1,4 @@
-"""The walk: a local search on legal individuals.
+"""The walk is a local search that keeps an individual legal.
 
 A try picks a free line at random, and takes its least blocked candidate if that evicts one holder
 at most. With none to evict, it gains a cell. Such moves die out when few holes are left, so now and
@@ -27,7 +27,7 @@ _TIE_BITS = 30  # a rank has the number of blockers above them
 
 
 class Walk(NamedTuple):
-    """One walk under way."""
+    """The state of one walk."""
 
     holder: jax.Array  # [F, V] the candidate that holds each line, or `no_candidate`
     best: jax.Array  # [V] the latest individual with the most cells
@@ -44,7 +44,7 @@ def _hold(problem: Problem, holder: jax.Array, candidates: jax.Array, by: jax.Ar
 
 
 def init(problem: Problem, colours: jax.Array) -> Walk:
-    """Starts from [V] colours, less those that conflict with an earlier cell."""
+    """Starts a walk from [V] colours, without those that conflict with an earlier cell."""
     colours = fitness.drop_conflicts(problem, colours)
     held = candidates_of(problem, colours)
     free = jnp.full((problem.families, problem.width), problem.no_candidate, jnp.int32)
@@ -59,7 +59,7 @@ def result(problem: Problem, walk: Walk, rules: Rules) -> SearchOutcome:
 
 
 def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:
-    """[D] the candidates of a random free line."""
+    """Returns the [D] candidates of a random free line."""
     is_free = (walk.holder == problem.no_candidate) & (
         problem.members[:, :, 0] != problem.no_candidate
     )
@@ -69,7 +69,7 @@ def _free_line(salt: jax.Array, problem: Problem, walk: Walk) -> jax.Array:
 
 
 def count_blockers(holders: Sequence[jax.Array], is_held: Sequence[jax.Array]) -> jax.Array:
-    """How many different candidates hold the lines of each of some candidates."""
+    """Returns how many different candidates hold the lines of each of some candidates."""
     count = jnp.zeros_like(holders[0])
     for family, (holder, is_new) in enumerate(zip(holders, is_held, strict=True)):
         for earlier in holders[:family]:
@@ -104,7 +104,7 @@ def _try(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
 
 
 def _round(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
-    """`ROUND` tries, or as many as are left."""
+    """Makes `ROUND` tries, or as many as are left."""
     walk = lax.fori_loop(0, ROUND, lambda _, now: _try(key, problem, now, rules), walk)
     colours = problem.colour_of[walk.holder[0]]
     is_best = jnp.count_nonzero(colours) >= jnp.count_nonzero(walk.best)
@@ -112,6 +112,6 @@ def _round(key: jax.Array, problem: Problem, walk: Walk, rules: Rules) -> Walk:
 
 
 def advance(key: jax.Array, problem: Problem, walk: Walk, rules: Rules, tries: Any) -> Walk:
-    """Whole rounds, until at least `tries` more are made or the rules' count is spent."""
+    """Makes whole rounds, until at least `tries` more are made or the rules' count is spent."""
     rounds = (tries + ROUND - 1) // ROUND
     return lax.fori_loop(0, rounds, lambda _, now: _round(key, problem, now, rules), walk)

@@ -1,4 +1,4 @@
-"""Writing files so that a crash never leaves half of one, and what a path may turn out to be."""
+"""Writes files so that a crash never leaves half of one, and tells what a path really is."""
 
 import contextlib
 import errno
@@ -21,14 +21,14 @@ _REPLACE_PAUSE_SECONDS = 0.02
 
 
 def is_stream(path: Path) -> bool:
-    """Whether a path is a device or a pipe, which must be written to and never replaced."""
+    """Returns whether a path is a device or a pipe, which must be written to and never replaced."""
     if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/")):
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
 def is_regular_file(path: object) -> bool:
-    """Whether it names a file that can be read again, and by another process."""
+    """Returns whether a path names a file that can be read again, and by another process."""
     return isinstance(path, Path) and path != "-" and os.path.isfile(path) and not is_stream(path)
 
 
@@ -52,12 +52,12 @@ def is_same_file(first: Path, second: Path) -> bool:
 
 
 def is_hidden(name: str) -> bool:
-    """Whether a file is one that the system or Excel leaves in a folder, unseen by the user."""
+    """Returns whether a file is one that the system or Excel leaves in a folder, unseen."""
     return name.startswith((".", "~$")) or name.casefold() in ("desktop.ini", "thumbs.db")
 
 
 def folder_of(path: Path) -> str:
-    """Where the file really is, behind any links."""
+    """Returns the folder in which a file really lies, behind any links."""
     return os.path.dirname(os.path.realpath(path))
 
 
@@ -66,7 +66,7 @@ def _new_name_in(folder: str) -> str:
 
 
 def scratch_file(folder: str | None = None, buffering: int = -1) -> IO[bytes]:
-    """A file that is gone once it is closed, or its process killed.
+    """Opens a file that is gone once it is closed, or its process is killed.
 
     `tempfile` would do, but on Windows it tries an unwritable folder two billion times.
     """
@@ -99,7 +99,7 @@ def check_writable(path: Path, flag: str) -> None:
 
 
 def make_folder(path: str, flag: str) -> None:
-    """Makes it if need be, and checks that files can be written there."""
+    """Makes a folder if need be, and checks that files can be written there."""
     try:
         os.makedirs(path, exist_ok=True)
     except OSError as error:

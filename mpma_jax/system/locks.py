@@ -18,7 +18,7 @@ _MOST_DOUBTS = 20  # Some file systems give a file another identity each time th
 
 
 def _try_to_lock(file: IO[bytes]) -> bool:
-    """False if another holds it. A file system without locks lets everybody through."""
+    """Locks a file, or returns False if another process holds it. Without locks, all succeed."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -67,7 +67,7 @@ def _release(path: Path, file: IO[bytes]) -> None:
 
 @contextlib.contextmanager
 def lock(path: Path, patience: float = 0.0) -> Iterator[bool]:
-    """Holds the lock that `path` names. It gives False if another still has it after `patience`.
+    """Holds the lock that `path` names, and gives False if it is still taken after `patience`.
 
     Where no lock file can be made, it lets everybody through.
     """

@@ -1,4 +1,4 @@
-"""What this process may really use: cores, memory, a GPU and JAX. It imports no JAX."""
+"""Finds what this process may really use: cores, memory and GPUs. It imports no JAX."""
 
 import contextlib
 import ctypes
@@ -28,7 +28,7 @@ _forked_with_jax = False
 
 @functools.cache
 def _cgroup_numbers(*names: str) -> list[list[int]]:
-    """The numbers in the named limit files, for this process's control group and those above it."""
+    """Reads the numbers in some limit files, for our control group and those above it."""
     folders = {_CGROUP}
     with contextlib.suppress(OSError):
         for line in pathlib.Path("/proc/self/cgroup").read_text().splitlines():
@@ -43,7 +43,7 @@ def _cgroup_numbers(*names: str) -> list[list[int]]:
 
 
 def _slurm_number(name: str) -> int | None:
-    """None if the variable is not set. Slurm writes 0 for "all there is"."""
+    """Returns a number from Slurm, or None if it is unset or 0, which means "all there is"."""
     text = os.environ.get(f"SLURM_{name}", "")
     return (int(text) or None) if text.isdecimal() else None
 
@@ -69,21 +69,21 @@ def _affinity() -> int:
 
 
 def usable_cores() -> int:
-    """The cores in the affinity mask, capped by any container quota and by Slurm's grant."""
+    """Returns the cores in the affinity mask, capped by any container quota and by Slurm."""
     quotas = _cgroup_numbers("cpu.max") + _cgroup_numbers("cpu.cfs_quota_us", "cpu.cfs_period_us")
     caps = [math.ceil(quota / period) for quota, period in quotas]
     return min(filter(None, [_affinity(), _slurm_cores(), *caps]))
 
 
 def usable_memory() -> int:
-    """The bytes that are available, capped by any container limit and by Slurm's grant."""
+    """Returns the bytes that are available, capped by any container limit and by Slurm."""
     limits = _cgroup_numbers("memory.max") + _cgroup_numbers("memory.limit_in_bytes")
     caps = [limit[0] for limit in limits]
     return min(filter(None, [psutil.virtual_memory().available, _slurm_memory(), *caps]))
 
 
 def warning_of_address_space() -> str | None:
-    """Under a low `ulimit -v`, XLA aborts as it starts its threads, and names no cause."""
+    """Returns a warning if `ulimit -v` is so low that XLA may abort without naming a cause."""
     if sys.platform == "win32":
         return None
     import resource
@@ -98,7 +98,7 @@ def warning_of_address_space() -> str | None:
 
 
 def processor() -> list[str]:
-    """Its model and all its flags. Code that is compiled for one may not run on another."""
+    """Returns the processor's model and flags, since code compiled for one may not suit another."""
     try:
         lines = set(_CPU_INFO.read_text().splitlines())
     except OSError:  # Not Linux.
@@ -108,7 +108,7 @@ def processor() -> list[str]:
 
 
 def _jax_backends() -> dict:
-    """By name. There are none until JAX has started."""
+    """Returns JAX's backends by name. There are none until JAX has started."""
     return getattr(sys.modules.get("jax._src.xla_bridge"), "_backends", {})
 
 
@@ -117,7 +117,7 @@ def _jax_has_started() -> bool:
 
 
 def cpu_devices() -> int:
-    """How many JAX has, or will have once a search has started it."""
+    """Returns how many CPU devices JAX has, or will have once a search has started it."""
     if cpu := _jax_backends().get("cpu"):
         return cpu.local_device_count()
     if jax := sys.modules.get("jax"):
@@ -130,11 +130,12 @@ def cpu_devices() -> int:
 
 @functools.cache
 def has_cuda_plugin() -> bool:
+    """Returns whether JAX's support for CUDA is installed."""
     return any(importlib.util.find_spec(f"jax_cuda{version}_plugin") for version in (12, 13))
 
 
 def has_accelerator() -> bool:
-    """Whether JAX has one, or will find a GPU when it starts."""
+    """Returns whether JAX has an accelerator, or will find a GPU when it starts."""
     if backends := _jax_backends():
         return any(name != "cpu" for name in backends)
     return expects_gpu()
@@ -169,7 +170,7 @@ if hasattr(os, "register_at_fork"):
 
 
 def require_unforked_jax() -> None:
-    """A fork leaves JAX's threads behind, and a computation would wait for them for ever."""
+    """Raises an error in a process that was forked after JAX had started, where it would hang."""
     # Their absence also shows a fork from before this package was imported.
     lacks_threads = (
         _jax_has_started() and psutil.Process().num_threads() <= threading.active_count()

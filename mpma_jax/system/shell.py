@@ -1,4 +1,4 @@
-"""Where the shells of Windows differ from the others: quotes and wildcards."""
+"""Handles quotes and wildcards, in which the shells of Windows differ from the others."""
 
 import glob
 import os
@@ -12,12 +12,12 @@ _IS_WINDOWS = sys.platform == "win32"
 
 
 def quoted(word: str) -> str:
-    """As the user would have to type it."""
+    """Returns a word as the user would have to type it in a shell."""
     return subprocess.list2cmdline([word]) if _IS_WINDOWS else shlex.quote(word)
 
 
 def expanded(argument: str) -> list[str]:
-    """The paths that `*.csv` stands for, if the shell leaves that to the program."""
+    """Returns the paths that `*.csv` stands for, if the shell leaves that to the program."""
     if not _IS_WINDOWS or not {"*", "?"} & set(argument):
         return [argument]
     matches = glob.glob(argument.replace("[", "[[]"))  # Brackets are plain characters there.

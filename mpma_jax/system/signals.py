@@ -14,13 +14,13 @@ BROKEN_PIPE = 13  # SIGPIPE, which Windows lacks
 
 
 def stop_signals() -> list[int]:
-    """Ctrl-C, SIGTERM, and those of the others that are not ignored, as SIGHUP is under `nohup`."""
+    """Returns Ctrl-C, SIGTERM and those other stop signals that are not being ignored."""
     heeded = [number for number in _OTHERS if signal.getsignal(number) != signal.SIG_IGN]
     return [signal.SIGINT, signal.SIGTERM, *heeded]
 
 
 def exit_status(number: int) -> int:
-    """What a shell gives for a program that this signal has ended."""
+    """Returns the status that a shell gives for a program that this signal has ended."""
     return 128 + number
 
 
@@ -50,7 +50,10 @@ class Interrupt:
         self.signal = self.signal or number
 
     def catching_ctrl_c(self) -> contextlib.AbstractContextManager:
-        """For a library call. The other signals belong to the caller's program."""
+        """Turns Ctrl-C into a request.
+
+        In a library call, the other signals belong to the caller.
+        """
         return _handled([signal.SIGINT], self.request)
 
     def catching_stop_signals(self) -> contextlib.AbstractContextManager:
@@ -58,7 +61,7 @@ class Interrupt:
 
 
 class Signalled(KeyboardInterrupt):
-    """Ctrl-C, or another signal that is to unwind the program in the same way."""
+    """The exception for Ctrl-C, or for another signal that should unwind the program alike."""
 
     def __init__(self, number: int) -> None:
         self.number = number
@@ -66,6 +69,8 @@ class Signalled(KeyboardInterrupt):
 
 @contextlib.contextmanager
 def raising_on_stop_signals() -> Iterator[None]:
+    """Makes every stop signal raise `Signalled`, for a while."""
+
     def unwind(number: int, _: object) -> NoReturn:
         raise Signalled(number)
 
@@ -75,7 +80,7 @@ def raising_on_stop_signals() -> Iterator[None]:
 
 @contextlib.contextmanager
 def blocking_stop_signals() -> Iterator[None]:
-    """On this thread alone. A subprocess that is started meanwhile has them blocked for all its life."""
+    """Blocks the stop signals on this thread, and so for good in any subprocess that it starts."""
     if sys.platform == "win32":
         yield
     else:

@@ -11,6 +11,7 @@ from mpma_jax.errors import InputError
 
 
 def put_null_device_on(descriptor: int) -> None:
+    """Points a file descriptor at the null device."""
     null = os.open(os.devnull, os.O_RDWR)
     if null != descriptor:
         os.dup2(null, descriptor)
@@ -18,7 +19,7 @@ def put_null_device_on(descriptor: int) -> None:
 
 
 def set_up() -> None:
-    """What every app does first."""
+    """Prepares the three streams, whether they are closed or in a legacy encoding."""
     for descriptor in (0, 1, 2):
         try:
             os.fstat(descriptor)
@@ -33,6 +34,7 @@ def set_up() -> None:
 
 
 def read_input(most_bytes: int) -> bytes:
+    """Reads standard input, up to a limit."""
     if sys.stdin is None:
         raise OSError(errno.EBADF, "it is closed")
     return sys.stdin.buffer.read(most_bytes)
@@ -45,7 +47,7 @@ def require_output() -> None:
 
 
 def write_output(data: bytes | str) -> None:
-    """Text goes out in UTF-8, whatever the locale.
+    """Writes to standard output. Text goes out in UTF-8, whatever the locale.
 
     Raises:
         BrokenPipeError: The reader has left.
@@ -82,7 +84,7 @@ def say(line: str) -> None:
 
 
 def is_watched() -> bool:
-    """Whether standard error is a terminal."""
+    """Returns whether standard error is a terminal."""
     return sys.stderr is not None and sys.stderr.isatty()
 
 

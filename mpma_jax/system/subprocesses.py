@@ -1,4 +1,4 @@
-"""Subprocess processes that run one function of this package: starting one, and its own side."""
+"""Starts subprocesses that run one function of this package, and has their own side too."""
 
 import contextlib
 import os
@@ -27,14 +27,14 @@ _ORPHAN_SECONDS = 0.25  # between two looks at whether the parent lives
 
 
 def _import_path() -> list[str]:
-    """The parent's, but for the current folder, whose files could stand in for any module."""
+    """Returns our import path without the current folder, whose files could hide any module."""
     here = os.path.realpath(os.curdir)
     folders = [folder for folder in map(os.path.realpath, sys.path) if folder != here]
     return [*folders, os.path.dirname(*np.__path__)]
 
 
 def _python() -> list[str]:
-    """This interpreter, as isolated as it is here."""
+    """Returns the command for this interpreter, as isolated as it is here."""
     flags = {
         "-P": True,
         "-I": sys.flags.isolated,
@@ -45,14 +45,14 @@ def _python() -> list[str]:
 
 
 def _away_from_the_terminal() -> dict[str, Any]:
-    """Ctrl-C is the parent's to handle."""
+    """Returns the arguments of `Popen` that keep Ctrl-C from reaching the subprocess."""
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"start_new_session": True}
 
 
 class Subprocess(subprocess.Popen):
-    """Calls `module:function` with plain arguments. Without pipes it can outlive its parent."""
+    """A process that calls `module:function`. Without pipes, it can outlive its parent."""
 
     def __init__(
         self, target: str, *arguments: str | None, environment: dict[str, str], has_pipes: bool
@@ -83,7 +83,7 @@ class Subprocess(subprocess.Popen):
                 fcntl.fcntl(self.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
 
     def cause_of_end(self) -> str:
-        """Ends it. Gives the signal that killed it, or else its last line on standard error."""
+        """Ends the process, and returns the signal that killed it or its last line of errors."""
         with contextlib.suppress(subprocess.TimeoutExpired):
             self.wait(1)
         self.kill()
@@ -101,7 +101,7 @@ class Subprocess(subprocess.Popen):
 
 
 def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
-    """In a subprocess: the pipes from and to the parent, which nothing else can then touch.
+    """Returns a subprocess's pipes from and to its parent, and keeps all other code off them.
 
     Libraries print to descriptor 1. And on Windows, some hang as they load if a thread is waiting
     on descriptor 0.
@@ -115,7 +115,7 @@ def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
 
 
 def end_with_parent() -> None:
-    """In a subprocess. Its pipe ends with the parent too, unless a fork of the parent keeps it open."""
+    """Makes this subprocess end when its parent does, even if a fork keeps its pipe open."""
     parent = os.getppid()
 
     def watch() -> None:

@@ -1,4 +1,4 @@
-"""The CPU forms inside a caller's program. Run these on a new JAX before adding it to `TESTED_JAX`."""
+"""Tests the CPU forms inside a caller's program. A JAX must pass to be in `TESTED_JAX`."""
 
 import subprocess
 import sys

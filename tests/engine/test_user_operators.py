@@ -175,7 +175,9 @@ def test_a_large_constant_is_neither_lost_nor_stale_in_the_cache(tmp_path):
         (file := tmp_path / "ops.py").write_text(LOOKING_UP.format(keeps=keeps))
         flags = "--preset=paper", "--pop=4", "--generations=1", "--nohighs", "--devices=1"
         report = tmp_path / "run.json"
-        support.run("main", "QC-20-50-1", *flags, f"--local_search={file}:look_up", f"--report={report}")
+        support.run(
+            "main", "QC-20-50-1", *flags, f"--local_search={file}:look_up", f"--report={report}"
+        )
         return json.loads(report.read_text())["statistics"][0]["mean"]
 
     cold, warm, edited = map(mean_score, (1, 1, 0))

@@ -1,4 +1,4 @@
-"""The reader's front door. The rest of the package imports from here alone.
+"""Reads instances and solutions, in five stages. The rest of the package imports only from here.
 
 path, standard input, or object
   | base/        File: a name and bytes, decoded or unzipped once

@@ -1,4 +1,4 @@
-"""The entry points. Here a `Refusal` becomes an `InputError`."""
+"""The reader's entry points, where a `Refusal` becomes an `InputError`."""
 
 import dataclasses
 import os
@@ -51,7 +51,7 @@ def _read_by_name(name: Path, options: ReadingOptions) -> Instance | Split | Ref
 
 
 def read_or_split(source: Any, options: ReadingOptions, name: str = "grid") -> Instance | Split:
-    """The one instance that a source holds, if it can be read as one; or else its parts."""
+    """Returns the one instance that a source holds, or else its split into several parts."""
     outcome: Instance | Split | Refusal
     is_file = isinstance(source, Path) and not names.is_name(source)
     has_text = is_file or isinstance(source, Part)
@@ -86,7 +86,7 @@ def read_or_split(source: Any, options: ReadingOptions, name: str = "grid") -> I
 
 
 def read_with(source: Any, options: ReadingOptions) -> Instance:
-    """`read_instance`, with its keywords in one object."""
+    """Reads an instance like `read_instance`, but takes the keywords as one object."""
     if isinstance(found := read_or_split(source, options), Instance):
         return found
     if (count := sum(1 for _ in found())) == 1:
@@ -98,12 +98,15 @@ def read_with(source: Any, options: ReadingOptions) -> Instance:
 
 @keywords_of(ReadingOptions)
 def read_instance(source: Any, **keywords: Any) -> Instance:
-    """Reads an instance.
+    """Reads an instance from a file, a name or a grid in memory.
 
     Args:
         source: A path, `-` for standard input, a name such as "QC-70-70-1", an array, a
             DataFrame, or a list of rows.
         **keywords: The flags for reading.
+
+    Returns:
+        The checked `Instance`. Its `notes` say what was skipped or assumed.
 
     Raises:
         InputError: The input cannot be read, or is not a partial Latin square.
@@ -112,24 +115,24 @@ def read_instance(source: Any, **keywords: Any) -> Instance:
 
 
 def with_regions_loaded(options: _Options) -> _Options:
-    """For many instances. The file of regions may be a pipe, which can be read only once."""
+    """Loads the file of regions for a batch, since it may be a pipe that can be read only once."""
     if not isinstance(options.regions, Path):
         return options
     return dataclasses.replace(options, regions=load(options.regions))
 
 
 def read_solution(source: Any, instance: Instance) -> Solution:
-    """A square that claims to extend the instance, in any notation, with its faults."""
+    """Reads a square that claims to extend the instance, in any notation, and lists its faults."""
     return _accepted(solution_in(as_part(source, "initial"), instance))
 
 
 def read_solutions(path: Path, instance: Instance) -> list[Solution]:
-    """The one square of a file, or each of those that `--solutions` wrote to it."""
+    """Reads the one square of a file, or each of those that `--solutions` wrote to it."""
     parts = parts_of_known_shape(load(path), hints_from(instance))
     return [_accepted(solution_in(part, instance)) for part in parts]
 
 
 def read_json(path: Path) -> tuple[Any, str]:
-    """A document in any encoding, and the file's name for messages."""
+    """Returns a JSON document in any encoding, and the file's name for messages."""
     file = load(path)
     return parse_json(_accepted(file.decoded).text, file.name), file.name

@@ -1,1 +1,1 @@
-"""Squares as text, workbooks, frames and pictures, and files that are written atomically."""
+"""Writes squares as text, workbooks, DataFrames and pictures."""

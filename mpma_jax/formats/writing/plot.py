@@ -1,4 +1,4 @@
-"""A picture of a run: the square beside its scores and diversity over time. It needs matplotlib."""
+"""Draws a run's square beside its scores and diversity over time. It needs matplotlib."""
 
 import io
 import os
@@ -27,7 +27,7 @@ _LABEL_CHARACTERS = 24  # of one
 
 
 def _outline_regions(axes: Axes, instance: Instance) -> None:
-    """A line wherever two neighbours differ in a layer."""
+    """Draws a line wherever two neighbouring cells lie in different regions."""
     width = min(2.2, 50 / max(instance.grid.shape))
     for number, layer in enumerate(instance.layers):
         colour = _OUTLINES[number]
@@ -136,7 +136,7 @@ def _draw_generations(scores: Axes, diversity: Axes, statistics: list[dict[str, 
 def write_plot(
     path: str | os.PathLike, instance: Instance, grid: np.ndarray, report: dict[str, Any]
 ) -> None:
-    """Draws in the format that the path's extension names."""
+    """Draws a run into a file, in the format that the path's extension names."""
     figure = Figure(figsize=(11.5, 6.2), layout="constrained")
     statistics = report.get("statistics")
     panels = ["time", "generations", "diversity"] if statistics else ["time"]

@@ -50,7 +50,10 @@ def _storable(values: np.ndarray) -> np.ndarray:
 def encode(
     extension: str, instance: Instance, grid: np.ndarray, labelled: bool, as_line: bool = False
 ) -> bytes:
-    """A checked square. It stands `as_line` only in text, and if a character names each symbol."""
+    """Returns a file's content for a square that has been checked.
+
+    Under `as_line`, text has the square on one line, if each symbol is a single character.
+    """
     if extension == ".xlsx":
         return _to_workbook(instance, grid[None])
     if extension == ".npy":
@@ -71,7 +74,7 @@ def write_square(
 
 
 class Collection:
-    """Checked squares, kept on disk as they come, until `save` writes them all atomically."""
+    """Squares that are spooled to disk as they come, and written to their file atomically."""
 
     def __init__(
         self, path: Path, instance: Instance, labelled: bool, as_line: bool = False
@@ -96,7 +99,7 @@ class Collection:
             self._tail = b"\n]}\n"
 
     def add(self, grids: np.ndarray) -> None:
-        """If this fails, the earlier squares are still whole."""
+        """Adds [count, rows, columns] squares. If this fails, the earlier ones are still whole."""
         if not len(grids):
             return
         if self._extension == ".xlsx":
@@ -114,7 +117,7 @@ class Collection:
         self._size = self._spool.tell()
 
     def refresh(self, extra: np.ndarray | None = None) -> None:
-        """Writes the squares so far, so that a kill does not lose them; but only now and then.
+        """Writes the squares so far, unless it has just done so, so that a kill does not lose them.
 
         `extra` squares follow them in the file, and are not added.
         """
@@ -133,7 +136,7 @@ class Collection:
         self._refresh_due = began + _REST_FACTOR * (time.monotonic() - began)
 
     def save(self) -> None:
-        """Writes them for the last time."""
+        """Writes the squares for the last time."""
         with self._spool:
             self._write()
             self.count_in_file = self._count

@@ -1,4 +1,4 @@
-"""A square as text, in its instance's own symbols."""
+"""Writes a square as text, in its instance's own symbols."""
 
 import codecs
 import json
@@ -25,13 +25,14 @@ _FORMULA = re.compile("[-=+@']")
 
 
 def as_spreadsheet_text(name: str) -> str:
+    """Puts an apostrophe before text that a spreadsheet would run or convert."""
     return f"'{name}" if _NOT_TEXT.match(name.lstrip()) and not _PATH.match(name) else name
 
 
 def with_labels(
     names: Sequence[str], grid: np.ndarray, labels: Labels, spell: Callable[[str], str] = str
 ) -> list[list[str]]:
-    """The rows of a table: `names[code]` for each cell, inside the labels that there are."""
+    """Returns the rows of a table, with `names[code]` for each cell, inside any labels."""
     rows = [[names[code] for code in row] for row in grid.tolist()]
     for row, label in zip(rows, labels.rows, strict=False):
         row.insert(0, spell(label))
@@ -50,7 +51,7 @@ def byte_order_mark(content: str | bytes) -> bytes:
 
 
 class Form(NamedTuple):
-    """An instance's text, with a slot for each cell, so that thousands of squares take no time."""
+    """A template of an instance's text, with a slot for each cell, that writes squares quickly."""
 
     template: str
     names: np.ndarray  # by code
@@ -61,7 +62,7 @@ class Form(NamedTuple):
         return cls(text.replace("%", "%%").replace(SLOT, "%s"), np.array(names, object))
 
     def fill(self, grids: np.ndarray, before: str = "") -> str:
-        """[count, rows, columns] squares, each after the text `before`."""
+        """Returns the text of [count, rows, columns] squares, each after the text `before`."""
         return (before + self.template) * len(grids) % tuple(self.names[grids.ravel()].tolist())
 
 
@@ -73,7 +74,7 @@ def _slots(instance: Instance, labels: Labels, spell: Callable[[str], str]) -> l
 
 
 def csv_form(instance: Instance, labelled: bool = False, separator: str = ",") -> Form:
-    """An apostrophe keeps a symbol such as `=x` or `1/2` text in a spreadsheet."""
+    """Returns the form for CSV. An apostrophe keeps a symbol such as `=x` or `1/2` text."""
     labels = instance.labels if labelled else NO_LABELS
     # With one column there is no separator to show that a line is one field.
     may_be_bare = instance.grid.shape[1] > 1 or bool(labels.rows)
@@ -89,7 +90,7 @@ def csv_form(instance: Instance, labelled: bool = False, separator: str = ",") -
 
 
 def plain_form(instance: Instance, labelled: bool = False) -> Form:
-    """A plain grid in aligned columns; CSV if spaces alone could not keep the cells apart."""
+    """Returns the form with aligned columns, or for CSV if spaces could not keep cells apart."""
     labels = instance.labels if labelled else NO_LABELS
     names = (instance.empty, *instance.symbols)
     words = [*names, *labels.rows, *labels.columns]
@@ -103,21 +104,23 @@ def plain_form(instance: Instance, labelled: bool = False) -> Form:
 
 
 def line_form(instance: Instance) -> Form:
+    """Returns the form that has a whole square on one line."""
     return Form.of([SLOT * instance.cells], (instance.empty, *instance.symbols))
 
 
 def to_text(instance: Instance, grid: np.ndarray, labelled: bool = False) -> str:
+    """Returns a square as a plain grid."""
     return plain_form(instance, labelled).fill(grid[None])
 
 
 def json_head(instance: Instance, kind: str) -> str:
-    """The start of a versioned object, with the symbols and the empty marker."""
+    """Returns the start of a versioned JSON object, with the symbols and the empty marker."""
     empty, *symbols = own_values(instance, np.arange(len(instance.symbols) + 1)).tolist()
     head = {"format": kind, "version": SQUARE_VERSION, "symbols": symbols, "empty": empty}
     return json.dumps(head)[:-1]
 
 
 def to_json(instance: Instance, grid: np.ndarray) -> str:
-    """One row to a line."""
+    """Returns a square as JSON, with one row to a line."""
     rows = ",\n".join(f"  {json.dumps(row)}" for row in own_values(instance, grid).tolist())
     return f'{json_head(instance, "mpma-square")}, "grid": [\n{rows}\n]}}\n'

@@ -1,4 +1,4 @@
-"""A square in its owner's own values: as a NumPy array, or as a DataFrame."""
+"""Converts a square to its owner's own values, as a NumPy array or as a DataFrame."""
 
 from typing import Any
 
@@ -9,12 +9,12 @@ from mpma_jax.problem.tokens import whole_number
 
 
 def is_integer(name: str) -> bool:
-    """Whether a name is the usual spelling of a whole number."""
+    """Returns whether a name is the usual spelling of a whole number."""
     return (number := whole_number(name)) is not None and str(number) == name
 
 
 def own_values(instance: Instance, grid: np.ndarray) -> np.ndarray:
-    """The square as integers if its symbols are, with 0 or -1 for empty; else as strings."""
+    """Returns a square as integers if its symbols are, with 0 or -1 for empty, or else as text."""
     if all(map(is_integer, instance.symbols)):
         markers = (instance.empty, "0", "-1", str(min(map(int, instance.symbols)) - 1))
         empty = next(each for each in markers if is_integer(each) and each not in instance.symbols)
@@ -30,7 +30,7 @@ def _axis(names: tuple[str, ...]) -> list | None:
 
 
 def to_frame(instance: Instance, grid: np.ndarray) -> Any:
-    """Whole numbers come as `Int64`. Other symbols are the objects that a DataFrame gave."""
+    """Returns a square as a DataFrame. Whole numbers are `Int64`, and other symbols as given."""
     try:
         import pandas
     except ImportError:

@@ -1,4 +1,4 @@
-"""A square as an Excel workbook: the labels kept, and added cells set off from the givens."""
+"""Writes squares as an Excel workbook, with their labels, and with the added cells coloured."""
 
 import io
 import re
@@ -24,7 +24,7 @@ _HOLE = PatternFill("solid", fgColor="F4C7C7")
 
 
 def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
-    """Holes are styled too, so that an empty last row or column is still part of the sheet."""
+    """Writes a square into a sheet. Holes are styled too, so an empty last line still counts."""
     labels = instance.labels
     top = 1 if labels.columns else 0
     left = 1 if labels.rows else 0
@@ -51,7 +51,7 @@ def _fill(sheet: Any, instance: Instance, grid: np.ndarray) -> None:
 
 
 def to_workbook(instance: Instance, grids: np.ndarray) -> bytes:
-    """A sheet for each of [count, rows, columns] squares."""
+    """Returns a workbook with a sheet for each of [count, rows, columns] squares."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     for number, grid in enumerate(grids, 1):

@@ -1,1 +1,1 @@
-"""Stage 1: a file, decoded or unzipped once, and the values that later stages pass on."""
+"""Stage 1 loads a file, and defines the values that the later stages pass on."""

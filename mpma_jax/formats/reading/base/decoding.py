@@ -1,4 +1,4 @@
-"""Bytes to text, in whichever encoding an editor or a spreadsheet saved them."""
+"""Decodes bytes into text, in whichever encoding an editor or a spreadsheet saved them."""
 
 import codecs
 import re

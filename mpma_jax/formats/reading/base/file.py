@@ -15,7 +15,7 @@ MAX_FILE_BYTES = 256 << 20  # DIMACS at the largest order
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class File:
-    """It can stand in for its own path, and is then not loaded again."""
+    """A file's name and bytes. It can stand in for its own path, and is then not loaded again."""
 
     name: str  # for messages
     data: bytes
@@ -42,14 +42,14 @@ class File:
 
     @property
     def text(self) -> str | None:
-        """None if it is no text."""
+        """The decoded text, or None if the file is not text."""
         if self.is_zip or self.is_npy or isinstance(self.decoded, Refusal):
             return None
         return self.decoded.text
 
 
 def load(path: str | os.PathLike, encoding: str | None = None) -> File:
-    """A file, or standard input for `-`."""
+    """Loads a file, or standard input for `-`."""
     if isinstance(path, File):
         return path
     name = "standard input" if path == "-" else os.fspath(path)

@@ -1,4 +1,4 @@
-"""What is known about a grid before it is read."""
+"""What is known about a grid before it is read: the user's flags, and the hints from them."""
 
 import csv
 import dataclasses
@@ -19,7 +19,7 @@ SHAPING_OPTIONS = ("order", "boxes", "regions", "diagonals")
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class ReadingOptions:
-    """The first ones are needed only where the input is ambiguous. The last four add to it."""
+    """The flags for reading. Most settle an ambiguous input, and the last four add rules to it."""
 
     symbols: int | str | Sequence[object] | None = option(
         object, "How many symbols there are (needed for a rectangle), or their names: a,b,c."
@@ -89,7 +89,7 @@ class Hints:
 
 
 def _parse_symbols(symbols: int | str | Sequence[object]) -> int | tuple[str, ...]:
-    """`--symbols` as a count or as names: `12`, `red,green,blue`, `"0,5","1,5"`, or a list."""
+    """Returns `--symbols` as a count or as names, from `12`, `red,green` or a list."""
     if isinstance(symbols, int | np.integer):
         return int(symbols)
     if isinstance(symbols, str):
@@ -102,6 +102,7 @@ def _parse_symbols(symbols: int | str | Sequence[object]) -> int | tuple[str, ..
 
 
 def hints_of(options: ReadingOptions, searches_inside: bool = False) -> Hints:
+    """Returns the hints that the user's options give."""
     return Hints(
         symbols=options.order if options.symbols is None else _parse_symbols(options.symbols),
         empty=None if options.empty is None else str(options.empty),

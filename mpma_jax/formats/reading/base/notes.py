@@ -1,8 +1,8 @@
-"""Notes that a later step may drop, each as a kind of string."""
+"""Kinds of note that a later step may drop. Each is a subclass of `str`."""
 
 
 class LabelsNote(str):
-    """It is of no use where labels are kept, or nothing is written."""
+    """A note on skipped labels. It is dropped where labels are kept, or nothing is written."""
 
 
 class SkippedLine(str):
@@ -10,7 +10,7 @@ class SkippedLine(str):
 
 
 class BoxesNote(str):
-    """It is of no use once there are boxes or regions."""
+    """A note that suggests `--boxes`. It is dropped once there are boxes or regions."""
 
     @classmethod
     def of(cls, sign: str, boxes: tuple[int, int]) -> "BoxesNote":

@@ -1,4 +1,4 @@
-"""What may hold one grid: a whole file, an object, or a piece of a collection."""
+"""A part is anything that may hold one grid: a file, an object, or a piece of a collection."""
 
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ Parser = Callable[[Any, str, Hints], Parsed]  # of the content and its name; it 
 
 
 class Part(NamedTuple):
-    """It can be sent to another process, and read there."""
+    """Some content with the parser for it. It can be sent to another process, and read there."""
 
     source: str
     parser: Parser

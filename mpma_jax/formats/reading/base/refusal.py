@@ -1,4 +1,4 @@
-"""Why an input was not read, as a value that later stages can look into."""
+"""A refusal says why an input was not read. It is a value, so later stages can look into it."""
 
 import dataclasses
 import enum
@@ -16,6 +16,8 @@ _Value = TypeVar("_Value")
 
 
 class Kind(enum.Enum):
+    """The kinds of refusal, by what could still be tried."""
+
     UNREADABLE = enum.auto()  # No flag could help.
     DOUBT = enum.auto()  # A flag might settle it.
     BAD_CELL = enum.auto()  # One cell is at fault.
@@ -63,7 +65,7 @@ class NearMiss(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Refusal:
-    """A user hears the cause and the advice, and never an offer that has not been tried."""
+    """Why an input was not read. The user sees the cause and the advice, but no untried offer."""
 
     kind: Kind
     cause: str
@@ -82,11 +84,12 @@ def unreadable(cause: str) -> Refusal:
 
 
 def doubt(cause: str, *offers: Offer) -> Refusal:
+    """Returns a refusal that one of the offers might settle."""
     return Refusal(Kind.DOUBT, cause, offers)
 
 
 def caught(function: Callable[..., _Value], *arguments: Any, **keywords: Any) -> _Value | Refusal:
-    """Calls a parser or a check that raises. This is the only place that catches."""
+    """Calls a parser or a check, and returns its `InputError` as a `Refusal`."""
     try:
         return function(*arguments, **keywords)
     except InputError as error:

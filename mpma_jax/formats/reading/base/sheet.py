@@ -1,4 +1,4 @@
-"""Rows of fields, with a grid somewhere among them."""
+"""A sheet is rows of fields, with a grid somewhere among them."""
 
 import collections
 import dataclasses
@@ -33,11 +33,11 @@ class Flawed(str):
 
 
 class Merged(Flawed):
-    """As a title may well be."""
+    """The text of a merged cell, which is a flaw inside a grid but is common in a title."""
 
 
 class DrawnBoxes(NamedTuple):
-    """What the bars and rules of a typed square show."""
+    """The order and the shape of the boxes that the bars and rules of a typed square show."""
 
     order: int
     boxes: tuple[int, int]
@@ -61,6 +61,8 @@ class Outline(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Sheet:
+    """Rows of fields as a parser found them, with whatever hints at the grid among them."""
+
     rows: list[Row]
     source: str
     notation: Notation
@@ -76,12 +78,12 @@ def numbered_rows(rows: Iterable[list[str]]) -> list[Row]:
 
 
 def commonest(values: list[int]) -> int:
-    """The most frequent value; the largest among equals."""
+    """Returns the most frequent value, and the largest of several that are equally frequent."""
     counts = collections.Counter(values)
     return max(counts, key=lambda value: (counts[value], value))
 
 
 def column_name(index: int) -> str:
-    """A spreadsheet's name for a column that is counted from 0."""
+    """Returns a spreadsheet's name for a column that is counted from 0."""
     letter = chr(ord("A") + index % 26)
     return letter if index < 26 else column_name(index // 26 - 1) + letter

@@ -1,4 +1,4 @@
-"""Cells as they were written, before they are given a meaning."""
+"""A table holds a grid's cells as they were written, before they are given a meaning."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -12,12 +12,14 @@ from mpma_jax.problem.labels import NO_LABELS, Labels
 
 
 def quote(text: str) -> str:
-    """A short, printable form of a piece of input, for a message."""
+    """Returns a short, printable form of a piece of input, for a message."""
     return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 @dataclasses.dataclass(frozen=True)
 class Notation:
+    """A way of writing a grid, described by the properties that later stages ask about."""
+
     name: str  # for messages alone
     is_typed: bool = True  # by a person, who seldom labels a grid; not laid out as a table
     leaves_cells_blank: bool = False  # An empty field is its usual empty cell.

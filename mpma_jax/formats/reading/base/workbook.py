@@ -1,4 +1,4 @@
-"""An `.xlsx` archive, unzipped and opened."""
+"""Unzips and opens an `.xlsx` workbook."""
 
 import contextlib
 import io
@@ -20,7 +20,7 @@ _HEAD = "xl/workbook.xml"
 
 @contextlib.contextmanager
 def reporting_damage(source: str) -> Iterator[None]:
-    """The ZIP and XML readers raise many kinds of error."""
+    """Turns any of the many errors of the ZIP and XML readers into an `InputError`."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here

@@ -1,1 +1,1 @@
-"""Stage 5: one grid, several, or a refusal with advice. Only this stage runs others again."""
+"""Stage 5 decides on one grid, several, or a refusal with advice. Only it repeats other stages."""

@@ -1,4 +1,4 @@
-"""A second look at a refused input. Only flags that have been tried are suggested."""
+"""Takes a second look at a refused input, and suggests only those flags that it has tried."""
 
 import dataclasses
 import re
@@ -28,7 +28,7 @@ _SETTING = re.compile(r"[{}=]|:$|\w:\w*[a-z]")
 
 
 def _that_work(retry: Retry, offer: Offer) -> Iterator[tuple[Offer, Instance]]:
-    """The offer, alone or with what settles the next doubt."""
+    """Yields the offer if it gives an instance, or else with each further offer that then does."""
     outcome = retry(offer.flags)
     if isinstance(outcome, Instance):
         yield offer, outcome
@@ -55,7 +55,7 @@ def _is_like_a_grid(outcome: Instance | Refusal) -> bool:
 
 
 def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
-    """A sheet that looks like a grid with a mistake is not passed over."""
+    """Reads a workbook's only sheet that holds a grid. A grid with a mistake counts as one too."""
     outcomes = {offer.flags["sheet"]: retry(offer.flags) for offer in refusal.offers}
     titles = [title for title, outcome in outcomes.items() if _is_like_a_grid(outcome)]
     if len(titles) != 1:
@@ -70,7 +70,7 @@ def _only_sheet(retry: Retry, refusal: Refusal) -> Instance | Refusal:
 
 
 def _advice_on_choices(retry: Retry, refusal: Refusal) -> tuple[Offer, ...]:
-    """One long number alone is more likely a typo than a list."""
+    """Offers `--choices` if that works, unless it rests on one long number, which may be a typo."""
     rows = refusal.near_miss.sheet.rows if refusal.near_miss else []
     fields = {field for row in rows for field in row.fields if len(field) > 1}
     if rows and not fields:
@@ -90,7 +90,7 @@ def _is_code(miss: NearMiss) -> bool:
 
 
 def _last_word(retry: Retry, refusal: Refusal) -> str:
-    """Why the shape is not the only trouble, or else where to look."""
+    """Returns the end of the message for a grid of the wrong shape, when no flag would help."""
     for offer in refusal.offers:
         if "symbols" in offer.flags:
             return f"nor is it a legal rectangle: {retry(offer.flags)}"
@@ -98,7 +98,7 @@ def _last_word(retry: Retry, refusal: Refusal) -> str:
 
 
 def _advised(retry: Retry, refusal: Refusal, miss: NearMiss) -> Refusal:
-    """For a sheet in which no reading is both legal and sure."""
+    """Returns the refusal, with advice, of a sheet in which no reading is both legal and sure."""
     advice = _working(retry, refusal.offers) or _working(retry, miss.last_resorts)
     if not (advice or miss.has_shape):
         return unreadable(f"{refusal}; {_last_word(retry, refusal)}")
@@ -110,7 +110,7 @@ def _advised(retry: Retry, refusal: Refusal, miss: NearMiss) -> Refusal:
 
 
 def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instance | Refusal:
-    """The instance, with a note, if there is no real doubt; and else the refusal with advice."""
+    """Returns the instance if there is no real doubt, and else the refusal with advice."""
 
     def retry(flags: dict[str, Any]) -> Instance | Refusal:
         tried = caught(dataclasses.replace, options, **flags)
@@ -142,5 +142,6 @@ def second_look(part: Part, options: ReadingOptions, refusal: Refusal) -> Instan
 
 
 def read_one(part: Part, options: ReadingOptions) -> Instance | Refusal:
+    """Reads a part as one grid, and takes a second look if that is refused."""
     outcome = attempt(part, options)
     return outcome if isinstance(outcome, Instance) else second_look(part, options, outcome)

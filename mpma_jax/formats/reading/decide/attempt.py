@@ -1,4 +1,4 @@
-"""One pass through the stages: a part, under some flags, as one grid."""
+"""Reads a part as one grid, in a single pass through the stages under some flags."""
 
 import dataclasses
 from typing import Any
@@ -24,7 +24,7 @@ def whole(file: File) -> Part:
 
 
 def as_part(source: Any, name: str) -> Part:
-    """A path, `-`, or an object in memory, for which `name` stands."""
+    """Returns a path, `-` or an object in memory as a part. Messages call an object `name`."""
     return whole(load(source)) if isinstance(source, Path) else Part(name, parse_object, source)
 
 
@@ -49,7 +49,7 @@ def _find(part: Part, hints: Hints) -> Found | Refusal:
 
 
 def find_table(part: Part, hints: Hints) -> Found | Refusal:
-    """The messages about a block count the lines of its whole file."""
+    """Finds a part's table. Messages about a block of text count the lines of its whole file."""
     found = _find(part, hints)
     if part.lines_above is None:
         return found
@@ -77,6 +77,7 @@ def _note_on(labels: Labels) -> LabelsNote:
 def attempt(
     part: Part, options: ReadingOptions, searches_inside: bool = False
 ) -> Instance | Refusal:
+    """Returns the instance in a part, or a refusal whose offers have not been tried."""
     hints = caught(hints_of, options, searches_inside)
     if isinstance(hints, Refusal):
         return hints

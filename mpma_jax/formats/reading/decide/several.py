@@ -1,4 +1,4 @@
-"""One grid or several? `one_or_several` is the whole rule, and the only place that answers."""
+"""Decides whether a file holds one grid or several. `one_or_several` is the whole rule."""
 
 import functools
 import itertools
@@ -35,7 +35,7 @@ def _stated_split(file: File) -> Split | None:
 
 
 def _square_form(outcome: Instance | Refusal) -> tuple[int, str] | None:
-    """The order and the labelled sides of a square, also of one with a mistake."""
+    """Returns the order and the labelled sides of a square, even of one with a mistake."""
     if isinstance(outcome, Instance):
         rows, columns = outcome.grid.shape
         return (rows, outcome.labels.sides) if rows == columns else None
@@ -48,7 +48,7 @@ def _square_form(outcome: Instance | Refusal) -> tuple[int, str] | None:
 def _guess(
     way: Callable[[str, str], Iterator[Part]], text: str, source: str, options: ReadingOptions
 ) -> _Guess | None:
-    """None unless most parts are legal or all are alike, and they are not bands of one grid."""
+    """Tries a way to split. It suits if most parts are legal or all alike, and are not one grid."""
     split = functools.partial(way, text, source)
     outcomes = [attempt(part, options) for part in itertools.islice(split(), _SAMPLE)]
     grids = [outcome for outcome in outcomes if isinstance(outcome, Instance)]
@@ -73,14 +73,14 @@ def _first_guess(file: File, options: ReadingOptions, as_one: Refusal) -> _Guess
     guess = _guess(splits.by_blank_row, file.text, file.name, options)
     if guess is None or not (as_one.near_miss and as_one.near_miss.has_shape):
         return guess
-    # A table is one grid, and is not split to get round a mistake. Any table is a rectangle, though,
+    # A table is one grid, and is not split to get round a mistake. But any table is a rectangle,
     # so under `--symbols` its pieces may show by their own shape or labels that they are meant.
     are_whole = guess.has_one_shape or all(grid.labels.columns for grid in guess.grids)
     return guess if are_whole and (options.symbols or options.order) else None
 
 
 def _split_of_a_long_file(file: File, options: ReadingOptions) -> Split | None:
-    """Trying it as one grid would cost memory in proportion, so its first lines decide."""
+    """Splits a long file by its first lines alone, to save trying it as one grid."""
     if len(file.data) <= _LONG_BYTES or file.text is None:
         return None
     if _guess(splits.by_line, file.text[:_HEAD_CHARACTERS], file.name, options):
@@ -89,7 +89,7 @@ def _split_of_a_long_file(file: File, options: ReadingOptions) -> Split | None:
 
 
 def _split_of_puzzles(file: File, as_one: Instance | Refusal, hints: Hints) -> Split | None:
-    """Whole puzzles under a header make a legal grid of symbols, but nobody means that."""
+    """Splits a list of one-line puzzles, even if they would make a legal grid of long symbols."""
     if file.text is None or hints.names or hints.cells:
         return None
     if isinstance(as_one, Instance):
@@ -102,26 +102,27 @@ def _split_of_puzzles(file: File, as_one: Instance | Refusal, hints: Hints) -> S
 
 
 def _may_be_a_legend(instance: Instance) -> bool:
-    """Any few lines of different words are a legal grid."""
+    """Returns whether a grid is just a few lines of different words, which are always legal."""
     has_words = not all(len(name) == 1 or name.isdigit() for name in instance.symbols)
     is_a_list = len(set(instance.grid.flat) - {0}) == instance.given
     return has_words and is_a_list and instance.labels.sides != "both"
 
 
 def _is_convincing(guess: _Guess, hints: Hints) -> bool:
-    """An empty row splits any rectangle into two legal ones, so rectangles must be alike."""
+    """Returns whether a split gives several real grids, which must be alike if not squares."""
     are_alike = hints.is_square or len({each.grid.shape for each in guess.grids}) == 1
     return are_alike and sum(1 for each in guess.grids if not _may_be_a_legend(each)) > 1
 
 
 def _beats(guess: _Guess, refusal: Refusal, hints: Hints) -> bool:
-    """Whether a doubtful split serves the user better than the whole file's refusal."""
+    """Returns whether a doubtful split serves the user better than the whole file's refusal."""
     if guess.has_one_shape and not any(map(_may_be_a_legend, guess.grids)):
         return True
     return refusal.kind is not Kind.GRID_FOUND and (hints.is_square or len(guess.grids) > 1)
 
 
 def one_or_several(file: File, options: ReadingOptions) -> Instance | Split | Refusal:
+    """Returns a file's one instance if it has one, or else the likeliest way to split it."""
     if isinstance(hints := caught(hints_of, options), Refusal):
         return hints
     if split := _split_of_a_long_file(file, options):
@@ -145,12 +146,12 @@ def one_or_several(file: File, options: ReadingOptions) -> Instance | Split | Re
 
 
 def one_or_a_stack(content: Any, name: str, options: ReadingOptions) -> Instance | Split | Refusal:
-    """The same question of an object in memory, whose dimensions answer it."""
+    """Reads an object in memory as one grid, or splits it if it has three dimensions."""
     return splits.of_stack(content, name) or read_one(as_part(content, name), options)
 
 
 def parts_of_known_shape(file: File, hints: Hints) -> list[Part]:
-    """The same question of solutions, which may be illegal. `--solutions` writes several."""
+    """Splits a file of solutions, which may be illegal, by the shape that each must have."""
     if split := splits.stated(file):
         return list(split())
     assert hints.shape

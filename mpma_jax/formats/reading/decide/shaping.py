@@ -1,4 +1,4 @@
-"""What flags add to an instance that has been read: a larger order, and regions."""
+"""Applies the flags that add to an instance after it is read: a larger order, and regions."""
 
 import dataclasses
 from typing import Any
@@ -21,7 +21,7 @@ _SUDOKU_ORDER = 9  # Most such squares are Sudokus, so any that could be one get
 
 
 def _read_regions(source: Any, instance: Instance) -> dict[str, Any] | Refusal:
-    """The changes to the instance."""
+    """Reads a map of regions, and returns the fields of the instance that it changes."""
     shape = instance.grid.shape
     found = find_table(as_part(source, "regions"), Hints(shape=shape, known_labels=instance.labels))
     if isinstance(found, Refusal):
@@ -50,7 +50,7 @@ def _signs_of_boxes(instance: Instance) -> tuple[BoxesNote, ...]:
 
 
 def shaped(instance: Instance, options: ReadingOptions) -> Instance | Refusal:
-    """The instance under `--order`, `--regions`, `--boxes` and `--diagonals`."""
+    """Returns the instance under `--order`, `--regions`, `--boxes` and `--diagonals`."""
     if options.order is not None:
         if isinstance(larger := caught(grown, instance, options.order), Refusal):
             return larger

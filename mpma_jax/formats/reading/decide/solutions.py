@@ -46,12 +46,13 @@ def _reading(
 
 
 def hints_from(instance: Instance) -> Hints:
+    """Returns what an instance says about how its solutions are written."""
     marker = None if is_blank(instance.empty) or instance.empty == "0" else instance.empty
     return Hints(instance.symbols, marker, shape=instance.grid.shape, known_labels=instance.labels)
 
 
 def solution_in(part: Part, instance: Instance) -> Solution | Refusal:
-    """A square that is transposed, or counts from the other of 0 and 1, is read so with a note."""
+    """Reads a solution. One that is transposed, or counts from the wrong number, gets a note."""
     found = find_table(part, hints_from(instance))
     if isinstance(found, Refusal):
         return found

@@ -1,1 +1,1 @@
-"""Stage 4: where in a `Sheet` the grid is. It asks `meaning` about each reading."""
+"""Stage 4 finds where in a `Sheet` the grid is. It asks `meaning` whether each reading is legal."""

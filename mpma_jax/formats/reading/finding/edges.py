@@ -1,4 +1,4 @@
-"""Is this edge labels? `look_of` judges an edge alone, and two questions build on it.
+"""Judges whether the first row or column of a block holds labels, and not cells.
 
 could_be_labels    of a reading   lenient, since penalties and legality will judge it too
 are_sure_labels    of a block     strict, since the block may be anywhere
@@ -22,7 +22,7 @@ _ASIDE = re.compile(
 
 
 class Edges(NamedTuple):
-    """How many lines are labels."""
+    """How many lines are labels at the top of a grid, and at its left. Each is 0 or 1."""
 
     top: int
     left: int
@@ -33,7 +33,7 @@ SIDES = {"none": Edges(0, 0), "columns": Edges(1, 0), "rows": Edges(0, 1), "both
 
 
 class Look(enum.IntEnum):
-    """From least to most like labels."""
+    """How much an edge looks like labels, from the least to the most."""
 
     CELLS = 0  # with a gap or a repeat
     DISTINCT = 1  # as any full line of symbols is
@@ -42,12 +42,12 @@ class Look(enum.IntEnum):
 
 
 def is_aside(label: str) -> bool:
-    """Whether it heads something that people keep beside a grid."""
+    """Returns whether a word such as Total or Notes heads something beside a grid."""
     return bool(_ASIDE.fullmatch(label))
 
 
 def is_counting(edge: Sequence[str]) -> bool:
-    """From 0, from 1 or from A."""
+    """Returns whether an edge counts up from 0, from 1 or from A."""
     for start in ("A", "a"):
         if list(edge) == [chr(ord(start) + i) for i in range(len(edge))]:
             return True
@@ -58,7 +58,7 @@ def is_counting(edge: Sequence[str]) -> bool:
 def look_of(
     edge: Sequence[str], other: Sequence[str], inner: set[str], most: int, hints: Hints
 ) -> Look:
-    """`inner` are the tokens of the cells, and `most` is the largest number that could be one."""
+    """Judges an edge against the `inner` tokens, whose numbers may go up to `most`."""
     if not edge or any(map(is_blank, edge)) or hints.empty in edge:
         return Look.CELLS
     symbols = {canonical(x) for x in inner if not is_blank(x) and x != hints.empty} | {*hints.names}
@@ -90,7 +90,7 @@ def look_of(
 def could_be_labels(
     looks: list[Look], labels: Labels, inner: set[str], is_typed: bool, hints: Hints
 ) -> bool:
-    """`looks` are those of the one edge, or of both."""
+    """Returns whether one edge, or both, could be labels, given the look of each."""
     if len(looks) == 1:
         is_long_enough = not is_typed or len(labels.rows + labels.columns) >= SHORT_EDGES
         return looks[0] == Look.FOREIGN or (looks[0] == Look.ORDERLY and is_long_enough)
@@ -111,14 +111,14 @@ def are_sure_labels(
     hints: Hints,
     uses: collections.Counter[str],
 ) -> bool:
-    """Words are labels if they stand nowhere else. `uses` counts the whole sheet's fields."""
+    """Returns whether an edge is surely labels. `uses` counts each field of the whole sheet."""
     if edge and all(len(field) > 1 and not is_numeric(field) for field in edge):
         return all(uses[word] == edge.count(word) for word in edge)
     return look_of(edge, other, inner, most, hints) >= Look.ORDERLY
 
 
 def fits_pattern(label: str, others: Sequence[str]) -> bool | None:
-    """Whether a lone word is built like the other labels; None if they show no pattern."""
+    """Returns whether a word is built like the other labels, or None if they show no pattern."""
     if " " in label and not any(" " in each for each in others):
         return False
     stems = {re.sub(r"\d+", "0", each) for each in others}

@@ -1,4 +1,4 @@
-"""The parts of a sheet that could hold the grid. They are only proposed here, and judged later."""
+"""Proposes the blocks of a sheet that could hold the grid. They are judged later."""
 
 import collections
 import functools
@@ -23,7 +23,7 @@ _LEAST_INNER_ORDER = 3
 
 
 class Frame(NamedTuple):
-    """Some rows and columns, with any labels. Unless it `is_exact`, its blank lines may go."""
+    """A block of a sheet, with any labels. Unless it `is_exact`, its blank lines may be dropped."""
 
     rows: range  # indices into the sheet's rows
     columns: range
@@ -58,11 +58,11 @@ class Fields:
         return list(zip(*self.by_row, strict=True))
 
     def _prose(self, fields: Sequence[str]) -> list[str]:
-        """Any word among numbers; and among words, one that stands only once."""
+        """Returns the fields that are text: words among numbers, or words that stand once."""
         return [x for x in fields if not is_numeric(x) and (self._is_numbers or self.uses[x] == 1)]
 
     def could_be_title(self, row: Row, may_state_size: bool) -> bool:
-        """Or a footer."""
+        """Returns whether a row could be a title or a footer."""
         filled = row.filled
         prose = self._prose(filled)
         if self._is_numbers and len(prose) == len(filled):
@@ -81,7 +81,7 @@ class Fields:
 
 
 def _spans(lines: Lines, is_title: Iterator[bool], is_footer: Iterator[bool]) -> list[range]:
-    """The ways to leave out outer lines of text, or all from a heading such as Notes on.
+    """Returns each way to leave out outer lines of text, or all from a heading such as Notes.
 
     The two iterators judge the lines that are in use, from the first and from the last.
     """
@@ -115,7 +115,7 @@ def _within_text(fields: Fields) -> Iterator[Frame]:
 
 
 def _outlined(fields: Fields) -> Iterator[Frame]:
-    """Labels may stand inside an outline, or just outside it."""
+    """Yields a frame for each outline, with labels either inside it or just outside it."""
     outlines = [x for x in fields.sheet.outlines if len(x.rows) > 1 and len(x.columns) > 1]
     for rows, columns, is_fill in outlines[:_MOST_OUTLINES]:
         for sides, (top, left) in SIDES.items():
@@ -130,14 +130,14 @@ def _outlined(fields: Fields) -> Iterator[Frame]:
 
 
 def outer_frames(fields: Fields, hints: Hints) -> list[Frame]:
-    """Those that the sheet itself shows: by its outlines, and by the text around the grid."""
+    """Returns the frames that outlines, or the text around the grid, show."""
     if hints.cells:
         return [Frame(range(len(fields.by_row)), range(fields.width), is_exact=True)]
     return [*([] if hints.shape else _outlined(fields)), *_within_text(fields)]
 
 
 def _boundaries(lines: Lines) -> list[int]:
-    """Where a block may start or end: near an end, an empty line, a heading or a last label."""
+    """Returns where a block may start or end: near an end, a blank line, a heading or a label."""
     used = [index for index, line in enumerate(lines) if any(line)] or [0]
     places = {used[0] + step for step in range(-1, _NEAR_AN_END)}
     places |= {used[-1] + 1 - step for step in range(-1, _NEAR_AN_END)}
@@ -164,7 +164,7 @@ def _blocks(fields: Fields, is_square: bool) -> Iterator[tuple[range, range]]:
 
 
 def _symbols_if_legal(cells: Lines, symbol_of: dict[str, str], count: int) -> set[str]:
-    """A quick sieve for thousands of blocks. `meaning` has the last word on legality."""
+    """Returns a block's symbols if it has no repeat. This is only a quick test before `meaning`."""
     symbols: set[str] = set()
     for line in itertools.chain(cells, zip(*cells, strict=True)):
         held = [symbol_of[field] for field in line if field in symbol_of]
@@ -175,7 +175,7 @@ def _symbols_if_legal(cells: Lines, symbol_of: dict[str, str], count: int) -> se
 
 
 def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
-    """The fullest blocks anywhere on the sheet that have no repeat, each with its labels."""
+    """Returns the fullest blocks anywhere on the sheet that have no repeat, with their labels."""
     if hints.cells or not hints.searches_inside:
         return []
     lists = find_choices(fields.uses, hints, hints.num_symbols or 1)

@@ -37,6 +37,8 @@ _MOST_OFFERS = 4
 
 
 class Found(NamedTuple):
+    """A grid that has been found, as a table."""
+
     table: Table
     instance: Instance | None = None  # its meaning, if that was asked
 
@@ -48,7 +50,7 @@ class Found(NamedTuple):
 
 
 class Reach(enum.IntEnum):
-    """How far a reading gets."""
+    """How far a reading gets before it fails."""
 
     RAGGED = 0
     WRONG_SHAPE = 1
@@ -58,13 +60,15 @@ class Reach(enum.IntEnum):
 
 
 class Candidate(NamedTuple):
+    """A reading, with what it leaves out and the penalties against it."""
+
     reading: Reading
     around: Surroundings
     penalties: list[str]
 
     @property
     def rank(self) -> tuple[Loss, int, int]:
-        """The least is the best. Borders say more than a fill does."""
+        """The key by which candidates are sorted, with the best first. Borders beat a fill."""
         outline = ["borders", "fill", None].index(self.reading.frame.outlined_by)
         if self.around.loss:  # It can only be offered, and the fullest come first as it is.
             return self.around.loss, 0, outline
@@ -86,13 +90,15 @@ class Candidate(NamedTuple):
 
     @property
     def plausibility(self) -> tuple[int, ...]:
-        """Of two that are equally odd, the one that skips more has explained more."""
+        """A key that is highest for the fewest penalties, and then for the most explained."""
         is_outlined = self.reading.frame.outlined_by is not None
         sides = sum(SIDES[self.reading.sides])
         return -len(self.penalties), is_outlined, len(self.around.titles), sides
 
 
 class _Tried(NamedTuple):
+    """A candidate, with how far it got and what came of it."""
+
     candidate: Candidate
     reach: Reach
     outcome: Found | Refusal
@@ -115,7 +121,7 @@ def _candidates(fields: Fields, frames: list[Frame], hints: Hints) -> Iterator[C
 
 
 def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
-    """Those of each rank, the best first. Print them to see why a reading won.
+    """Yields the candidates in groups of equal rank, the best first. Print them to see why one won.
 
     The inner frames are costly to find, and seldom needed. So they come after the outer ones.
     """
@@ -127,7 +133,7 @@ def rank_candidates(sheet: Sheet, hints: Hints) -> Iterator[list[Candidate]]:
 
 
 def _interpret_under_labels(table: Table, hints: Hints) -> Instance | Refusal:
-    """In an operation table, the labels are the symbols."""
+    """Interprets a table. If it is an operation table, its labels name the symbols."""
     plain = interpret(table, hints)
     labels = table.labels
     if labels.corner not in OPERATORS or sorted(labels.rows) != sorted(labels.columns):
@@ -141,7 +147,7 @@ def _interpret_under_labels(table: Table, hints: Hints) -> Instance | Refusal:
 
 
 def _is_lone_text(table: Table, hints: Hints) -> bool:
-    """Any word is a legal square of order 1."""
+    """Returns whether the table is one word of text, which would pass for a square of order 1."""
     if table.shape != (1, 1) or not hints.is_square:
         return False
     word = table.rows[0][0]
@@ -177,7 +183,7 @@ def _try(candidate: Candidate, sheet: Sheet, hints: Hints) -> _Tried:
 
 
 def _note_on_last_lines(reading: Reading, sheet: Sheet) -> Iterator[str]:
-    """A worksheet's blank lines after the last value cannot be seen in its values."""
+    """Yields a note if empty last rows or columns are read, since the user cannot see them."""
     assert reading.cells
     names = []
     if not (any(reading.rows[-1].fields) or reading.labels.rows):
@@ -217,7 +223,7 @@ def _offer(candidate: Candidate) -> Offer:
 
 
 def _tie(tied: list[Candidate], source: str) -> Refusal:
-    """Offers the flags that pick each reading."""
+    """Returns the refusal for several equally good readings, with the flags that pick each."""
     tied = tied[:_MOST_OFFERS]
     readings = [candidate.reading for candidate in tied]
     if len({reading.sides for reading in readings}) == len(tied) > 1:
@@ -231,7 +237,7 @@ def _tie(tied: list[Candidate], source: str) -> Refusal:
 
 
 def _no_grid(failures: list[_Tried], unsure: list[Candidate], sheet: Sheet) -> Found | Refusal:
-    """The cause is that of the reading that got furthest. The likeliest adds its offers."""
+    """Returns the refusal for a sheet without a legal reading, from the one that got furthest."""
     failures = [each for each in failures if not each.candidate.around.loss]
     if unsure and not failures:
         return _tie(unsure, sheet.source)
@@ -269,7 +275,7 @@ def _no_grid(failures: list[_Tried], unsure: list[Candidate], sheet: Sheet) -> F
 
 
 def _different(legal: list[_Tried]) -> list[_Tried]:
-    """The first of those that have the same cells."""
+    """Returns one reading for each different grid of cells."""
     by_cells: dict[tuple, _Tried] = {}
     for tried in legal:
         by_cells.setdefault(tuple(tuple(row.fields) for row in tried.candidate.reading.rows), tried)
@@ -277,7 +283,7 @@ def _different(legal: list[_Tried]) -> list[_Tried]:
 
 
 def _after(failures: list[_Tried], candidate: Candidate) -> Candidate:
-    """A worse reading may not make an illegal grid legal by leaving out more."""
+    """Marks a candidate as unsure if it is legal only by leaving out more than a better one did."""
     illegal = [x for x in failures if x.reach == Reach.ILLEGAL and not x.candidate.around.loss]
     if not illegal:
         return candidate
@@ -313,6 +319,7 @@ def _pick(sheet: Sheet, hints: Hints) -> Found | Refusal:
 
 
 def find_grid(sheet: Sheet, hints: Hints) -> Found | Refusal:
+    """Returns the best legal reading of a sheet, or refuses if there is none or a tie."""
     used = [index for index, row in enumerate(sheet.rows) if any(row.fields)]
     if len(used) > 2 * MAX_ORDER:  # More than titles could explain.
         return cast(Refusal, caught(check_size, len(used), "rows", sheet.source))

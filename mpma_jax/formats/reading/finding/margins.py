@@ -1,4 +1,4 @@
-"""Lines that say something about a grid: a title, its size, or the range that `--cells` names."""
+"""Checks a title that may state the grid's size, and selects the range that `--cells` names."""
 
 import dataclasses
 import re
@@ -48,7 +48,7 @@ def check_margin(margin: Row, table: Table) -> Table | Refusal:
 
 
 def select_cells(sheet: Sheet, cells: str) -> Sheet | Refusal:
-    """The range that `--cells` names."""
+    """Returns the sheet with only the range that `--cells` names."""
     found = re.fullmatch(r"([A-Z]{1,2})(\d{1,7}):([A-Z]{1,2})(\d{1,7})", cells.upper())
     names = [column_name(index) for index in range(26 * 27)]
     if not found or names.index(found[1]) > names.index(found[3]) or int(found[2]) > int(found[4]):

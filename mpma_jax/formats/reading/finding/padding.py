@@ -1,4 +1,4 @@
-"""Which blank lines belong to a grid. Where it stands on its sheet means nothing.
+"""Decides which blank lines belong to a grid, without regard to its place on the sheet.
 
 Blank outer lines belong only if something shows it: labels, symbols that need the room, or an
 outline. A grid with few givens cannot show its size, so there a table's written lines count too.
@@ -48,13 +48,15 @@ class Axis(NamedTuple):
 
 
 class Kept(NamedTuple):
+    """The rows and columns of a frame that belong to the grid."""
+
     rows: list[int]
     columns: list[int]
     is_a_guess: bool = False  # Then the user must confirm it.
 
 
 def symbols_needed(cells: Sequence[Sequence[str]], hints: Hints) -> int:
-    """The least order that has room for them: a 7 needs 7, and so does a G."""
+    """Returns the least order that has room for the cells' symbols. Both 7 and G need 7."""
     tokens = set(itertools.chain(*cells))
     names = names_in(tokens, find_choices(tokens, hints, len(cells)))
     symbols = {canonical(name) for name in names if is_sure_symbol(name, hints)}
@@ -65,7 +67,7 @@ def symbols_needed(cells: Sequence[Sequence[str]], hints: Hints) -> int:
 
 
 def _windows(axis: Axis, size: int, prefers_start: bool) -> list[list[int]]:
-    """The ways to keep `size` lines by dropping only blank ones."""
+    """Returns the ways to keep `size` lines by dropping only blank ones."""
     used = axis.used
     everything = list(range(axis.length))
     if axis.has_labels or len(used) == size:
@@ -85,7 +87,7 @@ def _windows(axis: Axis, size: int, prefers_start: bool) -> list[list[int]]:
 
 
 def _squares(axes: tuple[Axis, Axis], size: int, is_spreadsheet: bool) -> Iterator[Kept]:
-    """On a sheet with a margin, nothing tells a blank first line from more margin."""
+    """Yields the ways to keep a square of this size. One that takes in margin is only a guess."""
     is_moved = any(axis.has_margin and axis.used[-1] >= size for axis in axes)
     windows = (_windows(axis, size, is_spreadsheet and not is_moved) for axis in axes)
     for rows, columns in itertools.product(*windows):
@@ -96,7 +98,7 @@ def _squares(axes: tuple[Axis, Axis], size: int, is_spreadsheet: bool) -> Iterat
 
 
 def _has_spaced_boxes(down: Axis, across: Axis, symbols: int) -> bool:
-    """Whether blank lines stand between a Sudoku's boxes, alike in both directions."""
+    """Returns whether blank lines stand between a Sudoku's boxes, alike in both directions."""
     rows, columns = ([index - axis.used[0] for index in axis.used] for axis in (down, across))
     return rows == columns and len(rows) == symbols < len(down.span) - 1
 
@@ -104,7 +106,7 @@ def _has_spaced_boxes(down: Axis, across: Axis, symbols: int) -> bool:
 def _square_sizes(
     down: Axis, across: Axis, symbols: int, givens: int, is_spreadsheet: bool
 ) -> list[int]:
-    """The likely order, and then any other that the user must rule out."""
+    """Returns the likely order, and then any other that the user must rule out."""
     written = min(down.room, across.room)
     if down.has_labels or across.has_labels:
         return [written]
@@ -133,7 +135,7 @@ def _square_sizes(
 
 
 def _any_number(axis: Axis) -> list[list[int]]:
-    """For a rectangle. Of the blank lines beside text, none, one or all may be spacers."""
+    """Returns a rectangle's possible lines. None, one or all blank lines beside text may go."""
     if axis.has_labels:
         return [axis.used]
     first = axis.used[0]
@@ -146,7 +148,7 @@ def _any_number(axis: Axis) -> list[list[int]]:
 def _rectangles(
     down: Axis, across: Axis, count: int, givens: int, is_spreadsheet: bool
 ) -> Iterator[Kept]:
-    """Any size is a rectangle. So its lines count as written, unless they are plainly a margin."""
+    """Yields the ways to keep a rectangle. Its lines count as written, unless they are a margin."""
     axes = down, across
     is_telling = givens >= len(down.span) + len(across.span) > _LEAST_TELLING_ORDER + 1
     is_moved = down.has_margin and across.has_margin
@@ -167,6 +169,7 @@ def _rectangles(
 def lines_to_keep(
     cells: list[list[str]], down: Axis, across: Axis, hints: Hints, is_spreadsheet: bool
 ) -> list[Kept]:
+    """Returns each choice of the rows and columns that may belong to a grid."""
     if len(down.used) == down.length and len(across.used) == across.length:
         return [Kept(down.used, across.used)]
     if not (down.used and across.used):  # An empty grid has nothing but its written lines.

@@ -1,4 +1,4 @@
-"""The signs by which one reading of a sheet is less likely than another. Each has an example."""
+"""The rules that count against a reading of a sheet. Each function is one, with an example."""
 
 import functools
 import itertools
@@ -19,7 +19,7 @@ from mpma_jax.problem.tokens import is_blank, is_numeric, whole_number
 
 
 def _without_flaws(rows: list[Row]) -> list[Row]:
-    """A flaw must be refused, and not tip the choice of a reading."""
+    """Replaces flawed cells by the commonest, so that a flaw cannot decide which reading wins."""
     usual = statistics.mode(itertools.chain(*(row.fields for row in rows)))
     return [
         row._replace(fields=[usual if type(field) is Flawed else field for field in row.fields])
@@ -28,7 +28,7 @@ def _without_flaws(rows: list[Row]) -> list[Row]:
 
 
 class ReadingFeatures:
-    """A reading, and what several signs need to know of it."""
+    """A reading, and the facts about it that several rules need."""
 
     def __init__(self, fields: Fields, reading: Reading, hints: Hints) -> None:
         self.fields = fields
@@ -59,7 +59,7 @@ class ReadingFeatures:
 
     @functools.cached_property
     def looks(self) -> list[Look]:
-        """Of each edge that is only guessed to be labels."""
+        """The look of each edge that is only guessed to be labels."""
         labels = self.labels
         known = self.hints.known_labels
         is_known = known and (known.rows, known.columns) == (labels.rows, labels.columns)
@@ -75,12 +75,12 @@ class ReadingFeatures:
 
 
 def missing_label(features: ReadingFeatures) -> bool:
-    """`Mon,,Wed` over the columns, under `--labels=columns`."""
+    """Penalises a gap in labels that the user has named, as in `Mon,,Wed`."""
     return not features.looks and "" in features.labels.rows + features.labels.columns
 
 
 def labels_like_symbols(features: ReadingFeatures) -> bool:
-    """`b, a, c` down the side of a grid of letters, vouched for by the corner and header alone."""
+    """Penalises labels such as `b, a, c` beside a grid of letters, since they could be cells."""
     return (
         len(features.looks) == 2
         and min(features.looks) == Look.DISTINCT
@@ -89,7 +89,7 @@ def labels_like_symbols(features: ReadingFeatures) -> bool:
 
 
 def few_labels(features: ReadingFeatures) -> bool:
-    """`1, 2` over a single row that is labelled `1`."""
+    """Penalises labels that are too few to tell, such as `1, 2` over one row that is labelled 1."""
     if (
         len(features.looks) != 2
         or min(features.looks) < Look.ORDERLY
@@ -101,7 +101,7 @@ def few_labels(features: ReadingFeatures) -> bool:
 
 
 def counting_edge(features: ReadingFeatures) -> bool:
-    """`1 2 3 4` as a header, which is also how a rectangle in reduced form starts."""
+    """Penalises a header such as `1 2 3 4`, which is also how a reduced rectangle starts."""
     if features.looks != [Look.ORDERLY]:
         return False
     has_holes = any(
@@ -116,23 +116,23 @@ def counting_edge(features: ReadingFeatures) -> bool:
 
 
 def counting_edge_needs_trimming(features: ReadingFeatures) -> bool:
-    """`1,2,3` as a header over numbers, which fits only if an empty line is dropped."""
+    """Penalises a header `1,2,3` over numbers, if it fits only when an empty line is dropped."""
     are_numbers = all(map(is_numeric, features.tokens))
     return features.looks == [Look.ORDERLY] and features.reading.drops_padding and are_numbers
 
 
 def dropped_padding(features: ReadingFeatures) -> bool:
-    """`,,,` left out, with no title or footer beside it."""
+    """Penalises leaving out a blank line such as `,,,`, with no title or footer beside it."""
     return features.reading.drops_padding
 
 
 def header_as_cells(features: ReadingFeatures) -> bool:
-    """A first row with `---|---` under it, and under no other."""
+    """Penalises taking the first row for cells, if only that row has `---|---` under it."""
     return features.rows[0].is_ruled
 
 
 def two_markers(features: ReadingFeatures) -> bool:
-    """Both `.` and `0` for empty."""
+    """Penalises two ways of writing an empty cell, such as `.` and `0`."""
     return len(features.markers) > 1
 
 
@@ -145,7 +145,7 @@ def _integers(features: ReadingFeatures) -> set[str]:
 
 
 def two_spellings_of_numbers(features: ReadingFeatures) -> bool:
-    """`4` and `2.0` in one column."""
+    """Penalises two ways of writing numbers in one column, such as `4` and `2.0`."""
     if not (decimals := _decimals(features)):
         return False
     integers = _integers(features)
@@ -154,7 +154,7 @@ def two_spellings_of_numbers(features: ReadingFeatures) -> bool:
 
 
 def word_among_counted_symbols(features: ReadingFeatures) -> bool:
-    """`Monday` among `1, 2, 3` or `A, B, C`."""
+    """Penalises a word such as `Monday` among `1, 2, 3` or `A, B, C`."""
     accounted_for = features.markers | {*features.hints.names}
     words = {token for token in features.tokens - accounted_for if not is_numeric(token)}
     if not any(len(word) > 1 for word in words):
@@ -190,27 +190,27 @@ def _is_like_a_row(line: Row, features: ReadingFeatures) -> bool:
 
 
 def skipped_rows(features: ReadingFeatures) -> int:
-    """`r4,,,` skipped as a footer, under the rows `r1` to `r3`."""
+    """Counts skipped lines that look like rows, such as `r4,,,` under the rows `r1` to `r3`."""
     return sum(_is_like_a_row(line, features) for line in features.around.titles)
 
 
 def skipped_columns(features: ReadingFeatures) -> int:
-    """`north` and `south` skipped as notes, right beside the cells."""
+    """Counts skipped columns of single words, such as `north`, right beside the cells."""
     return features.around.close_notes
 
 
 def labels_outside_an_outline(features: ReadingFeatures) -> int:
-    """`Mon, Tue, Wed` skipped, right above the borders. It counts twice, to outweigh any doubt."""
+    """Counts skipped labels right outside an outline, twice each, so as to outweigh any doubt."""
     return 2 * features.around.full_edges if features.reading.frame.outlined_by else 0
 
 
 def aside_as_a_label(features: ReadingFeatures) -> bool:
-    """`Total` as the last row's label, or `Notes` as the last column's."""
+    """Penalises `Total` as the last row's label, or `Notes` as the last column's."""
     return any(map(edges.is_aside, features.labels.rows[-1:] + features.labels.columns[-1:]))
 
 
 def spacer_as_a_row(features: ReadingFeatures) -> bool:
-    """`,,,` under a title, kept as a square's first row."""
+    """Penalises keeping a blank line under a title as a square's first row."""
     first = features.rows[0]
     if (
         features.labels
@@ -223,7 +223,7 @@ def spacer_as_a_row(features: ReadingFeatures) -> bool:
 
 
 def corner_as_a_label(features: ReadingFeatures) -> bool:
-    """`plot` before `c1, c2, c3`, over a first column that counts."""
+    """Penalises taking the corner for a column's label, as with `plot` before `c1, c2, c3`."""
     heads = features.labels.columns
     column = [row[0] for row in features.cells]
     if len(heads) < 2 or features.labels.rows or not {*column} <= {*features.symbols}:
@@ -236,13 +236,13 @@ def corner_as_a_label(features: ReadingFeatures) -> bool:
 
 
 def title_as_the_only_symbol(features: ReadingFeatures) -> bool:
-    """`Spring plan` in the first cell of a grid that is otherwise empty."""
+    """Penalises a title such as `Spring plan` as the only symbol of an empty grid."""
     first = features.cells[0][0]
     return features.symbols == [first] and " " in first
 
 
 def text_as_a_row_label(features: ReadingFeatures) -> int:
-    """`Printed today` under `r1, r2, r3`, with no cell beside it."""
+    """Counts row labels such as `Printed today` that have no cell, and are unlike the others."""
     side = features.labels.rows
     count = 0
     for index in {0, len(side) - 1} if side else ():
@@ -275,6 +275,6 @@ _PENALTIES = (
 
 
 def list_penalties(features: ReadingFeatures) -> list[str]:
-    """A sign's name for each time that it shows. Ragged rows are not judged."""
+    """Returns the name of a rule for each time that it applies. Ragged rows are not judged."""
     rules = _PENALTIES if features.reading.cells else ()
     return [rule.__name__ for rule in rules for _ in range(rule(features))]

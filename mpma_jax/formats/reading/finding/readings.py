@@ -1,4 +1,4 @@
-"""The ways in which a frame could hold a grid: with or without labels, and its blank lines."""
+"""Lists the ways in which a frame could hold a grid, with or without labels and blank lines."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from mpma_jax.problem.tokens import is_blank
 
 
 class Range(NamedTuple):
-    """Lines count from 1, and columns from 0. It prints as `--cells` names it."""
+    """A range of cells, printed as `--cells` takes it. Lines count from 1, and columns from 0."""
 
     first_line: int
     first_column: int
@@ -26,6 +26,8 @@ class Range(NamedTuple):
 
 
 class Reading(NamedTuple):
+    """One way to read a frame: which sides are labels, and which rows and columns are cells."""
+
     frame: Frame
     sides: str
     rows: list[Row]  # of cells alone
@@ -38,7 +40,7 @@ class Reading(NamedTuple):
 
 
 def _body(rows: list[Row], sides: str) -> list[Row]:
-    """Without empty lines that cannot be rows, and with the corner that a header left out."""
+    """Drops empty lines that cannot be rows, and adds the corner if the header left it out."""
     used = [row for row in rows if any(row.fields)]
     if SIDES[sides].top and used:
         rows = rows[rows.index(used[0]) :]
@@ -56,7 +58,7 @@ def _body(rows: list[Row], sides: str) -> list[Row]:
 def _axis(
     lines: Iterable[Sequence[str]], own: Sequence[str], other: Sequence[str], span: range, end: int
 ) -> Axis:
-    """`own` are the lines' labels, and `other` the other axis's. The sheet has `end` lines."""
+    """Describes the lines in `span`, with their `own` labels, on a sheet of `end` lines."""
     is_used = [any(line) or bool(own and own[index]) for index, line in enumerate(lines)]
     return Axis(
         used=[index for index, each in enumerate(is_used) if each],
@@ -69,12 +71,12 @@ def _axis(
 
 
 def _lacks_one(labels: list[str], lines: Iterable[Sequence[str]]) -> bool:
-    """Most edges are seen to be no labels at once, by a line that has none."""
+    """Returns whether a line in use has no label, which rules out most edges at once."""
     return any(is_blank(label) and any(line) for label, line in zip(labels, lines, strict=False))
 
 
 def _is_on_a_mat(frame: Frame, down: Axis, across: Axis) -> bool:
-    """Whether a fill reaches past the grid on every side, as a background does."""
+    """Returns whether a fill reaches past the grid on every side, as a background does."""
     is_inside = (x.used and x.used[0] > 0 and x.used[-1] < x.length - 1 for x in (down, across))
     return frame.outlined_by == "fill" and all(is_inside)
 
@@ -132,6 +134,7 @@ def _drops_padding(axis: Axis, kept: list[int]) -> bool:
 
 
 def list_readings(fields: Fields, frame: Frame, hints: Hints) -> Iterator[Reading]:
+    """Yields a frame's readings, for each choice of labels and of blank lines."""
     rows = fields.sheet.rows[frame.rows.start : frame.rows.stop]
     pads_rows = False
     if len(frame.columns) < fields.width or frame.sides:

@@ -1,4 +1,4 @@
-"""What a sheet holds: a grid or a list of triples, with or without its hidden lines."""
+"""Decides whether a sheet holds a grid or a list of triples, and whether hidden lines count."""
 
 import dataclasses
 
@@ -18,6 +18,7 @@ def _as_triples(sheet: Sheet, hints: Hints) -> Found | Refusal:
 
 
 def with_meaning(found: Found | Refusal, hints: Hints) -> Found | Refusal:
+    """Adds the instance to a table that has been found, unless it has one."""
     if isinstance(found, Refusal) or found.instance is not None:
         return found
     instance = interpret(found.table, hints)
@@ -25,7 +26,7 @@ def with_meaning(found: Found | Refusal, hints: Hints) -> Found | Refusal:
 
 
 def _may_be_three_columns(rows: list[Row], hints: Hints) -> bool:
-    """Such a grid under a number looks like triples under their order."""
+    """Returns whether lines that look like triples could also be a grid under a number."""
     if triples.is_spelt_out(rows[0]):
         return False
     if hints.shape:
@@ -34,7 +35,7 @@ def _may_be_three_columns(rows: list[Row], hints: Hints) -> bool:
 
 
 def _are_mostly_rows(lines: list[Row]) -> bool:
-    """As in a full grid of order 3 with one mistake."""
+    """Returns whether the lines look like a full grid of order 3 with one mistake."""
     return len(lines) == 3 and sum(len(set(line.fields)) == 3 for line in lines) >= 2
 
 
@@ -73,7 +74,7 @@ def _visible(sheet: Sheet, hidden: Hidden) -> Sheet:
 
 
 def _with_or_without(hidden: Hidden, sheet: Sheet, hints: Hints) -> Found | Refusal:
-    """Hidden lines are part of the grid, unless it is legal only without them."""
+    """Finds the grid with its hidden lines, or without them if only that is legal."""
     whole = _grid_or_triples(sheet, hints)
     if isinstance(whole, Found):
         return whole.with_notes(after=(f"hidden lines are read too: {hidden.names}",))
@@ -83,6 +84,7 @@ def _with_or_without(hidden: Hidden, sheet: Sheet, hints: Hints) -> Found | Refu
 
 
 def find_in(sheet: Sheet, hints: Hints) -> Found | Refusal:
+    """Finds the grid or the list of triples in a sheet, within any range that `--cells` names."""
     selected = select_cells(sheet, hints.cells) if hints.cells else sheet
     if isinstance(selected, Refusal):
         return selected

@@ -1,4 +1,4 @@
-"""What a reading leaves out. Nothing that looks like a row is dropped to make a square."""
+"""Judges what a reading leaves out, so that no row is ever dropped to make a square."""
 
 import collections
 import enum
@@ -20,7 +20,7 @@ _LONGEST_HEADING = 3  # lines above the labels
 
 
 class Loss(enum.IntEnum):
-    """Only a reading that loses nothing is taken without asking."""
+    """How much of the grid a reading may leave out. Only with `NOTHING` is it taken unasked."""
 
     NOTHING = 0
     PERHAPS_CELLS = 1
@@ -29,6 +29,8 @@ class Loss(enum.IntEnum):
 
 
 class Surroundings(NamedTuple):
+    """What a reading leaves out of its sheet."""
+
     loss: Loss = Loss.NOTHING
     titles: tuple[Row, ...] = ()  # and footers
     lines: int = 0
@@ -57,7 +59,7 @@ def _without(columns: set[int], row: list[str]) -> list[str]:
 
 
 def _sides(fields: Fields, rows: range, columns: range) -> Iterator[_Side]:
-    """What stands diagonally away goes with the columns beside the grid, if it is in one."""
+    """Yields the lines in use on each side. Fields in a corner go with their column."""
     beside: set[int] = set()
     for outward in (range(columns.start - 1, -1, -1), range(columns.stop, fields.width)):
         level = {index: fields.by_column[index][rows.start : rows.stop] for index in outward}
@@ -83,6 +85,8 @@ def _has_single_words(side: _Side) -> bool:
 
 
 class _Judge:
+    """Judges the lines around one reading."""
+
     def __init__(self, fields: Fields, reading: Reading, hints: Hints) -> None:
         self._fields = fields
         self._reading = reading
@@ -100,12 +104,12 @@ class _Judge:
         self._could_be_a_symbol = possible.__contains__
 
     def _is_of_another_kind(self, field: str) -> bool:
-        """A word among numbers or letters, or a number among words."""
+        """Returns whether a field is a word among numbers or letters, or a number among words."""
         are_letters = all(len(symbol) == 1 for symbol in self._symbols)
         return is_numeric(field) != self._are_numbers or (are_letters and len(field) > 1)
 
     def _is_shaped_like_a_row(self, line: Row) -> bool:
-        """`Eve,Bo,` under `Dee,,`: what could be a label or a rare symbol, and then cells."""
+        """Returns whether a line such as `Eve,Bo,` could be a label and then cells."""
         labels = self._reading.labels
         where = self._reading.cells
         if where is None or len(line.fields) != self._fields.width:
@@ -123,13 +127,13 @@ class _Judge:
         return fits or (fits is None and is_below)
 
     def titles(self, side: _Side) -> list[Row]:
-        """The side's lines, if they are all titles or footers."""
+        """Returns the side's lines, if they are all titles or footers."""
         rows = [self._fields.sheet.rows[index] for index in side.indices] if side.are_rows else []
         are_text = all(self._fields.could_be_title(row, side.is_before) for row in rows)
         return rows if are_text else []
 
     def is_set_apart(self, side: _Side) -> bool:
-        """By a heading such as Notes, by the grid's labels, or by its outline."""
+        """Returns whether a heading, labels or an outline set a side apart from the grid."""
         own_labels, outer_labels = self._reading.labels.rows, self._reading.labels.columns
         if not side.are_rows:
             own_labels, outer_labels = outer_labels, own_labels
@@ -147,12 +151,12 @@ class _Judge:
         return bool(self._reading.frame.outlined_by or (own_labels and not side.touches))
 
     def _has_holes(self, side: _Side) -> bool:
-        """A line of written holes that touches a grid is always part of it."""
+        """Returns whether a side touches the grid and has written holes, and so is part of it."""
         nearest = filter(None, side.lines[0])
         return side.touches and not all(is_sure_symbol(field, self._hints) for field in nearest)
 
     def loss(self, side: _Side) -> Loss:
-        """Of a side that is not set apart."""
+        """Returns what is lost by leaving out a side that is not set apart."""
         if titles := self.titles(side):
             rowlike = list(filter(self._is_shaped_like_a_row, titles))
             is_cut_off = side.touches and titles[0] in rowlike
@@ -167,7 +171,7 @@ class _Judge:
         return Loss.NOTHING if self._is_plainly_text(side) else Loss.PERHAPS_CELLS
 
     def _is_plainly_text(self, side: _Side) -> bool:
-        """A line that touches a rectangle, or that has a label, could well be one more of its."""
+        """Returns whether a side is surely text, and not one more row or column."""
         has_label = not side.are_rows and self._reading.labels.columns and side.lines[0][0]
         if side.touches and (has_label or not self._hints.is_square):
             return False
@@ -194,7 +198,7 @@ class _Judge:
 
 
 def swallows_text(reading: Reading, hints: Hints) -> bool:
-    """Whether it is a square only by taking in a title or a note, as a symbol on a line of its own.
+    """Returns whether a reading is a square only because it takes a title or note for a symbol.
 
     That takes such a line, or a blank one, both among its outer rows and among its outer columns.
     """
@@ -220,6 +224,7 @@ def swallows_text(reading: Reading, hints: Hints) -> bool:
 
 
 def surroundings_of(fields: Fields, reading: Reading, hints: Hints) -> Surroundings:
+    """Returns what a reading leaves out, and how much of the grid that may be."""
     frame = reading.frame
     sides = sorted(_sides(fields, frame.rows, frame.columns), key=lambda side: not side.are_rows)
     if not sides:

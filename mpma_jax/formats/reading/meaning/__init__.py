@@ -1,1 +1,1 @@
-"""Stage 3: from a `Table` of tokens to an `Instance`, or a `Refusal`."""
+"""Stage 3 turns a `Table` of tokens into an `Instance`, or refuses it."""

@@ -1,4 +1,4 @@
-"""Cells that list the symbols that they allow, as in `Ann/Bo` or `1245`, or `not Ann/Bo`."""
+"""Parses cells that list the symbols that they allow, as in `Ann/Bo`, `1245` or `not Ann/Bo`."""
 
 import collections
 import re
@@ -20,7 +20,7 @@ class Choice(NamedTuple):
 
 
 def _are_characters(names: set[str], hints: Hints, count: int) -> bool:
-    """Whether each symbol is one character, so that a list needs no slashes."""
+    """Returns whether each symbol is one character, so that a list needs no slashes."""
     if hints.names:
         return all(len(name) == 1 for name in hints.names)
     if all(map(is_numeric, names)):
@@ -31,7 +31,7 @@ def _are_characters(names: set[str], hints: Hints, count: int) -> bool:
 
 
 def _with_commas_as_slashes(choices: dict[str, Choice]) -> dict[str, Choice]:
-    """`Bo, Cy` is a list if one of the two stands elsewhere too. `Lee, Pia` may be one name."""
+    """Splits `Bo, Cy` if one of the two stands elsewhere too. `Lee, Pia` may be one name."""
     names = {name for each in choices.values() for name in each.names}
     pieces = collections.Counter(piece for name in names for piece in _COMMA.split(name))
 
@@ -46,7 +46,7 @@ def _with_commas_as_slashes(choices: dict[str, Choice]) -> dict[str, Choice]:
 
 
 def find_choices(tokens: Iterable[str], hints: Hints, count: int) -> dict[str, Choice]:
-    """The lists among the cells of a grid on `count` symbols."""
+    """Returns the tokens that are lists, with what each lists, in a grid on `count` symbols."""
     if not hints.choices:
         return {}
     whole = {*map(canonical, hints.names), canonical(hints.empty or "")}
@@ -71,7 +71,7 @@ def find_bracketed(tokens: Collection[str], lists: Collection[str], is_refused: 
 
 
 def names_in(tokens: Iterable[str], choices: dict[str, Choice]) -> Iterable[str]:
-    """The tokens, with each list replaced by its names."""
+    """Returns the tokens, with each list replaced by its names."""
     if not choices:
         return tokens
     return (name for x in tokens for name in (choices[x].names if x in choices else [x]))

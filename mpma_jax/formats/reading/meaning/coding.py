@@ -14,7 +14,7 @@ UNKNOWN = -1
 
 
 def coder(names: tuple[str, ...], empty: str | None) -> Callable[[str], int]:
-    """It gives k for `names[k - 1]`, and else `EMPTY` or `UNKNOWN`."""
+    """Returns a function from a token to k for `names[k - 1]`, or else to `EMPTY` or `UNKNOWN`."""
     exact = {name: code for code, name in enumerate(names, 1)}
     loose = {canonical(name): code for name, code in exact.items()}
     markers = {"0"} if empty is None else {"0", canonical(empty)}
@@ -35,6 +35,7 @@ def count_tokens(table: Table) -> collections.Counter[str]:
 
 
 def laid_out(table: Table, codes: dict[str, int]) -> np.ndarray:
+    """Returns the table as a [rows, columns] array of each token's code."""
     if table.numbers is not None:
         by_number = [codes.get(str(x), UNKNOWN) for x in range(-1, table.numbers.max() + 1)]
         return np.array(by_number, np.int32)[table.numbers + 1]
@@ -48,6 +49,6 @@ def encode(table: Table, names: tuple[str, ...], empty: str | None) -> np.ndarra
 
 
 def repeats(table: Table, name: str) -> bool:
-    """Whether a token stands twice in a row or a column, as no symbol can."""
+    """Returns whether a token stands twice in a row or a column, as no symbol can."""
     holds = encode(table, (name,), None) == 1
     return bool(max(holds.sum(0).max(), holds.sum(1).max()) > 1)

@@ -1,4 +1,4 @@
-"""The instance that a table holds."""
+"""Turns a table into the instance that it holds."""
 
 import collections
 import dataclasses
@@ -42,7 +42,7 @@ def _not_a_square(table: Table, hints: Hints) -> Refusal:
 def _allowed(
     table: Table, names: tuple[str, ...], choices: dict[str, Choice]
 ) -> np.ndarray | Refusal | None:
-    """[rows, columns, symbols] what each cell allows."""
+    """Returns [rows, columns, symbols] booleans that say what each cell allows."""
     if not choices:
         return table.allowed
     code_of = coder(names, None)
@@ -70,7 +70,7 @@ def _unknown_token(table: Table, grid: np.ndarray, names: tuple[str, ...]) -> Re
 
 
 def _unusual_marker(table: Table, tokens: collections.Counter[str], hints: Hints) -> str | None:
-    """A character such as `x` that no symbol could match in number, where no usual marker is."""
+    """Returns a character such as `x` that is too common for a symbol, if no other marks a hole."""
     for token in too_common(table, tokens, slack=max(table.shape))[:1]:
         is_character = len(token) == 1 and not token.isdigit() and token not in hints.names
         if is_character and len(tokens) > 1 and all(is_sure_symbol(x, hints) for x in tokens):
@@ -79,14 +79,14 @@ def _unusual_marker(table: Table, tokens: collections.Counter[str], hints: Hints
 
 
 def _default_marker(table: Table, names: tuple[str, ...], has_choices: bool) -> str:
-    """For a grid that shows none."""
+    """Returns the marker of empty cells for a grid that shows none."""
     if has_choices and table.notation.leaves_cells_blank:
         return ""
     return next(marker for marker in ("0", "-1", ".", "") if marker not in names)
 
 
 def _note_on_similar_names(names: tuple[str, ...], used_codes: set[int]) -> str | None:
-    """Such as `A` beside `a`, or `Bo?` beside `Bo`."""
+    """Returns a note on two symbols that look alike, such as `A` and `a`, or `Bo?` and `Bo`."""
     used = {name for code, name in enumerate(names, 1) if code in used_codes}
     for name in sorted(used):
         for other in (name.lower(), name.strip("?!*(). ")):
@@ -96,7 +96,7 @@ def _note_on_similar_names(names: tuple[str, ...], used_codes: set[int]) -> str 
 
 
 def interpret(table: Table, hints: Hints) -> Instance | Refusal:
-    """The instance's notes are those on its meaning, without the table's own."""
+    """Returns the table's instance, with notes on its meaning but without the table's own notes."""
     rows, columns = table.shape
     count = hints.num_symbols or table.declared.num_symbols
     if count is None and rows != columns:

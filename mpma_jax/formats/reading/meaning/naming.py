@@ -1,4 +1,4 @@
-"""Which of a table's tokens are symbols, and in what order."""
+"""Decides which of a table's tokens are symbols, and in what order."""
 
 import collections
 import string
@@ -68,7 +68,7 @@ def _find_alphabet(table: Table, uses: Uses, count: int, first: int | None) -> s
 
 
 def _find_misfit(table: Table, uses: Uses, words: set[str], count: int) -> Refusal | None:
-    """A number among words or the reverse, or one word in two spellings."""
+    """Refuses a number among words, a word among numbers, or one word in two spellings."""
     if numbers := {word for word in words if whole_number(word) is not None}:
         odd = min(numbers, words - numbers, key=lambda kind: sum(uses[word] for word in kind))
         if odd is numbers and all(map(is_fraction, words - numbers)):
@@ -101,7 +101,7 @@ def _name_words(table: Table, uses: Uses, count: int, first: int | None) -> Nami
 
 
 def _find_markers(table: Table, uses: Uses, empty: str | None, count: int) -> set[str] | Refusal:
-    """Beside another marker, in a grid of words, `None` or `NA` may well be a symbol."""
+    """Returns the tokens that mark empty cells, or asks if `None` or `NA` may be a symbol."""
     marked = {token for token in uses if is_blank(token) or canonical(token) == empty}
     doubtful = marked & BLANK_WORDS - {empty, table.missing}
     words = set(uses) - marked
@@ -132,7 +132,7 @@ def _doubt_about_zero(table: Table, uses: Uses, count: int) -> Refusal | None:
 
 
 def _join_spellings(tokens: Uses) -> Uses:
-    """Spellings of the same text count as the commonest of them."""
+    """Counts all spellings of the same text under the commonest of them."""
     uses = Uses()
     spellings: dict[str, str] = {}
     for token, _ in tokens.most_common():
@@ -145,7 +145,7 @@ def _join_spellings(tokens: Uses) -> Uses:
 def name_symbols(
     table: Table, hints: Hints, count: int, empty: str | None, tokens: Uses
 ) -> Naming | Refusal:
-    """The user's word comes first, then the file's, and then what the tokens show."""
+    """Names the symbols as the user says, or else as the file says, or else as the tokens show."""
     if hints.names:
         return Naming(hints.names)
     if table.declared.names and count == table.declared.num_symbols:

@@ -1,4 +1,4 @@
-"""Words in a grid that are probably no symbol, and what each more likely is."""
+"""Finds words in a grid that are probably no symbol, and says what each more likely is."""
 
 import collections
 import difflib
@@ -46,7 +46,7 @@ def too_common(table: Table, uses: collections.Counter[str], slack: int = 0) -> 
 
 
 def find_flaw(table: Table, hints: Hints) -> Refusal | None:
-    """Only those inside the grid count. Truth values are fine among themselves."""
+    """Refuses a flawed workbook cell in the grid. Truth values are fine among themselves."""
     if not table.notation.is_spreadsheet:
         return None
     cells = list(itertools.chain(*table.rows))
@@ -63,7 +63,7 @@ def find_flaw(table: Table, hints: Hints) -> Refusal | None:
 
 
 def find_non_symbol(table: Table, words: list[str]) -> Refusal | None:
-    """These are symbols only if `--symbols` lists them."""
+    """Refuses a word such as `TBD` or `#REF!`, which is a symbol only if `--symbols` lists it."""
     has_lower_case = any(word != word.upper() for word in words)
     for word in words:
         if _ERROR_VALUE.fullmatch(word):
@@ -80,7 +80,7 @@ def find_non_symbol(table: Table, words: list[str]) -> Refusal | None:
 
 
 def _nearest_pair(words: list[str]) -> tuple[str, str] | None:
-    """Two that are spelt more alike than any others. `Team 1` is not near `Team 2`."""
+    """Returns the two words that are spelt most alike, apart from pairs like `Team 1`, `Team 2`."""
     likeness = {
         pair: difflib.SequenceMatcher(None, pair[0][:40], pair[1][:40]).ratio()
         for pair in itertools.combinations(words[:_MOST_COMPARED], 2)
@@ -92,7 +92,7 @@ def _nearest_pair(words: list[str]) -> tuple[str, str] | None:
 
 
 def too_many(table: Table, uses: collections.Counter[str], count: int) -> Refusal:
-    """Blames a word only if there is a reason to."""
+    """Refuses a grid with too many symbols, and blames one of them if there is a reason to."""
     words = [word for word, _ in uses.most_common()]
     room = f"there are {len(words)} different symbols, but room for {count}"
     if marker := next(iter([*too_common(table, uses), *filter(_MAYBE_EMPTY.fullmatch, words)]), ""):
@@ -112,7 +112,7 @@ def too_many(table: Table, uses: collections.Counter[str], count: int) -> Refusa
 
 
 def is_stray(word: str, symbols: list[str]) -> bool:
-    """Whether it looks like a typo in a cell, rather than other text."""
+    """Returns whether a word looks like a typo in a cell, rather than like other text."""
     near = difflib.get_close_matches(word[:40], symbols[:_MOST_COMPARED], 1, _VERY_NEAR)
     return bool(_UNDECIDED.fullmatch(word) or near)
 

@@ -1,4 +1,4 @@
-"""Is 0 an empty cell? Three questions ask that, and each can afford a different answer.
+"""Decides whether 0 is an empty cell. Three callers ask, and each can afford a different answer.
 
 name_numbers     which symbols a grid has   must be right, and so may refuse
 likely_markers   which reading is likelier  guesses, before the symbols are known
@@ -26,6 +26,8 @@ _EITHER_WAY = (
 
 
 class Naming(NamedTuple):
+    """The symbols of a grid, in their order."""
+
     symbols: tuple[str, ...]
     note: str | None = None  # on how they were chosen
 
@@ -68,7 +70,7 @@ def name_numbers(table: Table, tokens: list[str], count: int, marked: set[str]) 
 
 
 def likely_markers(cells: list[list[str]], hints: Hints) -> set[str]:
-    """The spellings of an empty cell. A 0 is one if it repeats, or the last number is there."""
+    """Returns the likely markers of empty cells. A 0 is one if it repeats, or if n is there too."""
     tokens = set(map(canonical, set(itertools.chain(*cells))))
     found = {token for token in tokens if is_blank(token) or token == hints.empty}
     if "0" in tokens and hints.first_symbol != 0:
@@ -80,4 +82,5 @@ def likely_markers(cells: list[list[str]], hints: Hints) -> set[str]:
 
 
 def is_sure_symbol(token: str, hints: Hints) -> bool:
+    """Returns whether a token is neither 0 nor any other marker of an empty cell."""
     return not (is_blank(token) or token == hints.empty or canonical(token) == "0")

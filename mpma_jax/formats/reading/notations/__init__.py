@@ -1,4 +1,4 @@
-"""Stage 2: from content to a `Table`, if the notation says where the cells are, or else a `Sheet`.
+"""Stage 2 parses content into a `Table`, or into a `Sheet` if the grid has yet to be found in it.
 
 Parsers raise `InputError`. `refusal.caught` turns that into a value.
 """

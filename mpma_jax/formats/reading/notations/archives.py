@@ -1,4 +1,4 @@
-"""The notations of Brendan McKay's and Ian Wanless's archives of Latin squares.
+"""Reads the notations of Brendan McKay's and Ian Wanless's archives of Latin squares.
 
 McKay      012 120 201        a square on each line, from 0
 Wanless    3 2 1 any text     n columns, k rows, perhaps how many, and a description
@@ -33,7 +33,7 @@ def is_square_on_a_line(fields: list[str]) -> bool:
 
 
 def read_square_on_a_line(fields: list[str], source: str) -> Table:
-    """One that has a symbol n, or repeats 0, is from some other place, and is left to its signs."""
+    """Reads a square from one line. It counts from 0, unless it has the symbol n or repeats 0."""
     cells = "".join(fields).lower()
     has_last = _DIGITS[len(fields) : len(fields) + 1] in set(cells)
     is_from_zero = not has_last and all(field.count("0") <= 1 for field in fields)
@@ -60,14 +60,14 @@ class Rectangle(NamedTuple):
 
 
 def _lines_after_the_header(text: str) -> Iterator[Row]:
-    """Those that are not blank, with a field for each character."""
+    """Yields the lines after the header that are not blank, with a field for each character."""
     lines = (found[0].strip() for found in re.finditer(r"^.*$", text, re.M))
     rows = (Row(number, list(line)) for number, line in enumerate(lines, 1) if line)
     return itertools.islice(rows, 1, None)
 
 
 def wanless_header(text: str) -> Header | None:
-    """None unless a first row fits it, and then either a hole or all the other rows do."""
+    """Returns the header, if the first row fits it and a hole or the other rows confirm it."""
     if not (found := _HEADER.match(text)):
         return None
     header = Header(int(found[1]), int(found[2]), int(found[3] or 0) or None)
@@ -82,7 +82,7 @@ def wanless_header(text: str) -> Header | None:
 
 
 def rectangles(header: Header, text: str) -> Iterator[Rectangle]:
-    """Each ends with its k rows, or at a blank line. Text that starts unlike a row ends all."""
+    """Yields each rectangle, which ends after its rows or at a blank line."""
     rows: list[Row] = []
     count = 0
     for row in _lines_after_the_header(text):

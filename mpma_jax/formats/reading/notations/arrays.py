@@ -61,7 +61,7 @@ def _cells_of(grid: Any, source: str, spare: int) -> list[Sequence]:
 
 
 def _tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]], str | None]:
-    """The cells as text, and the one marker of all missing values, of whichever kinds.
+    """Returns the cells as text, and one marker that stands for every kind of missing value.
 
     It is "" if a word such as NA stands beside them. There may be `spare` lines of labels.
     """
@@ -83,7 +83,7 @@ def _tokens_of(grid: Any, source: str, spare: int = 0) -> tuple[list[list[str]],
 
 
 def read_array(grid: Any, source: str, notation: Notation) -> Table:
-    """An array or a list of rows, without labels."""
+    """Reads an array or a list of rows, without labels."""
     rows, marker = _tokens_of(grid, source)
     return Table(rows, source, notation, missing=marker)
 
@@ -93,12 +93,12 @@ def is_frame(source: object) -> bool:
 
 
 def _counts_from_zero(axis: Any) -> bool:
-    """What pandas numbers by itself is no label."""
+    """Returns whether an axis is just the numbering that pandas gives, and so has no labels."""
     return all(not _is_missing(label) and label == number for number, label in enumerate(axis))
 
 
 def _read_frame(frame: Any, source: str) -> Table:
-    """Any value but a stray boolean is a symbol. The index and the columns are the labels."""
+    """Reads a DataFrame. Any value but a stray boolean is a symbol, and its axes are the labels."""
     values = frame.astype(object).to_numpy().tolist()
     has_others = any(not (_is_missing(x) or isinstance(x, bool)) for row in values for x in row)
     texts = [
@@ -116,7 +116,7 @@ def _read_frame(frame: Any, source: str) -> Table:
 
 
 def parse_object(content: Any, source: str, hints: Hints) -> Table | Sheet:
-    """What a caller passes from Python."""
+    """Parses an array, a DataFrame or a list of rows that a caller passes from Python."""
     if is_frame(content):
         return _read_frame(content, source)
     if hints.labels in ("auto", "none"):
@@ -134,7 +134,7 @@ def parse_name(name: str, source: str, hints: Hints) -> Table:
 
 
 def is_stack(content: Any) -> bool:
-    """Whether an array, or nested lists, have three dimensions or more."""
+    """Returns whether an array, or nested lists, have three dimensions or more."""
     if is_frame(content):
         return False
     for _ in range(3):
@@ -150,7 +150,7 @@ def read_npy(data: bytes, source: str) -> Table:
 
 
 def load_npy(data: bytes, source: str) -> np.ndarray:
-    """Checks the header before anything is allocated, and never unpickles."""
+    """Loads an array without unpickling, and checks its header before anything is allocated."""
     stream = io.BytesIO(data)
     try:
         old = np.lib.format.read_magic(stream) == (1, 0)

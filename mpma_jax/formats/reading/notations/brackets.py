@@ -1,4 +1,4 @@
-"""A matrix in brackets that is not JSON: MiniZinc, Essence, Python, MATLAB, Mathematica or C."""
+"""Reads a matrix in brackets from MiniZinc, Essence, Python, MATLAB, Mathematica or C."""
 
 import dataclasses
 import itertools
@@ -30,7 +30,7 @@ _NOISE = re.compile(
 
 @dataclasses.dataclass
 class _Group:
-    """One outermost bracket. A row has None for each comma."""
+    """The rows inside one outermost bracket. A row has None for each comma."""
 
     name: str
     line: int
@@ -44,7 +44,7 @@ def without_comments(text: str) -> str:
 
 
 def looks_like_brackets(code: str) -> bool:
-    """Whether a two-dimensional list opens somewhere, outside quotes."""
+    """Returns whether a two-dimensional list opens somewhere, outside quotes."""
     bare = re.sub(_STRING, "q", code)
     return bool(_SQUARE.search(bare) or _BRACES.search(bare))
 
@@ -57,7 +57,7 @@ def _cell_or_comma(token: str) -> str | None:
 
 
 def _groups(code: str, opening: str, closing: str, source: str) -> list[_Group]:
-    """A row ends at a bracket, a bar or a semicolon; in MATLAB's form, also with its line."""
+    """Parses each outermost bracket into rows, which end at brackets, bars or semicolons."""
     marks = re.escape(opening + closing)
     tokens = re.finditer(rf"{_STRING}|\.\.\.[ \t]*+\n|[{marks}|;,\n]|[^\s,;|{marks}]++", code)
     by_line = not re.search(rf"{re.escape(opening)}\s*+[{re.escape(opening)}|]|array2d", code)
@@ -97,7 +97,7 @@ def _groups(code: str, opening: str, closing: str, source: str) -> list[_Group]:
 
 
 def _cells(rows: list[tuple[int, list[str | None]]]) -> list[Row]:
-    """Nothing between commas is an empty cell. So is nothing after the last, if that fits."""
+    """Returns the rows' cells, with an empty one for each gap between or after commas."""
 
     def spell(tokens: list[str | None], ends_in_cell: bool) -> list[str]:
         padded = [None, *tokens, None] if ends_in_cell else [None, *tokens]

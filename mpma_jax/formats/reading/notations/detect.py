@@ -1,4 +1,4 @@
-"""Which notation a file is in. Its content decides, and never its name."""
+"""Detects a file's notation from its content, and never from its name."""
 
 import dataclasses
 import re
@@ -44,7 +44,7 @@ def _after_comments(text: str) -> str:
 
 
 def json_in(text: str) -> str | None:
-    """The text, with its leading comments blanked, if it then starts as JSON does."""
+    """Returns the text with its leading comments blanked, if it then starts as JSON does."""
     text = _MARKDOWN_FENCE.sub("", text)
     start = _after_comments(text)
     if not (_JSON_OBJECT.match(start) or _NESTED_LIST.match(start)):
@@ -62,7 +62,7 @@ def _check_size(text: str, source: str) -> None:
 
 
 def _parse_lines(text: str, source: str, hints: Hints) -> Table | Sheet:
-    """A row or a triple to a line."""
+    """Parses text that has a row or a triple on each line."""
     if text.count("\n") > _MAX_LINES or max(map(len, text.split("\n"))) > _MAX_LINE_LENGTH:
         raise too_large(source, "lines or columns")
     if printed_r.looks_like_r(text):
@@ -82,7 +82,7 @@ def _parse_lines(text: str, source: str, hints: Hints) -> Table | Sheet:
 
 
 def _parse_any(text: str, source: str, hints: Hints) -> Table | Sheet:
-    """The notations with the surest signs come first."""
+    """Parses text in any notation, trying those with the surest signs first."""
     if hints == Hints() and (table := triples.read_plain_triples(text, source)):
         return table
     if dimacs.looks_like_dimacs(text):
@@ -123,6 +123,7 @@ def parse_text(text: str, source: str, hints: Hints) -> Table | Sheet:
 
 
 def parse_file(file: File, source: str, hints: Hints) -> Parsed:
+    """Parses a workbook, a `.npy` file, or text in any notation."""
     if file.is_zip:
         if isinstance(file.workbook, Refusal):
             return file.workbook

@@ -1,4 +1,4 @@
-"""DIMACS list colouring of a Latin square graph, whose vertices are numbered row by row."""
+"""Reads the DIMACS list colouring of a Latin square graph, with vertices numbered row by row."""
 
 import math
 import re
@@ -19,13 +19,13 @@ _MOST_OTHER_LINES = 3 * MAX_ORDER**2
 
 
 def looks_like_dimacs(text: str) -> bool:
-    """Whether a problem line, or a run of edges, stands near the top."""
+    """Returns whether a problem line, or a run of edges, stands near the top."""
     starts = [match[1][0] for match in _START.finditer(text, 0, 1 << 18)]
     return "p" in starts or len(starts) > 1
 
 
 def _parse(text: str, source: str) -> tuple[np.ndarray, list[tuple[int, list[int]]]]:
-    """The [E, 2] edges, and the numbers of each `f` line with its line number.
+    """Returns the [E, 2] edges, and the numbers of each `f` line with its line number.
 
     Edges are nearly all of a file, so NumPy reads whatever lies between the other lines.
     """
@@ -92,7 +92,7 @@ def _check_edges(text: str, edges: np.ndarray, shape: tuple[int, int], source: s
 
 
 def read_dimacs(text: str, source: str, hints: Hints) -> Table:
-    """An `f` line with one colour is a given; one with several restricts an empty cell."""
+    """Reads the graph. An `f` line gives a cell its one colour, or restricts it to several."""
     problem = _PROBLEM.search(text)
     if not problem and re.search(r"^[ \t]*+p[ \t]++cnf", text, re.M):
         raise InputError(f"{source}: a SAT model (CNF), not a grid; pass the grid itself")

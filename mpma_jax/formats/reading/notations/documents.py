@@ -1,4 +1,4 @@
-"""JSON: a list of rows, PyCSP3 data, our own squares, and lists of added cells."""
+"""Reads JSON: a list of rows, PyCSP3 data, our own squares, and lists of added cells."""
 
 import contextlib
 import dataclasses
@@ -28,7 +28,7 @@ _STRING_OR_COMMENT = re.compile(
 
 
 def _parse_leniently(text: str, source: str) -> Any:
-    """The document, or the error if it is not JSON. Comments and trailing commas are forgiven."""
+    """Returns the document or the parser's error. Comments and trailing commas are forgiven."""
     bare = _STRING_OR_COMMENT.sub("", text).encode(errors="replace")
     brackets = np.frombuffer(bare, np.uint8) | 0x20  # `[` and `]` become `{` and `}`.
     steps = (brackets == ord("{")).astype(np.int8) - (brackets == ord("}"))
@@ -50,7 +50,7 @@ def parse_json(text: str, source: str) -> Any:
 
 
 def parse_if_json(text: str, source: str) -> Any:
-    """None for a list in some other notation."""
+    """Returns the document, or None if the text is not JSON."""
     document = _parse_leniently(text, source)
     return None if isinstance(document, Exception) else document
 
@@ -75,7 +75,7 @@ def _find_grid(document: dict, source: str) -> str:
 
 
 def _read_cells(key: str, entries: list, order: int | None, source: str, hints: Hints) -> Table:
-    """Clues count from 0, and a solution's added cells from 1."""
+    """Reads a list of cells. Clues count from 0, and a solution's added cells from 1."""
     are_added = key == "added"
     if are_added and not hints.shape:
         raise InputError(f"{source}: a list of added cells is a solution, not an instance")
@@ -96,7 +96,7 @@ def _read_cells(key: str, entries: list, order: int | None, source: str, hints: 
 
 
 def read_document(document: Any, source: str, hints: Hints) -> Table:
-    """The table in parsed JSON."""
+    """Returns the table in parsed JSON."""
     if not isinstance(document, dict):
         return read_array(document, source, NESTED_LIST)
     if len(document) == 1 and isinstance(inner := next(iter(document.values())), dict):

@@ -56,7 +56,7 @@ def mark_ruled(rows: list[Row], rules: list[int]) -> list[Row]:
 
 
 def _find_separator(lines: list[str]) -> str | None:
-    """The separator that most lines use, or None for spaces."""
+    """Returns the separator that most lines use, or None for spaces."""
     bare = [_QUOTED.sub("q", line)[:_CHARACTERS_SAMPLED] for line in lines[:_LINES_SAMPLED]]
     bare = [line for line in bare if not _DASHES.fullmatch(line.strip())]
     for separator in _SEPARATORS:
@@ -99,7 +99,7 @@ def split_fields(line: str, separator: str | None) -> list[str]:
 
 
 def _is_unseparated(rows: list[Row], largest_symbol: int) -> bool:
-    """Whether each character is a cell, as in `a.c`, rather than each line."""
+    """Returns whether each character is a cell, as in `a.c`, rather than each line."""
     words = [row.fields[0] for row in rows if len(row.fields) == 1]
     if len(words) < 2 or 2 * len(words) < len(rows) or commonest([len(w) for w in words]) < 2:
         return False
@@ -108,7 +108,7 @@ def _is_unseparated(rows: list[Row], largest_symbol: int) -> bool:
 
 
 def _records(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines, of which one goes on while a quoted field is open."""
+    """Yields numbered lines, and joins those that a quoted field runs across."""
     lines = text.split("\n")
     index = 0
     while index < len(lines):
@@ -122,7 +122,7 @@ def _records(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _comment_marks(lines: list[str], hints: Hints) -> tuple[str, ...]:
-    """A mark starts no comment if it is a cell: by a flag, or all over a grid of even rows."""
+    """Returns the marks that start a comment, leaving out any that the grid uses as a cell."""
     rows = [re.split(r"[\s,;]+", line.strip()) for line in lines[:_LINES_SAMPLED] if line.strip()]
     is_even = len({len(row) for row in rows}) == 1 and len(rows) > 1
     cells = {hints.empty, *hints.names}
@@ -138,7 +138,7 @@ def _without_comment(line: str, marks: tuple[str, ...]) -> str:
 
 
 def has_blank_cells(text: str) -> bool:
-    """Whether words stand in more aligned columns than any line has words."""
+    """Returns whether words stand in more aligned columns than any line has words."""
     head = with_plain_bars(text).split("\n")[:_LINES_SAMPLED]
     lines = [line.replace("|", " ") for line in head if line.strip() and not is_rule(line)]
     covered = {i for line in lines for i, x in enumerate(line[:_CHARACTERS_SAMPLED]) if x != " "}
@@ -167,7 +167,7 @@ def _sort_lines(text: str, hints: Hints) -> _SortedLines:
 
 
 def _split_at_bars(lines: dict[int, str], drawn: DrawnBoxes | None, hints: Hints) -> list[Row]:
-    """No rows, unless bars stand between boxes."""
+    """Returns the rows of a square with bars between its boxes, and none for any other text."""
     barred = {number: line for number, line in lines.items() if "|" in line}
     are_drawn = drawn is not None and drawn.order == len(barred)
     if not barred or not (cells := split_boxes([*barred.values()], hints, are_drawn)):
@@ -206,7 +206,7 @@ def _split_lines(
 def _rows_among_comments(
     comments: dict[int, str], rows: list[Row], separator: str, source: str, hints: Hints
 ) -> list[Row]:
-    """A line such as `#,A,B` or `#f00,#0f0` is a row, if it has a row's fields."""
+    """Returns comments such as `#,A,B` or `#f00,#0f0` that are really rows, by their fields."""
     width = commonest([len(row.fields) for row in rows])
     has_marks = any(field.startswith("#") for row in rows for field in row.fields)
     likely = {
@@ -219,13 +219,13 @@ def _rows_among_comments(
 
 
 def _between_outer_bars(lines: dict[int, str]) -> dict[int, str]:
-    """A line of dashes alone is then a rule, and no row."""
+    """Strips the outer bars from each line, and drops the lines that are only dashes."""
     rows = {number: line for number, line in lines.items() if not is_rule_between_bars(line)}
     return {n: line.strip().removeprefix("|").removesuffix("|") for n, line in rows.items()}
 
 
 def _with_groups_joined(rows: list[Row]) -> list[Row]:
-    """For a square that is typed box by box, as in `040 500 060`."""
+    """Joins the groups of a square that is typed box by box, as in `040 500 060`."""
     grouped = {x.line: "".join(x.fields) for x in rows if _GROUPS.fullmatch(" ".join(x.fields[:5]))}
     if set(map(len, grouped.values())) != {len(grouped)}:
         return rows
@@ -238,7 +238,7 @@ def _as_characters(row: Row) -> Row:
 
 @functools.lru_cache(2)
 def split_rows(text: str, source: str, hints: Hints) -> Sheet:
-    """The rows that are not comments, rules or blank."""
+    """Splits text into a sheet, without its comments, rules and blank lines."""
     if "\n" not in text.strip():
         text = re.sub(r" / |(?<=\S \S);|(?<=\S \S\S);", "\n", text)
     lines, comments, rules, separator = _sort_lines(text, hints)

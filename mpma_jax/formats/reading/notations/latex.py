@@ -1,4 +1,4 @@
-"""LaTeX arrays, matrices and tabulars, or their rows alone."""
+"""Reads LaTeX arrays, matrices and tabulars, or their rows alone."""
 
 import re
 
@@ -50,7 +50,7 @@ def looks_like_latex(text: str) -> bool:
 
 
 def _cells(text: str) -> list[str]:
-    """One field, and empty ones for any further columns that it spans."""
+    """Returns a cell's field, and empty ones for any further columns that it spans."""
     text = text.strip()
     if text.isalnum() or not text:
         return [text]
@@ -61,7 +61,7 @@ def _cells(text: str) -> list[str]:
 
 
 def _body(text: str, source: str) -> tuple[str, int, str]:
-    """Of the one table: the name of its environment, the line on which it starts, and its rows."""
+    """Returns the only table's environment, the line on which it starts, and its rows."""
     if not _BEGIN.search(text):
         text = rf"\begin{{matrix}}{text}\end{{matrix}}"
     tables = list(_BEGIN.finditer(text))

@@ -1,4 +1,4 @@
-"""MiniZinc's `array2d`, and how to tell a constraint model from its data."""
+"""Reads MiniZinc's `array2d`, and tells a constraint model from its data."""
 
 import math
 import re
@@ -30,7 +30,7 @@ def refuse_model(text: str, source: str) -> None:
 
 
 def _value(expression: str, defined: dict[str, str], depth: int = 0) -> int | None:
-    """Of a sum of numbers and named numbers."""
+    """Evaluates a sum of numbers and named numbers, or returns None if it cannot."""
     total = 0
     terms = re.findall(r"([-+]?)([^-+]+)", re.sub(r"\s|^\s*\(|\)\s*$", "", expression))
     for sign, term in terms[:_DEEPEST]:
@@ -44,7 +44,7 @@ def _value(expression: str, defined: dict[str, str], depth: int = 0) -> int | No
 
 
 def _size(index_set: str, defined: dict[str, str]) -> int | None:
-    """None if the file does not say, as when the model defines the set."""
+    """Returns the size of an index set, or None if the file does not define it."""
     index_set = defined.get(index_set.strip(), index_set).strip()
     if index_set.startswith("{"):
         return index_set.strip("{}, \n").count(",") + 1

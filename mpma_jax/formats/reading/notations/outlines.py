@@ -1,4 +1,4 @@
-"""The blocks of a worksheet that borders or a fill outline.
+"""Finds the blocks of a worksheet that borders or a fill outline.
 
 What is drawn becomes points of a lattice at half the cells' spacing. Cell (r, c) has its corners at
 (2r, 2c) and (2r + 2, 2c + 2), so a border is the same whichever of two neighbours has it.
@@ -24,7 +24,7 @@ def _bordered_sides(cell: Any) -> list[str]:
 
 
 def _filled_sides(cell: Any) -> list[str]:
-    """All or none. White only hides the sheet's own lines."""
+    """Returns all four sides of a cell that has a fill other than white, and else none."""
     if getattr(cell.fill, "patternType", None) is None:
         return []
     colour = cell.fill.fgColor
@@ -33,7 +33,7 @@ def _filled_sides(cell: Any) -> list[str]:
 
 
 def _figures(points: set[Point]) -> Iterator[set[Point]]:
-    """The connected pieces."""
+    """Yields the connected components of the points."""
     while points:
         unvisited = [points.pop()]
         figure = set(unvisited)
@@ -47,7 +47,7 @@ def _figures(points: set[Point]) -> Iterator[set[Point]]:
 
 
 def _box_of(figure: set[Point], is_fill: bool) -> Outline | None:
-    """Without outer lines that it only juts into, as with a title's box at one corner."""
+    """Returns a figure's bounding box, without outer lines that it only juts into."""
 
     def is_spanned(line: list[Point]) -> bool:
         drawn = [index for index, point in enumerate(line) if point in figure]
@@ -71,7 +71,7 @@ def _box_of(figure: set[Point], is_fill: bool) -> Outline | None:
 
 
 def find_outlines(cells: list[Any]) -> tuple[Outline, ...]:
-    """From the top of the sheet down. `cells` are openpyxl's, and each has a style."""
+    """Returns the outlines from the top of the sheet down, given openpyxl's styled cells."""
     outlines: list[Outline] = []
     for is_fill, sides_of in ((False, _bordered_sides), (True, _filled_sides)):
         points = {

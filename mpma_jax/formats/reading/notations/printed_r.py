@@ -1,4 +1,4 @@
-"""A matrix as R prints it, which may be wrapped into several blocks of columns."""
+"""Reads a matrix as R prints it, which may be wrapped into several blocks of columns."""
 
 import dataclasses
 import re
@@ -22,7 +22,7 @@ def _names(labels: list[str]) -> tuple[str, ...]:
 
 
 def _first_header(starts: list[str]) -> int:
-    """The index of its line, from the first field of each."""
+    """Returns the index of the first header line, given the first field of each line."""
     for index, start in enumerate(starts):
         if start == "[,1]" or starts[(index + 1) % len(starts)] == "[1,]":
             return index
@@ -30,7 +30,7 @@ def _first_header(starts: list[str]) -> int:
 
 
 def read_r(text: str, source: str) -> Table:
-    """The lines of the first block are the rows. Each later block has the same, further right."""
+    """Reads the matrix. The first block gives the rows, and each later block continues them."""
     lines = [
         (number, [field.strip('"') for field in _FIELD.findall(line)])
         for number, line in enumerate(_KNITTED.sub("", text).split("\n"), 1)

@@ -1,4 +1,4 @@
-"""Grids with bars between their boxes, where a cell's place in its box shows which it is."""
+"""Reads grids with bars between their boxes, where a cell's place in its box shows which it is."""
 
 import re
 from typing import NamedTuple
@@ -26,7 +26,7 @@ def is_rule(line: str) -> bool:
 
 
 def is_rule_between_bars(line: str) -> bool:
-    """There, dashes alone cannot be a row."""
+    """Returns whether a line is a rule, in a grid with bars, where dashes alone cannot be a row."""
     return is_rule(line) or bool(re.fullmatch(r" *+[-=][-=+ ]{2,}+", line))
 
 
@@ -38,7 +38,7 @@ def _boxes_of(line: str) -> list[str]:
 
 
 def _cells(box: str, size: int, width: int) -> list[str] | None:
-    """Of one row of a box that is `width` characters wide."""
+    """Returns the `size` cells of one row of a box that is `width` characters wide."""
     words = list(_WORD.finditer(box))
     if len(words) == size:
         return [word[0] for word in words]
@@ -51,7 +51,7 @@ def _cells(box: str, size: int, width: int) -> list[str] | None:
 
 
 def _has_several_cells(columns: list[list[str]], size: int, hints: Hints) -> bool:
-    """Whether the bars stand between boxes, and not between the cells of a rectangle."""
+    """Returns whether the bars stand between boxes, and not between the cells of a rectangle."""
     for boxes in columns:
         words = [word for box in boxes for word in _WORD.finditer(box)]
         are_short = all(len(word[0]) == 1 or is_numeric(word[0]) for word in words)
@@ -83,7 +83,7 @@ def _between_borders(lines: list[str]) -> _Boxes:
 
 
 def _without_borders(lines: list[str]) -> _Boxes:
-    """The first box of a line may be indented, and the last may be blank or cut short."""
+    """Splits lines without outer bars. The first box may be indented, and the last cut short."""
     pieces = [line.split("|") for line in lines]
     firsts = [row[0] for row in pieces]
     indent = min(len(first) - len(first.lstrip()) for first in firsts)
@@ -94,7 +94,7 @@ def _without_borders(lines: list[str]) -> _Boxes:
 
 
 def split_boxes(lines: list[str], hints: Hints, are_drawn: bool) -> list[list[str]] | None:
-    """The cells of a square whose lines all have bars; None unless those stand between boxes."""
+    """Returns the cells of a square whose lines have bars, or None unless those part its boxes."""
     order = len(lines)
     count = max((len(_boxes_of(line)) for line in lines), default=0)  # of boxes in a line
     if not 1 < count < order or order % count or hints.num_symbols not in (None, order):
@@ -121,7 +121,7 @@ def split_boxes(lines: list[str], hints: Hints, are_drawn: bool) -> list[list[st
 
 
 def drawn_boxes(text: str) -> DrawnBoxes | None:
-    """The square that bars and rules draw, if they cut it evenly."""
+    """Returns the square that bars and rules draw, if they cut it evenly."""
     if "|" not in (text := with_plain_bars(text)):
         return None
     counts = set()

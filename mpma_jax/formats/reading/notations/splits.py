@@ -32,6 +32,7 @@ def _name(source: str, number: int) -> str:
 
 
 def numbered(source: str, parser: Parser, contents: Iterable) -> Iterator[Part]:
+    """Yields a part for each content, named by its number."""
     for number, content in enumerate(contents, 1):
         yield Part(_name(source, number), parser, content)
 
@@ -54,7 +55,7 @@ def _has_cells(line: str) -> bool:
 
 
 def _puzzle_lines(text: str) -> Iterator[tuple[int, str]]:
-    """Numbered lines from the first that has cells, without comments."""
+    """Yields the numbered lines from the first that has cells, without comments."""
     has_begun = False
     for number, line in enumerate(_lines(text), 1):
         if not (_COMMENT.match(line) or _NO_CELLS.fullmatch(line)):
@@ -68,7 +69,7 @@ def _read_among_remarks(line: str, source: str, hints: Hints) -> Table:
 
 
 def by_line(text: str, source: str) -> Iterator[Part]:
-    """All lines but comments, a header and remarks."""
+    """Yields a part for each line, apart from comments, a header and remarks."""
     has_remarks = any(_is_remark(line) for _, line in _puzzle_lines(text))
     parser = _read_among_remarks if has_remarks else sudoku.read_line
     for number, line in _puzzle_lines(text):
@@ -77,7 +78,7 @@ def by_line(text: str, source: str) -> Iterator[Part]:
 
 
 def has_only_puzzles(text: str) -> bool:
-    """Whether every line that is not a comment or in words has a puzzle, and there is one."""
+    """Returns whether there is a puzzle on every line that is neither a comment nor a remark."""
     lines = (line for line in _lines(text) if not (_COMMENT.match(line) or _is_remark(line)))
     sample = list(itertools.islice(lines, _LINES_SAMPLED))
     return bool(sample) and all(
@@ -86,7 +87,7 @@ def has_only_puzzles(text: str) -> bool:
 
 
 def _blocks(text: str, source: str, is_break: Callable[[str], bool]) -> Iterator[Part]:
-    """A block ends at a break, once it has two lines of its own: one alone is a title."""
+    """Yields the blocks between breaks. A single line before a break is a title, and stays."""
     numbers = itertools.count(1)
     block: list[str] = []
     lines_above, own_lines, has_cells = 0, 0, False
@@ -107,7 +108,7 @@ def by_empty_line(text: str, source: str) -> Iterator[Part]:
 
 
 def by_blank_row(text: str, source: str) -> Iterator[Part]:
-    """A table's blank row still has its separators."""
+    """Splits at a table's blank rows, which still have their separators."""
     return _blocks(text, source, lambda line: not line.strip(" \t,;"))
 
 
@@ -117,7 +118,7 @@ def _count_fields(line: str) -> int:
 
 
 def by_title(text: str, source: str) -> Iterator[Part]:
-    """A title has a word where rows have none, or has fewer or more fields than they do."""
+    """Splits at titles, which have words where rows have none, or another number of fields."""
     head = list(itertools.islice(filter(str.strip, _lines(text)), _LINES_SAMPLED))
     rows_have_words = commonest([bool(_WORD.search(line)) for line in head])
     width = commonest([_count_fields(line) for line in head])
@@ -131,7 +132,7 @@ def by_title(text: str, source: str) -> Iterator[Part]:
 
 
 def of_stack(content: Any, source: str) -> Split | None:
-    """For an array or nested lists of three dimensions."""
+    """Returns the split of an array, or of nested lists, with three dimensions."""
     if not arrays.is_stack(content):
         return None
     return functools.partial(numbered, source, arrays.parse_object, content)
@@ -142,7 +143,7 @@ def _renamed(sheet: Sheet, source: str, hints: Hints) -> Sheet:
 
 
 def _of_numbered_sheets(file: File) -> Split | None:
-    """Those that `--solutions` writes."""
+    """Returns the split of a workbook into the sheets that `--solutions` writes."""
     if isinstance(workbook := file.workbook, Refusal):
         return None
     titles = [title for title in workbook.worksheets if title.startswith("Square ")]
@@ -165,7 +166,7 @@ def _rectangles(header: archives.Header, text: str, source: str) -> Iterator[Par
 
 
 def of_wanless(file: File) -> Split | None:
-    """None unless it has more than one rectangle."""
+    """Returns the split of a file in Wanless's format, if it has more than one rectangle."""
     if (text := file.text) is None or not (header := archives.wanless_header(text)):
         return None
     if len(list(itertools.islice(archives.rectangles(header, text), 2))) < 2:
@@ -174,7 +175,7 @@ def of_wanless(file: File) -> Split | None:
 
 
 def stated(file: File) -> Split | None:
-    """For a notation that says where each grid ends."""
+    """Returns the split of a file whose notation says where each grid ends."""
     if file.is_npy:
         return of_stack(arrays.load_npy(file.data, file.name), file.name)
     if file.is_zip:

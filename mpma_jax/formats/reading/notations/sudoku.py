@@ -1,4 +1,4 @@
-"""Two forms of Sudoku: benchmark files that state their box size, and a puzzle on one line."""
+"""Reads two forms of Sudoku: files that state their box size, and a puzzle on one line."""
 
 import dataclasses
 import math
@@ -25,14 +25,14 @@ def _is_puzzle(text: str, least: int) -> bool:
 
 
 def is_surely_a_puzzle(field: str) -> bool:
-    """It is as long as a square, and its digits suit that order, as a serial number's would not."""
+    """Returns whether a field has the length of a square, and digits that suit that order."""
     order = math.isqrt(len(field))
     digits = map(int, re.findall("[0-9]", field))
     return _is_puzzle(field, _LEAST_BESIDE_OTHERS) and max(digits, default=0) <= order
 
 
 def may_be_a_puzzle(field: str) -> bool:
-    """Also one with a typo in it."""
+    """Returns whether a field looks like a puzzle, even one with a typo in it."""
     has_holes = sum(map(field.count, "._*")) > 2  # more than a number or a date
     is_long = len(field) >= (_LEAST_ALONE if has_holes else _LEAST_BESIDE_OTHERS) ** 2
     is_mostly_cells = 2 * len(re.findall("[0-9._*-]", field)) > len(field)
@@ -48,7 +48,7 @@ def _in_rows(cells: Sequence[str], width: int) -> list[list[str]]:
 
 
 def one_line(fields: list[str], source: str) -> Table | None:
-    """The puzzle among a line's fields: the longest, and before its solution if that is there."""
+    """Reads the puzzle among a line's fields. It is the longest, and one with holes comes first."""
     least = _LEAST_ALONE if len(fields) == 1 else _LEAST_BESIDE_OTHERS
     puzzles = [field for field in fields if _is_puzzle(field, least)]
     if not puzzles:
@@ -62,7 +62,7 @@ def one_line(fields: list[str], source: str) -> Table | None:
 
 
 def read_line(line: str, source: str, hints: Hints) -> Table:
-    """A line of a file that has a puzzle on each."""
+    """Reads one line of a file that has a puzzle on each."""
     fields = fields_of(line)
     if is_square_on_a_line(fields):
         return read_square_on_a_line(fields, source)
@@ -79,7 +79,7 @@ def read_line(line: str, source: str, hints: Hints) -> Table:
 
 
 def _listed_cells(rows: list[Row], source: str) -> Table | None:
-    """A puzzle in one row of fields, or in one column."""
+    """Reads a puzzle whose cells all stand in one row of fields, or in one column."""
     is_a_column = all(len(row.fields) == 1 for row in rows)
     cells = [field for row in rows for field in row.fields] if is_a_column or len(rows) == 1 else []
     if len(cells) < _LEAST_BESIDE_OTHERS**2 or any(len(cell) != 1 for cell in cells):
@@ -89,7 +89,7 @@ def _listed_cells(rows: list[Row], source: str) -> Table | None:
 
 
 def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
-    """None if the rows are in neither form."""
+    """Reads a Sudoku in either form, or returns None if the rows are in neither."""
     heads = [row.filled for row in rows[:3]]
     may_be_a_row = hints.symbols is not None and hints.num_symbols != len(heads[0])
     if len(rows) == 1 and not may_be_a_row and is_square_on_a_line(heads[0]):

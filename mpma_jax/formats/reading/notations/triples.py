@@ -1,4 +1,4 @@
-"""A line with the order, or a header, and then one `row column symbol` line for each given."""
+"""Reads a list with the order or a header, and then a `row column symbol` line for each given."""
 
 import collections
 import math
@@ -41,7 +41,7 @@ def _places(header: Row, kinds: tuple[str, ...]) -> list[int]:
 
 
 def _columns_named(header: Row) -> list[int]:
-    """Where a header has the row, the column, and then whatever may be the symbol."""
+    """Returns where a header has the row, the column, and then whatever may be the symbol."""
     row = _places(header, ("row",))
     column = _places(header, ("col",))
     is_long_table = len(row) == len(column) == 1
@@ -57,7 +57,7 @@ def _columns_named(header: Row) -> list[int]:
 
 
 def without_title(rows: list[Row]) -> list[Row]:
-    """From a spelt-out header on, if only a few short lines stand above it."""
+    """Drops the few short lines that may stand above a spelt-out header."""
     for index, row in enumerate(rows[:5]):
         if is_spelt_out(row):
             return rows[index:]
@@ -67,7 +67,7 @@ def without_title(rows: list[Row]) -> list[Row]:
 
 
 def with_factors_named(rows: list[Row]) -> list[Row]:
-    """An experiment's table may name the row and the column in its own way, such as Batch and Day.
+    """Renames the first two columns, such as Batch and Day, if they are a row and a column.
 
     It shows by its n x n lines, in which the first two columns go through every pair.
     """
@@ -84,18 +84,18 @@ def with_factors_named(rows: list[Row]) -> list[Row]:
 
 
 def is_spelt_out(header: Row) -> bool:
-    """Whether a header leaves no doubt; `i,j,k` could label three columns."""
+    """Returns whether a header leaves no doubt. `i,j,k` would, as it could label three columns."""
     return bool(_columns_named(header) and _places(header, ("row",)))
 
 
 def is_order_alone(rows: list[Row]) -> bool:
-    """A list with no givens. A 0 or a 1 is a grid of one cell."""
+    """Returns whether the rows are just an order. A lone 0 or 1 is a grid of one cell instead."""
     fields = rows[0].fields
     return len(rows) == len(fields) == 1 and 1 < (whole_number(fields[0]) or 0) <= MAX_ORDER
 
 
 def _symbol_column(rows: list[Row], at: list[int], source: str) -> int:
-    """Of several, the one that holds a few different values, with none twice in a line."""
+    """Returns the column of the symbols, which is the one with no value twice in a line."""
 
     def is_latin(index: int) -> bool:
         givens = [
@@ -168,7 +168,7 @@ def _refuse_several_squares(rows: list[Row], at: list[int], source: str) -> None
 
 
 def _entries_under(header: Row, rows: list[Row], at: list[int], source: str) -> list[Row]:
-    """Each has the header's fields, and names its row and its column."""
+    """Returns the entries, and refuses one that lacks a field, its row or its column."""
     entries = [row for row in rows if any(row.fields)]
     for entry in entries:
         if len(entry.fields) != len(header.fields) or not all(entry.fields[i] for i in at[:2]):
@@ -177,7 +177,7 @@ def _entries_under(header: Row, rows: list[Row], at: list[int], source: str) -> 
 
 
 def _symbol_range(tokens: list[str], cells: int) -> tuple[int | None, int]:
-    """The first symbol, if the list shows it; and how many symbols its numbers need."""
+    """Returns the first symbol, if the list shows it, and how many symbols its numbers need."""
     values = {whole_number(token) for token in tokens}
     largest = max(value or 0 for value in values)
     if 0 not in values:
@@ -247,7 +247,7 @@ def _numbers(row: Row) -> list[int | None]:
 
 
 def looks_like_triples(rows: list[Row]) -> bool:
-    """Whether their header stands first, or one number heads lines that mostly hold three."""
+    """Returns whether a header of triples, or one number, heads lines that mostly hold three."""
     if _columns_named(rows[0]):
         return True
     header = _numbers(rows[0])
@@ -261,7 +261,7 @@ def looks_like_triples(rows: list[Row]) -> bool:
 
 
 def read_triples(rows: list[Row], source: str, hints: Hints) -> Table | Refusal:
-    """Everything counts from 0, unless 0 never appears and the order does."""
+    """Reads triples. They count from 0, unless 0 never appears and the order does."""
     if _columns_named(rows[0]):
         return _read_under_header(rows, source, hints)
     header = _numbers(rows[0])
@@ -289,7 +289,7 @@ def read_triples(rows: list[Row], source: str, hints: Hints) -> Table | Refusal:
 
 
 def read_plain_triples(text: str, source: str) -> Table | None:
-    """The same for a long list as programs write it, at once; None if it has a fault."""
+    """Reads a long, plain list of triples quickly, or returns None if it has any fault."""
     if not _PLAIN.fullmatch(text):
         return None
     numbers = np.fromstring(text, int, sep=" ")

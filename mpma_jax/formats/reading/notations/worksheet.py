@@ -1,4 +1,4 @@
-"""One sheet of an Excel workbook, as rows of fields."""
+"""Reads one sheet of an Excel workbook as rows of fields."""
 
 import dataclasses
 import datetime
@@ -45,7 +45,7 @@ class _SheetFacts:
 
 
 def _is_uncomputed(cell: ElementTree.Element, trusts_zeros: bool) -> bool:
-    """A formula that gave "" has a type. One that was never computed has no value, or a 0."""
+    """Returns whether a cell has a formula with no saved value, or with a 0 that is not trusted."""
     value = cell.findtext("{*}v")
     is_unsaved = not value or (value == "0" and not trusts_zeros)
     return cell.find("{*}f") is not None and cell.get("t", "n") == "n" and is_unsaved
@@ -84,7 +84,7 @@ def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
 
 
 def _size(layout: _SheetFacts) -> list[int]:
-    """The rows and columns from A1 on. Those that are only formatted count, unless far away."""
+    """Returns the rows and columns from A1 on. Cells with only a format count, unless far away."""
     sizes = [1 + max((place[axis] for place in layout.filled), default=-1) for axis in (0, 1)]
     gap = max(*sizes, 1)
     for axis in (0, 1):
@@ -122,7 +122,7 @@ def _mark_flaws(cells: list[list[str]], layout: _SheetFacts) -> None:
 
 
 def _hidden(layout: _SheetFacts) -> Hidden | None:
-    """None unless a hidden line holds something."""
+    """Returns the hidden lines, or None if none of them holds anything."""
     rows = layout.hidden_rows & {row for row, _ in layout.filled}
     columns = layout.hidden_columns & {column for _, column in layout.filled}
     names = [f"row {index + 1}" for index in sorted(rows)]
@@ -133,7 +133,7 @@ def _hidden(layout: _SheetFacts) -> Hidden | None:
 
 
 def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
-    """From A1 to the last stored cell."""
+    """Reads a worksheet from A1 to its last stored cell."""
     layout = _layout(worksheet, trusts_zeros)
     height, width = _size(layout)
     if max(height, width) > _REACH:
@@ -184,13 +184,13 @@ def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
 
 
 def parse_workbook(workbook: Workbook, wanted: object) -> Sheet | Refusal:
-    """The sheet that is wanted, or else the only one in use."""
+    """Reads the sheet that is wanted, or else the only one in use."""
     title = _choose_title(workbook, wanted)
     return title if isinstance(title, Refusal) else read_worksheet(workbook, title)
 
 
 def note_on_missing_values(table: Table, hints: Hints) -> tuple[str, ...]:
-    """A lookup that has failed looks the same as a cell that was meant to be empty."""
+    """Returns a note on `#N/A` cells, since a failed lookup looks just like an empty cell."""
     count = sum(row.count(_NOT_AVAILABLE) for row in table.rows)
     if not count or _NOT_AVAILABLE in (hints.empty, *hints.names):
         return ()

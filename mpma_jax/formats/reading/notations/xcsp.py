@@ -1,4 +1,4 @@
-"""XCSP3 models with one matrix, `allDifferent` on it, and instantiations."""
+"""Reads XCSP3 models that have one matrix, `allDifferent` on it, and instantiations."""
 
 import math
 import re
@@ -51,7 +51,7 @@ def _expand_cells(text: str, array: _Array, source: str) -> list[tuple[str, int,
 
 
 def _expand_values(text: str, source: str) -> list[str]:
-    """`3x2` stands for `3 3`."""
+    """Returns a list of values, in which `3x2` stands for `3 3`."""
     values: list[str] = []
     for token in text.split():
         match = re.fullmatch(r"(\d{1,9}|\*)(?:x(\d{1,5}))?", token)
@@ -62,7 +62,7 @@ def _expand_values(text: str, source: str) -> list[str]:
 
 
 def _parse(text: str, source: str) -> ElementTree.Element:
-    """Refuses whatever it does not understand, since ignoring it would change the problem."""
+    """Parses the XML, and refuses any part that is not understood, since it may be a constraint."""
     if "<!DOCTYPE" in text or "<!ENTITY" in text:
         raise InputError(f"{source}: XCSP3 has no DOCTYPE or entities")
     if text.count("<") > 2 * _MOST_ELEMENTS:
@@ -91,7 +91,7 @@ def _parse(text: str, source: str) -> ElementTree.Element:
 
 
 def _declaration(root: ElementTree.Element, source: str) -> tuple[_Array, tuple[str, ...]]:
-    """The one array, and its symbols."""
+    """Returns the one array, and its symbols."""
     arrays = list(root.iter("array"))
     element = arrays[0] if len(arrays) == 1 else ElementTree.Element("none")
     size = re.fullmatch(r"\[(\d{1,9})\]\[(\d{1,9})\]", element.get("size", ""))
@@ -114,7 +114,7 @@ def _declaration(root: ElementTree.Element, source: str) -> tuple[_Array, tuple[
 
 
 def _is_whole_matrix(text: str, array: _Array, source: str) -> bool:
-    """Whether a <matrix> is the array: by a range, or row by row, or column by column."""
+    """Returns whether a <matrix> is the whole array, as a range or line by line."""
     listed = [row.replace(",", " ") for row in re.findall(r"\(([^()]*+)\)", text)]
     whole = [cell[1:] for cell in _expand_cells(f"{array.name}[][]", array, source)]
     cells = [cell[1:] for cell in _expand_cells(" ".join(listed) or text, array, source)]
@@ -145,7 +145,7 @@ def _assigned(
 
 
 def looks_like_answer(text: str) -> bool:
-    """Whether a solver has printed an instantiation, among its other lines."""
+    """Returns whether a solver has printed an instantiation, among its other lines."""
     return bool(re.search(r"^v <instantiation", text, re.M))
 
 
@@ -161,7 +161,7 @@ def _read_answer(root: ElementTree.Element, source: str, hints: Hints) -> Table:
 
 
 def read_xcsp(text: str, source: str, hints: Hints) -> Table:
-    """A model, or a solver's answer to one."""
+    """Reads a model, or a solver's answer to one."""
     root = _parse(_SOLVER_LINE.sub("", text) if looks_like_answer(text) else text, source)
     if root.tag == "instantiation":
         return _read_answer(root, source, hints)
