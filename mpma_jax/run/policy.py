@@ -5,7 +5,7 @@
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
     FIRST_BELIEFS     the time limit is too short to start JAX    it has made one child in NumPy
-    SEARCH            that presolve is over; on a small problem,   a limit or the bound is reached
+    SEARCH            that presolve is over; on a small problem,  a limit or the bound is reached
                       after the exact solvers have had their time
     BELIEFS           the default search has waited 2 s for JAX,  the search has its first block
                       or is waiting within 2 s of the time limit
