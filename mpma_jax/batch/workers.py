@@ -25,7 +25,8 @@ from mpma_jax.system import machine
 _WORKER_BYTES = 700 << 20  # for JAX and an easy search
 _LARGEST_CHUNK = 32
 _POLL_SECONDS = 0.05
-_PATIENCE_SECONDS = 0.5  # for a worker to give its best square after an interrupt
+# For a worker to give its best square after an interrupt. While JAX is tracing, that can take long.
+_PATIENCE_SECONDS = 3.0
 
 
 @dataclasses.dataclass(eq=False)

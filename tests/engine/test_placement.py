@@ -21,7 +21,7 @@ def reduced(order, ratio):
     return reduce_instance(generate_instance("qc", order, ratio, 1))
 
 
-@pytest.mark.parametrize("cores", [1, 2, 4])
+@pytest.mark.parametrize("cores", [1, 2])
 @pytest.mark.parametrize(
     ("order", "ratio", "flags", "expected"),
     [

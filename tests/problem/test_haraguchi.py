@@ -70,6 +70,7 @@ def test_a_class_and_a_range_are_batches():
         solve("QC-4-25")
 
 
+@pytest.mark.filterwarnings("ignore:the folder QC-9-50 is read")
 def test_a_file_or_folder_of_that_name_comes_first(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "QC-9-50-1").write_text("1 0\n0 2\n")

@@ -58,7 +58,7 @@ def test_wrong_duals_cost_time_but_give_no_false_bound(tmp_path, monkeypatch):
             model, duals + rng.normal(0, 0.3, len(duals)) * (rng.random() < 0.3), fixings
         )
 
-    monkeypatch.setattr(PackingModel, "mended", with_noise)
+    monkeypatch.setattr(PackingModel, "repaired_duals", with_noise)
     with contextlib.suppress(RuntimeError):  # It may run out of candidates to branch on.
         prove(loose_lp_instance(), tmp_path / "a.vipr")
     assert check_proof(tmp_path / "a.vipr", loose_lp_instance()) >= 6

@@ -43,7 +43,7 @@ def test_a_child_is_legal_and_no_cell_can_be_added(regions):
 
 def test_sweeps_follow_the_reference():
     lines = reduce_instance(generate_instance("qc", 14, 0.62, 1)).candidates()[1]
-    beliefs = numpy_beliefs._Beliefs(lines)
+    beliefs = numpy_beliefs._Messages(lines)
     expected = list(beliefs.messages)
     for cavity in (0.8, 0.8, 1.1):
         beliefs.sweep(cavity)

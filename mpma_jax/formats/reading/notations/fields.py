@@ -236,7 +236,7 @@ def _as_characters(row: Row) -> Row:
     return Row(row.line, list(row.fields[0])) if len(row.fields) == 1 else row
 
 
-@functools.lru_cache(2)
+@functools.lru_cache(8)
 def split_rows(text: str, source: str, hints: Hints) -> Sheet:
     """Splits text into a sheet, without its comments, rules and blank lines."""
     if "\n" not in text.strip():
