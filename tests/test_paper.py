@@ -3,6 +3,7 @@
 import concurrent.futures
 import functools
 import importlib.util
+import shutil
 import subprocess
 import sys
 
@@ -19,6 +20,7 @@ from experiments.runner.output import FILES
 from mpma_jax import InputError, read_instance, solve
 from mpma_jax.formats.reading import read_solution
 from tests import support
+from tests.test_experiments import experiment
 from tests.test_runner import run_of
 
 
@@ -59,6 +61,17 @@ def test_each_record_extends_its_instance_and_has_its_score(step):
     for row in claimed_records()[::step]:
         solution = read_solution(RECORDS / f"{row.instance}.npy", read_instance(row.instance))
         assert (solution.faults, np.count_nonzero(solution.grid)) == ([], row.ours), row
+
+
+def test_the_manual_has_the_table_of_the_stored_studies(tmp_path):
+    stored = shutil.copytree(support.ROOT / "experiments/paper/study_runs", tmp_path / "runs")
+    assert len(list(stored.iterdir())) == 60
+    printed = experiment("studies", f"--results={stored}").stdout
+    rows = [line.split(" | ") for line in printed.splitlines() if line.startswith("| QC-60-70")]
+    manual = (support.ROOT / "docs" / "benchmarks.md").read_text("utf-8")
+    assert len(rows) == 6
+    for _, variant, _, mean, _, _, diversity, outcomes, p in rows:
+        assert f"| {variant} | {mean} | {diversity} | {outcomes} | {p.strip()}" in manual
 
 
 def test_verify_reads_a_record():
