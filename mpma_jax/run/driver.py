@@ -137,7 +137,7 @@ class Run:
         """Runs until there is a reason to stop.
 
         Raises:
-            NeedsAllCores: In a batch's worker, the run has outgrown its share.
+            NeedsAllCores: In a batch's worker, the run has outgrown its resources.
         """
         run_state = self._run_state
         shown = None

@@ -17,9 +17,8 @@ from mpma_jax.run.process_executor import ProcessExecutor
 from mpma_jax.run.state import Task
 from mpma_jax.run.worker_resources import WorkerResources
 
-_SHORT_SAT_COMPLETIONS = (
-    32  # For more, a subprocess lists them while this process checks and writes.
-)
+# For more, a subprocess lists them while this process checks and writes.
+_SHORT_SAT_COMPLETIONS = 32
 
 
 def start_job(

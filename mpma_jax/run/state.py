@@ -50,7 +50,7 @@ class Listener(NamedTuple):
 
 
 class _Fault(Exception):
-    """A message that cannot be true."""
+    """The error for a message that cannot be true."""
 
 
 class RunState:
@@ -69,11 +69,11 @@ class RunState:
         self._listener = listener
         self.search = start.state
         self.status = SearchStatus()
-        self._earlier = start.seconds
+        self._earlier = start.seconds  # those of a resumed run before its checkpoint
         self.had_jax = "jax" in sys.modules  # when the run began
         self.was_resumed = start.is_resumed
-        self.running: dict[Task, float] = {}
-        self.ended: dict[Task, float] = {}  # by themselves
+        self.running: dict[Task, float] = {}  # when each began
+        self.ended: dict[Task, float] = {}  # when each ended, unless it was stopped
         self.failures: dict[str, messages.Failure] = {}
         counting = counting_certificate(reduction)
         counted = self.instance.cells  # which needs no proof
@@ -83,12 +83,12 @@ class RunState:
         self.unsat_core: messages.UnsatCore | None = None
 
         self.wanted_count = math.inf if solutions == 0 else solutions or 0
-        self.from_sat = 0
-        self.counted_at = 0.0
-        self.sat_spoke_at = 0.0
+        self.from_sat = 0  # completions that CaDiCaL has sent
+        self.counted_at = 0.0  # when the last new completion came
+        self.sat_spoke_at = 0.0  # when CaDiCaL last sent one
         self._different = 0
         self._seen: set[bytes] = set()
-        self._total = math.inf
+        self._total = math.inf  # the number of completions, once it is known
         self.draws = 0
         self.sampling: str | None = None
 

@@ -127,7 +127,7 @@ def step(
     luck = _draw(key, number, 2).astype(jnp.float32) * 2.0**-32
     is_made = luck < acceptance(model, odds, packing, move)
     takes, evicts = fence([1 * (is_made & (each != no_candidate)) for each in move])
-    # A loop of one turn or none stands for `if`, which would copy the arrays.
+    # A loop of one iteration or none stands for `if`, which would copy the arrays.
     packing = lax.fori_loop(
         0, evicts, lambda _, x: release(problem, lines, x, move.evicted), packing
     )
