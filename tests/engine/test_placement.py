@@ -75,7 +75,8 @@ def where(result):
 
 
 @pytest.mark.slow
-def test_a_tight_square_runs_there_and_resumes_and_replays(gpu, tmp_path, capsys):
+def test_a_tight_square_runs_there_and_resumes_and_replays(gpu, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(machine, "usable_cores", lambda: 1)  # More would beat the GPU.
     instance, flags = support.hard_instance(), {"devices": 1, "highs": False}
     first = solve(instance, generations=1, checkpoint=tmp_path / "c", quiet=False, **flags)
     assert "backend: gpu, 1 device (by an estimate, the GPU is faster)" in capsys.readouterr().err

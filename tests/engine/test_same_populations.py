@@ -58,7 +58,7 @@ IN_INTEGERS = {
 IN_FLOATS = {
     "small and tight": "ae65cb0a7e97e689",
     "small, with a completion": "b5c1cc2a91f3aa00",
-    "large and tight": "0ed6a1ebea75d983",
+    "large and tight": "c745fd20e5116712",
     "large and tight, from an older checkpoint": "22a147e2558bf452",
     "patient": "381defe22d409ca8",
     "walking after beliefs": "6cf1de0b877ec029",
