@@ -24,6 +24,7 @@ class Interim:
 
     grid: np.ndarray
     seconds: float | None = None  # on the search's own clock, if it is the search's
+    source: str = "interim"  # its `found_by` in a report
 
 
 @dataclass(frozen=True)

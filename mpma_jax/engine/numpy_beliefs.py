@@ -91,6 +91,6 @@ def send_children(channel: Channel, reduction: Reduction, seed: int, numbers: ra
     for number in numbers:
         taken = child(lines, sweeps << number, np.random.default_rng([seed, number]), channel.pause)
         square = reduction.square_of(np.array(taken))
-        channel.send(Interim(square))
+        channel.send(Interim(square, source="beliefs"))
         walked = climb(Cover(reduction), square, square.size, _WALK_TRIES, seed, channel.pause)
-        channel.send(Interim(walked))
+        channel.send(Interim(walked, source="beliefs"))

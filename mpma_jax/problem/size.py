@@ -8,6 +8,7 @@ _SMALL_CANDIDATES = 500
 _FORCING_CHOICES = 4.5  # for an open cell, on average
 _LISTABLE_CANDIDATES = 50_000  # Beyond this, encoding alone takes CaDiCaL too long.
 _NUMPY_CANDIDATES = 500_000  # Beyond this, the search is compiled before NumPy has a good child.
+_SLOW_NUMPY_CANDIDATES = 250_000  # Beyond this, NumPy's first child may take a second.
 _LP_CANDIDATES = 40_000  # A looser square than this gets completed anyway.
 _LP_CANDIDATES_IF_NO_GAP = 15_000  # Where counting finds no shortfall, the LP rarely does.
 
@@ -42,3 +43,8 @@ def suits_the_lp(reduction: Reduction, counting_finds_a_gap: bool) -> bool:
 def suits_numpy_beliefs(reduction: Reduction) -> bool:
     """Returns whether NumPy can make a belief child within a short time limit."""
     return 0 < reduction.num_candidates <= _NUMPY_CANDIDATES
+
+
+def suits_numpy_assignment(reduction: Reduction) -> bool:
+    """Returns whether a problem is so large that matchings should come before any belief child."""
+    return reduction.num_candidates > _SLOW_NUMPY_CANDIDATES and not reduction.instance.layers

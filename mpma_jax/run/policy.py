@@ -4,10 +4,10 @@
     SHORT_WALK        the problem is small                        its tries are spent
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
-    FIRST_BELIEFS     the time limit is too short to start JAX    it has made one child in NumPy
+    FIRST_STAND_IN    the time limit is too short to start JAX    it has one square from NumPy
     SEARCH            that presolve is over; on a small problem,  a limit or the bound is reached
                       after the exact solvers have had their time
-    BELIEFS           the default search has waited 2 s for JAX,  the search has its first block
+    STAND_IN          the default search has waited 2 s for JAX,  the search has its first block
                       or is waiting within 2 s of the time limit
     LP                3 s have passed, or 0.2 s if counting       it has its bound
                       shows a hole; or the search is idle
@@ -35,8 +35,8 @@ SHORT_WALK = Task("walk", 10)
 SHORT_SAT = Task("sat", 8000)
 LONG_WALK = Task("walk", 100)
 SEARCH = Task("search")
-FIRST_BELIEFS = Task("beliefs", 1)
-BELIEFS = Task("beliefs", 5)
+FIRST_STAND_IN = Task("stand_in", 1)
+STAND_IN = Task("stand_in", 5)
 LP = Task("lp")
 BRANCH_AND_BOUND = Task("branch_and_bound")
 LISTING = Task("sat", math.inf)
@@ -48,7 +48,7 @@ _SMALL_PROBLEM_SECONDS = 5.0  # that the exact solvers have to themselves
 _LISTING_SECONDS = 1.0  # that CaDiCaL has to itself, which spares most counts the compiler
 _LP_DELAY_SECONDS = 3.0  # An easy instance is complete by then.
 _LP_DELAY_SECONDS_WITH_HOLES = 0.2  # Here the bound is often what ends the run.
-_BELIEFS_SECONDS = 2.0  # longer than a warm start, and enough for a few children in NumPy
+_STAND_IN_SECONDS = 2.0  # longer than a warm start, and enough for a few children in NumPy
 _JAX_START_SECONDS = 1.5  # Even from a warm cache, a new process has no child much sooner.
 _GLIMPSE_SECONDS = 0.05  # A search that has its programs in memory starts within this.
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
@@ -97,12 +97,12 @@ class Policy:
             tasks.add(SAMPLER)
         if presolve := self._presolve_task():
             return tasks | {presolve}
-        if self._needs_first_beliefs():  # Alone, so that it has a core and the GIL.
-            return tasks | {FIRST_BELIEFS}
+        if self._needs_first_stand_in():  # Alone, so that it has a core and the GIL.
+            return tasks | {FIRST_STAND_IN}
         if not (self._search_is_over() or self._search_waits()):
             tasks.add(SEARCH)
-            if self._needs_beliefs():
-                tasks.add(BELIEFS)
+            if self._needs_stand_in():
+                tasks.add(STAND_IN)
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
@@ -223,8 +223,8 @@ class Policy:
         )
         return bool(is_spent) or self._is_settled()
 
-    def _may_use_numpy_beliefs(self) -> bool:
-        """Returns whether NumPy's belief children may stand in for the search's first ones.
+    def _may_use_a_stand_in(self) -> bool:
+        """Returns whether squares from NumPy may stand in for the search's first children.
 
         They serve only the default search under a time limit, so that they never flatter another
         algorithm or setting.
@@ -233,22 +233,24 @@ class Policy:
         options = self.options
         is_default = options.preset == "fast" and options.given.keys() <= {"preset", "seed", "pop"}
         is_on_the_clock = options.count_compiling and math.isfinite(options.seconds)
-        is_in_reach = not options.coordinator and size.suits_numpy_beliefs(run_state.reduction)
+        reduction = run_state.reduction
+        suits = size.suits_numpy_beliefs(reduction) or size.suits_numpy_assignment(reduction)
+        is_in_reach = suits and not options.coordinator
         return is_default and is_on_the_clock and is_in_reach and not run_state.search.has_begun
 
-    def _needs_first_beliefs(self) -> bool:
+    def _needs_first_stand_in(self) -> bool:
         is_too_short = self.options.seconds <= _JAX_START_SECONDS and not self.run_state.had_jax
-        is_wanted = is_too_short and self._is_left(FIRST_BELIEFS) and not self._search_is_over()
-        return is_wanted and self._may_use_numpy_beliefs()
+        is_wanted = is_too_short and self._is_left(FIRST_STAND_IN) and not self._search_is_over()
+        return is_wanted and self._may_use_a_stand_in()
 
-    def _needs_beliefs(self) -> bool:
+    def _needs_stand_in(self) -> bool:
         run_state = self.run_state
         is_held_up = SEARCH in run_state.running and run_state.status.stage in WAITING_FOR_JAX
         waited = self.now - run_state.running[SEARCH] if is_held_up else 0
-        is_late = self.options.seconds - self.now <= _BELIEFS_SECONDS
-        is_due = waited >= (_GLIMPSE_SECONDS if is_late else _BELIEFS_SECONDS)
-        is_wanted = (is_due or BELIEFS in run_state.running) and self._is_left(BELIEFS)
-        return is_wanted and self._may_use_numpy_beliefs()
+        is_late = self.options.seconds - self.now <= _STAND_IN_SECONDS
+        is_due = waited >= (_GLIMPSE_SECONDS if is_late else _STAND_IN_SECONDS)
+        is_wanted = (is_due or STAND_IN in run_state.running) and self._is_left(STAND_IN)
+        return is_wanted and self._may_use_a_stand_in()
 
     def search_is_idle(self) -> bool:
         """Returns whether the exact solvers have the machine to themselves."""

@@ -21,7 +21,7 @@ from mpma_jax.run.search_status import SearchStatus
 from mpma_jax.run.start import Start
 
 _INDISPENSABLE = ("search", "sampler")  # Nothing else can do their work.
-FOUND_IN_THE_INTERIM = ("interim", "beliefs")  # values of `found_by`
+FOUND_IN_THE_INTERIM = ("interim", "beliefs", "assignment")  # values of `found_by`
 MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and memory stays flat
 
 
@@ -97,7 +97,7 @@ class RunState:
         self.interim = self.instance.grid
         self._interim_by = "interim"
         self._interim_seconds: float | None = None
-        self._before_beliefs: np.ndarray | None = None
+        self._before_stand_in: np.ndarray | None = None
         was_searched = self.history[-1].generation > 0
         self._adopt(reduction.to_grid(start.state.best), "search" if was_searched else "start")
         for square in start.squares:
@@ -114,8 +114,8 @@ class RunState:
 
     @property
     def square_to_resume_from(self) -> np.ndarray:
-        """The best square, leaving out the NumPy beliefs, which a warm run would not have had."""
-        return self.square if self._before_beliefs is None else self._before_beliefs
+        """The best square, leaving out the stand-in's, which a warm run would not have had."""
+        return self.square if self._before_stand_in is None else self._before_stand_in
 
     @property
     def fatal_failure(self) -> messages.Failure | None:
@@ -162,8 +162,8 @@ class RunState:
     def cut_short(self, now: float) -> None:
         """Takes the interim square, if it is better, for a run that ends before its search does."""
         self._now = now
-        if self._interim_by == "beliefs":
-            self._before_beliefs = self.square
+        if self._interim_by != "interim":
+            self._before_stand_in = self.square
         self._offer(self.interim, self._interim_by)
 
     def take(self, task: Task, message: object, now: float) -> None:
@@ -193,12 +193,11 @@ class RunState:
                 self.status = message
             case messages.Note(text, is_warning):
                 (self._listener.warn if is_warning else self._listener.say)(text)
-            case messages.Interim(grid, seconds) if np.count_nonzero(grid) > np.count_nonzero(
-                self.interim
-            ):
-                self.interim = self._checked(grid[None])[0]
-                self._interim_by = "interim" if solver == "search" else solver
-                self._interim_seconds = seconds
+            case messages.Interim(grid, seconds, source):
+                if np.count_nonzero(grid) > np.count_nonzero(self.interim):
+                    self.interim = self._checked(grid[None])[0]
+                    self._interim_by = source
+                    self._interim_seconds = seconds
             case messages.Square(grid):
                 self._offer(grid, solver)
             case messages.Completions(grids):
