@@ -171,3 +171,17 @@ def test_a_file_that_takes_the_place_of_a_name_is_mentioned(tmp_path, monkeypatc
     instance = read_instance("QC-6-50-1")
     write_square("QC-6-50-1", instance, instance.grid)
     assert "the file QC-6-50-1 is read" in read_instance("QC-6-50-1").notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [(",Mon,Tue,Wed\n", "1 row and 2 columns is not"), ("1,,3\n", "the only symbol is 1;")],
+)
+def test_a_single_row_is_refused_in_the_singular_and_no_flag_is_offered_twice(
+    tmp_path, text, cause
+):
+    (tmp_path / "row.csv").write_text(text)
+    with pytest.raises(InputError, match=cause) as caught:
+        read_instance(tmp_path / "row.csv")
+    offers = offers_in(str(caught.value))
+    assert offers and all(offers.count(offer) == 1 for offer in offers)

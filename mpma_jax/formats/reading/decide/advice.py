@@ -41,7 +41,12 @@ def _that_work(retry: Retry, offer: Offer) -> Iterator[tuple[Offer, Instance]]:
 
 
 def _working(retry: Retry, offers: tuple[Offer, ...]) -> tuple[Offer, ...]:
-    return tuple(offer for each in offers for offer, _ in _that_work(retry, each))
+    """Returns the offers that lead to an instance, and of those with equal flags only the first."""
+    by_flags: dict[str, Offer] = {}
+    for each in offers:
+        for offer, _ in _that_work(retry, each):
+            by_flags.setdefault(str(Offer(offer.flags)), offer)
+    return tuple(by_flags.values())
 
 
 def _with_note(instance: Instance, note: str) -> Instance:

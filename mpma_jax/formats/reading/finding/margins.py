@@ -3,6 +3,7 @@
 import dataclasses
 import re
 
+from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.notes import SkippedLine
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import Row, Sheet, column_name
@@ -23,7 +24,7 @@ def check_margin(margin: Row, table: Table) -> Table | Refusal:
         if table.shape != (int(declared[2]),) * 2:
             return unreadable(
                 f"{table.source}: line {margin.line} says order {declared[2]}, but the grid has "
-                f"{rows} rows of {columns}; is the file cut short?"
+                f"{counted(rows, 'row')} of {columns}; is the file cut short?"
             )
         if declared[1] == "order" and any("-1" in row for row in table.rows):
             return dataclasses.replace(table, notation=Notation("lsencode"))

@@ -6,6 +6,7 @@ import itertools
 
 import numpy as np
 
+from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, caught, doubt, unreadable
 from mpma_jax.formats.reading.base.sheet import Merged
@@ -33,7 +34,7 @@ def _not_a_square(table: Table, hints: Hints) -> Refusal:
     tokens = {canonical(name) for name in names if not is_blank(name)} - {"0"}
     count = max(order, len(tokens), *(whole_number(x) or 0 for x in tokens))
     return doubt(
-        f"{table.source}: {rows} rows and {columns} columns is not a square",
+        f"{table.source}: {counted(rows, 'row')} and {counted(columns, 'column')} is not a square",
         Offer({"symbols": count}, "(or more) to fill it as it is"),
         Offer({"order": order}, "to grow it into one"),
     )

@@ -120,5 +120,7 @@ def is_stray(word: str, symbols: list[str]) -> bool:
 def not_a_symbol(word: str, names: tuple[str, ...]) -> str:
     near = [] if word.isdigit() else difflib.get_close_matches(word[:40], names, 1, _NEAR)
     span = f"the {len(names)} symbols are {names[0]} to {names[-1]}"
+    if len(names) == 1:
+        span = f"the only symbol is {names[0]}"
     cause = f"symbol {quote(word)} is out of range: {span}"
     return f"{cause}; did you mean {near[0]!r}?" if near else cause

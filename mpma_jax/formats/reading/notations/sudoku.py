@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from mpma_jax.errors import InputError
+from mpma_jax.errors import InputError, counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.sheet import Row
 from mpma_jax.formats.reading.base.table import Notation, Table, quote
@@ -112,7 +112,7 @@ def read_sudoku(rows: list[Row], source: str, hints: Hints) -> Table | None:
     if len(body) != box**2:
         raise InputError(
             f"{source}: line {rows[0].line} says boxes of {box} x {box}, but the grid has "
-            f"{len(body)} rows; is the file cut short?"
+            f"{counted(len(body), 'row')}; is the file cut short?"
         )
     has_zero = any("0" in row for row in table.rows)
     declared = Hints(first_symbol=None if has_zero else 1)
