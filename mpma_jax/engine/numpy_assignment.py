@@ -59,7 +59,7 @@ def fill_by_symbols(reduction: Reduction, pause: Callable[[], None]) -> np.ndarr
     Each symbol fills as many cells as it can, and prefers those that few later symbols fit.
     """
     grid = reduction.instance.grid.copy()
-    choices_left = reduction.fits.sum(2, dtype=np.int32)
+    choices_left = reduction.line_sizes[0].astype(np.int32)
     for symbol, fits in enumerate(np.moveaxis(reduction.fits, 2, 0), 1):
         is_free = fits & (grid == 0)
         rows = np.flatnonzero(is_free.any(1))
