@@ -90,11 +90,15 @@ def _blocks(text: str, source: str, is_break: Callable[[str], bool]) -> Iterator
     """Yields the blocks between breaks. A single line before a break is a title, and stays."""
     numbers = itertools.count(1)
     block: list[str] = []
-    lines_above, own_lines, has_cells = 0, 0, False
+    lines_above = own_lines = 0
+    has_cells = False
     for index, line in enumerate(_lines(text)):
         if is_break(line) and own_lines > 1 and has_cells:
             yield Part(_name(source, next(numbers)), parse_text, "\n".join(block), lines_above)
-            block, lines_above, own_lines, has_cells = [], index, 0, False
+            block = []
+            lines_above = index
+            own_lines = 0
+            has_cells = False
         block.append(line)
         if not (is_break(line) or _COMMENT.match(line)):
             own_lines += 1
