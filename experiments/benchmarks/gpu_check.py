@@ -37,14 +37,16 @@ _ARRAY_ITERATIONS = {"sweep": 64, "patient sweep": 64, "try": 1024, "move": 256}
 _CPU_ITERATIONS = {"sweep": 64, "patient sweep": 64, "try": 1 << 14, "move": 1 << 12}
 
 
-def _operate(kind: str, counts: int, form: str, key: jax.Array, problem: mf.Problem) -> jax.Array:
+def _operate(
+    kind: str, iterations: int, form: str, key: jax.Array, problem: mf.Problem
+) -> jax.Array:
     start = mf.random_individual(key, problem)
     if kind == "try":
-        return mf.walk(key, problem, start, tries=counts, implementation=form)
+        return mf.walk(key, problem, start, tries=iterations, implementation=form)
     if kind == "move":
-        return mf.tabu_search(key, problem, start, moves=counts, implementation=form)
+        return mf.tabu_search(key, problem, start, moves=iterations, implementation=form)
     return mf.belief_crossover(
-        key, problem, start, start, sweeps=counts, patient=kind != "sweep", implementation=form
+        key, problem, start, start, sweeps=iterations, patient=kind != "sweep", implementation=form
     )
 
 
@@ -60,12 +62,12 @@ def _best_seconds(function: Callable, *arguments: Any) -> float:
 def _iteration_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
     """Times one iteration for the whole population, as the difference of two lengths of run."""
     keys = jax.random.split(jax.random.key(0), pop)
-    counts = (_CPU_ITERATIONS if form == "cpu" else _ARRAY_ITERATIONS)[kind]
+    iterations = (_CPU_ITERATIONS if form == "cpu" else _ARRAY_ITERATIONS)[kind]
     seconds = []
-    for count in (counts, 3 * counts):
+    for count in (iterations, 3 * iterations):
         many = jax.vmap(functools.partial(_operate, kind, count, form), (0, None))
         seconds.append(_best_seconds(jax.jit(many), *jax.device_put((keys, problem), device)))
-    return float(np.diff(seconds)[0]) / (2 * counts)
+    return float(np.diff(seconds)[0]) / (2 * iterations)
 
 
 def _print_timings(name: str, pops: list[int]) -> None:
