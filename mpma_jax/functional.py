@@ -33,8 +33,9 @@ from mpma_jax.engine.problems import build_config, build_public_problem
 from mpma_jax.engine.settings import RECIPES, Settings
 from mpma_jax.engine.unused import unused_settings
 from mpma_jax.engine.user_operator import load
-from mpma_jax.errors import InputError, counted
+from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_instance
+from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction, reduce_instance

@@ -14,7 +14,6 @@ from absl import flags
 from mpma_jax.checking.report import audit_report
 from mpma_jax.checking.vipr import check_proof
 from mpma_jax.checking.words import BadProof
-from mpma_jax.errors import counted
 from mpma_jax.exact.certificate import tighten
 from mpma_jax.formats.reading import (
     LabelsNote,
@@ -25,6 +24,7 @@ from mpma_jax.formats.reading import (
 )
 from mpma_jax.formats.reports import read_report
 from mpma_jax.interface import cli
+from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance
 from mpma_jax.system import streams
 

@@ -15,7 +15,7 @@ from experiments.runner.comparison import (
     mean_of,
     per_instance,
 )
-from mpma_jax.errors import counted
+from mpma_jax.plurals import counted
 
 APPENDIX_NOTE = "MPMA's figures are Goudet and Hao's, from five runs on a V100."
 

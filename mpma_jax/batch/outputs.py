@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 
 from mpma_jax.batch.entries import Entry
 from mpma_jax.batch.sinks import Sink, StackedSquares, Summary, TextSquares
-from mpma_jax.errors import InputError, counted
+from mpma_jax.errors import InputError
 from mpma_jax.formats.writing.squares import extension_of
+from mpma_jax.plurals import counted
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Result
 from mpma_jax.system.files import Path, check_writable, is_stream, make_folder, path_key

@@ -11,7 +11,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from mpma_jax.engine import cache
 from mpma_jax.engine.compiling import Compilation
-from mpma_jax.errors import counted
+from mpma_jax.plurals import counted
 from mpma_jax.system import machine
 
 _AXIS = "individuals"

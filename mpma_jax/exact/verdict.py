@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.errors import counted
+from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance
 
 REASONS = {

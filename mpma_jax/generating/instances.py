@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpma_jax.errors import InputError, counted
+from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.keywords import plain
 from mpma_jax.messages import Channel
+from mpma_jax.plurals import counted
 from mpma_jax.problem.generators import Watch, random_givens, random_latin_square
 from mpma_jax.problem.haraguchi import LARGEST_NUMBER, LARGEST_ORDER, haraguchi_grid
 from mpma_jax.problem.instance import Instance, check_size, numbered_symbols

@@ -7,7 +7,7 @@ import time
 
 import tqdm
 
-from mpma_jax.errors import counted
+from mpma_jax.plurals import counted
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.search_status import COMPILING
 from mpma_jax.system import streams

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.errors import counted
 from mpma_jax.exact.counting import find_obstacle
 from mpma_jax.exact.verdict import UNIMPROVED, Answers, claims
 from mpma_jax.formats.reports import REPORT_FORMAT, REPORT_VERSION
 from mpma_jax.formats.writing.values import own_values
+from mpma_jax.plurals import counted
 from mpma_jax.run.options import Options
 from mpma_jax.run.policy import SAMPLER, Policy
 from mpma_jax.run.replay import replay_flags

@@ -3,11 +3,11 @@
 import dataclasses
 import re
 
-from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.notes import SkippedLine
 from mpma_jax.formats.reading.base.refusal import Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import Row, Sheet, column_name
 from mpma_jax.formats.reading.base.table import Notation, Table, quote
+from mpma_jax.plurals import counted
 from mpma_jax.problem.tokens import canonical, is_blank, is_numeric, whole_number
 
 _MOST_LINES = 1000

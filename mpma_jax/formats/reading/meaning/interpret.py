@@ -6,7 +6,6 @@ import itertools
 
 import numpy as np
 
-from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, caught, doubt, unreadable
 from mpma_jax.formats.reading.base.sheet import Merged
@@ -22,6 +21,7 @@ from mpma_jax.formats.reading.meaning.strays import (
     too_common,
 )
 from mpma_jax.formats.reading.meaning.zeros import is_sure_symbol
+from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import MAX_ORDER, Instance
 from mpma_jax.problem.tokens import canonical, is_blank, whole_number
 

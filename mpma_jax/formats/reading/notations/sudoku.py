@@ -5,11 +5,12 @@ import math
 import re
 from collections.abc import Sequence
 
-from mpma_jax.errors import InputError, counted
+from mpma_jax.errors import InputError
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.sheet import Row
 from mpma_jax.formats.reading.base.table import Notation, Table, quote
 from mpma_jax.formats.reading.notations.archives import is_square_on_a_line, read_square_on_a_line
+from mpma_jax.plurals import counted
 from mpma_jax.problem.tokens import whole_number
 
 _ONE_LINE = Notation("puzzle on one line", is_one_line=True)

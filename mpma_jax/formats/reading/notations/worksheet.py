@@ -6,7 +6,6 @@ import re
 from typing import Any
 from xml.etree import ElementTree
 
-from mpma_jax.errors import counted
 from mpma_jax.formats.reading.base.hints import Hints
 from mpma_jax.formats.reading.base.refusal import Kind, Offer, Refusal, unreadable
 from mpma_jax.formats.reading.base.sheet import (
@@ -20,6 +19,7 @@ from mpma_jax.formats.reading.base.sheet import (
 from mpma_jax.formats.reading.base.table import Notation, Table, quote, too_large
 from mpma_jax.formats.reading.base.workbook import Workbook, reporting_damage
 from mpma_jax.formats.reading.notations.outlines import find_outlines
+from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import MAX_ORDER
 from mpma_jax.problem.tokens import is_blank
 
