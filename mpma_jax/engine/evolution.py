@@ -62,8 +62,7 @@ class Evolution:
                     state = self._select(state)
                     yield state
         except BlockTooWide as too_wide:
-            backend = self.layout.backend._replace(widest_block=too_wide.width)
-            self.layout = dataclasses.replace(self.layout, backend=backend)
+            self.layout = self.layout.with_backend(widest_block=too_wide.width)
             yield from self.run(state, limits)
         except CompileError as error:
             if not self.layout.backend.cpu_forms:
@@ -73,8 +72,7 @@ class Evolution:
                 f"the CPU's tuned operators do not work with this JAX ({cause}); "
                 "going on with the array form, which is slower on a CPU"
             )
-            backend = self.layout.backend._replace(cpu_forms=False)
-            self.layout = dataclasses.replace(self.layout, backend=backend)
+            self.layout = self.layout.with_backend(cpu_forms=False)
             yield from self.run(state, limits)
 
     def _load(self) -> None:
@@ -109,9 +107,8 @@ class Evolution:
         generation_key = self._generation_key(state)
         indices = np.arange(self.layout.block, dtype=np.int32)
         children = np.zeros((len(indices), self.layout.sizes.width), np.uint8)
-        child_maker.search(
-            0, generation_key, indices, children
-        )  # It takes longest, so it starts first.
+        # The local search takes longest to compile, so it starts first.
+        child_maker.search(0, generation_key, indices, children)
         child_maker.make(
             generation_key, self._plan(state), state.population, state.partners, 0, None
         )

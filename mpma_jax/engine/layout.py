@@ -4,7 +4,7 @@ No choice here changes a result.
 """
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -92,13 +92,14 @@ class Layout:
     @property
     def block(self) -> int:
         """How many children are made at once, on all devices together."""
-        devices, room, _, widest = self.backend
+        devices = self.backend.devices
+        room = self.backend.accelerator_bytes
         share = -(-self.settings.pop // devices)
         if room is None:
             most = self._most_on_a_core()
         else:
             most = max(1, int(_BLOCK_SHARE * room) // (self._search_bytes + self._belief_bytes))
-            most = min(most, widest or most)
+            most = min(most, self.backend.widest_block or most)
         blocks = -(-share // most)  # They are equal, so that the last is not mostly padding.
         if self.settings.patient and room is None:  # With so few, a size that divides is best.
             blocks = next(each for each in range(blocks, share + 1) if share % each == 0)
@@ -121,8 +122,8 @@ class Layout:
 
     def _memory(self) -> tuple[int, int]:
         """Returns generous estimates of the bytes needed on the host, and on each device."""
-        (width, capacity, side, depth, families) = self.sizes
-        devices, _, cpu_forms, _ = self.backend
+        width, capacity, side, depth, families = self.sizes
+        cpu_forms = self.backend.cpu_forms
         tables = (1 + 4 * families) * capacity + 4 * width * side
         if cpu_forms or self.settings.user_operators:
             tables += side**3 + 4 * width * side
@@ -130,7 +131,7 @@ class Layout:
             tables += 4 * families * (width * (depth + side) + capacity)
         # Parents, children and their pool; on a device, also ranked and packed.
         individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
-        at_once = self.block // devices
+        at_once = self.block // self.backend.devices
         lanes = 2 * self.lanes if cpu_forms else at_once
         working = at_once * self._search_bytes + lanes * self._belief_bytes
         return _RUNTIME_BYTES + 3 * tables + individuals, tables + individuals + working
@@ -138,9 +139,9 @@ class Layout:
     def _worst_need(self, host_bytes: int) -> tuple[int, int, str]:
         """Returns the bytes needed and available where memory is shortest, and that place."""
         host, device = self._memory()
-        devices, room, *_ = self.backend
+        room = self.backend.accelerator_bytes
         if room is None:
-            return host + devices * device, host_bytes, ""
+            return host + self.backend.devices * device, host_bytes, ""
         places = (host, host_bytes, ""), (device, room, " on the accelerator")
         return max(places, key=lambda place: place[0] / place[1])
 
@@ -162,6 +163,10 @@ class Layout:
             f"--pop={pop}: needs about {needed / 2**30:.1f} GiB{place}, but "
             f"{available / 2**30:.1f} GiB is available; {advice}"
         )
+
+    def with_backend(self, **changes: Any) -> "Layout":
+        """Returns the layout with some fields of its backend changed."""
+        return dataclasses.replace(self, backend=self.backend._replace(**changes))
 
     def _with_pop(self, pop: int) -> "Layout":
         return dataclasses.replace(self, settings=dataclasses.replace(self.settings, pop=pop))
