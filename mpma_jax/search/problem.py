@@ -34,9 +34,7 @@ class Problem(NamedTuple):
     num_open: jax.Array  # [] the paper's |V|
     num_colours: jax.Array  # [] N before any padding
     first_candidate: jax.Array  # [V + 1] where each cell's candidates begin
-    candidate_of: (
-        jax.Array
-    )  # [V, N] for a cell and a colour; `no_candidate` if it is 0 or does not fit
+    candidate_of: jax.Array  # [V, N] by cell and colour; `no_candidate` for 0, or if it cannot fit
     colour_of: jax.Array  # [T] uint8
     lines_of: jax.Array  # [F, T]
     members: jax.Array  # [F, V, D] the candidates of each line, padded with `no_candidate`

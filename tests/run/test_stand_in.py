@@ -130,9 +130,8 @@ def test_a_run_that_is_cut_short_gives_their_square_and_keeps_it_from_its_checkp
     instance = support.hard_instance() if source == "beliefs" else too_large_for_beliefs()
     is_over = threading.Event()
     greedy = solve(instance, generations=0, highs=False).filled
-    monkeypatch.setattr(
-        backend, "choose_devices", lambda *_: is_over.wait(100)
-    )  # JAX never starts.
+    # JAX never starts.
+    monkeypatch.setattr(backend, "choose_devices", lambda *_: is_over.wait(100))
     files = {"report": tmp_path / "r", "checkpoint": tmp_path / "c"}
     with pytest.raises(InterruptedError):
         solve(instance, highs=False, progress=stop_at_their_square, **files)
