@@ -49,9 +49,10 @@ def _negative(table: Table, token: str, count: int) -> Refusal:
     return doubt(f"{table.place_of(token)}: {cause}", as_marker(token))
 
 
-def _find_alphabet(table: Table, uses: Uses, count: int, first: int | None) -> str | None:
-    """Returns the `count` characters that the tokens are among, if they start an alphabet."""
-    words = {token for token in uses if canonical(token) != "0"}
+def _find_alphabet(
+    table: Table, uses: Uses, words: set[str], count: int, first: int | None
+) -> str | None:
+    """Returns the `count` characters that the words are among, if they start an alphabet."""
     zero_repeats = "0" in uses and repeats(table, "0")
     for alphabet in (whole[:count] for whole in _ALPHABETS):
         if len(alphabet) < count or not words <= set(alphabet):
@@ -88,7 +89,7 @@ def _find_misfit(table: Table, uses: Uses, words: set[str], count: int) -> Refus
 def _name_words(table: Table, uses: Uses, count: int, first: int | None) -> Naming | Refusal:
     """Orders letters or words, and names the symbols that never appear."""
     words = {token for token in uses if canonical(token) != "0"}
-    if alphabet := _find_alphabet(table, uses, count, first):
+    if alphabet := _find_alphabet(table, uses, words, count, first):
         return Naming(tuple(alphabet))
     if refusal := find_non_symbol(table, list(uses)) or _find_misfit(table, uses, words, count):
         return refusal
