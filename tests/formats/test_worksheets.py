@@ -83,6 +83,21 @@ def test_a_missing_value_is_empty_with_a_note(styled):
     assert read_instance(path, empty="#N/A").notes == ()
 
 
+def test_a_sheet_is_in_use_only_if_it_has_a_value_or_a_formula(styled):
+    def beside_a_sheet_with(value):
+        book = openpyxl.load_workbook(path := styled(FOUR))
+        other = book.create_sheet("Other", 0)
+        other["C3"].font = FONT["font"]
+        other["C3"] = value
+        book.save(path)
+        return read_instance(path)
+
+    assert beside_a_sheet_with(None).notes == ()
+    assert "the only one that holds a grid" in beside_a_sheet_with(0).notes[0]
+    with pytest.raises(InputError, match="has the sheets 'Other', 'Sheet'"):
+        beside_a_sheet_with("=A2")
+
+
 def test_numbered_sheets_are_read_like_any_other(tmp_path):
     book = openpyxl.Workbook()
     book.remove(book.active)

@@ -51,10 +51,21 @@ def _is_uncomputed(cell: ElementTree.Element, trusts_zeros: bool) -> bool:
     return cell.find("{*}f") is not None and cell.get("t", "n") == "n" and is_unsaved
 
 
-def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
+def _is_filled(cell: ElementTree.Element) -> bool:
+    has_value = bool(cell.findtext("{*}v")) or cell.find("{*}is") is not None
+    return has_value or _is_uncomputed(cell, trusts_zeros=True)
+
+
+def _is_in_use(worksheet: Any) -> bool:
+    """Returns whether a sheet has a filled cell. It parses no further than the first one."""
+    with worksheet._get_source() as source:
+        return any(x.tag.endswith("}c") and _is_filled(x) for _, x in ElementTree.iterparse(source))
+
+
+def _read_facts(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    layout = _SheetFacts()
+    facts = _SheetFacts()
     row = column = 0
     with worksheet._get_source() as source:
         for event, element in ElementTree.iterparse(source, ("start", "end")):
@@ -64,31 +75,30 @@ def _layout(worksheet: Any, trusts_zeros: bool) -> _SheetFacts:
                 row = int(element.get("r", row + 1))
                 column = 0
                 if is_hidden:
-                    layout.hidden_rows.add(row - 1)
+                    facts.hidden_rows.add(row - 1)
             elif (event, tag) == ("end", "c"):
                 column = coordinate_to_tuple(name)[1] if (name := element.get("r")) else column + 1
                 place = row - 1, column - 1
-                layout.stored.add(place)
+                facts.stored.add(place)
                 if _is_uncomputed(element, trusts_zeros):
-                    layout.uncomputed.add(place)
-                    layout.filled.add(place)
-                elif element.findtext("{*}v") or element.find("{*}is") is not None:
-                    layout.filled.add(place)
+                    facts.uncomputed.add(place)
+                if _is_filled(element):
+                    facts.filled.add(place)
                 element.clear()
             elif (event, tag) == ("end", "mergeCell"):
-                layout.merged.append(element.get("ref", "A1"))
+                facts.merged.append(element.get("ref", "A1"))
             elif (event, tag) == ("end", "col") and is_hidden:
                 first, last = (int(element.get(x, 1)) for x in ("min", "max"))
-                layout.hidden_columns.update(range(first - 1, min(last, _REACH)))
-    return layout
+                facts.hidden_columns.update(range(first - 1, min(last, _REACH)))
+    return facts
 
 
-def _size(layout: _SheetFacts) -> list[int]:
+def _size(facts: _SheetFacts) -> list[int]:
     """Returns the rows and columns from A1 on. Cells with only a format count, unless far away."""
-    sizes = [1 + max((place[axis] for place in layout.filled), default=-1) for axis in (0, 1)]
+    sizes = [1 + max((place[axis] for place in facts.filled), default=-1) for axis in (0, 1)]
     gap = max(*sizes, 1)
     for axis in (0, 1):
-        for index in sorted({place[axis] for place in layout.stored}):
+        for index in sorted({place[axis] for place in facts.stored}):
             if sizes[axis] <= index < min(sizes[axis] + gap, _REACH):
                 sizes[axis] = index + 1
     return sizes
@@ -105,37 +115,37 @@ def _text(cell: Any) -> str:
     return _ESCAPED.sub(lambda code: chr(int(code[1], 16)), text)
 
 
-def _mark_flaws(cells: list[list[str]], layout: _SheetFacts) -> None:
+def _mark_flaws(cells: list[list[str]], facts: _SheetFacts) -> None:
     from openpyxl.utils.cell import range_boundaries
 
-    for row, column in layout.uncomputed:
+    for row, column in facts.uncomputed:
         cause = (
             f"cell {column_name(column)}{row + 1} has a formula that was never computed; have a "
             "spreadsheet program recalculate the workbook, and save it"
         )
         cells[row][column] = Flawed(cells[row][column] or "?", cause)
-    for name in layout.merged[:_REACH]:
+    for name in facts.merged[:_REACH]:
         left, top, right, bottom = range_boundaries(name)
         cause = f"the cells {name} are merged, and lie in the grid; unmerge them"
         for line in cells[top - 1 : bottom]:
             line[left - 1 : right] = [Merged(text, cause) for text in line[left - 1 : right]]
 
 
-def _hidden(layout: _SheetFacts) -> Hidden | None:
+def _hidden(facts: _SheetFacts) -> Hidden | None:
     """Returns the hidden lines, or None if none of them holds anything."""
-    rows = layout.hidden_rows & {row for row, _ in layout.filled}
-    columns = layout.hidden_columns & {column for _, column in layout.filled}
+    rows = facts.hidden_rows & {row for row, _ in facts.filled}
+    columns = facts.hidden_columns & {column for _, column in facts.filled}
     names = [f"row {index + 1}" for index in sorted(rows)]
     names += [f"column {column_name(index)}" for index in sorted(columns)]
     if len(names) > _MOST_NAMED:
         names = [*names[:_MOST_NAMED], "..."]
-    return Hidden(layout.hidden_rows, layout.hidden_columns, ", ".join(names)) if names else None
+    return Hidden(facts.hidden_rows, facts.hidden_columns, ", ".join(names)) if names else None
 
 
 def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
     """Reads a worksheet from A1 to its last stored cell."""
-    layout = _layout(worksheet, trusts_zeros)
-    height, width = _size(layout)
+    facts = _read_facts(worksheet, trusts_zeros)
+    height, width = _size(facts)
     if max(height, width) > _REACH:
         raise too_large(f"{source}: sheet {quote(worksheet.title)}", "rows or columns")
     if not (height and width):
@@ -144,14 +154,14 @@ def _read(worksheet: Any, source: str, trusts_zeros: bool) -> Sheet:
     stored = list(worksheet.iter_rows(max_row=height, max_col=width))
     cells = [[_text(cell) for cell in row] for row in stored]
     cells += [[""] * width for _ in range(height - len(cells))]
-    _mark_flaws(cells, layout)
+    _mark_flaws(cells, facts)
     styled = [cell for row in stored for cell in row if getattr(cell, "has_style", False)]
     return Sheet(
         numbered_rows(cells),
         source,
         _WORKSHEET,
         may_be_triples=True,
-        hidden=_hidden(layout),
+        hidden=_hidden(facts),
         outlines=find_outlines(styled),
     )
 
@@ -176,7 +186,7 @@ def _choose_title(workbook: Workbook, wanted: object) -> str | Refusal:
     with reporting_damage(source):
         if len(visible) < 2:
             return visible[0]
-        used = [title for title in visible if _layout(worksheets[title], True).filled]
+        used = [title for title in visible if _is_in_use(worksheets[title])]
     if len(used) < 2:
         return (used or visible)[0]
     cause = f"{source}: has the sheets {', '.join(map(quote, used))}"
