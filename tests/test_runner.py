@@ -253,6 +253,13 @@ def test_the_studies_use_the_runners_output(tmp_path):
     assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
+def test_the_studies_give_no_variant_a_setting_without_effect(tmp_path):
+    flags = ["--instances=qc-36-68", "--pop=8", "--generations=4", "--phase1_moves=1"]
+    progress = experiment("studies", *flags, "--studies=crossover", f"--results={tmp_path}").stderr
+    assert "no crossover seed 0" in progress and "no effect" not in progress
+
+
 def test_a_warning_that_every_run_has_is_given_once(tmp_path):
     flags = "--instances=qc-5-50x2", "--seeds=2", "--options=beta=3", f"--results={tmp_path}"
     assert experiment("run", *flags).stderr.count("warning: --beta has no effect") == 1

@@ -53,7 +53,8 @@ def _variants(values: flags.FlagValues) -> Variants:
             for pop in (values.pop // 4, 4 * values.pop)
         },
     }
-    base = {"preset": "paper", "crossover": "aux", "matching": "nearest", "highs": False}
+    # The matching is the preset's. Named here, it would draw a warning where there is no crossover.
+    base = {"preset": "paper", "crossover": "aux", "highs": False}
     base |= {name: values[name].value for name in ("pop", "generations", "phase1_moves")}
     check_options(base, "the studies")
     variants = {"AUX, nearest": base}
