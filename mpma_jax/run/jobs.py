@@ -12,7 +12,7 @@ import numpy as np
 from mpma_jax.problem import size
 from mpma_jax.problem.labels import NO_LABELS
 from mpma_jax.run.executors import Executor, InlineExecutor, Job, ThreadExecutor
-from mpma_jax.run.policy import FIRST_STAND_IN, SHORT_SAT, Policy
+from mpma_jax.run.policy import FIRST_STAND_IN, SEARCH, SHORT_SAT, Policy
 from mpma_jax.run.process_executor import ProcessExecutor
 from mpma_jax.run.state import Task
 from mpma_jax.run.worker_resources import WorkerResources
@@ -79,11 +79,11 @@ def start_job(
             return here("exact.sat:list_completions", options.seed, limit, *budget, is_counting)
         case "sat":
             return in_subprocess("exact.sat:list_completions", options.seed, count, task.size)
-        case "stand_in" if task == FIRST_STAND_IN:
-            return here("engine.stand_in:send_squares", options.seed, range(1))
-        case "stand_in":  # On a thread, it would wait for the GIL while JAX is tracing.
+        case "stand_in":
+            # On a thread beside the search, it would wait for the GIL while JAX is tracing.
+            start = in_subprocess if SEARCH in run_state.running else here
             numbers = range(FIRST_STAND_IN in run_state.ended, int(task.size))
-            return in_subprocess("engine.stand_in:send_squares", options.seed, numbers)
+            return start("engine.stand_in:send_squares", options.seed, numbers)
         case "explainer":
             return in_subprocess("exact.unsat_core:explain")
         case "lp":

@@ -4,11 +4,12 @@
     SHORT_WALK        the problem is small                        its tries are spent
     SHORT_SAT         next, if forced moves may leave little      its conflicts are spent
     LONG_WALK         next, if the problem is small               its tries are spent
-    FIRST_STAND_IN    the time limit is too short to start JAX    it has one square from NumPy
+    FIRST_STAND_IN    the time limit is too short to start JAX,   it has one child from NumPy
+                      or the search has waited 2 s for JAX
     SEARCH            that presolve is over; on a small problem,  a limit or the bound is reached
                       after the exact solvers have had their time
-    STAND_IN          the default search has waited 2 s for JAX,  the search has its first block
-                      or is waiting within 2 s of the time limit
+    STAND_IN          the search is still waiting for JAX, and    the search has its first block
+                      the time limit is near
     LP                3 s have passed, or 0.2 s if counting       it has its bound
                       shows a hole; or the search is idle
     BRANCH_AND_BOUND  the LP is over, under --prove or if small   it meets the best square
@@ -49,6 +50,7 @@ _LISTING_SECONDS = 1.0  # that CaDiCaL has to itself, which spares most counts t
 _LP_DELAY_SECONDS = 3.0  # An easy instance is complete by then.
 _LP_DELAY_SECONDS_WITH_HOLES = 0.2  # Here the bound is often what ends the run.
 _STAND_IN_SECONDS = 2.0  # longer than a warm start, and enough for a few children in NumPy
+_NEAR_LIMIT_SECONDS = 10.0  # Before that, more children from NumPy would only slow the compiler.
 _JAX_START_SECONDS = 1.5  # Even from a warm cache, a new process has no child much sooner.
 _GLIMPSE_SECONDS = 0.05  # A search that has its programs in memory starts within this.
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
@@ -97,12 +99,10 @@ class Policy:
             tasks.add(SAMPLER)
         if presolve := self._presolve_task():
             return tasks | {presolve}
-        if self._needs_first_stand_in():  # Alone, so that it has a core and the GIL.
+        if self._needs_a_stand_in_before_the_search():  # Alone, it has a core and the GIL.
             return tasks | {FIRST_STAND_IN}
         if not (self._search_is_over() or self._search_waits()):
-            tasks.add(SEARCH)
-            if self._needs_stand_in():
-                tasks.add(STAND_IN)
+            tasks |= {SEARCH} | self._stand_ins_beside_the_search()
         return tasks | self._bounding_tasks()
 
     def _is_left(self, task: Task) -> bool:
@@ -238,19 +238,24 @@ class Policy:
         is_in_reach = suits and not options.coordinator
         return is_default and is_on_the_clock and is_in_reach and not run_state.search.has_begun
 
-    def _needs_first_stand_in(self) -> bool:
+    def _needs_a_stand_in_before_the_search(self) -> bool:
         is_too_short = self.options.seconds <= _JAX_START_SECONDS and not self.run_state.had_jax
         is_wanted = is_too_short and self._is_left(FIRST_STAND_IN) and not self._search_is_over()
         return is_wanted and self._may_use_a_stand_in()
 
-    def _needs_stand_in(self) -> bool:
+    def _stand_ins_beside_the_search(self) -> set[Task]:
+        """Returns one quick child in case of Ctrl-C, or several if the time limit is near."""
         run_state = self.run_state
+        if not self._may_use_a_stand_in():
+            return set()
+        if running := {FIRST_STAND_IN, STAND_IN} & run_state.running.keys():
+            return running
         is_held_up = SEARCH in run_state.running and run_state.status.stage in WAITING_FOR_JAX
         waited = self.now - run_state.running[SEARCH] if is_held_up else 0
-        is_late = self.options.seconds - self.now <= _STAND_IN_SECONDS
-        is_due = waited >= (_GLIMPSE_SECONDS if is_late else _STAND_IN_SECONDS)
-        is_wanted = (is_due or STAND_IN in run_state.running) and self._is_left(STAND_IN)
-        return is_wanted and self._may_use_a_stand_in()
+        left = self.options.seconds - self.now
+        is_due = waited >= (_GLIMPSE_SECONDS if left <= _STAND_IN_SECONDS else _STAND_IN_SECONDS)
+        task = STAND_IN if left <= _NEAR_LIMIT_SECONDS else FIRST_STAND_IN
+        return {task} if is_due and self._is_left(task) else set()
 
     def search_is_idle(self) -> bool:
         """Returns whether the exact solvers have the machine to themselves."""

@@ -92,7 +92,7 @@ def test_a_square_too_large_for_beliefs_is_filled_far_better_than_greedily():
     assert np.sum(first.grid == 0) < np.sum(fill_greedily(reduction) == 0) / 4
 
 
-def wanted(now, stage="compiling", had_jax=True, **keywords):
+def wanted(now, stage="compiling", had_jax=True, running=(), ended=(), **keywords):
     """What should run, of the search and the beliefs, if the search began at once."""
     options = Options(highs=False, **keywords)
     reduction = reduce_instance(support.hard_instance())
@@ -101,14 +101,23 @@ def wanted(now, stage="compiling", had_jax=True, **keywords):
     run_state.status = SearchStatus(stage=stage)
     if now:
         run_state.began(SEARCH, 0.0)
+    run_state.running |= dict.fromkeys(running, now)
+    run_state.ended |= dict.fromkeys(ended, now)
     return Policy(run_state, options, now).wanted()
 
 
 def test_they_run_only_if_the_clock_may_end_the_default_search_before_its_first_child():
     assert wanted(0, had_jax=False, time_limit=1) == {FIRST_STAND_IN}
     assert wanted(0, time_limit=1) == wanted(0, had_jax=False) == wanted(1) == {SEARCH}
-    assert wanted(0.1, time_limit=2) == wanted(2.5, seed=3, pop=8) == {SEARCH, STAND_IN}
+    assert wanted(0.1, time_limit=2) == {SEARCH, STAND_IN}
+    assert wanted(2.5, time_limit=5, seed=3, pop=8) == {SEARCH, STAND_IN}
     assert wanted(2.5, stage="crossover") == wanted(2.5, generations=3) == {SEARCH}
+
+
+def test_one_child_is_enough_until_the_time_limit_is_near():
+    assert wanted(2.5) == wanted(55, running=[FIRST_STAND_IN]) == {SEARCH, FIRST_STAND_IN}
+    assert wanted(2.5, ended=[FIRST_STAND_IN]) == {SEARCH}
+    assert wanted(55, ended=[FIRST_STAND_IN]) == {SEARCH, STAND_IN}
 
 
 @pytest.mark.parametrize(
