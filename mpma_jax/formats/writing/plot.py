@@ -26,6 +26,13 @@ _LEVEL_CHARACTERS = 50  # of all column labels; more are turned
 _LABEL_CHARACTERS = 24  # of one
 
 
+def _legend_above(axes: Axes, handles: list[Patch] | None = None) -> None:
+    """Puts the legend in one row above the axes, where it hides nothing."""
+    axes.legend(
+        handles=handles, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False
+    )
+
+
 def _outline_regions(axes: Axes, instance: Instance) -> None:
     """Draws a line wherever two neighbouring cells lie in different regions."""
     width = min(2.2, 50 / max(instance.grid.shape))
@@ -72,7 +79,7 @@ def _draw_square(axes: Axes, instance: Instance, grid: np.ndarray, core: list[li
         for (name, c), n in zip(_COLOURS.items(), counts, strict=True)
         if n or name != "clashing"
     ]
-    axes.legend(handles=legend, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, frameon=False)
+    _legend_above(axes, legend)
     for axis, names in ((axes.xaxis, instance.labels.columns), (axes.yaxis, instance.labels.rows)):
         axis.set_major_locator(MaxNLocator(integer=True))
         if names:
@@ -109,7 +116,7 @@ def _draw_scores(axes: Axes, report: dict[str, Any]) -> None:
         ylim=(lowest - margin, bound + margin),
     )
     axes.ticklabel_format(axis="y", useOffset=False)
-    axes.legend(loc="best")
+    _legend_above(axes)
     axes.grid(alpha=0.3)
 
 
@@ -124,7 +131,7 @@ def _draw_generations(scores: Axes, diversity: Axes, statistics: list[dict[str, 
     scores.ticklabel_format(axis="y", useOffset=False)
     scores.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     scores.tick_params(labelbottom=False)
-    scores.legend(loc="lower right", ncols=2)
+    _legend_above(scores)
     diversity.sharex(scores)
     diversity.plot(generations, columns["diversity"], color="0.3", marker=marker, ms=3)
     diversity.set(xlabel="generation", ylabel="diversity", ylim=(0, 1))
