@@ -3,7 +3,7 @@
 Folder       Holds                                      Commands
 paper/       The paper's experiments                    paper, classes, studies
 records/     Our scores and squares on its instances
-runner/      Comparisons of variants, with figures      run
+run.py       Another name for mpma_jax.compare          run
 benchmarks/  Our benchmarks                             completion, devices, functional_speed,
                                                         gpu_check, gpu_counts, hardness_map,
                                                         placement, proofs, questions, regression,
@@ -16,4 +16,4 @@ reader/      The reader's test cases                    reading, same_reading
 import os
 
 # A command's name leaves its folder out, so these folders are searched too.
-__path__ += [os.path.join(__path__[0], x) for x in ("paper", "runner", "benchmarks", "reader")]
+__path__ += [os.path.join(__path__[0], x) for x in ("paper", "benchmarks", "reader")]

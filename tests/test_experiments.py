@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from experiments.benchmarks import hlo_loops
-from experiments.runner import runs
 from mpma_jax import read_instance
+from mpma_jax.comparing import runs
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square
 from tests import support

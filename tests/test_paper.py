@@ -14,10 +14,10 @@ import experiments
 from experiments.paper import records
 from experiments.paper.__main__ import _print
 from experiments.paper.protocol import Score, class_of
-from experiments.paper.published import CLASS_MEANS, CLASSES, read_published
-from experiments.runner.comparison import Comparison
-from experiments.runner.output import FILES
 from mpma_jax import InputError, read_instance, solve
+from mpma_jax.comparing.comparison import Comparison
+from mpma_jax.comparing.output import FILES
+from mpma_jax.comparing.published import CLASS_MEANS, CLASSES, read_published
 from mpma_jax.formats.reading import read_solution
 from tests import support
 from tests.test_experiments import experiment

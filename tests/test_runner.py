@@ -9,8 +9,9 @@ import subprocess
 import numpy as np
 import pytest
 
-from experiments.runner import figures, latex, runs, stored, tables
-from experiments.runner.comparison import (
+from mpma_jax import InputError, generate_instance, read_instance
+from mpma_jax.comparing import figures, latex, runs, stored, tables
+from mpma_jax.comparing.comparison import (
     BEST_KNOWN,
     Comparison,
     Run,
@@ -20,9 +21,8 @@ from experiments.runner.comparison import (
     holm,
     published_names,
 )
-from experiments.runner.output import FILES, write_output
-from experiments.runner.variants import parse_variants
-from mpma_jax import InputError, generate_instance, read_instance
+from mpma_jax.comparing.output import FILES, write_output
+from mpma_jax.comparing.variants import parse_variants
 from tests import support
 from tests.engine.test_user_operators import MIXING
 from tests.test_experiments import experiment

@@ -28,9 +28,9 @@ import psutil
 from absl import flags
 
 from experiments.benchmarks.regression import ROOT, checked_out
-from experiments.runner.runs import load_instances
-from experiments.runner.tables import markdown
 from mpma_jax import InputError
+from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.generators import random_latin_square
 

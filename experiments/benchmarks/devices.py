@@ -10,8 +10,8 @@ import statistics
 import jax
 from absl import flags
 
-from experiments.runner.runs import load_instances, name_of, run_grid
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.runs import load_instances, name_of, run_grid
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()

@@ -17,7 +17,7 @@ import tempfile
 from absl import flags
 
 from experiments.benchmarks.regression import JOBS, ROOT, command_rate
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()

@@ -18,9 +18,9 @@ import numpy as np
 from absl import flags
 
 from experiments.benchmarks.regression import ROOT
-from experiments.runner.runs import load_instances
-from experiments.runner.tables import markdown
 from mpma_jax import functional as mf
+from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.operator_table import LANES
 from mpma_jax.engine.placement import iteration_costs

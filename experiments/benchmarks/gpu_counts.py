@@ -15,10 +15,10 @@ from absl import flags
 from jax.experimental import topologies
 
 from experiments.benchmarks.hlo_loops import Loop, loops_of
-from experiments.runner.runs import load_instances
-from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
+from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.devices import Devices, Precompiler
 from mpma_jax.engine.evolution import Evolution
 from mpma_jax.engine.hooks import Hooks

@@ -12,9 +12,9 @@ from absl import flags
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from experiments.runner.runs import load_instances, run_grid
-from experiments.runner.stored import Record
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.runs import load_instances, run_grid
+from mpma_jax.comparing.stored import Record
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.system.files import check_writable, write_atomically
 

@@ -9,8 +9,8 @@ import itertools
 
 from absl import flags
 
-from experiments.runner.runs import load_instances
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.options import PRESETS, SearchOptions
 from mpma_jax.engine.placement import place
 from mpma_jax.interface import cli

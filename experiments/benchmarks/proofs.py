@@ -12,8 +12,8 @@ import time
 
 from absl import flags
 
-from experiments.runner.runs import load_instances, name_of, run_command
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.runs import load_instances, name_of, run_command
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.interface import cli
 

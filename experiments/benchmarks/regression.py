@@ -16,8 +16,8 @@ from collections.abc import Iterator
 
 from absl import flags
 
-from experiments.runner.tables import markdown
 from mpma_jax import InputError
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()

@@ -19,8 +19,8 @@ from collections.abc import Iterable
 import numpy as np
 from absl import flags
 
-from experiments.runner.tables import markdown
 from mpma_jax import Instance, generate_instance, sample, solve
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.generators import random_latin_square
 

@@ -19,9 +19,9 @@ import numpy as np
 from absl import flags
 
 from experiments.peers import numba_tabu
-from experiments.runner.runs import load_instances, name_of
-from experiments.runner.tables import markdown
 from mpma_jax import Instance
+from mpma_jax.comparing.runs import load_instances, name_of
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.children import ChildMaker
 from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.devices import Devices

@@ -12,8 +12,8 @@ from typing import Any
 
 from absl import flags
 
-from experiments.runner.runs import load_instances, run_command
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.runs import load_instances, run_command
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 

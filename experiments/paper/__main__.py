@@ -15,13 +15,13 @@ import tqdm
 from absl import flags
 
 from experiments.paper.protocol import Protocol, best_of, class_of
-from experiments.paper.published import CLASSES, read_published
 from experiments.paper.records import keep_records, read_table
-from experiments.runner.comparison import Comparison, Run, per_instance
-from experiments.runner.output import prepare_output, write_output
-from experiments.runner.runs import part_of
-from experiments.runner.tables import published_table, summary_table
 from mpma_jax import InputError
+from mpma_jax.comparing.comparison import Comparison, Run, per_instance
+from mpma_jax.comparing.output import prepare_output, write_output
+from mpma_jax.comparing.published import CLASSES, read_published
+from mpma_jax.comparing.runs import part_of
+from mpma_jax.comparing.tables import published_table, summary_table
 from mpma_jax.engine.options import PRESETS
 from mpma_jax.interface import cli
 from mpma_jax.problem.names import single_names

@@ -10,10 +10,10 @@ import statistics
 
 from absl import flags
 
-from experiments.paper.published import CLASS_MEANS
-from experiments.runner.comparison import Run, mean_of
-from experiments.runner.runs import load_instances, run_grid
-from experiments.runner.tables import markdown
+from mpma_jax.comparing.comparison import Run, mean_of
+from mpma_jax.comparing.published import CLASS_MEANS
+from mpma_jax.comparing.runs import load_instances, run_grid
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mpma_jax
-from experiments.paper.published import read_published
-from experiments.runner.runs import run_here
-from experiments.runner.stored import Record, load_run, record_path, save_record
+from mpma_jax.comparing.published import read_published
+from mpma_jax.comparing.runs import run_here
+from mpma_jax.comparing.stored import Record, load_run, record_path, save_record
 
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.

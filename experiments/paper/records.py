@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from experiments.paper.protocol import Score, build
-from experiments.paper.published import read_published
-from experiments.runner.new_records import checked_score, folder_locked
 from mpma_jax import InputError
+from mpma_jax.comparing.new_records import checked_score, folder_locked
+from mpma_jax.comparing.published import read_published
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.system.files import write_atomically
 

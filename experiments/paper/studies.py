@@ -13,12 +13,12 @@ from typing import Any
 
 from absl import flags
 
-from experiments.runner.comparison import Comparison, Run, published_names
-from experiments.runner.output import prepare_output, write_output
-from experiments.runner.runs import by_name, load_instances, run_grid
-from experiments.runner.tables import summary_table
-from experiments.runner.variants import Variants, check_options
 from mpma_jax import InputError
+from mpma_jax.comparing.comparison import Comparison, Run, published_names
+from mpma_jax.comparing.output import prepare_output, write_output
+from mpma_jax.comparing.runs import by_name, load_instances, run_grid
+from mpma_jax.comparing.tables import summary_table
+from mpma_jax.comparing.variants import Variants, check_options
 from mpma_jax.interface import cli
 from mpma_jax.system.files import check_writable, write_atomically
 
@@ -81,7 +81,7 @@ def main(values: flags.FlagValues) -> int:
     if output:
         write_output(output, comparison, shows_papers_diversity=True)
     if values.plot:
-        from experiments.runner import figures  # It needs matplotlib.
+        from mpma_jax.comparing import figures  # It needs matplotlib.
 
         draw = functools.partial(figures.by_generation, comparison)
         write_atomically(values.plot, figures.rendered(draw, ["png"])[0])

@@ -19,8 +19,8 @@ from absl import flags
 
 from experiments.reader.sheet_cases import KINDS, Sheet
 from experiments.reader.table_cases import WRITERS, random_case
-from experiments.runner.tables import markdown
 from mpma_jax import InputError, Instance, read_instance
+from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.tokens import as_seen
 

@@ -1,4 +1,4 @@
-"""What the three absl apps share: flag parsing, reading flags, and exit statuses."""
+"""What the absl apps share: flag parsing, reading flags, and exit statuses."""
 
 import dataclasses
 import itertools

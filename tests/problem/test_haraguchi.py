@@ -5,8 +5,8 @@ import hashlib
 import numpy as np
 import pytest
 
-from experiments.paper.published import CLASSES, read_published
 from mpma_jax import InputError, generate_instance, read_instance, solve, solve_all
+from mpma_jax.comparing.published import CLASSES, read_published
 from mpma_jax.problem.haraguchi import haraguchi_grid
 from tests import support
 

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from experiments.runner.stored import Record
-from mpma_jax import InputError, Instance, read_instance
-from mpma_jax.formats.reading import read_solution
+from mpma_jax.comparing.stored import Record
+from mpma_jax.errors import InputError
+from mpma_jax.formats.reading import read_instance, read_solution
 from mpma_jax.formats.versions import SQUARE_VERSION
 from mpma_jax.formats.writing.values import own_values
+from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.system.files import write_atomically
 from mpma_jax.system.locks import lock

@@ -1,17 +1,17 @@
 """Compares variants of the solver over instances and seeds, and makes a paper's tables and figures.
 
-  python -m experiments.run --instances=QC-50-70-1..10 --seeds=5 --time_limit=10 --output=study \\
-      --variant=default --variant=noisy:noise=2 --variant=mine:crossover=operators.py:my_crossover
+  python -m mpma_jax.compare --instances=QC-50-70-1..10 --seeds=5 --time_limit=10 \\
+      --output=study --variant=default --variant=noisy:noise=2 --variant=mine:crossover=ops.py:cross
 
 It keeps a record of each run as it goes. The same command again resumes. In a job array, give each
 task its --part=K/N. The command without --part then gathers them.
 """
 
-from typing import Any
+from typing import Any, NoReturn
 
 from absl import flags
 
-from experiments.runner.comparison import (
+from mpma_jax.comparing.comparison import (
     BEST_FOUND,
     GIVEN,
     Comparison,
@@ -20,11 +20,11 @@ from experiments.runner.comparison import (
     published_names,
     read_best_known,
 )
-from experiments.runner.new_records import keep_new_records
-from experiments.runner.output import prepare_output, write_output
-from experiments.runner.runs import by_name, load_instances, run_grid
-from experiments.runner.tables import instance_table, summary_table
-from experiments.runner.variants import (
+from mpma_jax.comparing.new_records import keep_new_records
+from mpma_jax.comparing.output import prepare_output, write_output
+from mpma_jax.comparing.runs import by_name, load_instances, run_grid
+from mpma_jax.comparing.tables import instance_table, summary_table
+from mpma_jax.comparing.variants import (
     Variants,
     check_options,
     parse_flags,
@@ -76,7 +76,7 @@ def _variants(values: flags.FlagValues, common: dict[str, Any]) -> Variants:
     return variants | parse_variants(values.variant or (), common, taken=variants)
 
 
-def main(values: flags.FlagValues) -> int:
+def _compare(values: flags.FlagValues) -> int:
     cli.require(values, "instances")
     common = _common_options(values)
     variants = _variants(values, common)
@@ -108,5 +108,9 @@ def main(values: flags.FlagValues) -> int:
     return 0
 
 
+def main() -> NoReturn:
+    cli.run_app(_compare, FLAGS, __doc__)
+
+
 if __name__ == "__main__":
-    cli.run_app(main, FLAGS, __doc__)
+    main()

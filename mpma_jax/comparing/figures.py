@@ -15,7 +15,7 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from experiments.runner.comparison import BEST_FOUND, Comparison, Run
+from mpma_jax.comparing.comparison import BEST_FOUND, Comparison, Run
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax import Instance
+from mpma_jax.problem.instance import Instance
 
 METHODS = ("MPMA", "Partial-MPMA", "MMCOL", "Tr-ILS*", "CPLEX IP", "CPLEX CP")
 # The paper's main table: each method's mean, over 100 instances, of the best score on each.

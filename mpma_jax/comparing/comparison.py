@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from experiments.paper.published import is_published, read_published
-from experiments.runner.stored import Record
-from mpma_jax import InputError, Instance
+from mpma_jax.comparing.published import is_published, read_published
+from mpma_jax.comparing.stored import Record
+from mpma_jax.errors import InputError
+from mpma_jax.problem.instance import Instance
 
 # Where a target comes from, in the words of a heading.
 PUBLISHED = "published"

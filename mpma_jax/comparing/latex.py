@@ -8,8 +8,8 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from experiments.runner.comparison import Comparison, group, mean_of
-from experiments.runner.tables import (
+from mpma_jax.comparing.comparison import Comparison, group, mean_of
+from mpma_jax.comparing.tables import (
     APPENDIX_NOTE,
     Table,
     appendix_of,

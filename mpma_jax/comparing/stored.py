@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax import InputError, Instance
+from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_json
 from mpma_jax.formats.versions import check_version
+from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.system.files import write_atomically
 

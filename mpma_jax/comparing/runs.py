@@ -17,13 +17,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-import mpma_jax
-from experiments.runner.stored import Record, load_run, record_path, save_record
-from mpma_jax import InputError, Instance
+from mpma_jax.api import solve_all
 from mpma_jax.batch.entries import list_entries, open_folders
+from mpma_jax.comparing.stored import Record, load_run, record_path, save_record
 from mpma_jax.engine.presets import resolve
+from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions, read_solution, read_with
 from mpma_jax.formats.writing.squares import write_square
+from mpma_jax.generating.instances import generate_instance
+from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.names import is_name
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
@@ -40,7 +42,7 @@ def load_instances(specs: Iterable[str], **reading: Any) -> Iterator[Instance]:
     for spec in specs:
         if not os.path.exists(spec) and (match := _CLASS.fullmatch(spec)):
             for seed in range(1, int(match[4] or 1) + 1):
-                yield mpma_jax.generate_instance(match[1], int(match[2]), int(match[3]) / 100, seed)
+                yield generate_instance(match[1], int(match[2]), int(match[3]) / 100, seed)
             continue
         options = ReadingOptions(**reading)
         for entry in list_entries(next(open_folders([spec], _warn_once)), options):
@@ -64,7 +66,7 @@ def run_here(instance: Instance, options: dict[str, Any]) -> Record:
         warnings.showwarning = lambda text, *_: _warn_once(str(text).removeprefix(prefix))
         # Unlike `solve`, it takes folders for `output`, `report` and `proof`.
         keywords: dict[str, Any] = {"count_compiling": False, **options}
-        (result,) = mpma_jax.solve_all([instance], **keywords)
+        (result,) = solve_all([instance], **keywords)
     if result.stop_reason == "interrupted":
         raise KeyboardInterrupt
     if result.error:  # An `OSError` ends a command with the status of a failure.

@@ -7,9 +7,9 @@ import io
 import os
 from collections.abc import Callable
 
-from experiments.runner import latex
-from experiments.runner.comparison import Comparison
-from mpma_jax import InputError
+from mpma_jax.comparing import latex
+from mpma_jax.comparing.comparison import Comparison
+from mpma_jax.errors import InputError
 from mpma_jax.formats.writing.text import as_spreadsheet_text
 from mpma_jax.system import streams
 from mpma_jax.system.files import check_writable, make_folder, write_atomically
@@ -77,7 +77,7 @@ def write_output(
     shows_papers_diversity: bool = False,
 ) -> None:
     """Writes each of `FILES`. The paper's main table and its diversity may be set beside ours."""
-    from experiments.runner import figures  # Only they need matplotlib.
+    from mpma_jax.comparing import figures  # Only they need matplotlib.
 
     texts = [
         _runs_csv(comparison),

@@ -4,8 +4,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from experiments.paper.published import CLASS_MEANS, METHODS, Appendix, read_published
-from experiments.runner.comparison import (
+from mpma_jax.comparing.comparison import (
     BEST_FOUND,
     TARGETS_IN_WORDS,
     Comparison,
@@ -15,6 +14,7 @@ from experiments.runner.comparison import (
     mean_of,
     per_instance,
 )
+from mpma_jax.comparing.published import CLASS_MEANS, METHODS, Appendix, read_published
 from mpma_jax.plurals import counted
 
 APPENDIX_NOTE = "MPMA's figures are Goudet and Hao's, from five runs on a V100."

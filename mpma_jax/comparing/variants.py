@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from mpma_jax import InputError
+from mpma_jax.errors import InputError
 from mpma_jax.keywords import from_keywords
 from mpma_jax.run.options import Options
 
