@@ -40,7 +40,7 @@ def run_batch(
             error(answer.result.error)
         console.count(answer.result)
 
-    batch = Batch(outputs.options, interrupt, open_up, outputs.keep, progress)
+    batch = Batch(outputs.options, interrupt, open_up, outputs.keep, progress, warn)
     answers = batch.answers(outputs.with_files(entries))
     said_once: set[str] = set()
     with contextlib.ExitStack() as ending:

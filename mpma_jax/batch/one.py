@@ -33,6 +33,7 @@ def solve_entry(
     progress: Callable[[Progress], object] | None,
     resources: WorkerResources | None = None,
     interim: np.ndarray | None = None,
+    warn_at_once: Callable[[str], object] | None = None,
 ) -> Answer:
     """Returns an entry's answer. Within a worker's `resources`, it may raise `NeedsAllCores`."""
     started = time.monotonic() - entry.seconds
@@ -41,7 +42,7 @@ def solve_entry(
         instance = entry.read(options)
         if entry.files:
             options = dataclasses.replace(options, **entry.files)  # type: ignore[arg-type]
-        listener = Listener(warn=warnings.append)
+        listener = Listener(warn=warnings.append, warn_at_once=warn_at_once)
         run = Run(instance, options, started, listener, instance.on_one_line, resources)
         result = run.solve(interrupt, progress, interim=interim)
         if cause := missing_draws(result.report):

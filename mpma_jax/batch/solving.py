@@ -38,6 +38,7 @@ class Batch:
         open_up: Callable[[Entry, Split], Iterator[Entry]],
         keep: Callable[[list[Result]], object],
         progress: Callable[[Progress], object],
+        warn: Callable[[str], object],
     ) -> None:
         """Takes callbacks to list a split file's entries, and to save the results that wait."""
         self._options = options
@@ -45,6 +46,7 @@ class Batch:
         self._open_up = open_up
         self._keep = keep
         self._progress = progress
+        self._warn = warn
         self._workers = Workers(options)
         self._kept_at = time.monotonic()
         # Slots that have not had their turn. Those of a file that has been opened up come first.
@@ -90,7 +92,14 @@ class Batch:
             self._progress(now)
 
         with self._interrupt.catching_ctrl_c():
-            return solve_entry(entry, self._options, self._interrupt, watch, interim=interim)
+            return solve_entry(
+                entry,
+                self._options,
+                self._interrupt,
+                watch,
+                interim=interim,
+                warn_at_once=self._warn,
+            )
 
     def _one_by_one(self, entries: Iterator[Entry]) -> Iterator[Answer]:
         for entry in entries:

@@ -11,12 +11,21 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from mpma_jax.engine import cache
 from mpma_jax.engine.compiling import Compilation
+from mpma_jax.engine.user_operator import UserOperator
 from mpma_jax.plurals import counted
 from mpma_jax.system import machine
 
 _AXIS = "individuals"
 _UNREPORTED_BYTES = 4 << 30  # what an accelerator that reports no memory is taken to have
 _COMPILATIONS: dict[tuple, Compilation] = {}
+_MOST_PROGRAMS_OF_USERS = 24  # in memory; the disk still has the others
+
+
+def _forget_old_programs_of_users() -> None:
+    """Frees the oldest programs with a user's operator, since every edit of one makes more."""
+    keys = [key for key in list(_COMPILATIONS) if UserOperator.__name__ in key[0]]
+    for key in keys[:-_MOST_PROGRAMS_OF_USERS]:
+        _COMPILATIONS.pop(key, None)
 
 
 def _as_array(leaf: Any) -> Any:
@@ -58,6 +67,8 @@ class Devices:
         self.on_compiling: Callable[[], object] = lambda: None  # called when that changes
         # Called once, when a program is new to this process, since those after it will be too.
         self.look_ahead: Callable[[], object] | None = None
+        self._compilations: list[Compilation] = []  # those begun here
+        self._last_results: Any = None
         self._jax_settings = cache.compiler_settings()
         self._mesh = Mesh(np.array(devices), (_AXIS,))
         self._copied = NamedSharding(self._mesh, PartitionSpec())
@@ -74,6 +85,17 @@ class Devices:
         if self.platform == "cpu" and machine.has_cuda_plugin() and not machine.expects_gpu():
             text += " (CUDA support is installed, but no GPU was found: running on the CPU)"
         return text
+
+    def has_compilations_left(self) -> bool:
+        """Returns whether a program that was begun here is still being compiled."""
+        return not all(each.is_done for each in self._compilations)
+
+    def has_calls_left(self) -> bool:
+        """Returns whether a program is still running, as it may be after its call has returned."""
+        try:
+            return not all(each.is_ready() for each in jax.tree.leaves(self._last_results))
+        except jax.errors.JaxRuntimeError:  # It has failed.
+            return False
 
     def accelerator_bytes(self) -> int | None:
         """Returns the memory of one device, or None on a CPU."""
@@ -173,7 +195,8 @@ class Devices:
             if self.processes > 1:
                 shared = self._put(shared, self._copied)
                 block = self._put(block, self._split)
-            return executable(shared, block)
+            self._last_results = results = executable(shared, block)
+            return results
 
         return call
 
@@ -204,8 +227,8 @@ class Devices:
         # A user's operator shows in it by its fingerprint, so an edited one is another program.
         name = repr((function.__module__, function.__qualname__, settings, structure, shapes))
         key = name, self._mesh
-        if key in _COMPILATIONS and not _COMPILATIONS[key].has_failed:
-            return _COMPILATIONS[key]
+        if (known := _COMPILATIONS.get(key)) and not known.has_failed:
+            return known
 
         def lower() -> Any:
             whole, split = jax.tree.unflatten(structure, arrays)
@@ -214,12 +237,14 @@ class Devices:
 
         self._set_compiling(True)
         entry = cache.CachedProgram(name, self._mesh.devices.tolist())
-        _COMPILATIONS[key] = Compilation(entry, lower)
+        _COMPILATIONS[key] = compilation = Compilation(entry, lower)
+        self._compilations.append(compilation)
+        _forget_old_programs_of_users()
         look_ahead = self.look_ahead
         self.look_ahead = None
         if look_ahead:
             look_ahead()
-        return _COMPILATIONS[key]
+        return compilation
 
 
 class Precompiler(Devices):
@@ -228,6 +253,7 @@ class Precompiler(Devices):
     def __init__(self, devices: Devices) -> None:
         super().__init__(devices._mesh.devices.tolist())
         self.compiler_options = devices.compiler_options
+        self._compilations = devices._compilations
 
     def _put(self, tree: Any, sharding: NamedSharding) -> Any:
         return tree

@@ -12,11 +12,11 @@ from collections.abc import Callable
 import numpy as np
 
 from mpma_jax.errors import InputError
-from mpma_jax.messages import Ended, Interim
+from mpma_jax.messages import Ended, Failure, Interim
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run import checkpoint, jobs, unused
+from mpma_jax.run import checkpoint, jobs, leftover_work, unused
 from mpma_jax.run.executors import Executor
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
@@ -111,6 +111,7 @@ class Run:
             if interim is not None:
                 self._run_state.take(SEARCH, Interim(interim), self._now())
             try:
+                self._wait_for_the_cores()
                 reason = self._drive(progress)
             except NeedsAllCores:  # It starts again elsewhere, so there is nothing to write.
                 self._stop_all()
@@ -121,6 +122,18 @@ class Run:
                 raise
             self._stop_all()
             return self._conclude(reason)
+
+    def _wait_for_the_cores(self) -> None:
+        """Waits for any work that an earlier run has left, and then starts the clock anew."""
+        if not leftover_work.oldest():
+            return
+        cause = leftover_work.wait_before_a_run(
+            self._listener.warn_at_once or self._listener.warn,
+            lambda: self._interrupt.signal is not None,
+        )
+        self._started = self._looked_at = time.monotonic()
+        if cause:
+            self._run_state.take(SEARCH, Failure(cause), self._now())
 
     def _conclude(self, reason: StopReason) -> Result:
         failure = self._run_state.fatal_failure
@@ -225,6 +238,9 @@ class Run:
                     self._run_state.take(task, message, self._now())
         else:
             executor.stop(_PATIENCE_SECONDS)
+        is_compiling = task == SEARCH and self._run_state.status.stage in WAITING_FOR_JAX
+        kind = leftover_work.COMPILING if is_compiling else leftover_work.COMPUTING
+        leftover_work.add(kind, executor.is_running)
         self._run_state.stopped(task)
 
     def _policy(self) -> Policy:

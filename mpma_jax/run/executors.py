@@ -58,6 +58,10 @@ class Executor:
         """Asks the job to stop, and waits up to `patience` seconds for it to end."""
         self.ask_to_stop()
 
+    def is_running(self) -> bool:
+        """Returns whether the job is still at work, as it may be after it has been stopped."""
+        return False
+
     def _send(self, message: object) -> None:
         self._messages.append(message)
         self._wake()
@@ -90,6 +94,14 @@ class InlineExecutor(Executor):
 class _JobThread(threading.Thread):
     """A thread that runs a job. Its class tells it apart from the program's own threads."""
 
+    resumed = 0.0  # when the job began, or last went on after a pause
+
+
+def seconds_without_a_pause() -> float:
+    """Returns for how long some job that uses JAX has been at its present step."""
+    jobs = (x for x in threading.enumerate() if isinstance(x, _JobThread) and not x.daemon)
+    return max((time.monotonic() - each.resumed for each in jobs), default=0.0)
+
 
 def _program_has_ended() -> bool:
     """Returns whether Python is waiting for nothing but our jobs before it exits."""
@@ -110,15 +122,18 @@ class ThreadExecutor(Executor):
         self, job: Callable[[Channel], None], wake: Callable[[], None], uses_jax: bool = False
     ) -> None:
         super().__init__(wake)
-        self._resumed = time.monotonic()
         # An owner that is no daemon lives until it has stopped the job.
         self._may_be_abandoned = threading.current_thread().daemon
         self._thread = _JobThread(target=self._run, args=[job, self._pause], daemon=not uses_jax)
+        self._thread.resumed = time.monotonic()
         self._thread.start()
 
     def stop(self, patience: float) -> None:
         super().stop(patience)
         self._thread.join(patience)
+
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
 
     @property
     def _is_unwanted(self) -> bool:
@@ -131,7 +146,8 @@ class ThreadExecutor(Executor):
 
     def _pause(self) -> None:
         if self.is_throttled:
-            time.sleep(min(_REST_FACTOR * (time.monotonic() - self._resumed), _LONGEST_REST))
-        self._resumed = time.monotonic()
+            worked = time.monotonic() - self._thread.resumed
+            time.sleep(min(_REST_FACTOR * worked, _LONGEST_REST))
+        self._thread.resumed = time.monotonic()
         if self._is_unwanted:
             raise Stopped

@@ -15,7 +15,7 @@ from mpma_jax.engine.state import Limits, SearchState
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Channel, Completions, Interim, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
-from mpma_jax.run import checkpoint
+from mpma_jax.run import checkpoint, leftover_work
 from mpma_jax.run.options import Options
 from mpma_jax.run.search_status import COMPILING, SearchStatus
 from mpma_jax.run.user_operators import with_operators_checked
@@ -76,6 +76,11 @@ def search(
         stage = COMPILING if devices.is_compiling else watch.stage
         channel.send(SearchStatus(*machine, form, stage, dict(watch.seconds)))
 
+    def on_compiling() -> None:
+        send_status()
+        if devices.processes == 1:  # A run that has ended meanwhile must not start the program.
+            channel.pause()
+
     def send_interim(individual: np.ndarray) -> None:
         channel.send(Interim(reduction.to_grid(individual), evolution.seconds()))
 
@@ -84,6 +89,8 @@ def search(
         for warning in take_warnings():
             channel.send(Note(warning, is_warning=True))
         scope.enter_context(devices.as_default())
+        scope.callback(leftover_work.add, leftover_work.COMPILING, devices.has_compilations_left)
+        scope.callback(leftover_work.add, leftover_work.COMPUTING, devices.has_calls_left)
         cpu_forms = uses_cpu_forms(channel, reduction, options, state.settings, devices)
         cpu_forms = not devices.any_process(not cpu_forms)
         backend = Backend(devices.count, devices.accelerator_bytes(), cpu_forms)
@@ -115,7 +122,7 @@ def search(
         )
         layout = Layout.of(state.settings, reduction, backend)
         evolution = Evolution(reduction, layout, devices, hooks, initial)
-        devices.on_compiling = send_status
+        devices.on_compiling = on_compiling
         with contextlib.suppress(Stopped):
             pause()
             for later in evolution.run(state, limits):

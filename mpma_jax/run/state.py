@@ -47,6 +47,7 @@ class Listener(NamedTuple):
     say: Callable[[str], object] = lambda message: None
     warn: Callable[[str], object] = lambda message: None
     deliver: Callable[[np.ndarray], object] = lambda completions: None
+    warn_at_once: Callable[[str], object] | None = None  # if `warn` keeps its warnings for later
 
 
 class _Fault(Exception):
