@@ -48,6 +48,7 @@ from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import Problem, without_misfits
 from mpma_jax.search.steering import steering_for
 from mpma_jax.search.tabu import Search
+from mpma_jax.search.user_operators import with_earlier_traces
 
 __all__ = [
     "Config",
@@ -118,7 +119,7 @@ def _jitted(
         @functools.wraps(function)
         def call(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Value:
             positional, named = jax.tree.map(_narrow, (arguments, keywords))
-            with default_arithmetic():
+            with default_arithmetic(), with_earlier_traces():
                 return jitted(*positional, **named)
 
         return call
@@ -227,7 +228,8 @@ def make_config(
     reduction = _reduce(instance)
     settings = resolve(dataclasses.replace(options, **loaded), reduction)
     settings = with_fingerprints(settings, reduction)
-    for warning in unused_settings(options, settings).values():
+    doubts = (each.warning for each in settings.user_operators.values())
+    for warning in filter(None, [*doubts, *unused_settings(options, settings).values()]):
         warnings.warn(warning, RuntimeWarning, stacklevel=2)
     config = dataclasses.replace(
         build_config(settings),

@@ -21,6 +21,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
+from mpma_jax.engine.source_digest import source_digest
 from mpma_jax.system import machine
 from mpma_jax.system.files import write_atomically
 from mpma_jax.system.locks import lock
@@ -55,13 +56,9 @@ def _keeps_programs() -> bool:
 @functools.cache
 def surroundings() -> tuple:
     """Returns what a program depends on besides its arguments: code, libraries and processor."""
-    package = pathlib.Path(__file__).parent.parent
-    code = hashlib.sha256()
-    for pattern in ("search/*.py", "cpu/*.py", "sampling/chain.py", "engine/devices.py"):
-        for path in sorted(package.glob(pattern)):
-            code.update(path.read_bytes())
+    code = source_digest("search/*.py", "cpu/*.py", "sampling/chain.py", "engine/devices.py")
     versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version()
-    return code.hexdigest(), machine.processor(), versions, os.environ.get("XLA_FLAGS")
+    return code, machine.processor(), versions, os.environ.get("XLA_FLAGS")
 
 
 def compiler_settings() -> str:

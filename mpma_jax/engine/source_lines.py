@@ -19,6 +19,11 @@ _LIBRARIES = (
 )
 
 
+def is_library(path: str) -> bool:
+    """Returns whether a file belongs to Python, to an installed package or to this one."""
+    return path.startswith(_LIBRARIES) or f"{os.sep}site-packages{os.sep}" in path
+
+
 def _place(path: str, number: int | None) -> str:
     linecache.checkcache(path)
     text = linecache.getline(path, number or 0).strip()
@@ -58,6 +63,6 @@ def place_of_error(error: BaseException, function: Callable | None = None) -> st
     code = _code_of(function) if function else None
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
         is_own_file = code is not None and frame.filename == code.co_filename
-        if is_own_file or not frame.filename.startswith(_LIBRARIES):
+        if is_own_file or not is_library(frame.filename):
             return _place(frame.filename, frame.lineno)
     return definition_of(function) if function else None

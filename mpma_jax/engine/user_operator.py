@@ -1,17 +1,16 @@
 """Holds a user's crossover, local search or matching as a value, and loads one from its name."""
 
+import contextlib
 import dataclasses
 import functools
-import importlib
 import inspect
 import os
-import sys
-import types
 import uuid
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from mpma_jax.engine.source_lines import definition_of, place_of_error
+from mpma_jax.engine.user_code import UserCode
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Failure
 from mpma_jax.search.algorithm import Lazy
@@ -26,9 +25,18 @@ ARGUMENTS = {
 class Fingerprint(NamedTuple):
     """A digest of what a function computes. Checkpoints and the runner's records hold it."""
 
-    program: str  # a digest of its traced program, with every constant
-    library: str  # a digest of the JAX and the mpma-jax that traced it
+    program: str  # a digest of its traced program for the CPU, and then one for any accelerator
+    library: str  # a digest of the JAX, the backend and the mpma-jax that traced it
     is_whole: bool  # False if it depends on more than the program, as a callback to Python does
+
+    def has_the_program_of(self, other: "Fingerprint") -> bool:
+        """Returns whether two programs are the same, on the platforms for which both are known."""
+        pairs = zip(self.program.split(" "), other.program.split(" "), strict=False)
+        return all(own == others for own, others in pairs)
+
+
+def _unseen(default: Any = None) -> Any:
+    return dataclasses.field(default=default, repr=False, compare=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,15 +50,19 @@ class UserOperator:
     kind: str  # a key of `ARGUMENTS`
     name: str  # `FILE.py:FUNCTION`, `MODULE:FUNCTION`, or that of a function from Python
     identity: str = ""
-    function: Any = dataclasses.field(default=None, repr=False, compare=False)  # once it is loaded
-    fingerprint: Any = dataclasses.field(default=None, repr=False, compare=False)
-    shapes: Any = dataclasses.field(default=None, repr=False, compare=False)  # of the fingerprint
+    function: Any = _unseen()  # once it is loaded
+    code: UserCode | None = _unseen()  # if it was loaded from its name
+    fingerprint: Any = _unseen()
+    shapes: Any = _unseen()  # for which it has the fingerprint
+    verbatim: str = _unseen("")  # the digest that earlier releases stored, with helpers' names
+    is_repeatable: bool = _unseen(True)  # False if it was another program when it was traced again
     token: str = dataclasses.field(
         default_factory=lambda: uuid.uuid4().hex, repr=False, compare=False
     )
 
     def __call__(self, *arguments: Any) -> Any:
-        return Lazy("search.user_operators:call")(self.function, self.token, *arguments)
+        with self.code.visible() if self.code else contextlib.nullcontext():
+            return Lazy("search.user_operators:call")(self.function, self.token, *arguments)
 
     def __str__(self) -> str:
         return self.name
@@ -65,6 +77,17 @@ class UserOperator:
         """The file that its name gives, if it gives one."""
         place = self.name.rpartition(":")[0]
         return place if place.endswith(".py") else None
+
+    @property
+    def warning(self) -> str | None:
+        """What its user must know about it before trusting a seed."""
+        if self.is_repeatable:
+            return None
+        return (
+            f"--{self.kind}={self.name}: a seed will not give the same square again, because the "
+            "function computed something else when it was traced a second time; take all "
+            "randomness from `key`, and none from Python, NumPy or the clock"
+        )
 
     def refusal(self, cause: str, place: str | None = None) -> InputError:
         """Returns an error that names it, with a line of the user's own code under the cause."""
@@ -101,34 +124,12 @@ def parse_operator(kind: str, value: Any, built_in: Collection[str]) -> Any:
     )
 
 
-def _search_last(folder: str) -> None:
-    if folder not in sys.path:
-        sys.path.append(folder)
-
-
-def _run_file(path: str) -> types.ModuleType:
-    """Runs a file afresh as a module. Python's own loader may use bytecode from before an edit."""
-    path = os.path.abspath(path)
-    with open(path, "rb") as file:
-        code = compile(file.read(), path, "exec")
-    module = types.ModuleType(f"mpma_jax_operators_{uuid.uuid5(uuid.NAMESPACE_URL, path).hex}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # Dataclasses look their module up.
-    _search_last(os.path.dirname(path))  # It may import its neighbours.
-    exec(code, vars(module))
-    return module
-
-
-def _import(operator: UserOperator) -> Callable:
+def _import(operator: UserOperator, code: UserCode) -> Callable:
     place, _, name = operator.name.rpartition(":")
     if operator.path and not os.path.isfile(place):
         raise operator.refusal(f"there is no file {place}")
     try:
-        if operator.path:
-            module = _run_file(place)
-        else:
-            _search_last(os.getcwd())  # as under `python -m`
-            module = importlib.import_module(place)
+        module = code.run_file(place) if operator.path else code.import_module(place)
     except (Exception, SystemExit) as error:
         cause = f"{place} cannot be imported: {Failure.describe(error)}"
         raise operator.refusal(cause, place_of_error(error)) from error
@@ -154,7 +155,10 @@ def load(operator: UserOperator) -> UserOperator:
     Raises:
         InputError: It cannot be imported, or does not take the arguments of its kind.
     """
-    function = _import(operator) if operator.function is None else operator.function
+    if operator.function is None:
+        code = UserCode(operator.path)
+        operator = dataclasses.replace(operator, function=_import(operator, code), code=code)
+    function = operator.function
     arguments = ARGUMENTS[operator.kind]
     try:
         signature = inspect.signature(function)
@@ -164,7 +168,7 @@ def load(operator: UserOperator) -> UserOperator:
     except TypeError as error:
         cause = f"it must take ({', '.join(arguments)}), but a call with those fails: {error}"
         raise operator.refusal(cause, definition_of(function)) from None
-    return dataclasses.replace(operator, function=function)
+    return operator
 
 
 def user_operators_of(holder: Any) -> dict[str, UserOperator]:

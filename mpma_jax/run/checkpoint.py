@@ -121,7 +121,7 @@ def _compare_operators(header: dict, settings: Settings, source: str) -> Iterato
         stored = Fingerprint(*header["operators"][kind])
         present = operator.fingerprint
         name = header["parameters"][kind]
-        is_same = stored.program == present.program
+        is_same = stored.has_the_program_of(present) or stored.program == operator.verbatim
         if not is_same and (stored.library == present.library or name != operator.name):
             raise InputError(
                 f"{source}: this checkpoint was made with {kind}={name}, which then computed "
@@ -129,7 +129,7 @@ def _compare_operators(header: dict, settings: Settings, source: str) -> Iterato
             )
         if not (is_same and present.is_whole):
             cause = (
-                "it calls back into Python"
+                "it calls back into Python, or changes from one trace to the next"
                 if is_same
                 else "JAX, mpma-jax or the backend has changed"
             )

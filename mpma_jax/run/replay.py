@@ -42,8 +42,9 @@ def _can_start_alike(options: Options) -> bool:
 def replay_flags(run_state: RunState, options: Options) -> str | None:
     """Returns the flags as text, or None if no flags can repeat the run."""
     chosen = _search_options(run_state)
-    has_names = all(each.is_importable for each in options.user_operators.values())
-    if chosen is None or not has_names or not _can_start_alike(options):
+    operators = run_state.search.settings.user_operators.values()
+    are_repeatable = all(each.is_importable and each.is_repeatable for each in operators)
+    if chosen is None or not are_repeatable or not _can_start_alike(options):
         return None
     flags = [f"--{name}={shell.quoted(str(value))}" for name, value in chosen.items()]
     # On another machine `auto` might choose the CPU forms, which take another path.

@@ -43,6 +43,25 @@ def _read_initial(source: object, instance: Instance, say: Callable[[str], objec
     return solution.grid
 
 
+def check_size(reduction: Reduction, options: Options) -> None:
+    """Refuses a target or a proof that does not suit the size of the instance."""
+    instance = reduction.instance
+    if options.target is not None and options.target > instance.cells:
+        raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
+    if options.proof is not None and reduction.num_candidates > _MOST_IN_A_PROOF:
+        raise InputError(
+            f"--proof: {instance.source} has {reduction.num_candidates:,} candidates, and a proof "
+            f"takes up to {_MOST_IN_A_PROOF:,}; the report's certificate has no such limit"
+        )
+
+
+def check_memory(layout: Layout, options: Options) -> None:
+    """Refuses a population that cannot fit."""
+    is_chosen = options.pop or options.preset != "fast"  # The search checks its default itself.
+    if is_chosen and not replace(layout, backend=Backend()).fits(room := machine.usable_memory()):
+        layout.require_memory(room)
+
+
 def find_start(
     reduction: Reduction, options: Options, say: Callable[[str], object], devices: int | None = None
 ) -> Start:
@@ -52,13 +71,7 @@ def find_start(
     """
     instance = reduction.instance
     saved = None
-    if options.target is not None and options.target > instance.cells:
-        raise InputError(f"--target={options.target}: the grid has only {instance.cells} cells")
-    if options.proof is not None and reduction.num_candidates > _MOST_IN_A_PROOF:
-        raise InputError(
-            f"--proof: {instance.source} has {reduction.num_candidates:,} candidates, and a proof "
-            f"takes up to {_MOST_IN_A_PROOF:,}; the report's certificate has no such limit"
-        )
+    check_size(reduction, options)
     squares = [] if options.initial is None else [_read_initial(options.initial, instance, say)]
     if options.checkpoint is not None and options.is_leader:
         saved = checkpoint.load(options.checkpoint, reduction, options)
@@ -66,17 +79,16 @@ def find_start(
     backend = Backend(devices or options.cores)
     settings = saved.state.settings if saved else resolve(options, reduction, backend)
     settings = with_operators_checked(settings, reduction)
+    warnings = tuple(filter(None, (x.warning for x in settings.user_operators.values())))
     layout = Layout.of(settings, reduction, backend)
-    is_chosen = options.pop or options.preset != "fast"  # The search checks its default itself.
-    if is_chosen and not replace(layout, backend=Backend()).fits(room := machine.usable_memory()):
-        layout.require_memory(room)
+    check_memory(layout, options)
     say(describe_settings(settings))
     initial = layout.pad(reduction.to_colours(squares[0])) if squares else None
     if saved:
         say(f"resuming {options.checkpoint} after {saved.state.generation} generations")
         squares.insert(0, saved.square)
-        return Start(saved.state, initial, squares, saved.seconds, True, saved.warnings)
+        return Start(saved.state, initial, squares, saved.seconds, True, warnings + saved.warnings)
     # The initial square comes first, so that it wins a tie.
     best = max([*squares, fill_greedily(reduction, options.seed)], key=np.count_nonzero)
     state = SearchState.start(layout, reduction.to_colours(best), instance.given)
-    return Start(state, initial, squares)
+    return Start(state, initial, squares, warnings=warnings)

@@ -1,5 +1,6 @@
 """Calls a user's functions in place of the built-in operators, and repairs what they return."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,6 +27,11 @@ def call(function: Callable, token: str, key: jax.Array, *arguments: Any) -> Any
         key = jax.random.wrap_key_data(key)
     with _tracing_context(token):
         return function(key, *arguments)
+
+
+def with_earlier_traces() -> contextlib.AbstractContextManager:
+    """Lets JAX reuse its traces again, for code of ours that a user's function calls."""
+    return _tracing_context(None)
 
 
 class UserSearch(NamedTuple):

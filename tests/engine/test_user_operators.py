@@ -2,8 +2,10 @@
 
 import functools
 import json
+import random
 import shutil
 import signal
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +17,7 @@ from mpma_jax import functional as mf
 from mpma_jax.engine import fingerprints
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.legality import find_faults
+from mpma_jax.search import singly
 from tests import support
 from tests.engine.test_engine import RELEASED, digest
 
@@ -359,3 +362,84 @@ def test_the_command_is_stopped_and_resumed_with_an_operator_that_starts_jax(tmp
     resumed = support.run("main", *flags, *saving, limit)
     assert "resuming" in resumed.stderr
     assert resumed.stdout == support.run("main", *flags, limit).stdout != ""
+
+
+WITH_A_HELPER = """{at_the_top}
+def fill(key, problem, first, second):
+    {inside}
+    return first * 0 + helpers.VALUE
+"""
+
+
+def program_of(crossover):
+    return mf.make_config(support.hard_instance(), crossover=crossover).crossover.identity
+
+
+@pytest.mark.parametrize("place", ["at_the_top", "inside"])
+def test_each_file_has_its_own_neighbours_as_they_are_now(place, tmp_path, monkeypatch):
+    source = WITH_A_HELPER.format(**{"at_the_top": "", "inside": ""} | {place: "import helpers"})
+
+    def program(folder, value):
+        (tmp_path / folder).mkdir(exist_ok=True)
+        (tmp_path / folder / "ops.py").write_text(source)
+        (tmp_path / folder / "helpers.py").write_text(f"VALUE = {value}")
+        return program_of(f"{tmp_path / folder / 'ops.py'}:fill")
+
+    one, two = program("v1", 1), program("v2", 2)
+    assert one != two == program("v1", 2)
+    assert "helpers" not in sys.modules
+    monkeypatch.syspath_prepend(tmp_path / "v1")
+    callers = __import__("helpers")
+    try:
+        callers.VALUE = 1  # The caller's own import of that file counts, and no namesake does.
+        assert (program("v1", 2), program("v2", 2)) == (one, two)
+    finally:
+        assert sys.modules.pop("helpers") is callers
+
+
+def test_a_neighbour_hides_no_library(tmp_path):
+    (tmp_path / "colorsys.py").write_text("raise SystemExit")
+    (tmp_path / "ops.py").write_text("import colorsys\n" + MIXING.format(rate=0.1))
+    assert program_of(f"{tmp_path / 'ops.py'}:mix") == program_of(mixing(0.1))
+
+
+def test_the_name_of_a_jitted_helper_is_no_part_of_a_fingerprint():
+    def crossover(name):
+        def helper(first):
+            return first + 1
+
+        helper.__name__ = name
+        return lambda key, problem, first, second: jax.jit(helper)(first)
+
+    assert program_of(crossover("before")) == program_of(crossover("afterwards"))
+
+
+@pytest.mark.parametrize(
+    "rate", ["random.random()", "0.5 + (random.random() > 2)", "np.random.rand()", "DRAWN"]
+)
+def test_randomness_from_elsewhere_is_named_and_has_no_replay(rate, tmp_path):
+    top = "import random, numpy as np\nDRAWN = np.random.default_rng().random()\n"
+    source = MIXING.format(rate=0).replace("key, RATE", f"key, {rate} / 7")
+    (file := tmp_path / "ops.py").write_text(top + source)
+    with pytest.warns(RuntimeWarning, match=r"ops\.py:mix: a seed will not give the same square"):
+        assert prepared(crossover=f"{file}:mix").report["replay"] is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_function_that_seeds_its_own_generator_is_repeatable():
+    def seeded(key, problem, first, second):
+        random.seed(1)
+        return first + random.randrange(99)
+
+    assert program_of(seeded) == program_of(seeded)
+
+
+def test_a_loop_of_runs_traces_our_own_functions_once(monkeypatch):
+    traces, search = [], singly.local_search
+    monkeypatch.setattr(singly, "local_search", lambda *x: traces.append(1) or search(*x))
+    monkeypatch.setattr(fingerprints, "_TRACES_KEPT", 10**9)
+    own = {"local_search": functools.partial(mf.tabu_search, moves=77), "phase1_moves": None}
+    prepared(**own)
+    count = len(traces)
+    prepared(**own)
+    assert len(traces) == count > 0

@@ -48,7 +48,9 @@ def test_the_next_run_starts_its_clock_once_the_cores_are_free(gate, monkeypatch
 def test_a_run_fails_with_the_cause_if_the_work_never_ends(gate, monkeypatch):
     solve(support.hard_instance(), local_search=gate.search, time_limit=0.3, **SMALL)
     monkeypatch.setattr(leftover_work, "MOST_SECONDS", 0.2)
-    with pytest.raises(SearchFailed, match="earlier run has left.*still holds the cores") as failed:
+    with pytest.raises(
+        SearchFailed, match=r"earlier run has left.*still holds the cores"
+    ) as failed:
         solve(support.hard_instance(), time_limit=1)
     assert failed.value.result.report["found_by"] == "start"
 
