@@ -23,6 +23,7 @@ from mpma_jax.search.config import Number, Parameters, Rules
 LANES = 32  # floats in the shortest loop that LLVM vectorises
 # Blocks are sized as if a user's local search made so many moves for each open cell.
 _ASSUMED_MOVES = 100
+_MANY_CELLS = 1 << 16
 
 TABU = Method(
     "tabu",
@@ -172,6 +173,12 @@ def methods_of(parameters: Parameters) -> list[Method]:
 def counts_moves(parameters: Parameters) -> bool:
     """Returns whether the local search makes tabu moves that count toward `--moves`."""
     return any(method.counts_moves for method in methods_of(parameters))
+
+
+def makes_moves(parameters: Parameters) -> bool:
+    """Returns whether some phase that counts its moves also has any to make."""
+    phases = algorithm_of(parameters).local_search.plan(parameters, _MANY_CELLS)
+    return any(phase.method.counts_moves and phase.rules.iterations for phase in phases)
 
 
 def needs_whole_arrays(parameters: Parameters, has_regions: bool) -> bool:

@@ -97,7 +97,7 @@ class _JobThread(threading.Thread):
     resumed = 0.0  # when the job began, or last went on after a pause
 
 
-def seconds_without_a_pause() -> float:
+def seconds_at_this_step() -> float:
     """Returns for how long some job that uses JAX has been at its present step."""
     jobs = (x for x in threading.enumerate() if isinstance(x, _JobThread) and not x.daemon)
     return max((time.monotonic() - each.resumed for each in jobs), default=0.0)
@@ -134,6 +134,9 @@ class ThreadExecutor(Executor):
 
     def is_running(self) -> bool:
         return self._thread.is_alive()
+
+    def seconds_without_a_pause(self) -> float:
+        return time.monotonic() - self._thread.resumed
 
     @property
     def _is_unwanted(self) -> bool:

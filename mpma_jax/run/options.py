@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any
+from typing import Any, ClassVar
 
 from mpma_jax.engine.operator_table import counts_moves
 from mpma_jax.engine.options import IMPLEMENTATIONS, SearchOptions
@@ -21,6 +21,8 @@ _SAVED_BLOCK_SECONDS = 60.0  # A scheduler may end a job with a checkpoint at an
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options(SearchOptions, ReadingOptions):
     """All the options of a run. None leaves a value to the preset, or switches a feature off."""
+
+    allows_stand_in: ClassVar[bool] = True  # A comparison's subclass does not.
 
     time_limit: float | None = option(
         float, "Stop after so many seconds (60, unless generations or moves is set)."

@@ -235,7 +235,7 @@ class Policy:
         is_on_the_clock = options.count_compiling and math.isfinite(options.seconds)
         reduction = run_state.reduction
         suits = size.suits_numpy_beliefs(reduction) or size.suits_numpy_assignment(reduction)
-        is_in_reach = suits and not options.coordinator
+        is_in_reach = suits and options.allows_stand_in and not options.coordinator
         return is_default and is_on_the_clock and is_in_reach and not run_state.search.has_begun
 
     def _needs_a_stand_in_before_the_search(self) -> bool:

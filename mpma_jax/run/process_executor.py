@@ -38,43 +38,54 @@ def _write(pipe: IO[bytes] | None, message: object) -> None:
     pipe.flush()
 
 
-def _start_subprocess() -> Subprocess:
-    # A scheduler signals every process of a job. Only the parent is to act on that.
-    with blocking_stop_signals():
-        return Subprocess(
-            "mpma_jax.run.process_executor:serve", environment=_ENVIRONMENT, has_pipes=True
-        )
+class Pool:
+    """Subprocesses of one kind, which wait here between their jobs."""
+
+    def __init__(self, environment: dict[str, str], may_print: bool = False) -> None:
+        # `pop` and `append` are atomic, so no lock can be left held by a fork.
+        self.idle: list[Subprocess] = []
+        self._environment = environment
+        self._may_print = may_print
+
+    def start(self) -> Subprocess:
+        # A scheduler signals every process of a job. Only the parent is to act on that.
+        with blocking_stop_signals():
+            return Subprocess(
+                "mpma_jax.run.process_executor:serve",
+                environment=self._environment,
+                has_pipes=True,
+                may_print=self._may_print,
+            )
+
+    def close(self) -> None:
+        """Ends the subprocesses that are waiting for another job."""
+        with contextlib.suppress(IndexError):
+            while True:
+                self.idle.pop().close()
 
 
-_idle: list[
-    Subprocess
-] = []  # `pop` and `append` are atomic, so no lock can be left held by a fork.
+_pool = Pool(_ENVIRONMENT)
+close_idle = atexit.register(_pool.close)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
-
-
-@atexit.register
-def close_idle() -> None:
-    """Ends the subprocesses that are waiting for another job."""
-    while _idle:
-        _idle.pop().close()
+    os.register_at_fork(after_in_child=_pool.idle.clear)
 
 
 class ProcessExecutor(ThreadExecutor):
     """Runs a job in a subprocess, with a thread that passes its messages on."""
 
-    def __init__(self, job: Job, wake: Callable[[], None]) -> None:
-        self._process: Subprocess | None = None
+    def __init__(self, job: Job, wake: Callable[[], None], pool: Pool = _pool) -> None:
+        self._pool = pool
+        self.process: Subprocess | None = None
         self._has_ended = False
         super().__init__(lambda channel: self._relay(channel, job), wake)
 
     def _borrow(self) -> Subprocess:
         with contextlib.suppress(IndexError):
-            while (process := _idle.pop()).poll() is not None:
+            while (process := self._pool.idle.pop()).poll() is not None:
                 process.close()
-            self._process = process
+            self.process = process
             return process
-        self._process = process = _start_subprocess()
+        self.process = process = self._pool.start()
         for line in process.stdout or ():
             if line.endswith(_READY):
                 break
@@ -101,13 +112,13 @@ class ProcessExecutor(ThreadExecutor):
         super().stop(patience)
         is_reusable = self._has_ended
         while not is_reusable and self._thread.is_alive():
-            if self._process:
-                self._process.kill()
+            if self.process:
+                self.process.kill()
             self._thread.join(0.01)
-        if self._process and is_reusable:
-            _idle.append(self._process)
-        elif self._process:
-            self._process.close()
+        if self.process and is_reusable:
+            self._pool.idle.append(self.process)
+        elif self.process:
+            self.process.close()
 
 
 def serve() -> None:
@@ -129,7 +140,8 @@ def serve() -> None:
                     is_stopping.clear()
                     jobs.put(job)
         except BaseException as error:  # The pipe ends with the parent, even under SIGKILL.
-            print(Failure.describe(error), file=sys.stderr, flush=True)
+            if not isinstance(error, EOFError):
+                print(Failure.describe(error), file=sys.stderr, flush=True)
             os._exit(1)
 
     def pause() -> None:

@@ -21,7 +21,8 @@ from mpma_jax.run.search_status import SearchStatus
 from mpma_jax.run.start import Start
 
 _INDISPENSABLE = ("search", "sampler")  # Nothing else can do their work.
-FOUND_IN_THE_INTERIM = ("interim", "beliefs", "assignment")  # values of `found_by`
+FOUND_BY_THE_STAND_IN = ("beliefs", "assignment")  # values of `found_by`
+FOUND_IN_THE_INTERIM = ("interim", *FOUND_BY_THE_STAND_IN)
 MOST_REMEMBERED = 1000  # of CaDiCaL's completions; then it works alone, and memory stays flat
 
 

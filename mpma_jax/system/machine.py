@@ -11,6 +11,7 @@ import platform
 import re
 import sys
 import threading
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -24,6 +25,7 @@ _CPU_FACT = re.compile(
 _GPU_DRIVERS = ("/dev/nvidiactl", "/dev/dxg")  # on Linux, and under WSL
 _LEAST_ADDRESS_SPACE = 2 << 30
 _forked_with_jax = False
+_granted_cores: int | None = None  # by `keep_to`
 
 
 @functools.cache
@@ -72,7 +74,58 @@ def usable_cores() -> int:
     """Returns the cores in the affinity mask, capped by any container quota and by Slurm."""
     quotas = _cgroup_numbers("cpu.max") + _cgroup_numbers("cpu.cfs_quota_us", "cpu.cfs_period_us")
     caps = [math.ceil(quota / period) for quota, period in quotas]
-    return min(filter(None, [_affinity(), _slurm_cores(), *caps]))
+    return min(filter(None, [_affinity(), _slurm_cores(), _granted_cores, *caps]))
+
+
+class Cores(NamedTuple):
+    """A share of the cores."""
+
+    total: int
+    numbers: list[int]  # on which it runs, if the system can bind a process; a quota leaves more
+
+
+def share_out_cores(shares: int) -> list[Cores]:
+    """Returns equal shares of the usable cores, no two of which have a core in common."""
+    numbers = []
+    if hasattr(psutil.Process, "cpu_affinity"):
+        numbers = sorted(psutil.Process().cpu_affinity())
+    each = len(numbers) // shares
+    return [
+        Cores(usable_cores() // shares, numbers[share * each : (share + 1) * each])
+        for share in range(shares)
+    ]
+
+
+def keep_to(cores: Cores) -> None:
+    """Confines this process to some cores. It must be called before JAX starts."""
+    global _granted_cores
+    _granted_cores = cores.total
+    if cores.numbers:
+        psutil.Process().cpu_affinity(cores.numbers)
+
+
+def memory_of(process_id: int) -> int:
+    """Returns the bytes that a process holds, and 0 if it has ended."""
+    try:
+        return psutil.Process(process_id).memory_info().rss
+    except psutil.Error:
+        return 0
+
+
+def peak_memory() -> int:
+    """Returns the most bytes that this process has held."""
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak
+
+
+def be_killed_first() -> None:
+    """Asks Linux to kill this process, and no other, if memory runs out."""
+    with contextlib.suppress(OSError):
+        pathlib.Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def usable_memory() -> int:

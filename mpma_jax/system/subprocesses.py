@@ -1,6 +1,7 @@
 """Starts subprocesses that run one function of this package, and has their own side too."""
 
 import contextlib
+import importlib.util
 import os
 import signal
 import subprocess
@@ -52,10 +53,18 @@ def _away_from_the_terminal() -> dict[str, Any]:
 
 
 class Subprocess(subprocess.Popen):
-    """A process that calls `module:function`. Without pipes, it can outlive its parent."""
+    """A process that calls `module:function`. Without pipes, it can outlive its parent.
+
+    What it prints is kept as the cause of its end, unless it `may_print` to our standard error.
+    """
 
     def __init__(
-        self, target: str, *arguments: str | None, environment: dict[str, str], has_pipes: bool
+        self,
+        target: str,
+        *arguments: str | None,
+        environment: dict[str, str],
+        has_pipes: bool,
+        may_print: bool = False,
     ) -> None:
         module, function = target.split(":")
         program = _PROGRAM.format(
@@ -71,7 +80,7 @@ class Subprocess(subprocess.Popen):
             [*_python(), "-c", program],
             stdin=pipe,
             stdout=pipe,
-            stderr=self._errors,
+            stderr=None if may_print else self._errors,
             cwd=PACKAGE_FOLDER,  # PYTHONPATH may name the current folder too.
             env=os.environ | environment,
             **_away_from_the_terminal(),
@@ -112,6 +121,15 @@ def take_pipes() -> tuple[IO[bytes], IO[bytes]]:
     put_null_device_on(0)
     os.dup2(2, 1)
     return incoming, outgoing
+
+
+def finish_importing_the_package() -> None:
+    """Runs the package's `__init__` after all, in a subprocess that runs a user's code."""
+    package = sys.modules["mpma_jax"]
+    path = os.path.join(PACKAGE_FOLDER, "__init__.py")
+    spec: Any = importlib.util.spec_from_file_location("mpma_jax", path)
+    vars(package).update(vars(importlib.util.module_from_spec(spec)))
+    spec.loader.exec_module(package)
 
 
 def end_with_parent() -> None:
