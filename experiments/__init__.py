@@ -7,8 +7,8 @@ run.py       Another name for mpma_jax.compare          run
 benchmarks/  Our benchmarks                             completion, devices, functional_speed,
                                                         gpu_check, gpu_counts, hardness_map,
                                                         placement, proofs, questions, regression,
-                                                        sampling, scale, tabu_speed,
-                                                        user_operators
+                                                        runner_cost, sampling, scale,
+                                                        tabu_speed, user_operators
 peers/       Other solvers, run beside ours             peers
 reader/      The reader's test cases                    reading, same_reading
 """

@@ -11,19 +11,15 @@ from typing import Any, NoReturn
 
 from absl import flags
 
-from mpma_jax.comparing.comparison import (
-    BEST_FOUND,
-    GIVEN,
-    Comparison,
-    Run,
-    Target,
-    published_names,
-    read_best_known,
-)
+from mpma_jax.comparing.budgets import check_budgets
+from mpma_jax.comparing.comparison import Comparison
+from mpma_jax.comparing.grid import run_grid
+from mpma_jax.comparing.instances import by_name, read_for
 from mpma_jax.comparing.new_records import keep_new_records
+from mpma_jax.comparing.notes import warnings_about
 from mpma_jax.comparing.output import prepare_output, write_output
-from mpma_jax.comparing.runs import by_name, load_instances, run_grid
 from mpma_jax.comparing.tables import instance_table, summary_table
+from mpma_jax.comparing.targets import BEST_FOUND, GIVEN, Target, read_best_known
 from mpma_jax.comparing.variants import (
     Variants,
     check_options,
@@ -31,6 +27,7 @@ from mpma_jax.comparing.variants import (
     parse_variants,
     without_exact_solvers,
 )
+from mpma_jax.comparing.workers import HANG_SECONDS
 from mpma_jax.interface import cli
 from mpma_jax.system import streams
 from mpma_jax.system.files import make_folder
@@ -51,6 +48,10 @@ flags.DEFINE_list("options", [], "Solver flags for all, such as pop=32,prove.", 
 flags.DEFINE_string("output", None, "A folder for the tables and figures.", flag_values=FLAGS)
 flags.DEFINE_string("results", "results/runs", "The folder of records.", flag_values=FLAGS)
 flags.DEFINE_string("part", "1/1", "K/N makes the Kth of N shares of the runs.", flag_values=FLAGS)
+flags.DEFINE_integer("jobs", 1, "Runs at once, each on its share of cores.", 1, flag_values=FLAGS)
+flags.DEFINE_float(
+    "hang_seconds", HANG_SECONDS, "A run fails if one step takes so long.", 1, flag_values=FLAGS
+)
 flags.DEFINE_string("best_known", None, "A CSV file of instance,best_known.", flag_values=FLAGS)
 flags.DEFINE_string("new_records", None, "A folder for squares that beat those.", flag_values=FLAGS)
 flags.DEFINE_boolean("fresh_process", False, "Time each run as a new process.", flag_values=FLAGS)
@@ -80,32 +81,35 @@ def _compare(values: flags.FlagValues) -> int:
     cli.require(values, "instances")
     common = _common_options(values)
     variants = _variants(values, common)
-    known = read_best_known(values.best_known) if values.best_known else {}
-    instances = by_name(load_instances(values.instances))  # A bad file shows before the first run.
+    instances = read_for(values.instances, variants)
+    check_budgets(variants, instances[0])
+    known = read_best_known(values.best_known, by_name(instances)) if values.best_known else {}
     output = prepare_output(values.output, values.part)
     if values.new_records:
         make_folder(values.new_records, "new_records")
-    seeds = range(values.seeds)
-    records = run_grid(
-        instances.values(), variants, seeds, values.results, values.fresh_process, values.part
-    )
+    how = values.fresh_process, values.part, values.jobs, values.hang_seconds
+    records = run_grid(instances, variants, range(values.seeds), values.results, *how)
     if not records:
         streams.say(f"note: --part={values.part} has no runs")
         return 0
-    runs = list(map(Run.of, records))
-    comparison = Comparison(runs, published_names(instances), known)
-    if values.new_records:
-        scores = {
-            x: each.score for x, each in comparison.targets.items() if each.source != BEST_FOUND
-        }
-        keep_new_records(records, scores, values.new_records)
-    if "target" in common:  # Runs stop there, so no higher score could be a fair test.
-        given = dict.fromkeys(instances, Target(common["target"], GIVEN))
-        comparison = Comparison(runs, comparison.published, given)
-    print(instance_table(comparison), summary_table(comparison), sep="\n", end="")
-    if output:
-        write_output(output, comparison)
-    return 0
+    comparison = Comparison.of(records, variants, known)
+    to_beat = {x: each.score for x, each in comparison.targets.items() if each.source != BEST_FOUND}
+    # Runs stop at a target, so no higher score could be a fair test.
+    if (target := next(iter(variants.values())).get("target")) is not None:
+        given = dict.fromkeys(comparison.names, Target(target, GIVEN))
+        comparison = Comparison.of(records, variants, given)
+    for warning in warnings_about(comparison):
+        streams.say(f"warning: {warning}")
+    try:
+        streams.write_output(f"{instance_table(comparison)}\n{summary_table(comparison)}")
+    finally:  # Whoever reads the tables may have left.
+        if values.new_records:
+            keep_new_records(records, to_beat, variants, values.new_records)
+        if output:
+            write_output(output, comparison)
+    if not comparison.failures:
+        return 0
+    return cli.SOME_FAILED if comparison.runs else cli.FAILED
 
 
 def main() -> NoReturn:

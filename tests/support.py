@@ -106,6 +106,11 @@ def run(module, *flags, **options):
     return done
 
 
+def with_the_checkout(**variables):
+    """The environment for a command that runs in another folder."""
+    return os.environ | {"PYTHONPATH": str(ROOT)} | variables
+
+
 def start(*flags, **environment):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     where = {"cwd": ROOT, "env": os.environ | environment}

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 import pytest
 
+from experiments import commands
 from experiments.benchmarks import hlo_loops
 from mpma_jax import read_instance
-from mpma_jax.comparing import runs
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square
 from tests import support
@@ -60,7 +60,7 @@ def test_runner_records_resumes_and_keeps_new_records(tmp_path):
 
 
 def test_a_fresh_process_is_timed_from_outside():
-    record = runs.run_command(read_instance([[1, 0], [0, 2]]), {"seed": 1})
+    record = commands.run_command(read_instance([[1, 0], [0, 2]]), {"seed": 1})
     assert (record["filled"], record["seed"], record["square"]) == (2, 1, [[1, 0], [0, 2]])
     assert record["seconds"] > 0.01
     assert record["peak_bytes"] > 1 << 20 or sys.platform == "win32"  # It has no `wait4`.

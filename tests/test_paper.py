@@ -20,8 +20,8 @@ from mpma_jax.comparing.output import FILES
 from mpma_jax.comparing.published import CLASS_MEANS, CLASSES, read_published
 from mpma_jax.formats.reading import read_solution
 from tests import support
+from tests.comparing.test_runner import run_of
 from tests.test_experiments import experiment
-from tests.test_runner import run_of
 
 
 def paper(*flags):
@@ -70,7 +70,7 @@ def test_the_manual_has_the_table_of_the_stored_studies(tmp_path):
     rows = [line.split(" | ") for line in printed.splitlines() if line.startswith("| QC-60-70")]
     manual = (support.ROOT / "docs" / "benchmarks.md").read_text("utf-8")
     assert len(rows) == 6
-    for _, variant, _, mean, _, _, diversity, outcomes, p in rows:
+    for _, variant, _, mean, _, _, _, diversity, _, _, outcomes, p in rows:
         assert f"| {variant} | {mean} | {diversity} | {outcomes} | {p.strip()}" in manual
 
 

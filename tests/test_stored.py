@@ -9,7 +9,7 @@ import pytest
 from mpma_jax import read_instance, solve
 from mpma_jax.checking.report import audit_report
 from mpma_jax.checking.vipr import check_proof
-from mpma_jax.comparing.runs import run_grid
+from mpma_jax.comparing.grid import run_grid
 from mpma_jax.formats.reading import read_solution, read_solutions
 from mpma_jax.formats.reports import read_report
 from tests import support

@@ -29,7 +29,7 @@ from absl import flags
 
 from experiments.benchmarks.regression import ROOT, checked_out
 from mpma_jax import InputError
-from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.generators import random_latin_square

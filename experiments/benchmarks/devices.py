@@ -7,10 +7,10 @@ CPU devices are forced, so this runs on any machine, and its seconds mean nothin
 
 import statistics
 
-import jax
 from absl import flags
 
-from mpma_jax.comparing.runs import load_instances, name_of, run_grid
+from mpma_jax.comparing.grid import finished, run_grid
+from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
@@ -26,13 +26,12 @@ def main(values: flags.FlagValues) -> int:
     cli.require(values, "targets")
     counts = [int(each) for each in values.devices]
     rows = []
-    jax.config.update("jax_num_cpu_devices", max(counts))
     for spec, _, target in (each.rpartition(":") for each in values.targets):
         instance = next(load_instances([spec]))
         for count in counts:
             options = {"target": int(target), "generations": values.generations, "highs": False}
             variant = {f"{count} devices": options | {"devices": count}}
-            runs = run_grid([instance], variant, range(values.seeds), values.results)
+            runs = finished(run_grid([instance], variant, range(values.seeds), values.results))
             needed = sorted(
                 run["history"][-1]["generation"] if run["filled"] >= int(target) else float("inf")
                 for run in runs

@@ -19,7 +19,7 @@ from absl import flags
 
 from experiments.benchmarks.regression import ROOT
 from mpma_jax import functional as mf
-from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.cluster import Cluster
 from mpma_jax.engine.operator_table import LANES

@@ -17,7 +17,7 @@ from jax.experimental import topologies
 from experiments.benchmarks.hlo_loops import Loop, loops_of
 from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
-from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.devices import Devices, Precompiler
 from mpma_jax.engine.evolution import Evolution

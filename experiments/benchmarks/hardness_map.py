@@ -12,7 +12,8 @@ from absl import flags
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from mpma_jax.comparing.runs import load_instances, run_grid
+from mpma_jax.comparing.grid import finished, run_grid
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.stored import Record
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
@@ -57,7 +58,7 @@ def main(values: flags.FlagValues) -> int:
     runs = []
     for order in values.orders:
         instances = list(load_instances(values.instance.format(order, x) for x in values.percents))
-        runs.append(run_grid(instances, variants, [0], values.results))
+        runs.append(finished(run_grid(instances, variants, [0], values.results)))
     rows = [[order, *map(_label, row)] for order, row in zip(values.orders, runs, strict=True)]
     print(markdown(["order", *values.percents], rows))
     write_atomically(values.output, _picture(runs, values))

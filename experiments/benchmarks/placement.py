@@ -9,7 +9,7 @@ import itertools
 
 from absl import flags
 
-from mpma_jax.comparing.runs import load_instances
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.options import PRESETS, SearchOptions
 from mpma_jax.engine.placement import place

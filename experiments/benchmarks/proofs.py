@@ -12,7 +12,8 @@ import time
 
 from absl import flags
 
-from mpma_jax.comparing.runs import load_instances, name_of, run_command
+from experiments.commands import run_command
+from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.interface import cli

@@ -16,9 +16,10 @@ from collections.abc import Callable
 import numpy as np
 from absl import flags
 
+from experiments.commands import run_command
 from experiments.peers.models import count_with_cp_sat
 from mpma_jax import InputError, Instance, completions, generate_instance, read_instance, solve
-from mpma_jax.comparing.runs import load_instances, name_of, run_command
+from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance

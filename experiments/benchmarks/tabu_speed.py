@@ -20,7 +20,7 @@ from absl import flags
 
 from experiments.peers import numba_tabu
 from mpma_jax import Instance
-from mpma_jax.comparing.runs import load_instances, name_of
+from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.children import ChildMaker
 from mpma_jax.engine.cluster import Cluster

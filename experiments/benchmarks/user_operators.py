@@ -12,7 +12,8 @@ from typing import Any
 
 from absl import flags
 
-from mpma_jax.comparing.runs import load_instances, run_command
+from experiments.commands import run_command
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance

@@ -7,6 +7,7 @@ Each instance is run until it has its published score, or for 60 s. The same com
 In a job array, give each task its --part=K/N. The command without --part then gathers them.
 """
 
+import contextlib
 import itertools
 import sys
 from collections.abc import Sequence
@@ -14,18 +15,21 @@ from collections.abc import Sequence
 import tqdm
 from absl import flags
 
-from experiments.paper.protocol import Protocol, best_of, class_of
+from experiments.paper.protocol import Protocol, best_of
 from experiments.paper.records import keep_records, read_table
 from mpma_jax import InputError
-from mpma_jax.comparing.comparison import Comparison, Run, per_instance
+from mpma_jax.comparing.comparison import Comparison, Run, class_of, per_instance
+from mpma_jax.comparing.grid import part_of, resumable
+from mpma_jax.comparing.notes import warnings_about
 from mpma_jax.comparing.output import prepare_output, write_output
 from mpma_jax.comparing.published import CLASSES, read_published
-from mpma_jax.comparing.runs import part_of
 from mpma_jax.comparing.tables import published_table, summary_table
+from mpma_jax.comparing.workers import Workers
 from mpma_jax.engine.options import PRESETS
 from mpma_jax.interface import cli
 from mpma_jax.problem.names import single_names
 from mpma_jax.run.options import Options
+from mpma_jax.system import streams
 from mpma_jax.system.files import make_folder
 
 FLAGS = flags.FlagValues()
@@ -35,6 +39,7 @@ flags.DEFINE_string(
     "records", None, "Also seek records and proofs, and keep them here.", flag_values=FLAGS
 )
 flags.DEFINE_string("part", "1/1", "K/N runs every Nth instance, from the Kth.", flag_values=FLAGS)
+flags.DEFINE_integer("jobs", 1, "Runs at once, each on its share of cores.", 1, flag_values=FLAGS)
 flags.DEFINE_enum("preset", "fast", PRESETS, "The algorithm.", flag_values=FLAGS)
 flags.DEFINE_integer("pop", None, "Population size; else the preset's.", flag_values=FLAGS)
 flags.DEFINE_integer("seed", 0, "The seed of each instance's first run.", flag_values=FLAGS)
@@ -53,22 +58,26 @@ def _named(names: list[str]) -> list[str]:
         if not singles or not read_published().keys() >= set(singles):
             raise InputError(
                 f"--instances={name}: the paper's instances are QC-N-R-I, with N 50, 60 or 70, R "
-                "30 to 80 in tens, and I from 1 to 100; experiments.run takes any others"
+                "30 to 80 in tens, and I from 1 to 100; mpma_jax.compare takes any others"
             )
         chosen.update(singles)
     return [name for name in read_published() if name in chosen]
 
 
-def _run_all(names: Sequence[str], protocol: Protocol, records: str | None) -> list[Run]:
+def _run_all(names: Sequence[str], protocol: Protocol, records: str | None, jobs: int) -> list[Run]:
     """Makes the runs of every instance, and updates the records after each class."""
     runs: list[Run] = []
     interval = 0.1 if sys.stderr.isatty() else _LOG_SECONDS
-    with tqdm.tqdm(total=len(names), unit=" instances", mininterval=interval, miniters=1) as bar:
+    with (
+        resumable(lambda: f"{bar.n} of {len(names)} instances are done"),
+        tqdm.tqdm(total=len(names), unit=" instances", mininterval=interval, miniters=1) as bar,
+        Workers(jobs) as workers,
+        contextlib.closing(workers.map(protocol.records, names)) as results,
+    ):
         for _, members in itertools.groupby(names, class_of):
             scores = []
-            for name in members:
+            for name, own in zip(members, results, strict=False):
                 bar.set_description(name, refresh=False)
-                own = protocol.records(name)
                 scores.append(best_of(own))
                 runs += map(Run.of, own)
                 bar.update()
@@ -78,6 +87,8 @@ def _run_all(names: Sequence[str], protocol: Protocol, records: str | None) -> l
 
 
 def _print(comparison: Comparison, preset: str) -> None:
+    for warning in warnings_about(comparison):
+        streams.say(f"warning: {warning}")
     print(published_table(comparison, preset), end="")
     bests = per_instance(comparison.runs, max)
     gaps = {name: target.score - bests[name] for name, target in comparison.targets.items()}
@@ -96,13 +107,14 @@ def main(values: flags.FlagValues) -> int:
         read_table(values.records)  # A damaged one shows before the first run.
     seeds = range(values.seed, values.seed + values.seeds)
     protocol = Protocol(values.results, options, seeds, seeks_records=bool(values.records))
-    runs = _run_all(names, protocol, values.records)
+    runs = _run_all(names, protocol, values.records, values.jobs)
     if not runs:
         print(f"note: --part={values.part} has no instances", file=sys.stderr)
         return 0
     _print(Comparison(runs, names), values.preset)
     # The further runs for records have other limits, so they are no sample of the first ones.
-    sample = Comparison((run for run in runs if run.seed in seeds), names)
+    firsts = (run for run in runs if run.seed in seeds)
+    sample = Comparison(firsts, names, flags={values.preset: options}, stops_at_targets=True)
     if values.seeds > 1:
         print(f"\n{summary_table(sample)}", end="")
     if output:

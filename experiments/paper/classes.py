@@ -11,8 +11,9 @@ import statistics
 from absl import flags
 
 from mpma_jax.comparing.comparison import Run, mean_of
+from mpma_jax.comparing.grid import finished, run_grid
+from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.published import CLASS_MEANS
-from mpma_jax.comparing.runs import load_instances, run_grid
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 
@@ -29,7 +30,7 @@ def main(values: flags.FlagValues) -> int:
         size = name.removeprefix("QC-")
         specs = (f"{kind}-{size}x{values.count}" for kind in ("qc", "qwh"))
         grids = (run_grid(load_instances([x]), variants, [0], values.results) for x in specs)
-        qc, qwh = (list(map(Run.of, records)) for records in grids)
+        qc, qwh = (list(map(Run.of, finished(records))) for records in grids)
         times = [f"{statistics.median(x.seconds_to_best for x in runs):.1f}" for runs in (qc, qwh)]
         scores = [f"{mean_of(qc, key):.1f}" for key in ("filled", "upper_bound")]
         completed = f"{sum(run.stop_reason == 'complete' for run in qwh)}/{len(qwh)}"

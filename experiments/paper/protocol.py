@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mpma_jax
+from mpma_jax.comparing.comparison import class_of
 from mpma_jax.comparing.published import read_published
-from mpma_jax.comparing.runs import run_here
 from mpma_jax.comparing.stored import Record, load_run, record_path, save_record
+from mpma_jax.comparing.workers import Share, VariantFailed
 
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.
@@ -48,11 +49,7 @@ class Score(NamedTuple):
         return self.filled == self.upper_bound
 
 
-def class_of(name: str) -> str:
-    return name.rpartition("-")[0]
-
-
-@functools.lru_cache(1)
+@functools.lru_cache(64)
 def build(name: str) -> mpma_jax.Instance:
     """Builds one of the paper's instances, even if a file has the same name."""
     order, percent, number = map(int, name.split("-")[1:])
@@ -84,26 +81,30 @@ class Protocol:
     seeds: range
     seeks_records: bool
 
-    def records(self, name: str) -> list[Record]:
+    def records(self, share: Share, name: str) -> list[Record]:
         """Returns the records of an instance's runs, with those of the `seeds` first."""
         target = read_published()[name].score
-        runs = [self._run(name, seed, {"target": target}) for seed in self.seeds]
+        runs = [self._run(share, name, seed, {"target": target}) for seed in self.seeds]
         if self.seeks_records and not best_of(runs).is_optimal:
             limits = RECORD_LIMITS.get(class_of(name), _OTHER_LIMITS)
-            runs.append(self._run(name, self.seeds.stop, limits))
+            runs.append(self._run(share, name, self.seeds.stop, limits))
             best = best_of(runs)
             seconds = LAST_SECONDS.get(class_of(name))
             if seconds and best.filled <= target and not best.is_optimal:
                 limits = {"time_limit": seconds, "target": target + 1}
-                runs.append(self._run(name, self.seeds.stop + 1, limits))
+                runs.append(self._run(share, name, self.seeds.stop + 1, limits))
         return runs
 
-    def _run(self, name: str, seed: int, limits: dict[str, Any]) -> Record:
+    def _run(self, share: Share, name: str, seed: int, limits: dict[str, Any]) -> Record:
         options = self.options | limits
         path = record_path(self.results, name, [options], seed)
         if not path.exists():
             began = time.monotonic()
             # Its limits were fixed in wall time, as a user would meet them.
-            record = run_here(build(name), options | {"seed": seed, "count_compiling": True})
+            flags = options | {"seed": seed, "count_compiling": True}
+            try:
+                record = share.run(options["preset"], build(name), flags)
+            except VariantFailed as failure:
+                raise OSError(f"{name} seed {seed}: failed: {failure}") from None
             save_record(path, record | {"seconds": time.monotonic() - began})
         return load_run(path, build(name)) | {"name": name, "variant": options["preset"]}

@@ -14,12 +14,15 @@ from typing import Any
 from absl import flags
 
 from mpma_jax import InputError
-from mpma_jax.comparing.comparison import Comparison, Run, published_names
+from mpma_jax.comparing.comparison import Comparison
+from mpma_jax.comparing.grid import finished, run_grid
+from mpma_jax.comparing.instances import load_instances
+from mpma_jax.comparing.notes import warnings_about
 from mpma_jax.comparing.output import prepare_output, write_output
-from mpma_jax.comparing.runs import by_name, load_instances, run_grid
 from mpma_jax.comparing.tables import summary_table
 from mpma_jax.comparing.variants import Variants, check_options
 from mpma_jax.interface import cli
+from mpma_jax.system import streams
 from mpma_jax.system.files import check_writable, write_atomically
 
 FLAGS = flags.FlagValues()
@@ -35,6 +38,7 @@ flags.DEFINE_integer("generations", 64, "At that population.", 4, flag_values=FL
 flags.DEFINE_float("phase1_moves", 100, "Tabu moves per open cell.", flag_values=FLAGS)
 flags.DEFINE_string("results", "results/studies", "The folder of records.", flag_values=FLAGS)
 flags.DEFINE_string("part", "1/1", "K/N makes the Kth of N shares of the runs.", flag_values=FLAGS)
+flags.DEFINE_integer("jobs", 1, "Runs at once, each on its share of cores.", 1, flag_values=FLAGS)
 flags.DEFINE_string("output", None, "A folder for the tables and figures.", flag_values=FLAGS)
 flags.DEFINE_string("plot", None, "A PNG of the scores and the diversity.", flag_values=FLAGS)
 
@@ -67,16 +71,19 @@ def _variants(values: flags.FlagValues) -> Variants:
 
 def main(values: flags.FlagValues) -> int:
     variants = _variants(values)
-    instances = by_name(load_instances(values.instances))
+    instances = list(load_instances(values.instances))
     output = prepare_output(values.output, values.part)
     if values.plot:
         os.makedirs(values.results, exist_ok=True)  # The picture may be meant to lie beside it.
         check_writable(values.plot, "plot")
     seeds = range(values.seeds)
-    records = run_grid(instances.values(), variants, seeds, values.results, part=values.part)
+    how = {"part": values.part, "jobs": values.jobs}
+    records = finished(run_grid(instances, variants, seeds, values.results, **how))
     if not records:
         return 0
-    comparison = Comparison(map(Run.of, records), published_names(instances))
+    comparison = Comparison.of(records, variants)
+    for warning in warnings_about(comparison):
+        streams.say(f"warning: {warning}")
     print(summary_table(comparison), end="")
     if output:
         write_output(output, comparison, shows_papers_diversity=True)

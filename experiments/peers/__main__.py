@@ -15,9 +15,10 @@ import tempfile
 
 from absl import flags
 
+from experiments.commands import run_command
 from experiments.peers.outcomes import Outcome, run_peer
 from mpma_jax import InputError, Instance
-from mpma_jax.comparing.runs import load_instances, name_of, run_command
+from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.stored import load_record, record_path, save_record
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli

@@ -145,7 +145,7 @@ def entries_of_split(
         yield entry if is_plain else cast(Entry, _read(part, entry.name, entry.stem, options))
 
 
-def _stem(name: str) -> str:
+def stem_of(name: str) -> str:
     return re.sub(r"(?<=.)\.[A-Za-z]\w*$", "", os.path.basename(name)).replace(" ", "-")
 
 
@@ -167,11 +167,11 @@ def list_entries(
             and workers_can_read
             and (is_name(source) or is_regular_file(source))
         ):
-            yield Entry(name, _stem(name), Unread(name))
+            yield Entry(name, stem_of(name), Unread(name))
             continue
-        found = _read(source, name, _stem(name), options)
+        found = _read(source, name, stem_of(name), options)
         if isinstance(found, Entry):
             yield found
         else:
             is_plain = workers_can_read and (isinstance(source, Path) or _is_plain(source))
-            yield from entries_of_split(found, _stem(name), options, grow, is_plain)
+            yield from entries_of_split(found, stem_of(name), options, grow, is_plain)

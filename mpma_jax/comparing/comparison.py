@@ -1,7 +1,6 @@
-"""The runs of a comparison, the score that counts as a success, and the test between variants."""
+"""The runs of a comparison, with a target for each instance, and each variant against the first."""
 
 import collections
-import csv
 import re
 import statistics
 from collections.abc import Callable, Iterable, Mapping
@@ -10,28 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mpma_jax.comparing.published import is_published, read_published
-from mpma_jax.comparing.stored import Record
-from mpma_jax.errors import InputError
-from mpma_jax.problem.instance import Instance
-
-# Where a target comes from, in the words of a heading.
-PUBLISHED = "published"
-BEST_KNOWN = "best known"
-GIVEN = "given target"
-BEST_FOUND = "best of any run"
-TARGETS_IN_WORDS = {
-    PUBLISHED: "the published score",
-    BEST_KNOWN: "the best known score",
-    GIVEN: "the score at which it was told to stop",
-    BEST_FOUND: "the best score of any run on its instance",
-}
+from mpma_jax.comparing.significance import holm, margin_of_mean, signed_rank_p_value
+from mpma_jax.comparing.stored import Record, solver_digest
+from mpma_jax.comparing.targets import BEST_FOUND, PUBLISHED, Target
+from mpma_jax.comparing.variants import Variants
 
 
-class Target(NamedTuple):
-    """The score that makes a run on some instance a success."""
-
-    score: int
-    source: str
+def class_of(name: str) -> str:
+    """Returns an instance's class, such as QC-50-70, as far as its name shows one."""
+    match = re.fullmatch(r"(.+-\d+-\d+)-s?\d+", name)
+    return match[1] if match else "other"
 
 
 class Step(NamedTuple):
@@ -60,6 +47,11 @@ class Run(NamedTuple):
     has_exact_solvers: bool
     steps: list[Step]
     statistics: list[dict[str, Any]]
+    fingerprint: str = ""  # of its instance
+    backend: str = "cpu"
+    cores: int | None = None  # An earlier release's record may not say.
+    is_of_this_solver: bool = True
+    made_a_child: bool = True
 
     @classmethod
     def of(cls, record: Record) -> "Run":
@@ -75,6 +67,7 @@ class Run(NamedTuple):
             return entry.get("seconds_without_compiling", max(entry["seconds"] - compiling, 0.0))
 
         steps = [Step(x["filled"], x["generation"], seconds_of(x)) for x in record["history"]]
+        cpu_devices = record.get("devices") if record.get("backend") == "cpu" else None
         own: dict[str, Any] = {
             "seconds": max(record["seconds"] - compiling, *(step.seconds for step in steps)),
             "wall_seconds": record["seconds"],
@@ -82,6 +75,12 @@ class Run(NamedTuple):
             "has_exact_solvers": record["parameters"]["highs"],
             "steps": steps,
             "statistics": record.get("statistics", []),
+            "backend": record.get("backend", "none"),
+            "cores": record.get("cores", cpu_devices),
+            "is_of_this_solver": record.get("solver") == solver_digest(),
+            "made_a_child": record.get(
+                "made_a_child", record["generations"] > 0 or record["found_by"] == "search"
+            ),
         }
         return cls(**{name: record[name] for name in cls._fields if name not in own}, **own)
 
@@ -91,13 +90,20 @@ class Run(NamedTuple):
 
     @property
     def instance_class(self) -> str:
-        """The instance's class, such as QC-50-70, as far as its name shows one."""
-        match = re.fullmatch(r"(.+-\d+-\d+)-s?\d+", self.name)
-        return match[1] if match else "other"
+        return class_of(self.name)
 
     def seconds_to(self, score: int) -> float | None:
         """Returns when it first had at least this score, or None if it never had."""
         return min((step.seconds for step in self.steps if step.filled >= score), default=None)
+
+
+class Failed(NamedTuple):
+    """A run that has no square to show."""
+
+    name: str
+    variant: str
+    seed: int
+    error: str
 
 
 def group(runs: Iterable[Run], field: str) -> dict[str, list[Run]]:
@@ -117,21 +123,6 @@ def per_instance(runs: Iterable[Run], reduce: Callable = statistics.fmean) -> di
     return {name: reduce([x.filled for x in own]) for name, own in group(runs, "name").items()}
 
 
-def read_best_known(path: str) -> dict[str, Target]:
-    """Reads a CSV file with the columns `instance` and `best_known`."""
-    try:
-        with open(path, encoding="utf-8-sig", newline="") as file:
-            rows = list(csv.DictReader(file))
-        return {row["instance"]: Target(int(row["best_known"]), BEST_KNOWN) for row in rows}
-    except (OSError, KeyError, ValueError, TypeError) as error:
-        raise InputError(f"{path}: needs the columns instance and best_known: {error}") from None
-
-
-def published_names(instances: Mapping[str, Instance]) -> list[str]:
-    """Returns the names of the instances that are the paper's."""
-    return [name for name, instance in instances.items() if is_published(name, instance)]
-
-
 class Comparison:
     """Some runs, with a target for each instance. The first variant is the baseline.
 
@@ -140,17 +131,57 @@ class Comparison:
     """
 
     def __init__(
-        self, runs: Iterable[Run], published: Iterable[str], known: Mapping[str, Target] = {}
+        self,
+        runs: Iterable[Run],
+        published: Iterable[str],
+        known: Mapping[str, Target] = {},
+        flags: Variants | None = None,
+        failures: Iterable[Failed] = (),
+        stops_at_targets: bool = False,
     ) -> None:
         self.runs = list(runs)
-        self.variants = group(self.runs, "variant")
-        self.published = set(published) & {run.name for run in self.runs}
-        known = {x: Target(read_published()[x].score, PUBLISHED) for x in self.published} | dict(
-            known
-        )
+        self.failures = list(failures)
+        self.flags = flags or {}
+        self.stops_at_targets = stops_at_targets  # each run, at that of its own instance
+        everything: list[Run | Failed] = [*self.runs, *self.failures]
+        self.names = list(dict.fromkeys(each.name for each in everything))
+        self.seeds = sorted({each.seed for each in everything})
+        self.variants: dict[str, list[Run]] = {name: [] for name in self.flags}
+        self.variants |= group(self.runs, "variant")
+        self.published = set(published) & set(self.names)
+        known = {x: Target(read_published()[x].score, PUBLISHED) for x in self.published} | {
+            **known
+        }
         self.targets = {
             name: known.get(name) or Target(int(best), BEST_FOUND)
             for name, best in per_instance(self.runs, max).items()
+        }
+
+    @classmethod
+    def of(
+        cls, records: list[Record], flags: Variants, known: Mapping[str, Target] = {}
+    ) -> "Comparison":
+        """Returns the comparison of the records that `run_grid` has returned."""
+        instances = {(record["name"], record["shaped"]) for record in records}
+        others = {name for name, instance in instances if not is_published(name, instance)}
+        return cls(
+            (Run.of(record) for record in records if "error" not in record),
+            {name for name, _ in instances} - others,
+            known,
+            flags,
+            (Failed(*map(x.__getitem__, Failed._fields)) for x in records if "error" in x),
+        )
+
+    def by_variant(self, names: Iterable[str]) -> dict[str, list[Run]]:
+        """Returns each variant's runs on some instances, or none at all if one of them has failed.
+
+        Figures over only the runs that have survived would flatter it.
+        """
+        names = set(names)
+        failed = {each.variant for each in self.failures if each.name in names}
+        return {
+            variant: [] if variant in failed else [run for run in runs if run.name in names]
+            for variant, runs in self.variants.items()
         }
 
     @property
@@ -173,24 +204,24 @@ class Outcome(NamedTuple):
     ties: int
     losses: int
     p_value: float  # after Holm's correction
+    difference: float  # the mean over the instances
+    margin: float | None  # half the width of its interval
 
 
-def holm(p_values: list[float]) -> list[float]:
-    """Returns p-values that are adjusted for being tested together, by Holm's method."""
-    order = np.argsort(p_values)
-    scaled = np.take(p_values, order) * np.arange(len(p_values), 0, -1)
-    return np.minimum(np.maximum.accumulate(scaled), 1)[np.argsort(order)].tolist()
+def _outcome(gains: np.ndarray, p_value: float) -> Outcome:
+    margin = margin_of_mean([gains])
+    counts = int(sum(gains > 0)), int(sum(gains == 0)), int(sum(gains < 0))
+    return Outcome(*counts, p_value, float(gains.mean()), None if margin is None else float(margin))
 
 
-def against_baseline(runs: Iterable[Run]) -> dict[str, Outcome]:
-    """Compares each later variant with the first, by Wilcoxon's signed-rank test over instances."""
-    from scipy import stats  # It takes a second to import.
-
-    (_, baseline), *others = ((x, per_instance(own)) for x, own in group(runs, "variant").items())
+def against_baseline(variants: dict[str, list[Run]]) -> dict[str, Outcome]:
+    """Compares each later variant with the first, over the instances, if both have runs."""
+    (_, baseline), *others = ((variant, per_instance(own)) for variant, own in variants.items())
     # Rounding keeps equal differences equal, which the ranks depend on.
-    gains = {x: np.round([own[name] - baseline[name] for name in baseline], 9) for x, own in others}
-    raw = [stats.wilcoxon(each).pvalue if each.any() else 1.0 for each in gains.values()]
-    return {
-        variant: Outcome(int(sum(each > 0)), int(sum(each == 0)), int(sum(each < 0)), p_value)
-        for (variant, each), p_value in zip(gains.items(), holm(raw) if raw else [], strict=True)
+    gains = {
+        variant: np.round([own[name] - baseline[name] for name in baseline], 9)
+        for variant, own in others
+        if own and baseline
     }
+    p_values = holm([signed_rank_p_value(each) for each in gains.values()]) if gains else []
+    return {x: _outcome(gains[x], p_value) for x, p_value in zip(gains, p_values, strict=True)}

@@ -15,7 +15,9 @@ from matplotlib import font_manager, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mpma_jax.comparing.comparison import BEST_FOUND, Comparison, Run
+from mpma_jax.comparing.comparison import Comparison, Run, group
+from mpma_jax.comparing.significance import margin_of_mean
+from mpma_jax.comparing.targets import BEST_FOUND
 
 _STYLE: dict[Any, Any] = {
     "font.size": 8,
@@ -25,7 +27,12 @@ _STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "lines.linewidth": 1.2,
+    # A name is printed as it stands. So nothing may be written as mathematics, whatever a user's
+    # own settings are.
     "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.use_mathtext": False,
+    "axes.unicode_minus": False,  # TeX's fonts have none outside mathematics.
     "pdf.fonttype": 42,  # Publishers refuse the default, Type 3.
 }
 # The three have lengths without a common factor, so that many variants all differ.
@@ -45,6 +52,10 @@ class Curve(NamedTuple):
 
     x: np.ndarray
     y: np.ndarray
+    margin: np.ndarray | None = None  # half the height of its band
+
+
+_NOTHING = Curve(np.zeros(0), np.zeros(0))
 
 
 def _printable(name: str) -> str:
@@ -60,7 +71,8 @@ def _draw(axes: Axes, curves: Sequence[Curve], is_step: bool) -> None:
     for number, (curve, (colour, dashes, marker)) in enumerate(zip(curves, styles, strict=False)):
         gap = max(1, len(curve.x) // _MARKERS_ON_A_LINE)
         axes.plot(
-            *curve,
+            curve.x,
+            curve.y,
             color=colour,
             linestyle=dashes,
             drawstyle="steps-post" if is_step else "default",
@@ -69,8 +81,18 @@ def _draw(axes: Axes, curves: Sequence[Curve], is_step: bool) -> None:
             markerfacecolor="white",
             markevery=(gap * (number + 1) // (len(curves) + 1), gap),
         )
+        if curve.margin is not None:
+            low, high = curve.y - curve.margin, curve.y + curve.margin
+            step: Any = "post" if is_step else None
+            axes.fill_between(curve.x, low, high, step=step, color=colour, alpha=0.15, linewidth=0)
     if not any(len(curve.x) for curve in curves):
         axes.text(0.5, 0.5, "no generation was finished", ha="center", transform=axes.transAxes)
+
+
+def _drawn(comparison: Comparison) -> dict[str, list[Run]]:
+    """Returns the runs under each label. A variant that has failed keeps its place, with none."""
+    variants = comparison.by_variant(comparison.names)
+    return {name if runs else f"{name} (failed)": runs for name, runs in variants.items()}
 
 
 def _figure(panels: int, labels: Sequence[str]) -> tuple[Figure, list[Axes], int]:
@@ -135,32 +157,43 @@ def _times(first: float, last: float) -> np.ndarray:
 def shortfall(comparison: Comparison, runs: Sequence[Run], axis: str, at: np.ndarray) -> Curve:
     """Returns the mean of the target less the best score, at some "seconds" or "generation"s.
 
-    A run that has ended keeps its last score.
+    A run that has ended keeps its last score. The band is the mean's interval over the seeds, or
+    with one seed over the instances.
     """
-    gaps = []
-    for run in runs:
+
+    def gap_of(run: Run) -> np.ndarray:
         when, filled = np.array([(getattr(step, axis), step.filled) for step in run.steps]).T
         best = np.where(when <= at[:, None], filled, filled[0]).max(1)
-        gaps.append(comparison.targets[run.name].score - best)
-    return Curve(at, np.mean(gaps, 0))
+        return comparison.targets[run.name].score - best
+
+    by_instance = [np.array(list(map(gap_of, own))) for own in group(runs, "name").values()]
+    gaps = np.concatenate(by_instance)
+    return Curve(
+        at, gaps.mean(0), margin_of_mean(by_instance if len(comparison.seeds) > 1 else [gaps])
+    )
 
 
 def _over_time(comparison: Comparison, runs: Sequence[Run]) -> Curve:
     """Starts once each run has left its greedy square, which would flatten the rest."""
+    if not runs:
+        return _NOTHING
     first = max(run.steps[min(1, len(run.steps) - 1)].seconds for run in runs)
     return shortfall(comparison, runs, "seconds", _times(first, max(x.seconds for x in runs)))
 
 
 def _over_generations(comparison: Comparison, runs: Sequence[Run]) -> Curve:
-    last = max(max(run.generations, run.steps[-1].generation) for run in runs)
-    at = np.unique(np.linspace(1, last, _POINTS).round()) if last else np.zeros(0)
-    return shortfall(comparison, runs, "generation", at)
+    last = max((max(run.generations, run.steps[-1].generation) for run in runs), default=0)
+    at = np.unique(np.linspace(1, last, _POINTS).round())
+    return shortfall(comparison, runs, "generation", at) if last else _NOTHING
 
 
 def _draw_generations(axes: Axes, comparison: Comparison) -> None:
-    curves = [_over_generations(comparison, runs) for runs in comparison.variants.values()]
+    curves = [_over_generations(comparison, runs) for runs in _drawn(comparison).values()]
     _draw(axes, curves, is_step=False)
     _generation_axis(axes, curves)
+    if any(curve.margin is not None for curve in curves):
+        over = "seeds" if len(comparison.seeds) > 1 else "instances"
+        axes.set_title(f"bands: 95% interval of the mean, over {over}", size=7, loc="right")
 
 
 def _label_shortfall(axes: Axes, comparison: Comparison) -> None:
@@ -169,9 +202,9 @@ def _label_shortfall(axes: Axes, comparison: Comparison) -> None:
 
 def convergence(comparison: Comparison) -> Figure:
     """Draws the mean shortfall of each variant, against time and against generations."""
-    labels = list(comparison.variants)
+    labels = list(_drawn(comparison))
     figure, (timed, counted), columns = _figure(2, labels)
-    _draw(timed, [_over_time(comparison, x) for x in comparison.variants.values()], is_step=True)
+    _draw(timed, [_over_time(comparison, x) for x in _drawn(comparison).values()], is_step=True)
     _time_axis(timed, comparison)
     counted.sharey(timed)
     counted.tick_params(labelleft=False)
@@ -184,16 +217,24 @@ def convergence(comparison: Comparison) -> Figure:
 def share_at_target(comparison: Comparison, runs: Sequence[Run], at: np.ndarray) -> Curve:
     """Returns the share of all the runs that have reached their target, at some seconds."""
     reached = [x for run in runs if (x := comparison.seconds_to_target(run)) is not None]
-    return Curve(at, np.searchsorted(sorted(reached), at, side="right") / len(runs))
+    return (
+        Curve(at, np.searchsorted(sorted(reached), at, side="right") / len(runs))
+        if runs
+        else _NOTHING
+    )
 
 
 def time_to_target(comparison: Comparison) -> Figure:
     """Draws the distribution of the time to the target. A run that never gets there counts."""
-    variants = comparison.variants
-    labels = [f"{x} ({comparison.successes(runs)}/{len(runs)})" for x, runs in variants.items()]
+    variants = _drawn(comparison)
+    labels = [
+        f"{name} ({comparison.successes(runs)}/{len(runs)})" if runs else name
+        for name, runs in variants.items()
+    ]
     figure, (axes,), columns = _figure(1, labels)
-    last = max(run.seconds for run in comparison.runs)
-    reached = [x for x in map(comparison.seconds_to_target, comparison.runs) if x is not None]
+    drawn = list(itertools.chain(*variants.values()))
+    last = max(run.seconds for run in drawn)
+    reached = [x for x in map(comparison.seconds_to_target, drawn) if x is not None]
     at = _times(min(reached, default=last / 5) / 2, 1.05 * last)
     _draw(axes, [share_at_target(comparison, runs, at) for runs in variants.values()], is_step=True)
     _time_axis(axes, comparison)
@@ -216,7 +257,7 @@ def mean_diversity(runs: Sequence[Run]) -> Curve:
 
 
 def _draw_diversity(axes: Axes, comparison: Comparison, beside_the_paper: bool) -> None:
-    curves = [mean_diversity(runs) for runs in comparison.variants.values()]
+    curves = [mean_diversity(runs) for runs in _drawn(comparison).values()]
     _draw(axes, curves, is_step=False)
     _generation_axis(axes, curves)
     axes.set(ylabel="diversity\n(mean distance / open cells)", ylim=(0, 1))
@@ -228,7 +269,7 @@ def _draw_diversity(axes: Axes, comparison: Comparison, beside_the_paper: bool) 
 
 def diversity(comparison: Comparison, beside_the_paper: bool = False) -> Figure:
     """Draws the diversity of each variant against generations."""
-    labels = list(comparison.variants)
+    labels = list(_drawn(comparison))
     figure, (axes,), columns = _figure(1, labels)
     _draw_diversity(axes, comparison, beside_the_paper)
     _add_legend(figure, labels, columns)
@@ -237,7 +278,7 @@ def diversity(comparison: Comparison, beside_the_paper: bool = False) -> Figure:
 
 def by_generation(comparison: Comparison) -> Figure:
     """Draws the mean shortfall beside the diversity. No clock plays a part in either."""
-    labels = list(comparison.variants)
+    labels = list(_drawn(comparison))
     figure, (scores, distances), columns = _figure(2, labels)
     _draw_generations(scores, comparison)
     _label_shortfall(scores, comparison)

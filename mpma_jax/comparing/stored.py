@@ -3,11 +3,14 @@
 import hashlib
 import json
 import pathlib
+import re
+import typing
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mpma_jax.engine.source_digest import source_digest
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_json
 from mpma_jax.formats.versions import check_version
@@ -22,7 +25,7 @@ _NUMBER = (int, float)
 _LAYOUT: dict[str, Any] = {
     **dict.fromkeys(("seed", "filled", "upper_bound", "generations", "moves"), int),
     **dict.fromkeys(("seconds", "seconds_to_best", "compile_seconds"), _NUMBER),
-    **dict.fromkeys(("instance", "stop_reason", "found_by"), str),
+    **dict.fromkeys(("instance", "fingerprint", "stop_reason", "found_by"), str),
     "replay": (str, type(None)),
     "versions": dict,
     "parameters": {"highs": bool},
@@ -30,6 +33,25 @@ _LAYOUT: dict[str, Any] = {
     "statistics": [dict.fromkeys(("generation", "seconds", "best", "mean", "diversity"), _NUMBER)],
     "square": list,
 }
+_SOLVER = ("cpu", "engine", "exact", "problem", "proof", "run", "sampling", "search")  # packages
+
+
+class OperatorVersion(NamedTuple):
+    """What a record holds about a user's operator. It starts with the `Fingerprint`."""
+
+    program: str
+    library: str
+    is_whole: bool
+    sources: str  # a digest of the user's files
+    verbatim: str  # the digest after which earlier releases named their records
+
+
+_OPTIONAL = {"solver": str, "cores": int, "made_a_child": bool, "operators": dict}
+
+
+def solver_digest() -> str:
+    """Returns a digest of the source of all that decides a run's outcome."""
+    return source_digest(*(f"{package}/**/*.py" for package in _SOLVER))[:32]
 
 
 def _digest(facts: list[Any]) -> str:
@@ -37,15 +59,20 @@ def _digest(facts: list[Any]) -> str:
 
 
 def record_path(
-    folder: str, name: str, facts: list[Any], seed: int, programs: Sequence[str] = ()
+    folder: str, name: str, facts: list[Any], seed: int, version: Sequence[str] = ()
 ) -> pathlib.Path:
     """Returns where a run's record goes.
 
-    The `facts` are all that decides a run, apart from its seed and from the fingerprints of a
-    user's operators, which are the `programs`.
+    The `facts` are the instance as it was read, and the flags. The `version` is whatever else
+    decides the run, such as the fingerprints of a user's operators.
     """
-    version = f"-{_digest(list(programs))}" if programs else ""
-    return pathlib.Path(folder, f"{name}.{_digest(facts)}{version}.seed{seed}.json")
+    suffix = f"-{_digest(list(version))}" if version else ""
+    return pathlib.Path(folder, f"{name}.{_digest(facts)}{suffix}.seed{seed}.json")
+
+
+def without_version(file_name: str) -> str:
+    """Returns the name that a record's file would have without any version."""
+    return re.sub(r"-\w+(?=\.seed\d+\.json$)", "", file_name)
 
 
 def save_record(path: pathlib.Path, record: Record) -> None:
@@ -73,7 +100,8 @@ def load_record(path: pathlib.Path, layout: dict[str, Any] = _LAYOUT) -> Record:
     record, name = read_json(path)
     version = record.get("record_version") if isinstance(record, dict) else None
     check_version({"version": version}, RECORD_VERSION, name)
-    # The first records of this version have no statistics.
+    # The first records of this version have no statistics, and none of the optional keys.
+    layout = layout | {key: kind for key, kind in _OPTIONAL.items() if key in record}
     if place := _misfit({"statistics": []} | record, layout, ""):
         raise _damaged(path, f"`{place[1:]}` is missing, or has the wrong type")
     return record
@@ -97,9 +125,25 @@ def _fault_of(record: Record, instance: Instance) -> str | None:
     return None if counted == filled else f"it claims {filled} cells, but its square has {counted}"
 
 
-def load_run(path: pathlib.Path, instance: Instance) -> Record:
+def check_run(path: pathlib.Path, record: Record, instance: Instance) -> Record:
     """Returns the record of a run, after checking its square and counting its score."""
-    record = load_record(path)
     if fault := _fault_of(record, instance):
         raise _damaged(path, fault)
     return record
+
+
+def load_run(path: pathlib.Path, instance: Instance) -> Record:
+    return check_run(path, load_record(path), instance)
+
+
+def operators_of(path: pathlib.Path, record: Record) -> dict[str, OperatorVersion] | None:
+    """Returns the versions of a record's operators, or None if it is from before it held them."""
+    if "operators" not in record:
+        return None
+    layout = dict.fromkeys(record["operators"], typing.get_type_hints(OperatorVersion))
+    if place := _misfit(record["operators"], layout, "operators"):
+        raise _damaged(path, f"`{place}` is missing, or has the wrong type")
+    return {
+        kind: OperatorVersion(*(each[field] for field in OperatorVersion._fields))
+        for kind, each in record["operators"].items()
+    }

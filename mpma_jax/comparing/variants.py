@@ -7,16 +7,19 @@ from collections.abc import Iterable
 from typing import Any
 
 from mpma_jax.errors import InputError
+from mpma_jax.formats.reading import SHAPING_OPTIONS, ReadingOptions
 from mpma_jax.keywords import from_keywords
 from mpma_jax.run.options import Options
 
-Variants = dict[str, dict[str, Any]]  # the keywords of `solve`, under each contender's name
+Flags = dict[str, Any]  # keywords of `solve`
+Variants = dict[str, Flags]  # under each contender's name
 
 _KINDS = {field.name: field.metadata["kind"] for field in dataclasses.fields(Options)}
 _SWITCHES = {name: (name, True) for name, kind in _KINDS.items() if kind is bool}
 _SWITCHES |= {f"no{name}": (name, False) for name in list(_SWITCHES)}
 # Any other comma is part of a value, as in `symbols=a,b,c`.
 _NEXT_FLAG = re.compile(rf",(?=\s*(?:--)?(?:\w+=|(?:{'|'.join(_SWITCHES)})(?:,|$)))")
+_READING = [field.name for field in dataclasses.fields(ReadingOptions)]
 _OF_ONE_RUN = ("initial", "checkpoint", "plot", "coordinator", "num_processes", "process_id")
 
 
@@ -32,7 +35,7 @@ def _flag(entry: str) -> tuple[str, Any]:
         return name, text
 
 
-def parse_flags(entries: Iterable[str], place: str) -> dict[str, Any]:
+def parse_flags(entries: Iterable[str], place: str) -> Flags:
     """Returns the keywords that some `key=value` entries give. `place` starts any error."""
     text = ",".join(entries)
     try:
@@ -44,7 +47,7 @@ def parse_flags(entries: Iterable[str], place: str) -> dict[str, Any]:
     return options
 
 
-def check_options(options: dict[str, Any], place: str) -> None:
+def check_options(options: Flags, place: str) -> None:
     """Refuses a flag that the solver does not have, or a value that it does not take."""
     try:
         from_keywords(Options, options, "solve")
@@ -52,7 +55,7 @@ def check_options(options: dict[str, Any], place: str) -> None:
         raise InputError(f"{place}: {error}") from None
 
 
-def parse_variants(texts: Iterable[str], common: dict[str, Any], taken: Iterable[str]) -> Variants:
+def parse_variants(texts: Iterable[str], common: Flags, taken: Iterable[str]) -> Variants:
     """Returns the variants that `NAME:key=value,...` texts give, each on top of the common flags.
 
     A comparison is of the search, so the exact solvers are off unless a flag asks for them.
@@ -74,7 +77,28 @@ def parse_variants(texts: Iterable[str], common: dict[str, Any], taken: Iterable
     return variants
 
 
-def without_exact_solvers(options: dict[str, Any]) -> dict[str, Any]:
+def without_exact_solvers(options: Flags) -> Flags:
     """Returns the options with the exact solvers off, unless they set or need them."""
     needs_them = any(options.get(name) for name in ("prove", "proof", "explain"))
     return options if needs_them else {"highs": False} | options
+
+
+def reading_flags(flags: Flags) -> Flags:
+    """Returns the flags that say how a file is read, without those that add rules to it."""
+    return {x: flags[x] for x in _READING if x in flags and x not in SHAPING_OPTIONS}
+
+
+def solving_flags(flags: Flags) -> Flags:
+    """Returns the flags that are left for an instance that has been read and shaped."""
+    return {name: value for name, value in flags.items() if name not in _READING}
+
+
+def as_text(flags: Flags) -> str:
+    """Returns some flags as they would be typed."""
+
+    def typed(name: str, value: Any) -> str:
+        if name in _SWITCHES:
+            return f"--{name}" if value else f"--no{name}"
+        return f"--{name}={value}"
+
+    return " ".join(typed(name, value) for name, value in flags.items() if value is not None)

@@ -9,6 +9,8 @@ from collections.abc import Iterator
 
 from mpma_jax.errors import InputError
 
+_said: set[str] = set()
+
 
 def put_null_device_on(descriptor: int) -> None:
     """Points a file descriptor at the null device."""
@@ -80,7 +82,14 @@ def say(line: str) -> None:
     """Prints to standard error. A closed or full one never ends a run."""
     if sys.stderr is not None:
         with contextlib.suppress(OSError):
-            print(line, file=sys.stderr, flush=True)
+            print(f"{line}\n", end="", file=sys.stderr, flush=True)  # in one piece, among threads
+
+
+def say_once(line: str, key: str | None = None) -> None:
+    """Prints to standard error, unless this line, or one with the same key, has been printed."""
+    if (key or line) not in _said:
+        _said.add(key or line)
+        say(line)
 
 
 def is_watched() -> bool:

@@ -11,7 +11,7 @@ path, standard input, or object
 """
 
 from mpma_jax.formats.reading.base.file import File
-from mpma_jax.formats.reading.base.hints import ReadingOptions
+from mpma_jax.formats.reading.base.hints import SHAPING_OPTIONS, ReadingOptions
 from mpma_jax.formats.reading.base.notes import LabelsNote
 from mpma_jax.formats.reading.base.part import Part, Split
 from mpma_jax.formats.reading.decide.solutions import Solution
@@ -22,6 +22,7 @@ from mpma_jax.formats.reading.reader import (
     read_or_split,
     read_solution,
     read_solutions,
+    read_text,
     read_with,
     with_regions_loaded,
 )

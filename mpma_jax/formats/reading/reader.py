@@ -136,3 +136,13 @@ def read_json(path: Path) -> tuple[Any, str]:
     """Returns a JSON document in any encoding, and the file's name for messages."""
     file = load(path)
     return parse_json(_accepted(file.decoded).text, file.name), file.name
+
+
+def read_text(path: Path) -> str:
+    """Returns a text file's content, in whichever encoding it was saved."""
+    file = load(path)
+    if file.is_zip:
+        raise InputError(
+            f"{file.name}: a workbook or an archive, where text is needed; save it as CSV"
+        )
+    return _accepted(file.decoded).text
