@@ -64,6 +64,15 @@ def test_runner_record_version_1(tmp_path):
     assert record.items() >= json.loads(next(STORED.glob("runs-v1/*")).read_text()).items()
 
 
+def test_runner_record_version_1_with_a_solver_and_operators(tmp_path, monkeypatch):
+    monkeypatch.chdir(STORED)
+    (stored,) = shutil.copytree(STORED / "runs-v1-with-solver", tmp_path / "runs").iterdir()
+    flags = {"highs": False, "generations": 2, "preset": "paper", "pop": 4, "phase1_moves": 1}
+    variants = {"own": flags | {"crossover": "operators.py:alternate"}}
+    (record,) = run_grid([read_instance("instance.txt")], variants, [0], str(stored.parent))
+    assert record.items() >= json.loads(stored.read_text()).items()
+
+
 def test_several_squares_version_1():
     solutions = read_solutions(STORED / "squares-v1.json", read_instance([[1, 0, 0]], order=3))
     assert [(each.faults, each.grid.all()) for each in solutions] == [([], True)] * 4

@@ -33,7 +33,7 @@ _NARROW_WIDTH = 2.9
 _COLUMN_GAP = 5
 _GROUP_GAP = 8
 _LONGEST_CELL = 18  # characters on a line
-_LONGEST_HEADING = 9
+_LONGEST_HEADING = 10
 _LONGEST_WORD = 24  # in a caption; a line may break inside a longer one
 _FEWEST_LINES = 10
 _MOST_FLOATS = 8
@@ -79,7 +79,8 @@ def _character(character: str) -> str:
 def escaped(text: object) -> str:
     """Returns LaTeX that prints the text, whatever it holds."""
     plain = "".join(map(_character, unicodedata.normalize("NFC", str(text))))
-    plain = re.sub("-(?=-)", "-{}", plain)  # Two hyphens would become a dash.
+    # Two hyphens would become a dash, and a line could end after either.
+    plain = re.sub("--+", lambda hyphens: rf"\mbox{{{'{}'.join(hyphens[0])}}}", plain)
     return rf"\textbf{{{plain}}}" if isinstance(text, Bold) else plain
 
 

@@ -213,7 +213,7 @@ def test_the_captions_give_the_budget_the_seeds_the_cores_and_the_flags():
     own = [run_of("x", variant, 9, seed=seed, cores=2) for variant in flags for seed in range(3)]
     comparison = Comparison(own, (), flags=flags)
     for text in (latex.instances_document(comparison), latex.summary_document(comparison)):
-        caption = re.search(r"\\caption\{(.*)", text)[1].replace("-{}-", "--")
+        caption = re.search(r"\\caption\{(.*)", text)[1].replace(r"\mbox{-{}-}", "--")
         assert "ends at 2 s or 3 generations" in caption and "seeds are 0 to 2" in caption
         assert "2 cores. Flags of all variants: --nohighs. a: no others. b: --pop=4." in caption
     assert "bounds are from counting alone" in str(tables.instance_table(comparison))
