@@ -55,7 +55,8 @@ IN_INTEGERS = {
     "paper": "4a9ae99de4f7232e",
     "paper_partial": "47d91628b376a44a",
 }
-IN_FLOATS = {
+IN_FLOATS = {}  # by the family and the model of an AMD processor, under JAX 0.10.2
+IN_FLOATS[25, 1] = {
     "small and tight": "ae65cb0a7e97e689",
     "small, with a completion": "b5c1cc2a91f3aa00",
     "large and tight": "c745fd20e5116712",
@@ -68,10 +69,13 @@ IN_FLOATS = {
 }
 
 
-def rounds_as_when_recorded():
+def digests_in_floats():
     """Another JAX or another family of processors may round the beliefs differently."""
-    family = {"vendor_id\t: AuthenticAMD", "cpu family\t: 25", "model\t\t: 1"}
-    return jax.__version__ == "0.10.2" and family <= set(machine.processor())
+    for (family, model), digests in IN_FLOATS.items():
+        facts = {"vendor_id\t: AuthenticAMD", f"cpu family\t: {family}", f"model\t\t: {model}"}
+        if jax.__version__ == "0.10.2" and facts <= set(machine.processor()):
+            return digests
+    return {}
 
 
 def instance_of(kind, order, ratio, seed, boxes=None):
@@ -120,10 +124,10 @@ def test_step_makes_the_populations_of_solve(name, monkeypatch, tmp_path):
     solved = populations_of_solve(instance, flags, tmp_path / "run.ckpt")
     same = (populations_of_step(instance, flags) == solved).all(axis=(1, 2))
     assert same.tolist() == [True] * GENERATIONS
-    if name in IN_INTEGERS:
-        assert digest(solved) == IN_INTEGERS[name]
-    elif rounds_as_when_recorded():
-        assert digest(solved) == IN_FLOATS[name]
+    expected = IN_INTEGERS.get(name) or digests_in_floats().get(name)
+    if not expected:
+        pytest.skip("`step` agrees, but there is no digest for this JAX and processor")
+    assert digest(solved) == expected
 
 
 def test_the_spacing_is_the_same_on_the_host_and_in_a_program():
