@@ -17,12 +17,12 @@ from mpma_jax.formats.reading import is_frame, with_regions_loaded
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.keywords import from_keywords, keywords_of, option
 from mpma_jax.problem.instance import Instance
+from mpma_jax.run.operator_loading import with_operators_loaded
 from mpma_jax.run.options import Options
 from mpma_jax.run.preparing import prepare
 from mpma_jax.run.result import Progress, Result
 from mpma_jax.run.state import Listener
 from mpma_jax.run.stream import stream_completions
-from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system.files import Path
 from mpma_jax.system.signals import Interrupt
 

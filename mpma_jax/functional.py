@@ -23,16 +23,16 @@ from jax.typing import ArrayLike
 
 from mpma_jax.cpu import picking
 from mpma_jax.cpu.tracing import default_arithmetic, on_each_shard
-from mpma_jax.engine.buckets import Sizes, padded_sizes
-from mpma_jax.engine.fingerprints import with_fingerprints
-from mpma_jax.engine.implementations import check_implementation, with_operators
+from mpma_jax.engine.compiling.implementations import check_implementation, with_operators
+from mpma_jax.engine.generations.buckets import Sizes, padded_sizes
+from mpma_jax.engine.generations.problems import build_config, build_public_problem
 from mpma_jax.engine.operator_table import TABU, WALK, algorithm_of, needs_whole_arrays
-from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.problems import build_config, build_public_problem
-from mpma_jax.engine.settings import RECIPES, Settings
-from mpma_jax.engine.unused import unused_settings
-from mpma_jax.engine.user_operator import load
+from mpma_jax.engine.settings.options import SEARCH_OPTIONS, SearchOptions
+from mpma_jax.engine.settings.presets import resolve
+from mpma_jax.engine.settings.resolved import RECIPES, Settings
+from mpma_jax.engine.settings.unread_flags import unused_settings
+from mpma_jax.engine.user.fingerprints import with_fingerprints
+from mpma_jax.engine.user.operator import load
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.plurals import counted

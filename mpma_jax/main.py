@@ -25,12 +25,12 @@ from mpma_jax.interface import cli
 from mpma_jax.interface.console import BatchConsole, Console
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.driver import Run
+from mpma_jax.run.operator_loading import with_operators_loaded
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import check_outputs, missing_draws
 from mpma_jax.run.preparing import announce
 from mpma_jax.run.result import Result, SearchFailed
 from mpma_jax.run.state import Listener
-from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.system import shell, streams
 from mpma_jax.system.signals import Interrupt, exit_status
 

@@ -15,8 +15,8 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance
 from mpma_jax import functional as mf
 from mpma_jax.cpu.operators import CpuOperators
-from mpma_jax.engine.buckets import padded_sizes
-from mpma_jax.engine.problems import build_problem
+from mpma_jax.engine.generations.buckets import padded_sizes
+from mpma_jax.engine.generations.problems import build_problem
 from mpma_jax.formats.reading import ReadingOptions, read_or_split, read_with
 from mpma_jax.messages import Channel
 from mpma_jax.problem.instance import numbered_symbols

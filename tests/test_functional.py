@@ -12,7 +12,7 @@ import pytest
 
 from mpma_jax import InputError, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.engine import implementations
+from mpma_jax.engine.compiling import implementations
 from mpma_jax.problem.legality import find_faults
 from tests import support
 from tests.engine.test_statistics import pairwise_diversity

@@ -21,10 +21,10 @@ from experiments.benchmarks.regression import ROOT
 from mpma_jax import functional as mf
 from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
-from mpma_jax.engine.cluster import Cluster
+from mpma_jax.engine.compiling.cluster import Cluster
+from mpma_jax.engine.compiling.placement import iteration_costs
+from mpma_jax.engine.compiling.startup import start_jax
 from mpma_jax.engine.operator_table import LANES
-from mpma_jax.engine.placement import iteration_costs
-from mpma_jax.engine.startup import start_jax
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 

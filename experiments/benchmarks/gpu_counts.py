@@ -19,13 +19,13 @@ from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
 from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
-from mpma_jax.engine.devices import Devices, Precompiler
-from mpma_jax.engine.evolution import Evolution
-from mpma_jax.engine.hooks import Hooks
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.options import PRESETS
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.state import Limits, SearchState
+from mpma_jax.engine.compiling.devices import Devices, Precompiler
+from mpma_jax.engine.generations.evolution import Evolution
+from mpma_jax.engine.generations.hooks import Hooks
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.state import Limits, SearchState
+from mpma_jax.engine.settings.options import PRESETS
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options

@@ -11,8 +11,8 @@ from absl import flags
 
 from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown
-from mpma_jax.engine.options import PRESETS, SearchOptions
-from mpma_jax.engine.placement import place
+from mpma_jax.engine.compiling.placement import place
+from mpma_jax.engine.settings.options import PRESETS, SearchOptions
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 

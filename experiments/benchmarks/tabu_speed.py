@@ -22,16 +22,16 @@ from experiments.peers import numba_tabu
 from mpma_jax import Instance
 from mpma_jax.comparing.instances import load_instances, name_of
 from mpma_jax.comparing.tables import markdown
-from mpma_jax.engine.children import ChildMaker
-from mpma_jax.engine.cluster import Cluster
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.hooks import Hooks
-from mpma_jax.engine.implementations import load_operators
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.problems import build_config
-from mpma_jax.engine.startup import start_jax, take_devices
-from mpma_jax.engine.stopwatch import Stopwatch
+from mpma_jax.engine.compiling.cluster import Cluster
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.compiling.implementations import load_operators
+from mpma_jax.engine.compiling.startup import start_jax, take_devices
+from mpma_jax.engine.generations.children import ChildMaker
+from mpma_jax.engine.generations.hooks import Hooks
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.problems import build_config
+from mpma_jax.engine.generations.stopwatch import Stopwatch
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options

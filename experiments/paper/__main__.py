@@ -25,7 +25,7 @@ from mpma_jax.comparing.output import prepare_output, write_output
 from mpma_jax.comparing.published import CLASSES, read_published
 from mpma_jax.comparing.tables import published_table, summary_table
 from mpma_jax.comparing.workers import Workers
-from mpma_jax.engine.options import PRESETS
+from mpma_jax.engine.settings.options import PRESETS
 from mpma_jax.interface import cli
 from mpma_jax.problem.names import single_names
 from mpma_jax.run.options import Options

@@ -7,7 +7,7 @@ from mpma_jax.batch.entries import Entry, entries_of_split
 from mpma_jax.batch.one import Answer
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.batch.solving import Batch
-from mpma_jax.engine.unused import UnusedWarning
+from mpma_jax.engine.settings.unread_flags import UnusedWarning
 from mpma_jax.formats.reading import Split
 from mpma_jax.interface.console import BatchConsole
 from mpma_jax.run.result import Progress, Result

@@ -4,7 +4,7 @@ import math
 
 from mpma_jax.comparing.variants import Flags, Variants, solving_flags
 from mpma_jax.engine.operator_table import makes_moves
-from mpma_jax.engine.presets import resolve
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.errors import InputError
 from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance

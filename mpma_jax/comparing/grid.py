@@ -15,8 +15,8 @@ from mpma_jax.comparing.reuse import Question, Results
 from mpma_jax.comparing.stored import Record, load_run, save_record
 from mpma_jax.comparing.variants import Flags, Variants, solving_flags
 from mpma_jax.comparing.workers import HANG_SECONDS, Share, VariantFailed, VariantHung, Workers
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import resolve
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.errors import InputError
 from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance

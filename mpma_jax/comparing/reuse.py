@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from mpma_jax.comparing import stored
 from mpma_jax.comparing.stored import OperatorVersion, Record
-from mpma_jax.engine.user_operator import Fingerprint
+from mpma_jax.engine.user.operator import Fingerprint
 from mpma_jax.problem.instance import Instance
 from mpma_jax.run.state import FOUND_BY_THE_STAND_IN
 

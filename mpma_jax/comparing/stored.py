@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.source_digest import source_digest
+from mpma_jax.engine.compiling.source_digest import source_digest
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_json
 from mpma_jax.formats.versions import check_version

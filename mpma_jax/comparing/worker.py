@@ -14,19 +14,19 @@ from mpma_jax.batch.entries import Entry, stem_of
 from mpma_jax.batch.outputs import BatchOutputs
 from mpma_jax.comparing.stored import OperatorVersion, Record, solver_digest
 from mpma_jax.comparing.variants import Flags
-from mpma_jax.engine import user_code
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.user_operator import UserOperator
+from mpma_jax.engine.settings.presets import resolve
+from mpma_jax.engine.user import modules
+from mpma_jax.engine.user.operator import UserOperator
 from mpma_jax.errors import InputError
 from mpma_jax.interface.console import BatchConsole
 from mpma_jax.messages import Channel, Failure, Note
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import executors, leftover_work
+from mpma_jax.run.operator_loading import with_operators_checked, with_operators_loaded
 from mpma_jax.run.options import Options
 from mpma_jax.run.result import Progress
 from mpma_jax.run.search_status import WAITING_FOR_JAX
-from mpma_jax.run.user_operators import with_operators_checked, with_operators_loaded
 from mpma_jax.system import machine, subprocesses
 from mpma_jax.system.signals import Interrupt
 
@@ -77,7 +77,7 @@ def serve(channel: Channel, setting: Setting, job: Callable, *arguments: Any) ->
     if setting.cores:
         machine.keep_to(setting.cores)
     _set_up(setting.folder)
-    user_code.frozen_sources.update(setting.sources)
+    modules.frozen_sources.update(setting.sources)
     try:
         value = job(channel, *arguments)
     except InputError as error:
@@ -103,8 +103,8 @@ def _version_of(operator: UserOperator) -> OperatorVersion:
 
 def start_jax(channel: Channel, flags: Flags) -> None:
     """Starts JAX ahead of the first run, so that several workers can do so at once."""
-    import mpma_jax.engine.evolution  # noqa: F401
-    from mpma_jax.engine import cluster, startup
+    import mpma_jax.engine.generations.evolution  # noqa: F401
+    from mpma_jax.engine.compiling import cluster, startup
 
     startup.start_jax(flags.get("devices"), cluster.Cluster())
 

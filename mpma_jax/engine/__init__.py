@@ -1,5 +1,8 @@
-"""Runs generations on devices: blocks, tiles, chunks, and the choice of implementation.
+"""Runs the search of `search/` on real machines.
 
-The options, presets, settings, buckets, layout and state import no JAX, so that `run/` can use
-them.
+settings/       Flags and presets
+user/           A user's operators
+compiling/      Devices, programs and their cache, and the trial of a new JAX
+generations/    The loop over generations, in blocks and tiles
+stand_in/       Squares from NumPy, while the search compiles
 """

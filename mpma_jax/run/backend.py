@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import jax
 
-from mpma_jax.engine import placement, startup
-from mpma_jax.engine.cluster import Cluster
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.implementations import fault_of_cpu_forms
+from mpma_jax.engine.compiling import placement, startup
+from mpma_jax.engine.compiling.cluster import Cluster
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.compiling.implementations import fault_of_cpu_forms
+from mpma_jax.engine.generations.state import SearchState
 from mpma_jax.engine.operator_table import needs_whole_arrays
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.state import SearchState
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Channel, Note
 from mpma_jax.problem.reduction import Reduction

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.state import Improvement, SearchState
-from mpma_jax.engine.statistics import Statistics
-from mpma_jax.engine.user_operator import Fingerprint
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.state import Improvement, SearchState
+from mpma_jax.engine.generations.statistics import Statistics
+from mpma_jax.engine.settings.resolved import Settings
+from mpma_jax.engine.user.operator import Fingerprint
 from mpma_jax.errors import InputError
 from mpma_jax.formats.versions import check_version
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import Reduction
+from mpma_jax.run.operator_loading import with_operators_checked
 from mpma_jax.run.options import Options
-from mpma_jax.run.user_operators import with_operators_checked
 from mpma_jax.system.files import Path, write_atomically
 from mpma_jax.system.locks import lock
 

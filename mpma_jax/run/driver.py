@@ -16,8 +16,9 @@ from mpma_jax.messages import Ended, Failure, Interim
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.legality import require_legal
 from mpma_jax.problem.reduction import reduce_instance
-from mpma_jax.run import checkpoint, jobs, leftover_work, unused
+from mpma_jax.run import checkpoint, flag_warnings, jobs, leftover_work
 from mpma_jax.run.executors import Executor
+from mpma_jax.run.operator_loading import with_operators_loaded
 from mpma_jax.run.options import Options
 from mpma_jax.run.outputs import Outputs, missing_draws
 from mpma_jax.run.pace import warning_of_pace
@@ -27,7 +28,6 @@ from mpma_jax.run.result import Progress, Result, SearchFailed
 from mpma_jax.run.search_status import COMPILING, TRIAL, WAITING_FOR_JAX
 from mpma_jax.run.start import find_start
 from mpma_jax.run.state import Listener, RunState, Task
-from mpma_jax.run.user_operators import with_operators_loaded
 from mpma_jax.run.worker_resources import NeedsAllCores, WorkerResources
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
@@ -76,7 +76,10 @@ class Run:
                 self._reduction, options, listener.say, resources and resources.cpu_devices
             )
             settings = self._start.state.settings
-            for warning in (*self._start.warnings, *unused.warnings_at_start(options, settings)):
+            for warning in (
+                *self._start.warnings,
+                *flag_warnings.warnings_at_start(options, settings),
+            ):
                 listener.warn(warning)
             self._held = held.pop_all()
         self._has_warned_of_pace = False
@@ -277,7 +280,7 @@ class Run:
         options = self._options
         if reason in _CUT_SHORT:
             run_state.cut_short(self._now())
-        elif warning := unused.warning_at_end(options, run_state):
+        elif warning := flag_warnings.warning_at_end(options, run_state):
             self._listener.warn(warning)
         require_legal(self.instance, run_state.square)
         if reason is StopReason.TIME_LIMIT and run_state.status.stage == TRIAL:

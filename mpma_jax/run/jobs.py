@@ -83,7 +83,7 @@ def start_job(
             # On a thread beside the search, it would wait for the GIL while JAX is tracing.
             start = in_subprocess if SEARCH in run_state.running else here
             numbers = range(FIRST_STAND_IN in run_state.ended, int(task.size))
-            return start("engine.stand_in:send_squares", options.seed, numbers)
+            return start("engine.stand_in.squares:send_squares", options.seed, numbers)
         case "explainer":
             return in_subprocess("exact.unsat_core:explain")
         case "lp":

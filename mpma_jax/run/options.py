@@ -5,7 +5,7 @@ import math
 from typing import Any, ClassVar
 
 from mpma_jax.engine.operator_table import counts_moves
-from mpma_jax.engine.options import IMPLEMENTATIONS, SearchOptions
+from mpma_jax.engine.settings.options import IMPLEMENTATIONS, SearchOptions
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions
 from mpma_jax.keywords import option

@@ -2,7 +2,7 @@
 
 import math
 
-from mpma_jax.engine.state import SearchState
+from mpma_jax.engine.generations.state import SearchState
 
 _WANTED_GENERATIONS = 10  # that the population which is advised should get
 _MARGIN = 1.25  # on the time that is advised, since a machine's speed varies

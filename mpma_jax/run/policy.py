@@ -25,7 +25,7 @@ import dataclasses
 import enum
 import math
 
-from mpma_jax.engine.state import Limits
+from mpma_jax.engine.generations.state import Limits
 from mpma_jax.problem import size
 from mpma_jax.run.options import Options
 from mpma_jax.run.search_status import WAITING_FOR_JAX

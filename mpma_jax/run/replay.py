@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
-from mpma_jax.engine.options import SEARCH_OPTIONS, SearchOptions
-from mpma_jax.engine.presets import resolve
+from mpma_jax.engine.settings.options import SEARCH_OPTIONS, SearchOptions
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.run.options import Options
 from mpma_jax.run.state import FOUND_IN_THE_INTERIM, RunState
 from mpma_jax.system import shell

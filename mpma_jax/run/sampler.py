@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.state import Limits
+from mpma_jax.engine.generations.state import Limits
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.exact.sat import list_completions
 from mpma_jax.messages import Channel, Completions, Draws, NoMore, Note
 from mpma_jax.problem.reduction import Reduction
@@ -142,7 +142,7 @@ class Sampler:
         seed = self._options.seed
         if reduction.num_candidates > _CHAIN_CANDIDATES:
             return None
-        from mpma_jax.engine.startup import default_settings
+        from mpma_jax.engine.compiling.startup import default_settings
         from mpma_jax.run.backend import cpu_devices, cpu_forms_work
         from mpma_jax.sampling.mixing import NUM_STARTS, tune
         from mpma_jax.sampling.runner import Runner
@@ -159,7 +159,7 @@ class Sampler:
     def _advance(
         self, runner: "Runner", tuning: "Tuning", individuals: np.ndarray, names: list, gap: int
     ) -> np.ndarray:
-        from mpma_jax.engine.startup import default_settings
+        from mpma_jax.engine.compiling.startup import default_settings
         from mpma_jax.sampling.runner import Stage
 
         named = [(seed, Stage.DRAW, *rest) for seed, *rest in names]

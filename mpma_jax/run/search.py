@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mpma_jax.engine.hooks import Hooks
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.state import Limits, SearchState
+from mpma_jax.engine.generations.hooks import Hooks
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.state import Limits, SearchState
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Channel, Completions, Interim, Note, Stopped
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run import checkpoint, leftover_work
+from mpma_jax.run.operator_loading import with_operators_checked
 from mpma_jax.run.options import Options
 from mpma_jax.run.search_status import COMPILING, SearchStatus
-from mpma_jax.run.user_operators import with_operators_checked
 
 if TYPE_CHECKING:
-    from mpma_jax.engine.devices import Devices
+    from mpma_jax.engine.compiling.devices import Devices
 
 _SEED_STRIDE = 0x9E3779B1  # so that no nearby seed's run uses the same ones
 _MOST_REPEATS = 50  # searches in a row that find nothing new
@@ -55,8 +55,8 @@ def search(
     The default population is that for `sized_for` devices, if that is given, and not for those in
     use.
     """
-    from mpma_jax.engine.evolution import Evolution
-    from mpma_jax.engine.startup import default_settings, take_warnings
+    from mpma_jax.engine.compiling.startup import default_settings, take_warnings
+    from mpma_jax.engine.generations.evolution import Evolution
     from mpma_jax.run.backend import choose_devices, uses_cpu_forms
 
     def pause() -> None:

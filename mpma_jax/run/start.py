@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import describe_settings, resolve
-from mpma_jax.engine.state import SearchState
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.state import SearchState
+from mpma_jax.engine.settings.presets import describe_settings, resolve
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import Reduction, fill_greedily
 from mpma_jax.run import checkpoint
+from mpma_jax.run.operator_loading import with_operators_checked
 from mpma_jax.run.options import Options
-from mpma_jax.run.user_operators import with_operators_checked
 from mpma_jax.system import machine
 
 _MOST_IN_A_PROOF = 500_000

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mpma_jax import messages
-from mpma_jax.engine.state import Improvement, SearchState
+from mpma_jax.engine.generations.state import Improvement, SearchState
 from mpma_jax.exact.certificate import Certificate, InvalidCertificate, proven_bound, tighten
 from mpma_jax.exact.counting import counting_certificate
 from mpma_jax.problem.legality import are_legal

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.placement import prefers_accelerator
+from mpma_jax.engine.compiling.placement import prefers_accelerator
+from mpma_jax.engine.generations.layout import Backend, Layout
 from mpma_jax.run.policy import RESEEDED_SEARCH, SAMPLER, SEARCH, Policy
 from mpma_jax.run.state import Task
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
 from mpma_jax.cpu.tables import number_lines
-from mpma_jax.engine.buckets import padded_sizes
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.problems import build_problem
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.generations.buckets import padded_sizes
+from mpma_jax.engine.generations.problems import build_problem
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.sampling import chain
 

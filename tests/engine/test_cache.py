@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pytest
 
-from mpma_jax.engine import cache
+from mpma_jax.engine.compiling import cache
 from mpma_jax.system import machine
 
 

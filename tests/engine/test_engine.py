@@ -13,10 +13,13 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.cpu import scalar
-from mpma_jax.engine import children, compiling, devices, operator_table, presets
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.settings import RECIPES
+from mpma_jax.engine import operator_table
+from mpma_jax.engine.compiling import compilation, devices
+from mpma_jax.engine.generations import children
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.settings import presets
+from mpma_jax.engine.settings.presets import resolve
+from mpma_jax.engine.settings.resolved import RECIPES
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from mpma_jax.search.algorithm import LocalSearch, Phase
@@ -199,14 +202,14 @@ def test_regions_keep_the_beliefs_where_a_plain_square_would_only_walk():
 
 
 def test_the_programs_of_a_stage_are_all_under_way_before_the_first_is_waited_for(monkeypatch):
-    under_way, wait = [], compiling.Compilation.wait
+    under_way, wait = [], compilation.Compilation.wait
 
     def count_then_wait(self):
         under_way.append(len(devices._COMPILATIONS))
         return wait(self)
 
     monkeypatch.setattr(devices, "_COMPILATIONS", {})
-    monkeypatch.setattr(compiling.Compilation, "wait", count_then_wait)
+    monkeypatch.setattr(compilation.Compilation, "wait", count_then_wait)
     solve(support.hard_instance(), pop=10, **ALONE)
     assert under_way == [4] * 4 + [8] * 4  # for breeding, and then for selection
 

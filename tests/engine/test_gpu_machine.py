@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from mpma_jax import solve
-from mpma_jax.engine import children, startup
-from mpma_jax.engine.cluster import GpuView, gpu_shares
+from mpma_jax.engine.compiling import startup
+from mpma_jax.engine.compiling.cluster import GpuView, gpu_shares
+from mpma_jax.engine.generations import children
 from mpma_jax.run.options import Options
 from mpma_jax.system import machine
 from tests import support

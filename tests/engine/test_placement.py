@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from mpma_jax import generate_instance, solve
-from mpma_jax.engine import presets, startup
-from mpma_jax.engine.placement import place, prefers_accelerator
+from mpma_jax.engine.compiling import startup
+from mpma_jax.engine.compiling.placement import place, prefers_accelerator
+from mpma_jax.engine.settings import presets
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options

@@ -8,8 +8,8 @@ import pytest
 
 from mpma_jax import functional as mf
 from mpma_jax import generate_instance, solve
-from mpma_jax.engine import presets
-from mpma_jax.engine.settings import RECIPES, BeliefRecipe
+from mpma_jax.engine.settings import presets
+from mpma_jax.engine.settings.resolved import RECIPES, BeliefRecipe
 from mpma_jax.search import schedule
 from mpma_jax.system import machine
 from tests import support

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mpma_jax import solve
-from mpma_jax.engine import statistics
+from mpma_jax.engine.generations import statistics
 from tests import support
 
 QUICK = {"preset": "paper", "pop": 10, "phase1_moves": 3, "devices": 1, "highs": False}

@@ -8,8 +8,8 @@ import psutil
 import pytest
 
 from mpma_jax import solve
-from mpma_jax.engine import implementations, trial
-from mpma_jax.engine.trial_process import PASSED, recall
+from mpma_jax.engine.compiling import implementations, trial
+from mpma_jax.engine.compiling.trial_process import PASSED, recall
 from tests import support
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -19,7 +19,7 @@ import os, time
 
 def with_a_broken_tabu_cpu_form():
     from mpma_jax.cpu import tabu
-    from mpma_jax.engine.trial_program import find_fault
+    from mpma_jax.engine.compiling.trial_program import find_fault
     tabu.tabu_step = tabu.partial_step
     return find_fault()
 
@@ -138,7 +138,7 @@ def test_a_trial_outlives_the_process_that_started_it(new_process, tmp_path):
     program = f"""
 import pathlib, sys
 sys.path.append({str(tmp_path)!r})
-from mpma_jax.engine import trial
+from mpma_jax.engine.compiling import trial
 trial._FINDER = "finders:waits"
 trial.answer_path = lambda: pathlib.Path({str(tmp_path / "answer")!r})
 assert trial.Trial()._poll() is None

@@ -14,7 +14,7 @@ import pytest
 
 from mpma_jax import InputError, generate_instance, solve, solve_all
 from mpma_jax import functional as mf
-from mpma_jax.engine import fingerprints
+from mpma_jax.engine.user import fingerprints
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search import singly

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mpma_jax import InputError, Instance, generate_instance
-from mpma_jax.engine.buckets import padded_sizes
+from mpma_jax.engine.generations.buckets import padded_sizes
 from mpma_jax.problem.generators import random_latin_square
 from mpma_jax.problem.legality import find_faults, require_legal
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance

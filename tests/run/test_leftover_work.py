@@ -9,7 +9,7 @@ import jax
 import pytest
 
 from mpma_jax import SearchFailed, solve, solve_all
-from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.run import leftover_work
 from tests import support
 

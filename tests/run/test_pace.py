@@ -9,10 +9,10 @@ import pytest
 
 from mpma_jax import Progress, solve
 from mpma_jax.checking.report import audit_report
-from mpma_jax.engine import compiling, devices
-from mpma_jax.engine.layout import Backend, Layout
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.state import SearchState
+from mpma_jax.engine.compiling import compilation, devices
+from mpma_jax.engine.generations.layout import Backend, Layout
+from mpma_jax.engine.generations.state import SearchState
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.interface.console import Console
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
@@ -68,7 +68,7 @@ def test_the_progress_line_shows_compiling_and_the_individuals(capsys):
 
 def test_compiling_is_shown_and_can_be_left_off_the_clock(monkeypatch):
     """The first program takes twice the limit to compile, so only a held clock gets past it."""
-    begin = compiling.Compilation.__init__
+    begin = compilation.Compilation.__init__
     delays = [20.0]
 
     def slowly(self, *arguments):
@@ -81,7 +81,7 @@ def test_compiling_is_shown_and_can_be_left_off_the_clock(monkeypatch):
     skipped, seen, monotonic = [], [], time.monotonic
     monkeypatch.setattr(time, "monotonic", lambda: monotonic() + sum(skipped))
     monkeypatch.setattr(devices, "_COMPILATIONS", {})
-    monkeypatch.setattr(compiling.Compilation, "__init__", slowly)
+    monkeypatch.setattr(compilation.Compilation, "__init__", slowly)
     options = {"time_limit": 10, "generations": 2, "count_compiling": False}
     result = solve(support.hard_instance(), progress=seen.append, **QUICK, **options)
     assert "compiling" in {now.stage for now in seen}

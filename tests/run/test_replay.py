@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mpma_jax import solve
-from mpma_jax.engine import presets
+from mpma_jax.engine.settings import presets
 from tests import support
 
 GRID = [[1, 0, 0], [0, 0, 0], [0, 0, 0]]

@@ -8,8 +8,8 @@ import pytest
 
 from mpma_jax import InputError, generate_instance, solve, solve_all
 from mpma_jax import functional as mf
-from mpma_jax.engine.options import SearchOptions
-from mpma_jax.engine.presets import resolve
+from mpma_jax.engine.settings.options import SearchOptions
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
 from tests import support

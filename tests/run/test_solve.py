@@ -11,9 +11,9 @@ import pytest
 
 import mpma_jax
 from mpma_jax import InputError, generate_instance, solve
-from mpma_jax.engine import devices
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.problems import build_config
+from mpma_jax.engine.compiling import devices
+from mpma_jax.engine.generations.problems import build_config
+from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, outputs

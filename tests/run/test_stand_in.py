@@ -10,7 +10,9 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from mpma_jax import generate_instance, solve
 from mpma_jax.checking.report import audit_report
-from mpma_jax.engine import numpy_assignment, numpy_beliefs, stand_in
+from mpma_jax.engine.stand_in import assignment as numpy_assignment
+from mpma_jax.engine.stand_in import beliefs as numpy_beliefs
+from mpma_jax.engine.stand_in import squares as stand_in
 from mpma_jax.problem import size
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import fill_greedily, reduce_instance

@@ -13,7 +13,7 @@ import pytest
 
 from mpma_jax import Instance, sample
 from mpma_jax.cpu.packing import pack
-from mpma_jax.engine import cache, devices
+from mpma_jax.engine.compiling import cache, devices
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import sampler

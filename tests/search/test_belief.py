@@ -11,7 +11,7 @@ from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
 from mpma_jax.cpu import belief as cpu_forms
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.problem.instance import numbered_symbols
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.search import belief, fitness, propagation

@@ -6,11 +6,11 @@ from absl.testing import parameterized
 
 from mpma_jax import generate_instance
 from mpma_jax.cpu import distance as cpu_distance
-from mpma_jax.engine import layout as layouts
-from mpma_jax.engine.buckets import Sizes
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.selection import Selector
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.generations import layout as layouts
+from mpma_jax.engine.generations.buckets import Sizes
+from mpma_jax.engine.generations.selection import Selector
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.search import distance, matching, population, stages
 from tests import reference, support
 

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from mpma_jax.engine import cache
-from mpma_jax.engine.compiling import Compilation
-from mpma_jax.engine.user_operator import UserOperator
+from mpma_jax.engine.compiling import cache
+from mpma_jax.engine.compiling.compilation import Compilation
+from mpma_jax.engine.user.operator import UserOperator
 from mpma_jax.plurals import counted
 from mpma_jax.system import machine
 

@@ -13,12 +13,12 @@ from collections.abc import Callable
 
 import jax
 
-from mpma_jax.engine import cache
-from mpma_jax.engine.trial_process import lock_of, recall
+from mpma_jax.engine.compiling import cache
+from mpma_jax.engine.compiling.trial_process import lock_of, recall
 from mpma_jax.system.locks import lock
 from mpma_jax.system.subprocesses import Subprocess
 
-_FINDER = "mpma_jax.engine.trial_program:find_fault"
+_FINDER = "mpma_jax.engine.compiling.trial_program:find_fault"
 _POLL_SECONDS = 0.05
 _QUIET_SECONDS = 1.0
 
@@ -81,7 +81,7 @@ class Trial:
             return self._process.cause_of_end()
         try:
             self._process = Subprocess(
-                "mpma_jax.engine.trial_process:main",
+                "mpma_jax.engine.compiling.trial_process:main",
                 _FINDER,
                 os.path.abspath(path) if path else None,
                 environment={"JAX_PLATFORMS": "cpu"},

@@ -17,7 +17,7 @@ import uuid
 from collections.abc import Iterator
 from typing import Any
 
-from mpma_jax.engine.source_lines import is_library
+from mpma_jax.engine.user.source_lines import is_library
 
 _PathFinder = importlib.machinery.PathFinder
 _lock = threading.RLock()

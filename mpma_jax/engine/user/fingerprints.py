@@ -19,13 +19,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mpma_jax.engine.buckets import padded_sizes
-from mpma_jax.engine.problems import build_public_problem
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.source_digest import source_digest
-from mpma_jax.engine.source_lines import place_of_error, return_of
-from mpma_jax.engine.startup import default_settings
-from mpma_jax.engine.user_operator import ARGUMENTS, Fingerprint, UserOperator, load
+from mpma_jax.engine.compiling.source_digest import source_digest
+from mpma_jax.engine.compiling.startup import default_settings
+from mpma_jax.engine.generations.buckets import padded_sizes
+from mpma_jax.engine.generations.problems import build_public_problem
+from mpma_jax.engine.settings.resolved import Settings
+from mpma_jax.engine.user.operator import ARGUMENTS, Fingerprint, UserOperator, load
+from mpma_jax.engine.user.source_lines import place_of_error, return_of
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Failure
 from mpma_jax.problem.reduction import Reduction

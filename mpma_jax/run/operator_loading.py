@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any, TypeVar
 
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.user_operator import load
+from mpma_jax.engine.settings.resolved import Settings
+from mpma_jax.engine.user.operator import load
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 
@@ -15,8 +15,8 @@ def with_operators_loaded(options: _Options) -> _Options:
     """Returns the options with each function imported, and its signature checked."""
     if not options.user_operators:
         return options
-    from mpma_jax.engine import startup
-    from mpma_jax.engine.cluster import Cluster
+    from mpma_jax.engine.compiling import startup
+    from mpma_jax.engine.compiling.cluster import Cluster
 
     # A user's module may use JAX as it is imported. It would then start with a single device.
     cluster = Cluster(options.coordinator, options.num_processes, options.process_id)
@@ -26,9 +26,9 @@ def with_operators_loaded(options: _Options) -> _Options:
 
 
 def with_operators_checked(settings: Settings, reduction: Reduction) -> Settings:
-    """Returns the settings with each function traced; see `engine.fingerprints`."""
+    """Returns the settings with each function traced; see `engine.user.fingerprints`."""
     if not settings.user_operators:
         return settings
-    from mpma_jax.engine.fingerprints import with_fingerprints
+    from mpma_jax.engine.user.fingerprints import with_fingerprints
 
     return with_fingerprints(settings, reduction)

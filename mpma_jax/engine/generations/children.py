@@ -10,10 +10,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.hooks import Hooks
-from mpma_jax.engine.layout import Layout
-from mpma_jax.engine.stopwatch import Stopwatch
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.generations.hooks import Hooks
+from mpma_jax.engine.generations.layout import Layout
+from mpma_jax.engine.generations.stopwatch import Stopwatch
 from mpma_jax.search import stages
 from mpma_jax.search.algorithm import NO_CROSSOVER
 from mpma_jax.search.config import Config

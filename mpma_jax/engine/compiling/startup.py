@@ -9,8 +9,8 @@ from typing import Any
 import jax
 
 from mpma_jax.cpu.tracing import default_arithmetic
-from mpma_jax.engine.cluster import Cluster, join
-from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.compiling.cluster import Cluster, join
+from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.errors import InputError
 from mpma_jax.system import machine
 

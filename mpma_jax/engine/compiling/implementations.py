@@ -8,13 +8,13 @@ import jaxlib
 from jax import lax
 
 from mpma_jax.cpu.tracing import Tree
-from mpma_jax.engine import trial
-from mpma_jax.engine.compiling import CompileError
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.layout import Layout
-from mpma_jax.engine.options import IMPLEMENTATIONS
-from mpma_jax.engine.problems import build_problem, build_public_problem
-from mpma_jax.engine.trial_process import PASSED, recall
+from mpma_jax.engine.compiling import trial
+from mpma_jax.engine.compiling.compilation import CompileError
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.compiling.trial_process import PASSED, recall
+from mpma_jax.engine.generations.layout import Layout
+from mpma_jax.engine.generations.problems import build_problem, build_public_problem
+from mpma_jax.engine.settings.options import IMPLEMENTATIONS
 from mpma_jax.errors import InputError
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.operators import ArrayOperators, Operators

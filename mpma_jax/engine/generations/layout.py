@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.buckets import Sizes, padded_sizes, roomy
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.generations.buckets import Sizes, padded_sizes, roomy
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.errors import InputError
 from mpma_jax.exact.counting import forced_holes
 from mpma_jax.problem.reduction import Reduction

@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mpma_jax.engine import statistics
-from mpma_jax.engine.children import BlockTooWide, ChildMaker
-from mpma_jax.engine.compiling import CompileError
-from mpma_jax.engine.devices import Devices, Precompiler
-from mpma_jax.engine.hooks import Hooks
-from mpma_jax.engine.implementations import load_operators
-from mpma_jax.engine.layout import Layout
-from mpma_jax.engine.problems import build_config
-from mpma_jax.engine.selection import Selector
-from mpma_jax.engine.state import Improvement, Limits, SearchState
-from mpma_jax.engine.stopwatch import Stopwatch
+from mpma_jax.engine.compiling.compilation import CompileError
+from mpma_jax.engine.compiling.devices import Devices, Precompiler
+from mpma_jax.engine.compiling.implementations import load_operators
+from mpma_jax.engine.generations import statistics
+from mpma_jax.engine.generations.children import BlockTooWide, ChildMaker
+from mpma_jax.engine.generations.hooks import Hooks
+from mpma_jax.engine.generations.layout import Layout
+from mpma_jax.engine.generations.problems import build_config
+from mpma_jax.engine.generations.selection import Selector
+from mpma_jax.engine.generations.state import Improvement, Limits, SearchState
+from mpma_jax.engine.generations.stopwatch import Stopwatch
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search import schedule
 from mpma_jax.search.stages import RANDOM_PARTNER, GenerationKey

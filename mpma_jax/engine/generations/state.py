@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mpma_jax.engine.layout import Layout
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.statistics import Statistics
+from mpma_jax.engine.generations.layout import Layout
+from mpma_jax.engine.generations.statistics import Statistics
+from mpma_jax.engine.settings.resolved import Settings
 
 
 class Improvement(NamedTuple):

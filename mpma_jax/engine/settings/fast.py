@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from mpma_jax.engine.settings import BeliefRecipe, Settings
+from mpma_jax.engine.settings.resolved import BeliefRecipe, Settings
 from mpma_jax.exact.counting import forced_holes
 from mpma_jax.problem.reduction import Reduction
 

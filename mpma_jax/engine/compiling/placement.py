@@ -13,11 +13,11 @@ estimate, which assumes:
 
 from typing import NamedTuple
 
-from mpma_jax.engine.layout import Backend
+from mpma_jax.engine.generations.layout import Backend
 from mpma_jax.engine.operator_table import needs_whole_arrays
-from mpma_jax.engine.options import SearchOptions
-from mpma_jax.engine.presets import resolve
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.settings.options import SearchOptions
+from mpma_jax.engine.settings.presets import resolve
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.problem.reduction import Reduction
 
 _KERNEL_SECONDS = 2e-6

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.engine import cache
+from mpma_jax.engine.compiling import cache
 
 
 class CompileError(RuntimeError):

@@ -1,7 +1,7 @@
 """Chooses what stands in for the search while it compiles. It imports no JAX."""
 
-from mpma_jax.engine.numpy_assignment import fill_by_symbols
-from mpma_jax.engine.numpy_beliefs import send_children
+from mpma_jax.engine.stand_in.assignment import fill_by_symbols
+from mpma_jax.engine.stand_in.beliefs import send_children
 from mpma_jax.messages import Channel, Interim
 from mpma_jax.problem import size
 from mpma_jax.problem.reduction import Reduction

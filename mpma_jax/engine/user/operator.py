@@ -9,8 +9,8 @@ import uuid
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
-from mpma_jax.engine.source_lines import definition_of, place_of_error
-from mpma_jax.engine.user_code import UserCode
+from mpma_jax.engine.user.modules import UserCode
+from mpma_jax.engine.user.source_lines import definition_of, place_of_error
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Failure
 from mpma_jax.search.algorithm import Lazy
@@ -44,7 +44,7 @@ class UserOperator:
     """A user's function, with what is known about it.
 
     Caches of compiled programs tell operators apart by `==` and `repr`. Those go by `identity`,
-    so they are only sound after `engine.fingerprints` has set it.
+    so they are only sound after `engine.user.fingerprints` has set it.
     """
 
     kind: str  # a key of `ARGUMENTS`

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mpma_jax.cpu.tables import build_tables
-from mpma_jax.engine.buckets import Sizes
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.generations.buckets import Sizes
+from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.config import Config, Parameters, Recipe
 from mpma_jax.search.problem import MoveTables, Problem

@@ -12,12 +12,12 @@ import numpy as np
 
 from mpma_jax.cpu.operators import CpuOperators
 from mpma_jax.cpu.scalar import NATIVE_OPTIONS
-from mpma_jax.engine.buckets import padded_sizes
-from mpma_jax.engine.devices import Devices
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.compiling.startup import default_settings
+from mpma_jax.engine.generations.buckets import padded_sizes
+from mpma_jax.engine.generations.problems import build_problem
 from mpma_jax.engine.operator_table import TABU, WALK
-from mpma_jax.engine.problems import build_problem
-from mpma_jax.engine.settings import RECIPES, Settings
-from mpma_jax.engine.startup import default_settings
+from mpma_jax.engine.settings.resolved import RECIPES, Settings
 from mpma_jax.problem.generators import random_givens
 from mpma_jax.problem.instance import Instance, numbered_symbols
 from mpma_jax.problem.legality import are_legal

@@ -5,7 +5,7 @@ import dataclasses
 from typing import Any, NamedTuple
 
 from mpma_jax.engine.operator_table import WALK, algorithm_of, methods_of
-from mpma_jax.engine.user_operator import UserOperator, user_operators_of
+from mpma_jax.engine.user.operator import UserOperator, user_operators_of
 from mpma_jax.search.algorithm import Algorithm, Method
 from mpma_jax.search.config import Parameters
 

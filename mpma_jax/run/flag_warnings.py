@@ -1,8 +1,8 @@
 """Warns about options that have no effect on a run."""
 
 from mpma_jax.engine.operator_table import counts_moves
-from mpma_jax.engine.settings import Settings
-from mpma_jax.engine.unused import UnusedWarning, unused_settings
+from mpma_jax.engine.settings.resolved import Settings
+from mpma_jax.engine.settings.unread_flags import UnusedWarning, unused_settings
 from mpma_jax.run.options import Options
 from mpma_jax.run.state import RunState
 

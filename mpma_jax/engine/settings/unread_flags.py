@@ -1,8 +1,8 @@
 """Finds the settings that a user has given, and that a search does not read."""
 
 from mpma_jax.engine.operator_table import CROSSOVERS
-from mpma_jax.engine.options import SearchOptions
-from mpma_jax.engine.settings import Settings
+from mpma_jax.engine.settings.options import SearchOptions
+from mpma_jax.engine.settings.resolved import Settings
 
 _ALWAYS_READ = ("preset", "seed", "pop", "gamma", "crossover", "local_search")
 

@@ -21,7 +21,7 @@ import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
 
-from mpma_jax.engine.source_digest import source_digest
+from mpma_jax.engine.compiling.source_digest import source_digest
 from mpma_jax.system import machine
 from mpma_jax.system.files import write_atomically
 from mpma_jax.system.locks import lock
@@ -56,7 +56,9 @@ def _keeps_programs() -> bool:
 @functools.cache
 def surroundings() -> tuple:
     """Returns what a program depends on besides its arguments: code, libraries and processor."""
-    code = source_digest("search/*.py", "cpu/*.py", "sampling/chain.py", "engine/devices.py")
+    code = source_digest(
+        "search/*.py", "cpu/*.py", "sampling/chain.py", "engine/compiling/devices.py"
+    )
     versions = jax.__version__, jaxlib.__version__, np.__version__, platform.python_version()
     return code, machine.processor(), versions, os.environ.get("XLA_FLAGS")
 

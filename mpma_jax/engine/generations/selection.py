@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mpma_jax.engine.devices import Devices
-from mpma_jax.engine.layout import Layout
+from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.generations.layout import Layout
 from mpma_jax.search import population, stages
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.stages import GenerationKey

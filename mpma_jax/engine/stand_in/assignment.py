@@ -1,7 +1,7 @@
 """Fills a large, loose square in NumPy, with one bipartite matching for each symbol.
 
 It serves a run that may end before its search has been compiled, on a square that is too large for
-`numpy_beliefs`. SciPy has such matchings, but importing it takes longer than all of this.
+`beliefs`. SciPy has such matchings, but importing it takes longer than all of this.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mpma_jax.engine.operator_table import TABLES
-from mpma_jax.engine.user_operator import UserOperator, parse_operator, user_operators_of
+from mpma_jax.engine.user.operator import UserOperator, parse_operator, user_operators_of
 from mpma_jax.keywords import check_fields, option
 
 PRESETS = ("fast", "paper", "paper_partial")

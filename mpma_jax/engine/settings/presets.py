@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
-from mpma_jax.engine.fast import adapt
-from mpma_jax.engine.layout import Backend
+from mpma_jax.engine.generations.layout import Backend
 from mpma_jax.engine.operator_table import record_of
-from mpma_jax.engine.options import SearchOptions
-from mpma_jax.engine.settings import BeliefRecipe, Settings
+from mpma_jax.engine.settings.fast import adapt
+from mpma_jax.engine.settings.options import SearchOptions
+from mpma_jax.engine.settings.resolved import BeliefRecipe, Settings
 from mpma_jax.problem.reduction import Reduction
 
 _ACCELERATOR_CANDIDATES = 1 << 24  # enough work for one, in each kernel

@@ -1,0 +1,1 @@
+"""Starts JAX, chooses the devices and the form of the operators, and compiles programs."""

@@ -1,0 +1,1 @@
+"""Makes squares in NumPy while the search compiles. It imports no JAX."""
