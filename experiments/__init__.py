@@ -1,19 +1,12 @@
 """Experiments and benchmarks. Run them from a clone, as `python -m experiments.NAME --help`.
 
-Folder       Holds                                      Commands
-paper/       The paper's experiments                    paper, classes, studies
-records/     Our scores and squares on its instances
-run.py       Another name for mpma_jax.compare          run
-benchmarks/  Our benchmarks                             completion, devices, functional_speed,
-                                                        gpu_check, gpu_counts, hardness_map,
-                                                        placement, proofs, questions, regression,
-                                                        runner_cost, sampling, scale,
-                                                        tabu_speed, user_operators
-peers/       Other solvers, run beside ours             peers
-reader/      The reader's test cases                    reading, same_reading
+The paper         paper, classes, studies
+A comparison      run, which is another name for mpma_jax.compare
+Results           completion, devices, hardness_map, peers, proofs, questions, sampling
+Speed             functional_speed, regression, runner_cost, scale, tabu_speed, user_operators
+GPUs              gpu_check, gpu_counts, placement
+The reader        reading, same_reading
+
+records/ has our scores and squares on the paper's instances, and reader/ the reader's test cases.
+`commands` and `hlo_loops` only serve the others.
 """
-
-import os
-
-# A command's name leaves its folder out, so these folders are searched too.
-__path__ += [os.path.join(__path__[0], x) for x in ("paper", "benchmarks", "reader")]

@@ -9,8 +9,7 @@ import jax
 import numpy as np
 import pytest
 
-from experiments import commands
-from experiments.benchmarks import hlo_loops
+from experiments import commands, hlo_loops
 from mpma_jax import read_instance
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square

@@ -6,7 +6,8 @@ import json
 import openpyxl
 import pytest
 
-from experiments.reader import file_cases, reading_outcomes, same_reading
+from experiments import same_reading
+from experiments.reader import file_cases, reading_outcomes
 from mpma_jax import InputError, read_instance
 from mpma_jax.formats.reading.base import file as files
 from mpma_jax.formats.reading.base.hints import Hints

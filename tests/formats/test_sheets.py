@@ -9,7 +9,8 @@ import openpyxl
 import pandas
 import pytest
 
-from experiments.reader import reading, sheet_cases
+from experiments import reading
+from experiments.reader import sheet_cases
 from mpma_jax import InputError, Instance, read_instance, solve
 from mpma_jax.formats.reading import read_solution
 

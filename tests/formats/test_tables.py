@@ -11,7 +11,8 @@ import openpyxl
 import pandas
 import pytest
 
-from experiments.reader import reading, table_cases
+from experiments import reading
+from experiments.reader import table_cases
 from mpma_jax import InputError, Instance, read_instance, solve
 from mpma_jax.formats.reading import read_solution
 from mpma_jax.formats.writing.squares import write_square

@@ -17,7 +17,7 @@ import jax
 import numpy as np
 from absl import flags
 
-from experiments.benchmarks.regression import ROOT
+from experiments.regression import ROOT
 from mpma_jax import functional as mf
 from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown

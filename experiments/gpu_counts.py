@@ -14,7 +14,7 @@ import numpy as np
 from absl import flags
 from jax.experimental import topologies
 
-from experiments.benchmarks.hlo_loops import Loop, loops_of
+from experiments.hlo_loops import Loop, loops_of
 from mpma_jax import InputError, Instance
 from mpma_jax import functional as mf
 from mpma_jax.comparing.instances import load_instances

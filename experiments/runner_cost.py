@@ -18,7 +18,7 @@ from typing import NamedTuple
 import psutil
 from absl import flags
 
-from experiments.benchmarks.regression import ROOT, checked_out
+from experiments.regression import ROOT, checked_out
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 from mpma_jax.system import machine

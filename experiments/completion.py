@@ -27,7 +27,7 @@ import numpy as np
 import psutil
 from absl import flags
 
-from experiments.benchmarks.regression import ROOT, checked_out
+from experiments.regression import ROOT, checked_out
 from mpma_jax import InputError
 from mpma_jax.comparing.instances import load_instances
 from mpma_jax.comparing.tables import markdown

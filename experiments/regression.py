@@ -25,7 +25,7 @@ flags.DEFINE_string("commit", "HEAD", "What to compare with.", flag_values=FLAGS
 flags.DEFINE_string("instance", "examples/qc-50-70.txt", "A file.", flag_values=FLAGS)
 flags.DEFINE_integer("rounds", 5, "Runs of each.", 1, flag_values=FLAGS)
 
-ROOT = pathlib.Path(__file__).parents[2]
+ROOT = pathlib.Path(__file__).parents[1]
 JOBS = {
     "Tabu moves a second": ["--preset=paper", "--pop=48", "--generations=2"],
     "Belief children a second": ["--pop=128", "--generations=32"],

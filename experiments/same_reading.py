@@ -20,8 +20,8 @@ from typing import Any
 
 from absl import flags
 
-from experiments.benchmarks.regression import ROOT, checked_out
 from experiments.reader import file_cases, sheet_cases, table_cases
+from experiments.regression import ROOT, checked_out
 from mpma_jax.interface import cli
 
 FLAGS = flags.FlagValues()
@@ -114,7 +114,7 @@ def list_jobs(samples: Iterable[Sample], folder: pathlib.Path) -> Iterator[Job]:
 
 
 def outcomes_in(checkout: pathlib.Path, jobs: list[Job]) -> list[str]:
-    program = pathlib.Path(__file__).with_name("reading_outcomes.py").read_text()
+    program = (ROOT / "experiments" / "reader" / "reading_outcomes.py").read_text()
     command = [sys.executable, "-c", program]  # It imports from the current folder.
     lines = subprocess.check_output(command, input=json.dumps(jobs), cwd=checkout, text=True)
     return lines.splitlines()

@@ -16,7 +16,7 @@ import tempfile
 
 from absl import flags
 
-from experiments.benchmarks.regression import JOBS, ROOT, command_rate
+from experiments.regression import JOBS, ROOT, command_rate
 from mpma_jax.comparing.tables import markdown
 from mpma_jax.interface import cli
 

@@ -1,1 +1,0 @@
-"""Our own benchmarks, of speed, scale, proofs and sampling."""
