@@ -24,9 +24,9 @@ from mpma_jax.comparing.tables import markdown
 from mpma_jax.engine.compiling.cluster import Cluster
 from mpma_jax.engine.compiling.placement import iteration_costs
 from mpma_jax.engine.compiling.startup import start_jax
-from mpma_jax.engine.operator_table import LANES
 from mpma_jax.interface import cli
 from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.search.traits import LANES
 
 FLAGS = flags.FlagValues()
 flags.DEFINE_list("instances", "qc-50-70,qwh-100-75", "Files or classes.", flag_values=FLAGS)

@@ -106,7 +106,7 @@ def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
         for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
             pass
         for (stage, kind), compiled in devices.compiled.items():
-            if stage == "advance" or (stage == "breed" and settings.algorithm.crossover.prepare):
+            if stage == "advance" or (stage == "breed" and settings.breeding.makes_sweeps):
                 yield f"`--preset={preset}`, block of {layout.block}: {kind}", kind, compiled
 
 

@@ -26,6 +26,7 @@ from mpma_jax.engine.compiling.cluster import Cluster
 from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.engine.compiling.implementations import load_operators
 from mpma_jax.engine.compiling.startup import start_jax, take_devices
+from mpma_jax.engine.generations.calls import Calls, Generation
 from mpma_jax.engine.generations.children import ChildMaker
 from mpma_jax.engine.generations.hooks import Hooks
 from mpma_jax.engine.generations.layout import Backend, Layout
@@ -52,9 +53,8 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
     cpu_forms: Any = load_operators(reduction, layout, devices)
     problem = devices.fetch(cpu_forms.problem)
     indices = np.arange(layout.block, dtype=np.int32)
-    child_maker = ChildMaker(
-        cpu_forms, build_config(settings), layout, devices, Stopwatch(lambda: 0.0), Hooks()
-    )
+    calls = Calls(cpu_forms, build_config(settings), devices)
+    child_maker = ChildMaker(calls, layout, Stopwatch(lambda: 0.0), Hooks())
     tables = problem.tables._replace(num_open=problem.num_open[()])  # Numba wants a scalar.
     iterations = round(settings.phase1_moves * reduction.num_open)
     rates: list[list[float]] = []
@@ -65,9 +65,8 @@ def _rates(instance: Instance, devices: Devices, rounds: int) -> list[float]:
         starts = np.array(draw(keys, problem))
         seeds = draws.stream(keys).tolist()
         began = time.perf_counter()
-        squares, moves = child_maker.search(
-            0, jax.tree.map(np.asarray, generation_key), indices, starts
-        )
+        generation = Generation(jax.tree.map(np.asarray, generation_key), None, None)
+        squares, moves = child_maker.search(0, generation, indices, starts)
         rates.append([moves.sum() / (time.perf_counter() - began)])
         for keep_scores in (True, False):
             search = functools.partial(

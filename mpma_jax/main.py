@@ -41,7 +41,7 @@ _HELP = {
     "More files": "report plot summary initial checkpoint checkpoint_seconds",
     "Other limits": "generations moves target count_compiling",
     "If an input is ambiguous": "symbols empty first_symbol labels cells sheet format encoding",
-    "The search": "crossover local_search matching highs",
+    "The search": "initializer crossover local_search matching replacement memory learner highs",
     "Settings of the paper's presets": "phase1_moves phase2_moves phi phi2 alpha gamma beta",
     "Settings of fast": "reward noise bias sweeps walk_tries uphill shortest_epoch",
     "Devices and clusters": "devices implementation coordinator num_processes process_id",

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import os
 import pathlib
+import socket
 import subprocess
 import sys
 import time
@@ -104,6 +105,12 @@ def run(module, *flags, **options):
     done = subprocess.run(command(module, *flags), **usual | options)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
 
 
 def with_the_checkout(**variables):

@@ -4,7 +4,6 @@ import contextlib
 import json
 import os
 import signal
-import socket
 import subprocess
 
 import matplotlib.image
@@ -198,9 +197,7 @@ def test_a_terminal_gets_a_bar_and_an_unusable_cache_only_costs_time(hard, tmp_p
 
 
 def cluster(start, *flags, own=((), ()), search=SEARCH, cores=(4, 4)):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        address = f"--coordinator=127.0.0.1:{probe.getsockname()[1]}"
+    address = f"--coordinator=127.0.0.1:{support.free_port()}"
     shared = (*flags, *search, address, "--num_processes=2")
     return [
         start(*shared, f"--process_id={i}", *own[i], JAX_NUM_CPU_DEVICES=str(cores[i]))

@@ -3,13 +3,13 @@
 import math
 
 from mpma_jax.comparing.variants import Flags, Variants, solving_flags
-from mpma_jax.engine.operator_table import makes_moves
 from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.errors import InputError
 from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance
-from mpma_jax.problem.reduction import reduce_instance
+from mpma_jax.problem.reduction import Reduction, reduce_instance
 from mpma_jax.run.options import Options
+from mpma_jax.search.phases import makes_moves
 
 LIMITS = ("time_limit", "generations", "moves", "target")
 
@@ -42,17 +42,25 @@ def _are_equal(first: Flags, second: Flags) -> bool:
     return has_equal_children or budget_in_words(first) == budget_in_words(second)
 
 
+def check_moves(options: Options, reduction: Reduction) -> None:
+    """Refuses a limit on moves that a search cannot obey. A user's must have been traced."""
+    if options.moves is not None and not makes_moves(settings := resolve(options, reduction)):
+        raise InputError(
+            f"cannot obey --moves={options.moves}, because its local search, "
+            f"{settings.local_search}, counts no tabu moves; limit all the variants by "
+            "--generations or --time_limit instead"
+        )
+
+
 def check_budgets(variants: Variants, instance: Instance) -> None:
     """Refuses a limit that some variant cannot obey, and limits that differ between variants."""
     reduction = reduce_instance(instance)
     for name, flags in variants.items():
-        settings = resolve(options := Options(**solving_flags(flags)), reduction)
-        if options.moves is not None and not makes_moves(settings):
-            raise InputError(
-                f"variant {name} cannot obey --moves={options.moves}, because its local search, "
-                f"{settings.local_search}, counts no tabu moves; limit all the variants by "
-                "--generations or --time_limit instead"
-            )
+        options = Options(**solving_flags(flags))
+        try:
+            check_moves(options, reduction)
+        except InputError as error:
+            raise InputError(f"variant {name}: {error}") from None
     (baseline, usual), *others = variants.items()
     for name, flags in others:
         if not _are_equal(usual, flags):

@@ -6,6 +6,8 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from mpma_jax.engine.user.names import is_unfinished
+from mpma_jax.engine.user.operator import SIGNATURES
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import SHAPING_OPTIONS, ReadingOptions
 from mpma_jax.keywords import from_keywords
@@ -35,11 +37,22 @@ def _flag(entry: str) -> tuple[str, Any]:
         return name, text
 
 
+def _entries(text: str) -> list[str]:
+    """Splits some flags at their commas, but not within the brackets of an operator."""
+    entries: list[str] = []
+    for piece in _NEXT_FLAG.split(text):
+        name, _, value = (entries or [""])[-1].strip().removeprefix("--").partition("=")
+        if name in SIGNATURES and is_unfinished(value):
+            piece = f"{entries.pop()},{piece}"
+        entries.append(piece)
+    return entries
+
+
 def parse_flags(entries: Iterable[str], place: str) -> Flags:
     """Returns the keywords that some `key=value` entries give. `place` starts any error."""
     text = ",".join(entries)
     try:
-        options = dict(map(_flag, _NEXT_FLAG.split(text))) if text else {}
+        options = dict(map(_flag, _entries(text))) if text else {}
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
     if refused := [name for name in _OF_ONE_RUN if name in options]:
@@ -64,7 +77,8 @@ def parse_variants(texts: Iterable[str], common: Flags, taken: Iterable[str]) ->
     for text in texts:
         place = f"--variant={text}"
         name, _, flags = text.partition(":")
-        lacks_name = "=" in name and name.partition("=")[0] in _KINDS and "=" not in flags
+        has_flags = "=" in flags.partition("(")[0]
+        lacks_name = "=" in name and name.partition("=")[0] in _KINDS and not has_flags
         if lacks_name or not name.strip():
             raise InputError(f"{place}: expected NAME:key=value,key=value")
         if name in (*variants, *taken):

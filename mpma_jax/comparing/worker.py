@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from mpma_jax.batch.command import run_batch
 from mpma_jax.batch.entries import Entry, stem_of
 from mpma_jax.batch.outputs import BatchOutputs
+from mpma_jax.comparing.budgets import check_moves
 from mpma_jax.comparing.stored import OperatorVersion, Record, solver_digest
 from mpma_jax.comparing.variants import Flags
 from mpma_jax.engine.settings.presets import resolve
@@ -111,7 +112,9 @@ def start_jax(channel: Channel, flags: Flags) -> None:
 
 def trace(channel: Channel, instance: Instance, flags: Flags) -> dict[str, OperatorVersion]:
     """Checks the user's operators on an instance, and returns their versions by their kind."""
-    operators = _with_operators(Options(**flags), instance).user_operators
+    options = _with_operators(Options(**flags), instance)
+    check_moves(options, reduce_instance(instance))
+    operators = options.user_operators
     for warning in filter(None, (each.warning for each in operators.values())):
         channel.send(Note(warning, is_warning=True))
     return {kind: _version_of(each) for kind, each in operators.items()}

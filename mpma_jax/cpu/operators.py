@@ -15,16 +15,23 @@ from mpma_jax.cpu.tables import Lines
 from mpma_jax.cpu.tracing import blockwise
 from mpma_jax.cpu.walk import walk
 from mpma_jax.search import draws
-from mpma_jax.search.algorithm import CpuForm, Method, SearchOutcome
 from mpma_jax.search.belief import neutral_messages
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.fitness import uncoloured
 from mpma_jax.search.operators import ArrayOperators, planes_of
+from mpma_jax.search.phases import Method, SearchOutcome
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.steering import Steering
 from mpma_jax.search.tabu import in_integers
 
 _LEG_TRIES = 1 << 21  # about half a second
+
+
+class CpuForm(NamedTuple):
+    """A method tuned for a CPU core. Its functions are like those of `Operators`, for a block."""
+
+    start: Callable  # (problem, children, spent) -> states
+    advance: Callable  # (problem, keys, states, rules, steps) -> (states, SearchOutcome)
 
 
 class CpuOperators(NamedTuple):
@@ -55,7 +62,8 @@ class CpuOperators(NamedTuple):
     def _form_of(self, method: Method) -> CpuForm | None:
         """Returns the method's CPU form, if it has one that suits the problem."""
         has_regions = isinstance(self.problem.tables, Lines)
-        return method.cpu if method.cpu and (method.cpu.takes_regions or not has_regions) else None
+        suits = method.has_cpu_form and (method.takes_regions or not has_regions)
+        return CPU_FORMS[method.name] if suits else None
 
     def start(self, method: Method, children: jax.Array, spent: jax.Array) -> Any:
         if form := self._form_of(method):
@@ -123,3 +131,11 @@ def advance_walks(
     children, spent = lax.fori_loop(0, 1 + abs(steps - 1) // _LEG_TRIES, leg, walks)
     running = (spent < rules.iterations) & (uncoloured(problem, children) > 0)
     return (children, spent), SearchOutcome(running, jnp.zeros_like(spent), children)
+
+
+CPU_FORMS = {
+    "tabu": CpuForm(start_tabu, functools.partial(advance_tabu, tabu.tabu_step)),
+    "partial": CpuForm(start_tabu, functools.partial(advance_tabu, tabu.partial_step)),
+    "repair": CpuForm(start_tabu, advance_repair),
+    "walk": CpuForm(start_walks, advance_walks),
+}

@@ -17,12 +17,21 @@ from mpma_jax.functional.crossovers import (
     ux_crossover,
 )
 from mpma_jax.functional.generations import init, make_config, step
-from mpma_jax.functional.local_searches import fitness, tabu_init, tabu_search, tabu_step, walk
-from mpma_jax.functional.populations import diversity
+from mpma_jax.functional.local_searches import (
+    fitness,
+    partialcol,
+    plits,
+    repair,
+    tabu_init,
+    tabu_search,
+    tabu_step,
+    walk,
+)
+from mpma_jax.functional.populations import distances, diversity, nearest_partners, spaced_survivors
 from mpma_jax.functional.problems import fits, make_problem, positions, stack_problems, to_grid
 from mpma_jax.search.config import Config
-from mpma_jax.search.generation import Info, State
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.state import Info, State
 from mpma_jax.search.tabu import Search
 
 __all__ = [
@@ -33,6 +42,7 @@ __all__ = [
     "State",
     "aux_crossover",
     "belief_crossover",
+    "distances",
     "diversity",
     "fitness",
     "fits",
@@ -41,8 +51,13 @@ __all__ = [
     "magx_crossover",
     "make_config",
     "make_problem",
+    "nearest_partners",
+    "partialcol",
+    "plits",
     "positions",
     "random_individual",
+    "repair",
+    "spaced_survivors",
     "stack_problems",
     "step",
     "tabu_init",

@@ -10,12 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from mpma_jax.cpu.tracing import default_arithmetic, on_each_shard
+from mpma_jax.engine.user.calling import with_earlier_traces
 from mpma_jax.formats.reading import read_instance
 from mpma_jax.problem.instance import Instance
 from mpma_jax.problem.reduction import Reduction, reduce_instance
 from mpma_jax.search import fitness as scores
 from mpma_jax.search.problem import Problem, without_misfits
-from mpma_jax.search.user_operators import with_earlier_traces
 
 _Arguments = ParamSpec("_Arguments")
 _Value = TypeVar("_Value")
@@ -73,6 +73,12 @@ def checked(problem: Problem, colours: jax.Array) -> jax.Array:
     chex.assert_shape(colours, (single(problem).width,))
     chex.assert_type(colours, jnp.integer)
     return without_misfits(problem, colours)
+
+
+def checked_group(problem: Problem, individuals: jax.Array) -> jax.Array:
+    chex.assert_shape(individuals, (None, single(problem).width))
+    chex.assert_type(individuals, jnp.integer)
+    return without_misfits(problem, individuals)
 
 
 def without_conflicts(problem: Problem, colours: jax.Array) -> jax.Array:

@@ -7,7 +7,7 @@ from mpma_jax.engine.compiling.implementations import with_operators
 from mpma_jax.engine.settings.resolved import RECIPES, Settings
 from mpma_jax.functional.arguments import checked, jitted, single
 from mpma_jax.search import crossovers, singly
-from mpma_jax.search.config import Recipe
+from mpma_jax.search.config import Parameters, Recipe
 from mpma_jax.search.operators import Operators
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.steering import steering_for
@@ -35,7 +35,12 @@ def random_individual(key: jax.Array, problem: Problem) -> jax.Array:
 
 @jitted()
 def aux_crossover(
-    key: jax.Array, problem: Problem, first: jax.Array, second: jax.Array, *, beta: ArrayLike = 20.0
+    key: jax.Array,
+    problem: Problem,
+    first: jax.Array,
+    second: jax.Array,
+    *,
+    beta: ArrayLike = Parameters.beta,
 ) -> jax.Array:
     """Applies the paper's asymmetric uniform crossover, AUX.
 

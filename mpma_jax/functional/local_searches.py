@@ -1,6 +1,7 @@
 """The fitness, and the local searches."""
 
 import functools
+from typing import Any
 
 import chex
 import jax
@@ -9,7 +10,6 @@ from jax.typing import ArrayLike
 
 from mpma_jax.cpu import picking
 from mpma_jax.engine.compiling.implementations import with_operators
-from mpma_jax.engine.operator_table import TABU, WALK
 from mpma_jax.functional.arguments import (
     checked,
     jitted,
@@ -17,18 +17,21 @@ from mpma_jax.functional.arguments import (
     without_conflicts,
 )
 from mpma_jax.search import fitness as scores
-from mpma_jax.search import singly, tabu
-from mpma_jax.search.algorithm import Method
-from mpma_jax.search.config import Rules
+from mpma_jax.search import singly, tabu, whole_population
+from mpma_jax.search.config import Parameters, Rules
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.phases import REPAIR, TABU, WALK, Method
 from mpma_jax.search.problem import Problem
+from mpma_jax.search.schedule import Purpose
 from mpma_jax.search.tabu import Search
 
 _UNLIMITED = 2**31 - 1
 
 
 @jitted()
-def fitness(problem: Problem, individual: jax.Array, *, phi: ArrayLike = 0.5) -> jax.Array:
+def fitness(
+    problem: Problem, individual: jax.Array, *, phi: ArrayLike = Parameters.phi
+) -> jax.Array:
     """Computes the paper's F = f + phi c, for f empty open cells and c pairs in conflict.
 
     Args:
@@ -62,8 +65,8 @@ def tabu_step(
     problem: Problem,
     search: Search,
     *,
-    phi: ArrayLike = 0.5,
-    alpha: ArrayLike = 0.6,
+    phi: ArrayLike = Parameters.phi,
+    alpha: ArrayLike = Parameters.alpha,
 ) -> Search:
     """Makes one move of PLITS, by the recolouring of an empty or conflicting cell with least F.
 
@@ -95,24 +98,25 @@ def _search(
     problem: Problem,
     start: jax.Array,
     rules: Rules,
-) -> jax.Array:
-    def run(form: Operators) -> jax.Array:
+) -> tuple[jax.Array, jax.Array]:
+    def run(form: Operators) -> tuple[jax.Array, jax.Array]:
         return singly.local_search(form, method, key, start, rules)
 
     return with_operators(implementation, problem, run)
 
 
-@jitted("moves", "implementation")
+@jitted("moves", "return_moves", "implementation")
 def tabu_search(
     key: jax.Array,
     problem: Problem,
     individual: jax.Array,
     *,
     moves: int,
-    phi: ArrayLike = 0.5,
-    alpha: ArrayLike = 0.6,
+    phi: ArrayLike = Parameters.phi,
+    alpha: ArrayLike = Parameters.alpha,
+    return_moves: bool = False,
     implementation: str = "auto",
-) -> jax.Array:
+) -> Any:
     """Runs `tabu_step` for `moves` iterations under one key, and on a CPU does so far faster.
 
     Args:
@@ -122,6 +126,7 @@ def tabu_search(
         moves: How many steps to take. It is static.
         phi: What a pair of cells in conflict costs, where an empty cell costs 1.
         alpha: Steps that a move stays tabu, for each empty or conflicting cell.
+        return_moves: Whether to return a pair, with the number of moves made. It is static.
         implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
             "auto" to follow the platform that your program is compiled for.
 
@@ -130,7 +135,8 @@ def tabu_search(
     """
     chex.assert_rank([phi, alpha], 0)
     start = checked(problem, individual)
-    return _search(implementation, TABU, key, problem, start, Rules(moves, phi, alpha))
+    outcome = _search(implementation, TABU, key, problem, start, Rules(moves, phi, alpha))
+    return outcome if return_moves else outcome[0]
 
 
 @jitted("tries", "implementation")
@@ -140,7 +146,7 @@ def walk(
     individual: jax.Array,
     *,
     tries: int = 800,
-    uphill: ArrayLike = 0.0,
+    uphill: ArrayLike = Parameters.uphill,
     implementation: str = "auto",
 ) -> jax.Array:
     """Empties the cells that conflict with earlier ones, and then improves the individual.
@@ -161,4 +167,117 @@ def walk(
         A legal [V] individual.
     """
     legal = without_conflicts(problem, individual)
-    return _search(implementation, WALK, key, problem, legal, Rules(tries, uphill=uphill))
+    return _search(implementation, WALK, key, problem, legal, Rules(tries, uphill=uphill))[0]
+
+
+@jitted("implementation")
+def repair(
+    key: jax.Array, problem: Problem, individual: jax.Array, *, implementation: str = "auto"
+) -> jax.Array:
+    """Empties a cell with the most conflicts, again and again, until there is none.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        A legal [V] individual.
+    """
+    start = checked(problem, individual)
+    return _search(implementation, REPAIR, key, problem, start, Rules(problem.width))[0]
+
+
+def _run_phases(
+    implementation: str, key: jax.Array, problem: Problem, start: jax.Array, parameters: Parameters
+) -> tuple[jax.Array, jax.Array]:
+    """Runs a built-in local search on one individual. The first phase has the key itself."""
+
+    def keys_for(purpose: int) -> jax.Array:
+        return (key if purpose == Purpose.LOCAL_SEARCH else jax.random.fold_in(key, purpose))[None]
+
+    def run(form: Operators) -> tuple[jax.Array, jax.Array]:
+        best, moves = whole_population.run_phases(form, parameters, keys_for, start[None])
+        return best[0], moves[0]
+
+    return with_operators(implementation, problem, run)
+
+
+@jitted("phase1_moves", "phase2_moves", "return_moves", "implementation")
+def plits(
+    key: jax.Array,
+    problem: Problem,
+    individual: jax.Array,
+    *,
+    phase1_moves: float = Parameters.phase1_moves,
+    phase2_moves: float = Parameters.phase2_moves,
+    phi: ArrayLike = Parameters.phi,
+    phi2: ArrayLike | None = Parameters.phi2,
+    alpha: ArrayLike = Parameters.alpha,
+    return_moves: bool = False,
+    implementation: str = "auto",
+) -> Any:
+    """Runs the paper's PLITS: tabu search with cheap conflicts, with dear ones, and then `repair`.
+
+    Its budget is that of `--local_search=plits`, so padding does not count.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        phase1_moves: Steps for each open cell, in the first phase. It is static.
+        phase2_moves: The same for the second phase.
+        phi: What a pair of cells in conflict costs in the first phase, where an empty cell costs 1.
+        phi2: The same in the second phase. By default it is the number of open cells.
+        alpha: Steps that a move stays tabu, for each empty or conflicting cell.
+        return_moves: Whether to return a pair, with the number of moves made. It is static.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        A legal [V] individual.
+    """
+    parameters = Parameters(
+        phase1_moves=phase1_moves, phase2_moves=phase2_moves, phi=phi, phi2=phi2, alpha=alpha
+    )
+    outcome = _run_phases(implementation, key, problem, checked(problem, individual), parameters)
+    return outcome if return_moves else outcome[0]
+
+
+@jitted("phase1_moves", "phase2_moves", "return_moves", "implementation")
+def partialcol(
+    key: jax.Array,
+    problem: Problem,
+    individual: jax.Array,
+    *,
+    phase1_moves: float = Parameters.phase1_moves,
+    phase2_moves: float = 0.0,
+    alpha: ArrayLike = Parameters.alpha,
+    return_moves: bool = False,
+    implementation: str = "auto",
+) -> Any:
+    """Runs `repair` and then PartialCol, a tabu search whose moves fill a cell and evict others.
+
+    Its budget is that of `--local_search=partialcol`, so padding does not count.
+
+    Args:
+        key: A PRNG key, as from `jax.random.key`.
+        problem: The instance, from `make_problem`.
+        individual: [V] a symbol or 0 for each open cell.
+        phase1_moves: Steps for each open cell. It is static.
+        phase2_moves: Further steps of the same search, as with the flag.
+        alpha: Steps that a move stays tabu, for each empty or conflicting cell.
+        return_moves: Whether to return a pair, with the number of moves made. It is static.
+        implementation: "array" for whole-array operators, "cpu" for those tuned for a CPU, or
+            "auto" to follow the platform that your program is compiled for.
+
+    Returns:
+        A legal [V] individual.
+    """
+    parameters = Parameters(
+        local_search="partialcol", phase1_moves=phase1_moves, phase2_moves=phase2_moves, alpha=alpha
+    )
+    outcome = _run_phases(implementation, key, problem, checked(problem, individual), parameters)
+    return outcome if return_moves else outcome[0]

@@ -9,13 +9,13 @@ from mpma_jax.engine.compiling.cluster import Cluster
 from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.engine.compiling.implementations import fault_of_cpu_forms
 from mpma_jax.engine.generations.state import SearchState
-from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Channel, Note
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 from mpma_jax.run.search_status import TRIAL, SearchStatus
+from mpma_jax.search.phases import needs_whole_arrays
 
 
 def choose_devices(

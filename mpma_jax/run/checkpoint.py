@@ -14,7 +14,7 @@ from mpma_jax.engine.generations.layout import Backend, Layout
 from mpma_jax.engine.generations.state import Improvement, SearchState
 from mpma_jax.engine.generations.statistics import Statistics
 from mpma_jax.engine.settings.resolved import Settings
-from mpma_jax.engine.user.operator import Fingerprint
+from mpma_jax.engine.user.operator import SIGNATURES, Fingerprint
 from mpma_jax.errors import InputError
 from mpma_jax.formats.versions import check_version
 from mpma_jax.problem.legality import find_faults
@@ -24,7 +24,8 @@ from mpma_jax.run.options import Options
 from mpma_jax.system.files import Path, write_atomically
 from mpma_jax.system.locks import lock
 
-VERSION = 3  # Version 2 has no statistics, and version 1 also has fewer settings.
+# Version 3 has no memory, 2 has no statistics either, and each earlier one has fewer settings.
+VERSION = 4
 _FORMAT = "mpma-checkpoint"
 
 
@@ -36,6 +37,11 @@ class Checkpoint:
     square: np.ndarray
     seconds: float
     warnings: tuple[str, ...] = ()  # about resuming it
+
+
+def _stored_type(dtype: np.dtype) -> np.dtype:
+    """Returns how a memory's array is stored. A type that NumPy lacks, as bfloat16, is its bits."""
+    return dtype if dtype.type.__module__ == "numpy" else np.dtype(f"u{dtype.itemsize}")
 
 
 def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
@@ -58,6 +64,10 @@ def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
         "seconds_without_compiling": state.seconds,
         "seconds": checkpoint.seconds,
     }
+    memory: dict[str, Any] = {
+        f"memory_{number}": each.view(_stored_type(each.dtype))
+        for number, each in enumerate(state.memory or ())
+    }
     stream = io.BytesIO()
     np.savez(
         stream,
@@ -68,6 +78,8 @@ def encode(checkpoint: Checkpoint, reduction: Reduction) -> bytes:
         partners=state.partners,
         tested=state.tested,
         square=checkpoint.square,
+        starts=state.starts[:, :cells],
+        **memory,
     )
     return stream.getvalue()
 
@@ -108,7 +120,8 @@ def _settings(header: dict, reduction: Reduction, options: Options, source: str)
         settings = dataclasses.replace(settings, **operator)
     for name, value in options.given.items():
         if value != (stored := settings.value_of(name)):
-            made = f"the preset's own {name}" if stored is None else f"{name}={stored}"
+            lacking = "no" if name in SIGNATURES else "the preset's own"
+            made = f"{lacking} {name}" if stored is None else f"{name}={stored}"
             raise InputError(
                 f"{source}: this checkpoint was made with {made}, and this run has {name}={value}"
             )
@@ -148,6 +161,21 @@ def _individuals(stored: np.ndarray, reduction: Reduction, layout: Layout) -> np
     return layout.pad(stored)
 
 
+def _memory(arrays: dict, settings: Settings, source: str) -> tuple[np.ndarray, ...] | None:
+    """Returns the user's memory, or None if it has not been made."""
+    count = sum(name.startswith("memory_") for name in arrays)
+    stored = [arrays[f"memory_{number}"] for number in range(count)]
+    if not stored:
+        return None
+    shapes = settings.memory.memory_form.shapes
+    if [(x.shape, x.dtype) for x in stored] != [(x.shape, _stored_type(x.dtype)) for x in shapes]:
+        raise InputError(
+            f"{source}: the memory in this checkpoint has other shapes or types than "
+            f"{settings.memory} gives now; restore that function, or name a new checkpoint"
+        )
+    return tuple(array.view(shape.dtype) for array, shape in zip(stored, shapes, strict=True))
+
+
 def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> Checkpoint:
     """Returns the checkpoint in some bytes, and refuses a damaged one or one from another search.
 
@@ -165,14 +193,17 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
         warnings = tuple(_compare_operators(header, settings, source))
         layout = Layout.of(settings, reduction, Backend())
         pop = layout.settings.pop
-        population, children, (best,) = (
+        arrays.setdefault("starts", arrays["children"][:0])
+        population, children, starts, (best,) = (
             _individuals(arrays[name], reduction, layout)
-            for name in ("population", "children", "best")
+            for name in ("population", "children", "starts", "best")
         )
         tested = arrays["tested"]
         partners = arrays["partners"]
         if not len(children) <= pop == len(population) == len(partners):
             raise ValueError("the population has the wrong size")
+        if len(starts) != (len(children) if settings.learner else 0):
+            raise ValueError("the children's starts are missing")
         for square in (arrays["square"], reduction.to_grid(best)):
             if faults := find_faults(reduction.instance, square):
                 raise ValueError(faults[0])
@@ -183,12 +214,16 @@ def decode(data: bytes, reduction: Reduction, options: Options, source: str) -> 
             tested=tested.reshape(pop, layout.tested_bytes),
             partners=partners,
             children=children,
+            starts=starts,
             best=best,
+            memory=_memory(arrays, settings, source),
             moves=int(header["moves"]),
             history=tuple(Improvement(*entry) for entry in header["history"]),
             statistics=tuple(Statistics(*entry) for entry in header["statistics"]),
             seconds=float(header["seconds_without_compiling"]),
         )
+        if settings.memory and state.has_begun and state.memory is None:
+            raise ValueError("the memory is missing")
         if state.filled != np.count_nonzero(reduction.to_grid(best)):
             raise ValueError("the best score is not that of the best square")
         return Checkpoint(state, arrays["square"], float(header["seconds"]), warnings)

@@ -5,9 +5,11 @@ starts and stops jobs accordingly, and keeps the output files up to date.
 """
 
 import contextlib
+import dataclasses
 import threading
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +65,6 @@ class Run:
         self._resources = resources
         self.instance = instance
         self.outputs = Outputs(instance, options, listener.warn, as_line)
-        self._options = options
         self._started = started
         self._listener = listener
         self._reduction = reduce_instance(instance)
@@ -76,6 +77,9 @@ class Run:
                 self._reduction, options, listener.say, resources and resources.cpu_devices
             )
             settings = self._start.state.settings
+            # Only its trace has shown whether a user's local search counts moves toward a limit.
+            traced: dict[str, Any] = settings.user_operators
+            self._options = dataclasses.replace(options, **traced) if traced else options
             for warning in (
                 *self._start.warnings,
                 *flag_warnings.warnings_at_start(options, settings),

@@ -1,10 +1,10 @@
 """Warns about options that have no effect on a run."""
 
-from mpma_jax.engine.operator_table import counts_moves
 from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.engine.settings.unread_flags import UnusedWarning, unused_settings
 from mpma_jax.run.options import Options
 from mpma_jax.run.state import RunState
+from mpma_jax.search.phases import makes_moves
 
 _IN_EVERY_REPLAY = ("preset", "seed", "pop")
 
@@ -12,9 +12,12 @@ _IN_EVERY_REPLAY = ("preset", "seed", "pop")
 def warnings_at_start(options: Options, settings: Settings) -> list[UnusedWarning]:
     """Returns a warning for each option that the search will not read."""
     warnings = list(unused_settings(options, settings).values())
-    if options.moves is not None and not counts_moves(settings):
+    if options.moves is not None and not makes_moves(settings):
         cause = f"the local search, {settings.local_search}, counts no tabu moves"
         warnings.append(UnusedWarning(f"--moves has no effect, because {cause}"))
+    if settings.memory and not any("memory" in x.asks for x in settings.user_operators.values()):
+        cause = "no operator asks for it by a keyword-only parameter `memory` without a default"
+        warnings.append(UnusedWarning(f"--memory has no effect on the search, because {cause}"))
     return warnings
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, TypeVar
 
 from mpma_jax.engine.settings.resolved import Settings
-from mpma_jax.engine.user.operator import load
+from mpma_jax.engine.user.loading import load
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.run.options import Options
 
@@ -21,7 +21,7 @@ def with_operators_loaded(options: _Options) -> _Options:
     # A user's module may use JAX as it is imported. It would then start with a single device.
     cluster = Cluster(options.coordinator, options.num_processes, options.process_id)
     startup.start_jax(options.devices, cluster)
-    loaded: dict[str, Any] = {kind: load(each) for kind, each in options.user_operators.items()}
+    loaded: dict[str, Any] = dict(load(options.user_operators))
     return dataclasses.replace(options, **loaded)
 
 

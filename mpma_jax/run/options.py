@@ -4,12 +4,12 @@ import dataclasses
 import math
 from typing import Any, ClassVar
 
-from mpma_jax.engine.operator_table import counts_moves
-from mpma_jax.engine.settings.options import IMPLEMENTATIONS, SearchOptions
+from mpma_jax.engine.settings.options import IMPLEMENTATIONS, PAPER_PRESETS, SearchOptions
 from mpma_jax.errors import InputError
 from mpma_jax.formats.reading import ReadingOptions
 from mpma_jax.keywords import option
 from mpma_jax.search.config import Parameters
+from mpma_jax.search.phases import LOCAL_SEARCHES, makes_moves
 from mpma_jax.system import machine
 from mpma_jax.system.files import Path
 
@@ -103,9 +103,14 @@ class Options(SearchOptions, ReadingOptions):
     @property
     def _makes_moves(self) -> bool:
         """Whether a count of tabu moves can end the search. `fast` may never make one."""
-        names = ("local_search", "phase1_moves", "phase2_moves")
-        own = Parameters(**{name: value for name, value in self.given.items() if name in names})
-        return self.preset != "fast" and counts_moves(own)
+        if users := self.user_operators.get("local_search"):
+            return users.counts_moves
+        named = LOCAL_SEARCHES.get(str(self.local_search))
+        home = named.preset if named else self.preset
+        if self.preset not in PAPER_PRESETS or home not in PAPER_PRESETS:
+            return False
+        counts = {x: y for x, y in self.given.items() if x in ("phase1_moves", "phase2_moves")}
+        return makes_moves(Parameters(**PAPER_PRESETS[home] | counts))
 
     @property
     def cpu_devices(self) -> int | None:

@@ -14,7 +14,7 @@ over the first half of the sweeps, so they can be strong and still cost nothing.
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -33,9 +33,6 @@ from mpma_jax.search.steering import (
     cap_of,
     steer,
 )
-
-if TYPE_CHECKING:
-    from mpma_jax.search.operators import Operators
 
 _NEUTRAL_SWEEPS = 300
 _NEUTRAL_WORK = 1 << 24  # candidate updates; instances beyond it are loose, and settle sooner
@@ -163,24 +160,3 @@ def belief_crossover(
     beliefs = propagation.init(problem, weights, list(neutral))
     odds = harden(problem, weights, beliefs, sweeps, steering, reward=recipe.reward)
     return decide(problem, odds)
-
-
-def prepare(operators: "Operators", recipe: Recipe) -> jax.Array:
-    """Returns the [F, T] neutral messages from which all the children of a recipe start."""
-    return operators.neutral_messages(recipe.reward)
-
-
-def children(
-    operators: "Operators",
-    block: tuple[jax.Array, jax.Array, jax.Array],
-    recipe: Recipe,
-    neutral: jax.Array,
-    sweeps: ArrayLike,
-    steering: Steering,
-) -> jax.Array:
-    """Returns [B, V] children for a block of [B] keys, [B, V] first and [B, V] second parents."""
-    count = len(block[0])
-    # XLA would drop an axis of length 1 from whole arrays, and then sum in another order.
-    copies = 2 if count == 1 and operators.needs_fixed_counts else 1
-    keys, first, second = (jnp.concatenate([each] * copies) for each in block)
-    return operators.belief_children(keys, first, second, recipe, neutral, sweeps, steering)[:count]

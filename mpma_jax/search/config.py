@@ -15,15 +15,6 @@ class Recipe(NamedTuple):
     spread: Number  # each child's noise and bias are redrawn within this factor
 
 
-class Rules(NamedTuple):
-    """The numbers of one phase of local search."""
-
-    iterations: Number
-    phi: Number = 1.0
-    alpha: Number = 0.6
-    uphill: Number = 0.0  # the share of a walk's tries that may lose a cell
-
-
 def _static(default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"static": True})
 
@@ -36,10 +27,14 @@ class Parameters:
     """
 
     pop: int = _static(12288)
-    # Each operator is a name in `engine.operator_table`, or a user's function.
+    # Each operator is a name in `search.traits` or `search.phases`, or a user's function.
+    initializer: Any = _static("random")
     crossover: Any = _static("aux")
     matching: Any = _static("nearest")
     local_search: Any = _static("plits")
+    replacement: Any = _static("spaced")
+    memory: Any = _static(None)
+    learner: Any = _static(None)
     children_win_ties: bool = _static(False)
 
     phase1_moves: float = _static(100.0)
@@ -63,11 +58,22 @@ class Parameters:
     last_spacing: Number = 0.01
 
 
+class Rules(NamedTuple):
+    """The numbers of one phase of local search."""
+
+    iterations: Number
+    phi: Number = 1.0
+    alpha: Number = Parameters.alpha
+    uphill: Number = Parameters.uphill  # the share of a walk's tries that may lose a cell
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config(Parameters):
-    """Everything about a search but its instance and key. `search.generation` makes it a pytree."""
+    """Everything about a search but its instance and key. `search.state` makes it a pytree."""
 
     recipes: Recipe  # of [recipes] arrays
     sweeps: tuple[int, ...] = _static()  # for each recipe
     early_recipes: int = _static()  # how many of them serve the early epochs
     implementation: str = _static("auto")
+    # The floats that a user's functions get as keywords, by the operator's kind and their name.
+    user_rates: dict[str, dict[str, Number]] = dataclasses.field(default_factory=dict)

@@ -6,11 +6,19 @@ from jax import lax
 
 from mpma_jax.search import draws
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.problem import Problem
 
+RANDOM_PARTNER = -1  # The child then draws its own, by `random_partner`.
+_ROWS_AT_ONCE = 256  # of tested pairs, as a byte for each
 # A score is (tested, distance, random tie) packed into 1, 16 and 15 bits.
 _TESTED = 1 << 31
 _TIE_BITS = 15
 _EXCLUDED = (1 << 32) - 1
+
+
+def any_partner(key: jax.Array, problem: Problem, population: jax.Array, index: jax.Array) -> int:
+    """Leaves the second parent to chance."""
+    return RANDOM_PARTNER
 
 
 def random_partner(key: jax.Array, index: jax.Array, size: int) -> jax.Array:
@@ -71,3 +79,17 @@ def forget_replaced(tested: jax.Array, replaced: jax.Array) -> jax.Array:
     """Clears every pair with an individual whose place has been taken."""
     staying = jnp.packbits(~replaced, bitorder="little")[: tested.shape[1]]
     return jnp.where(replaced[:, None], 0, tested & staying)
+
+
+def follow_survivors(tested: jax.Array, places: jax.Array) -> jax.Array:
+    """Returns the tested pairs among [P] survivors, which may have moved. A child has none."""
+    if not tested.size:
+        return tested
+    parents = jnp.minimum(places, len(places) - 1)
+
+    def row_of(parent: jax.Array) -> jax.Array:
+        partners = jnp.unpackbits(tested[parent], bitorder="little")
+        return jnp.packbits(partners[parents], bitorder="little")
+
+    moved = lax.map(row_of, parents, batch_size=min(len(places), _ROWS_AT_ONCE))
+    return forget_replaced(moved, places >= len(places))

@@ -1,15 +1,37 @@
 """Applies the costly operators to a block of individuals. `cpu/` has a tuned version."""
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import belief, distance
-from mpma_jax.search.algorithm import Method, SearchOutcome
+from mpma_jax.search import belief, distance, tabu, walk
 from mpma_jax.search.config import Recipe, Rules
+from mpma_jax.search.phases import Method, SearchOutcome
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.steering import Steering
+
+
+class ArrayForm(NamedTuple):
+    """A method of local search, for one individual. Its state has a field `iteration`."""
+
+    init: Callable  # (problem, child) -> state
+    advance: Callable  # (key, problem, state, rules, steps) -> state
+    result: Callable  # (problem, state, rules) -> SearchOutcome
+
+
+ARRAY_FORMS = {
+    "tabu": ArrayForm(tabu.init, functools.partial(tabu.advance, tabu.tabu_step), tabu.result),
+    "partial": ArrayForm(
+        tabu.init, functools.partial(tabu.advance, tabu.partial_step), tabu.result
+    ),
+    "repair": ArrayForm(
+        tabu.init, functools.partial(tabu.advance, tabu.repair_step), tabu.repaired
+    ),
+    "walk": ArrayForm(walk.init, walk.advance, walk.result),
+}
 
 
 class Operators(Protocol):
@@ -87,14 +109,17 @@ class ArrayOperators(NamedTuple):
         return jax.vmap(cross)(keys, first, second)
 
     def start(self, method: Method, children: jax.Array, spent: jax.Array) -> Any:
-        return jax.vmap(method.init, (None, 0))(self.problem, children)._replace(iteration=spent)
+        states = jax.vmap(ARRAY_FORMS[method.name].init, (None, 0))(self.problem, children)
+        return states._replace(iteration=spent)
 
     def advance(
         self, method: Method, keys: jax.Array, searches: Any, rules: Rules, steps: ArrayLike
     ) -> tuple[Any, SearchOutcome]:
+        form = ARRAY_FORMS[method.name]
+
         def go_on(key: jax.Array, state: Any) -> tuple[Any, SearchOutcome]:
-            state = method.advance(key, self.problem, state, rules, steps)
-            return state, method.result(self.problem, state, rules)
+            state = form.advance(key, self.problem, state, rules, steps)
+            return state, form.result(self.problem, state, rules)
 
         return jax.vmap(go_on)(keys, searches)
 

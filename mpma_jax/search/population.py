@@ -65,19 +65,20 @@ def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
     return ~lax.fori_loop(0, len(blocked), decide, blocked)
 
 
-def succession(order: jax.Array, is_kept: jax.Array, is_absent: jax.Array) -> jax.Array:
+def succession(pool: jax.Array, order: jax.Array, kept: jax.Array) -> jax.Array:
     """Returns who takes each of the P places, as an index into the pool of parents and children.
 
     The best P of those kept survive; if they are too few, the best of the rest fill up. A surviving
     parent keeps its place, so the memory of tested pairs need not move.
 
     Args:
+        pool: [2 P, V]. An empty parent stands for none, as at the start.
         order: [2 P] from `rank`.
-        is_kept: [2 P] in that order.
-        is_absent: [2 P] the parents that stand for none, as at the start.
+        kept: [tiles, tile] who has been kept, in that order.
     """
     size = len(order) // 2
-    standing = jnp.where(is_absent[order], 2, 1 - is_kept)
+    is_absent = (jnp.arange(len(pool)) < size) & ~pool.any(1)
+    standing = jnp.where(is_absent[order], 2, 1 - kept.ravel()[: len(pool)])
     chosen = order[jnp.argsort(standing, stable=True)[:size]]
     stays = jnp.zeros(2 * size, bool).at[chosen].set(True)[:size]
     newcomers = chosen[jnp.argsort(chosen < size, stable=True)]

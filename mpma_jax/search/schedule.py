@@ -19,9 +19,17 @@ class Purpose(enum.IntEnum):
     """The uses of randomness in a generation, each of which has a key of its own."""
 
     BREEDING = 0
-    RANKING = 1
+    WHOLE_POPULATION = 1  # see `Draw`
     MATCHING = 2
     LOCAL_SEARCH = 3  # and the numbers after it, one for each phase
+
+
+class Draw(enum.IntEnum):
+    """The operators that are called once for the whole population, each with a key of its own."""
+
+    REPLACEMENT = 0
+    LEARNER = 1
+    MEMORY = 2
 
 
 class Epoch(NamedTuple):
@@ -53,28 +61,22 @@ def epoch_of(config: Config, generation: Number) -> Epoch:
     return Epoch(number, first * config.shortest_epoch, length * config.shortest_epoch)
 
 
-def _later_number(config: Config, generation: Number) -> Number:
+def later_number(config: Config, generation: Number) -> Number:
     """Returns the epoch's number among the later epochs, which is negative for an early one."""
     if len(config.sweeps) == config.early_recipes or config.gamma is not None:
         return -1
     return epoch_of(config, generation).number - config.early_epochs
 
 
-def recipe_number(config: Config, generation: Number) -> Number:
-    """Returns the recipe of a generation.
-
-    Each epoch takes the next, and later ones have their own.
-    """
-    number = _later_number(config, generation)
-    count = len(config.sweeps) - config.early_recipes
-    early = epoch_of(config, generation).number % config.early_recipes
-    return early + (number >= 0) * (config.early_recipes + number % max(count, 1) - early)
-
-
 def inherits(config: Config, generation: Number) -> Number:
     """Returns whether the epoch starts from the best so far, as every second later epoch does."""
-    number = _later_number(config, generation)
+    number = later_number(config, generation)
     return (number >= 0) & (number % 2 == 0)
+
+
+def fixed_spacing(num_open: Number, gamma: Number) -> Number:
+    """Returns the largest distance at which two individuals are too close, in the paper."""
+    return num_open / gamma + _ROUNDING_GUARD
 
 
 def spacing(config: Config, num_open: Number, generation: Number) -> Number:
@@ -83,7 +85,7 @@ def spacing(config: Config, num_open: Number, generation: Number) -> Number:
     It shrinks in an epoch.
     """
     if config.gamma is not None:
-        return num_open / config.gamma + _ROUNDING_GUARD
+        return fixed_spacing(num_open, config.gamma)
     # It is reckoned in whole hundredths of a cell, so that 32 and 64 bits give the same answer.
     epoch = epoch_of(config, generation)
     first, last = (round(100 * x) * num_open for x in (config.first_spacing, config.last_spacing))
@@ -93,7 +95,7 @@ def spacing(config: Config, num_open: Number, generation: Number) -> Number:
 
 
 def restarts(config: Config, generation: Number) -> Number:
-    """Returns whether a generation starts from an empty population."""
+    """Returns whether a generation is the first of the run, or of an epoch."""
     return generation == (0 if config.gamma is not None else epoch_of(config, generation).first)
 
 
@@ -112,9 +114,9 @@ class Plan(NamedTuple):
     """What one generation does. The pure `step` and the engine both follow it."""
 
     restarts: Number
+    clears: Number  # A restart drops the population, unless it is a caller's first one.
     inherits: Number
     crosses: Number
-    recipe: Number
     spacing: Number
 
     def parents(self, population: Any, best: Any, tested: Any) -> tuple[Any, Any]:
@@ -122,18 +124,23 @@ class Plan(NamedTuple):
 
         After a restart both are empty, except that the first parent may be the best so far.
         """
-        goes_on = self.restarts ^ True
+        goes_on = self.clears ^ True
         is_first = np.arange(len(population))[:, None] == 0
-        inherited = best * (self.restarts & self.inherits)
+        inherited = best * (self.clears & self.inherits)
         return population * goes_on + inherited * is_first, tested * goes_on
+
+    def has_parents(self, parents: Any) -> Number:
+        """Returns whether there are parents to match and to replace. An inherited best is none."""
+        return (self.restarts ^ True) | ((self.clears ^ True) & parents.any())
 
 
 def plan(config: Config, num_open: Number, generation: Number) -> Plan:
     """Returns the plan of a generation, which is counted from 0."""
+    is_first = restarts(config, generation)
     return Plan(
-        restarts(config, generation),
+        is_first,
+        is_first & (generation > 0),
         inherits(config, generation),
         crosses(config, generation),
-        recipe_number(config, generation),
         spacing(config, num_open, generation),
     )

@@ -3,19 +3,19 @@
 import jax
 import jax.numpy as jnp
 
-from mpma_jax.search.algorithm import Method
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.operators import Operators
+from mpma_jax.search.phases import Method
 from mpma_jax.search.steering import Steering
 
 
 def local_search(
     operators: Operators, method: Method, key: jax.Array, start: jax.Array, rules: Rules
-) -> jax.Array:
-    """Runs a whole local search, and returns its best [V] individual."""
+) -> tuple[jax.Array, jax.Array]:
+    """Runs a whole phase, and returns its best [V] individual and its moves."""
     searches = operators.start(method, start[None], jnp.zeros(1, jnp.int32))
     _, outcome = operators.advance(method, key[None], searches, rules, rules.iterations)
-    return outcome.best[0]
+    return outcome.best[0], outcome.moves[0]
 
 
 def belief_child(

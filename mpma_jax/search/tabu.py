@@ -14,8 +14,8 @@ from jax import lax
 from jax.typing import ArrayLike
 
 from mpma_jax.search import draws, fitness
-from mpma_jax.search.algorithm import SearchOutcome
 from mpma_jax.search.config import Rules
+from mpma_jax.search.phases import SearchOutcome
 from mpma_jax.search.problem import Problem, lines_at
 
 NO_MOVE = 1 << 30  # costlier than any move

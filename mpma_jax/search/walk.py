@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from mpma_jax.search import draws, fitness
-from mpma_jax.search.algorithm import SearchOutcome
 from mpma_jax.search.config import Rules
+from mpma_jax.search.phases import SearchOutcome
 from mpma_jax.search.problem import Problem, candidates_of, on_lines
 
 ROUND = 32  # tries

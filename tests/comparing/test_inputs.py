@@ -9,6 +9,7 @@ from mpma_jax import InputError, read_instance
 from mpma_jax.comparing.budgets import check_budgets
 from mpma_jax.comparing.instances import by_name, read_for
 from mpma_jax.comparing.targets import read_best_known
+from mpma_jax.comparing.variants import parse_flags
 from tests import support
 
 
@@ -73,9 +74,9 @@ PAPER = {"preset": "paper", "moves": 1000}
 @pytest.mark.parametrize(
     ("first", "second", "cause"),
     [
-        (PAPER, PAPER | {"local_search": "ops.py:f"}, "b cannot obey --moves=1000"),
-        (PAPER, PAPER | {"preset": "fast"}, "b cannot obey"),
-        (PAPER, PAPER | {"preset": "paper_partial", "phase1_moves": 0}, "b cannot obey"),
+        (PAPER, PAPER | {"local_search": "walk"}, "b: cannot obey --moves=1000"),
+        (PAPER, PAPER | {"preset": "fast"}, "b: cannot obey"),
+        (PAPER, PAPER | {"preset": "paper_partial", "phase1_moves": 0}, "b: cannot obey"),
         (PAPER, PAPER | {"preset": "fast", "phase1_moves": 1}, "b at 60 s or 1000 tabu moves"),
         ({"time_limit": 1}, {"time_limit": 2}, "a ends at 1 s, and one of b at 2 s"),
         ({}, {"count_compiling": True}, "60 s with compiling"),
@@ -86,6 +87,20 @@ PAPER = {"preset": "paper", "moves": 1000}
 def test_unequal_budgets_are_refused(first, second, cause):
     with pytest.raises(InputError, match=cause):
         check_budgets({"a": first, "b": second}, read_instance([[0]]))
+
+
+def test_a_users_local_search_obeys_moves_only_if_it_counts_them(tmp_path):
+    (tmp_path / "ops.py").write_text("def f(key, problem, child):\n    return child\n")
+    done = compare(
+        tmp_path, "--instances=qc-5-50", "--moves=9", "--variant=a:local_search=ops.py:f"
+    )
+    assert (done.returncode, "variant a: cannot obey --moves=9" in done.stderr) == (2, True)
+
+
+def test_the_commas_of_an_operators_parameters_do_not_end_it():
+    crossover = "ops.py:f(rate=0.3, pop=(1,2),name='),seed=')"
+    found = parse_flags([f"beta=2,crossover={crossover},pop=4"], "--options")
+    assert found == {"beta": 2, "crossover": crossover, "pop": 4}
 
 
 def test_generations_may_differ_if_they_make_as_many_children(tmp_path):

@@ -13,7 +13,6 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.cpu import scalar
-from mpma_jax.engine import operator_table
 from mpma_jax.engine.compiling import compilation, devices
 from mpma_jax.engine.generations import children
 from mpma_jax.engine.generations.layout import Backend, Layout
@@ -22,8 +21,10 @@ from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.engine.settings.resolved import RECIPES
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run.options import Options
-from mpma_jax.search.algorithm import LocalSearch, Phase
+from mpma_jax.search import phases
 from mpma_jax.search.config import Parameters, Rules
+from mpma_jax.search.operators import ARRAY_FORMS
+from mpma_jax.search.phases import LocalSearch, Phase
 from tests import support
 
 QUICK = {"pop": 10, "phase1_moves": 3}
@@ -235,26 +236,27 @@ def test_one_rule_serves_all_three_orders_at_70_percent():
 
 
 def test_a_method_without_a_cpu_form_runs_its_array_form(monkeypatch):
-    monkeypatch.setattr(operator_table, "REPAIR", operator_table.REPAIR._replace(cpu=None))
+    monkeypatch.setattr(phases, "REPAIR", phases.REPAIR._replace(has_cpu_form=False))
     result = solve(support.hard_instance(), preset="paper", **QUICK, **ALONE)
     assert (result.report["implementation"], digest(result.codes)) == ("cpu", RELEASED["paper"])
 
 
 def test_no_phase_gets_the_keys_of_the_next_generation():
-    def phases(count):
-        phase = Phase(operator_table.TABU, Rules(1))
+    def planned(count):
+        phase = Phase(phases.TABU, Rules(1))
         return LocalSearch(lambda *_: [phase] * count).phases(Parameters(), 1)
 
-    assert [each.purpose for each in phases(5)] == [3, 4, 5, 6, 7]
+    assert [each.purpose for each in planned(5)] == [3, 4, 5, 6, 7]
     with pytest.raises(ValueError, match="next generation"):
-        phases(6)
+        planned(6)
 
 
 @pytest.mark.slow
 def test_a_row_in_the_table_is_a_whole_local_search(monkeypatch, tmp_path):
-    method = operator_table.WALK._replace(name="new", cpu=None, ends_breeding=False)
+    method = phases.WALK._replace(name="new", has_cpu_form=False, ends_breeding=False)
     record = LocalSearch(lambda parameters, num_open: [Phase(method, Rules(2 * num_open))])
-    monkeypatch.setitem(operator_table.LOCAL_SEARCHES, "new", record)
+    monkeypatch.setitem(ARRAY_FORMS, "new", ARRAY_FORMS["walk"])
+    monkeypatch.setitem(phases.LOCAL_SEARCHES, "new", record)
     instance, flags = support.hard_instance(), {"preset": "paper", "pop": 4, "local_search": "new"}
     result = solve(instance, **flags, **ALONE)
     config = mf.make_config(instance, **flags)

@@ -36,13 +36,13 @@ CASES = {
     "whole arrays": (("qc", 36, 0.68, 3), {"pop": 4, "implementation": "array"}, {}),
     "fast with the paper's operators": (
         ("qc", 36, 0.68, 3),
-        QUICK | {"crossover": "aux", "matching": "nearest"},
+        QUICK | {"initializer": "random", "crossover": "aux", "matching": "nearest"},
         {},
     ),
     "paper": (("qc", 36, 0.68, 3), QUICK | {"preset": "paper"}, {}),
     "paper with beliefs": (
         ("qc", 36, 0.68, 3),
-        QUICK | {"preset": "paper", "crossover": "belief"},
+        QUICK | {"preset": "paper", "initializer": "belief", "crossover": "belief"},
         {},
     ),
     "paper_partial": (("qc", 36, 0.68, 3), QUICK | {"preset": "paper_partial"}, {}),
@@ -67,6 +67,7 @@ IN_FLOATS[25, 1] = {
     "whole arrays": "11af24d6c0d65345",
     "paper with beliefs": "5d2b80aa7966a572",
 }
+IN_FLOATS[26, 2] = IN_FLOATS[25, 1] | {"whole arrays": "ecc825c560877624"}
 
 
 def digests_in_floats():

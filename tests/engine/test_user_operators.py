@@ -14,7 +14,7 @@ import pytest
 
 from mpma_jax import InputError, generate_instance, solve, solve_all
 from mpma_jax import functional as mf
-from mpma_jax.engine.user import fingerprints
+from mpma_jax.engine.user import fingerprints, programs
 from mpma_jax.formats.writing.squares import write_square
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search import singly
@@ -437,9 +437,13 @@ def test_a_function_that_seeds_its_own_generator_is_repeatable():
 def test_a_loop_of_runs_traces_our_own_functions_once(monkeypatch):
     traces, search = [], singly.local_search
     monkeypatch.setattr(singly, "local_search", lambda *x: traces.append(1) or search(*x))
-    monkeypatch.setattr(fingerprints, "_TRACES_KEPT", 10**9)
+    monkeypatch.setattr(programs, "_TRACES_KEPT", 10**9)
     own = {"local_search": functools.partial(mf.tabu_search, moves=77), "phase1_moves": None}
     prepared(**own)
     count = len(traces)
     prepared(**own)
     assert len(traces) == count > 0
+
+
+def test_a_fingerprint_tells_which_argument_a_function_reads():
+    assert program_of(lambda key, problem, a, b: a) != program_of(lambda key, problem, a, b: b)

@@ -9,10 +9,10 @@ import pytest
 from mpma_jax import InputError, Instance, generate_instance, read_instance, solve
 from mpma_jax import functional as mf
 from mpma_jax.checking.report import audit_report
-from mpma_jax.engine.operator_table import WALK
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search import walk
 from mpma_jax.search.config import Rules
+from mpma_jax.search.phases import WALK
 from tests import reference, support
 
 EMPTY = np.zeros((4, 4), int)

@@ -62,8 +62,10 @@ def test_a_named_local_search_replaces_the_presets(keywords, methods):
         (FAST, ""),
         ({"phi": 0.5, "alpha": 1, "beta": 9, "moves": 5}, "--phi --alpha --beta --moves"),
         ({"phase1_moves": 1, "phi": 1, "phi2": 1, "alpha": 1}, "--phi2"),
-        ({"crossover": "aux", "beta": 9, "reward": 9}, "--reward"),
-        ({"gamma": 5, "shortest_epoch": 3}, "--shortest_epoch"),
+        ({"initializer": "random", "crossover": "aux", "beta": 9, "reward": 9}, "--reward"),
+        ({"gamma": 5, "shortest_epoch": 3}, ""),  # The recipes still take turns.
+        ({"gamma": 5, "shortest_epoch": 3, "crossover": "aux"}, "--shortest_epoch"),
+        ({"crossover": "aux", "reward": 9}, ""),
         ({"walk_tries": 0, "uphill": 0.01}, "--uphill"),
         ({"crossover": "none", "matching": "nearest"}, "--matching"),
         ({"preset": "paper", "phi": 1, "sweeps": 9, "moves": 5}, "--sweeps"),
@@ -89,6 +91,19 @@ def test_a_walking_search_has_no_use_for_a_matching():
 def test_moves_that_nothing_counts_leave_the_time_limit_in_force():
     assert Options(preset="paper", moves=5).seconds == float("inf")
     assert Options(preset="paper", moves=5, local_search="walk").seconds == 60
+    assert Options(preset="paper_partial", moves=5, phase1_moves=0).seconds == 60
+
+
+@pytest.mark.parametrize(
+    ("keywords", "initializer"),
+    [
+        ({"crossover": "aux"}, "belief"),
+        ({"crossover": "aux", "initializer": "random"}, "random"),
+        ({"preset": "paper", "crossover": "belief"}, "random"),
+    ],
+)
+def test_naming_a_crossover_leaves_the_start_alone(keywords, initializer):
+    assert settings_of(**keywords).initializer == initializer
 
 
 def test_make_config_warns_too():

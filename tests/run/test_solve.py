@@ -18,7 +18,7 @@ from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
 from mpma_jax.run import checkpoint, outputs
 from mpma_jax.run.options import Options
-from mpma_jax.search import schedule
+from mpma_jax.search import recipes, schedule
 from tests import reference, support
 
 QUICK = {
@@ -125,9 +125,9 @@ def test_epochs_follow_the_luby_sequence_and_shrink_the_spacing():
     unit = config.shortest_epoch
     firsts = [g for g in range(33 * unit) if schedule.restarts(config, g)]
     assert (np.diff(firsts) // unit).tolist() == [1, 1, 2, 1, 1, 2, 4, 1, 1, 2, 1, 1, 2, 4, 8]
-    sweeps = [config.sweeps[schedule.recipe_number(config, g)] for g in firsts[:10]]
+    sweeps = [config.sweeps[recipes.recipe_number(config, g)] for g in firsts[:10]]
     assert sweeps == [115] * 7 + [230] * 3
-    numbers = [int(schedule.recipe_number(config, g)) for g in firsts[:10]]
+    numbers = [int(recipes.recipe_number(config, g)) for g in firsts[:10]]
     assert numbers == [0, 1, 2, 0, 1, 2, 0, 3, 4, 5]
     assert [n for n, g in enumerate(firsts[:12]) if schedule.inherits(config, g)] == [7, 9, 11]
     spacings = [schedule.spacing(config, 1000, g) for g in range(unit + 1)]

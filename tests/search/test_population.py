@@ -9,6 +9,8 @@ from mpma_jax.cpu import distance as cpu_distance
 from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.engine.generations import layout as layouts
 from mpma_jax.engine.generations.buckets import Sizes
+from mpma_jax.engine.generations.calls import Calls, Generation
+from mpma_jax.engine.generations.problems import build_config
 from mpma_jax.engine.generations.selection import Selector
 from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.search import distance, matching, population, stages
@@ -34,11 +36,11 @@ def selector(size, count, form="cpu", children_win_ties=False):
     layout = layouts.Layout(settings, WIDTH, Sizes(WIDTH, 64, 40, 4, 3), layouts.Backend(count))
     devices = Devices(jax.devices("cpu" if form == "cpu" else None)[:count])
     operators = devices.copy_to_all(jax.device_get(support.operators(INSTANCE, form)))
-    return Selector(operators, layout, devices, lambda: None)
+    return Selector(Calls(operators, build_config(settings), devices), layout, lambda: None)
 
 
 def survivors(update, pool, spacing):
-    return update.survivors(
+    return update.spaced_survivors(
         generation_key(7), pool, np.zeros((len(pool) // 2, 0), np.uint8), spacing
     )[0]
 
@@ -86,7 +88,7 @@ class OperatorTest(chex.TestCase):
 def test_update_equals_the_sequential_one(size, devices, form, monkeypatch):
     monkeypatch.setattr(layouts, "_CPU_TILE", 32)
     rng, update = np.random.default_rng(size), selector(size, devices, form)
-    key = generation_key(7).keys(stages.Purpose.RANKING, np.zeros(1, np.int32))[0]
+    key = generation_key(7).single(stages.Draw.REPLACEMENT)
     for spacing in (0, 6, 15, WIDTH):
         pool = clustered(rng, 2 * size)
         order = np.asarray(population.rank(key, (pool == 0).sum(1), 0))
@@ -101,7 +103,9 @@ def test_survivors_are_spaced_when_enough_are():
     pool = clustered(np.random.default_rng(0), 40)
     pool[20:30] = pool[:10]
     update = selector(20, 1, children_win_ties=True)
-    found, tested = update.survivors(generation_key(1), pool, np.full((20, 3), 255, np.uint8), 4)
+    found, tested = update.spaced_survivors(
+        generation_key(1), pool, np.full((20, 3), 255, np.uint8), 4
+    )
     assert (reference.distances(found) + 99 * np.eye(20)).min() > 4
     assert not tested[:10].any()  # A child has taken each of these places.
 
@@ -117,7 +121,9 @@ def test_matching_tries_each_partner_from_the_nearest_then_starts_again(monkeypa
     individuals, match = clustered(np.random.default_rng(0), size), selector(size, 3)
     tested, rounds = np.zeros((size, 5), np.uint8), []
     for number in range(size + 1):
-        partners, tested = match.partners(generation_key(number), individuals, tested)
+        partners, tested = match.partners(
+            Generation(generation_key(number), individuals, None), tested
+        )
         rounds.append(partners)
     for index, (row, tried) in enumerate(
         zip(reference.distances(individuals), np.transpose(rounds), strict=True)
@@ -133,3 +139,14 @@ def test_memory_of_pairs_follows_the_survivors():
         np.asarray(matching.forget_replaced(everything, replaced)), 1, 10, bitorder="little"
     )
     np.testing.assert_array_equal(left, np.outer(~replaced, ~replaced))
+
+
+def test_memory_of_pairs_follows_survivors_that_move():
+    rng = np.random.default_rng(0)
+    tested, places = rng.random((11, 11)) < 0.5, rng.integers(0, 22, 11)
+    with_children = np.pad(tested, (0, 11))
+    moved = matching.follow_survivors(
+        jax.numpy.packbits(tested, 1, bitorder="little"), jax.numpy.asarray(places)
+    )
+    found = np.unpackbits(np.asarray(moved), 1, 11, bitorder="little")
+    np.testing.assert_array_equal(found, with_children[np.ix_(places, places)])

@@ -10,9 +10,9 @@ from absl.testing import parameterized
 
 from mpma_jax import functional as mf
 from mpma_jax import generate_instance
-from mpma_jax.engine.operator_table import PARTIAL, REPAIR, TABU
 from mpma_jax.search import fitness, tabu
 from mpma_jax.search.config import Rules
+from mpma_jax.search.phases import PARTIAL, REPAIR, TABU
 from tests import reference, support
 
 METHODS = {method.name: method for method in (TABU, PARTIAL, REPAIR)}

@@ -7,9 +7,9 @@ from absl.testing import parameterized
 
 from mpma_jax import Instance, generate_instance
 from mpma_jax import functional as mf
-from mpma_jax.engine.operator_table import WALK
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.search.config import Rules
+from mpma_jax.search.phases import WALK
 from tests import reference, support
 
 KEYS = jax.random.split(jax.random.key(0), 64)

@@ -35,7 +35,7 @@ def _problem(reduction: Reduction, layout: Layout) -> Problem:
     forms: tuple[str, ...] = ()
     if layout.backend.cpu_forms:
         forms += ("walk" if settings.only_walks else "cpu",)
-    if not (layout.backend.cpu_forms and all(method.cpu for method in settings.methods)):
+    if not (layout.backend.cpu_forms and all(method.has_cpu_form for method in settings.methods)):
         forms += ("array",)
     return build_problem(reduction, layout.sizes, forms)
 

@@ -14,11 +14,11 @@ estimate, which assumes:
 from typing import NamedTuple
 
 from mpma_jax.engine.generations.layout import Backend
-from mpma_jax.engine.operator_table import needs_whole_arrays
 from mpma_jax.engine.settings.options import SearchOptions
 from mpma_jax.engine.settings.presets import resolve
 from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.problem.reduction import Reduction
+from mpma_jax.search.phases import needs_whole_arrays
 
 _KERNEL_SECONDS = 2e-6
 _BYTES_PER_SECOND = 1.5e12
@@ -78,7 +78,7 @@ def _iterations(settings: Settings, reduction: Reduction) -> list[tuple[float, I
     costs = iteration_costs(reduction)
     iterations = settings.iterations(reduction.num_open)
     loops = [(float(iterations[kind]), costs[kind]) for kind in ("try", "move")]
-    if settings.algorithm.crossover.prepare:
+    if settings.breeding.makes_sweeps:
         sweep = costs["patient sweep" if settings.patient else "sweep"]
         loops.append((settings.recipes[0].sweeps, sweep))
     return loops
@@ -87,9 +87,7 @@ def _iterations(settings: Settings, reduction: Reduction) -> list[tuple[float, I
 def _gain(settings: Settings) -> float:
     if not (settings.patient and settings.only_walks):
         return _SELECTION_GAIN
-    return (
-        _STARTED_WALK_GAIN if settings.algorithm.crossover.uses_second_parent else _BARE_WALK_GAIN
-    )
+    return _BARE_WALK_GAIN if settings.only_copies else _STARTED_WALK_GAIN
 
 
 def _cpu_seconds(settings: Settings, reduction: Reduction, cores: int) -> float:

@@ -16,7 +16,6 @@ from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.engine.compiling.startup import default_settings
 from mpma_jax.engine.generations.buckets import padded_sizes
 from mpma_jax.engine.generations.problems import build_problem
-from mpma_jax.engine.operator_table import TABU, WALK
 from mpma_jax.engine.settings.resolved import RECIPES, Settings
 from mpma_jax.problem.generators import random_givens
 from mpma_jax.problem.instance import Instance, numbered_symbols
@@ -25,6 +24,7 @@ from mpma_jax.problem.reduction import Reduction, reduce_instance
 from mpma_jax.search import crossovers, singly
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.operators import ArrayOperators, Operators
+from mpma_jax.search.phases import TABU, WALK
 from mpma_jax.search.problem import Problem
 from mpma_jax.search.steering import steering_for
 
@@ -45,7 +45,7 @@ def _problem_of(reduction: Reduction) -> Problem:
 
 def _search(operators: Operators, key: jax.Array) -> jax.Array:
     start = crossovers.random_colours(key, operators.problem)
-    return singly.local_search(operators, TABU, key, start, Rules(50, 0.5, 0.6))
+    return singly.local_search(operators, TABU, key, start, Rules(50, Settings.phi))[0]
 
 
 def _cross(operators: Operators, key: jax.Array) -> jax.Array:
@@ -57,7 +57,7 @@ def _cross(operators: Operators, key: jax.Array) -> jax.Array:
 
 def _walk(operators: Operators, key: jax.Array) -> jax.Array:
     empty = jnp.zeros(operators.problem.width, np.uint8)
-    return singly.local_search(operators, WALK, key, empty, Rules(2000, uphill=0.01))
+    return singly.local_search(operators, WALK, key, empty, Rules(2000, uphill=0.01))[0]
 
 
 def _distances(operators: Operators, individuals: np.ndarray) -> jax.Array:

@@ -13,6 +13,7 @@ from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.errors import InputError
 from mpma_jax.exact.counting import forced_holes
 from mpma_jax.problem.reduction import Reduction
+from mpma_jax.search.traits import tested_bytes
 
 _CPU_TILE = 512  # its distances fit in a core's cache
 _ACCELERATOR_TILE = 4096
@@ -47,7 +48,7 @@ class Layout:
     @classmethod
     def of(cls, settings: Settings, reduction: Reduction, backend: Backend) -> "Layout":
         sizes = padded_sizes(reduction)
-        walks_alone = settings.only_walks and not settings.algorithm.crossover.uses_second_parent
+        walks_alone = settings.only_walks and settings.only_copies
         if walks_alone and not settings.user_operators:
             sizes = roomy(sizes)
         may_complete = settings.only_walks and not forced_holes(reduction)
@@ -55,9 +56,12 @@ class Layout:
 
     @property
     def is_brief(self) -> bool:
-        """Whether compiling is likely to take longer than all the run's work on whole arrays."""
+        """Whether the run is likely to be so short that programs should compile fast, not run fast.
+
+        That holds if the first few children may complete the square, and they are cheap to make.
+        """
         settings = self.settings
-        has_patient_beliefs = settings.patient and settings.algorithm.crossover.prepare is not None
+        has_patient_beliefs = settings.patient and settings.breeding.makes_sweeps
         return self.may_complete and 2 * settings.pop <= _CPU_TILE and not has_patient_beliefs
 
     @property
@@ -71,7 +75,7 @@ class Layout:
     @property
     def _belief_bytes(self) -> int:
         """The memory of one child's beliefs."""
-        arrays = (self.sizes.families + 1) * self.settings.algorithm.crossover.arrays_per_family
+        arrays = (self.sizes.families + 1) * self.settings.breeding.arrays_per_family
         return 4 * arrays * self.sizes.capacity
 
     @property
@@ -118,7 +122,7 @@ class Layout:
     @property
     def tested_bytes(self) -> int:
         """The length of one individual's row of tested partners."""
-        return self.settings.algorithm.matching.tested_bytes(self.settings.pop)
+        return tested_bytes(self.settings)
 
     def _memory(self) -> tuple[int, int]:
         """Returns generous estimates of the bytes needed on the host, and on each device."""
@@ -131,6 +135,10 @@ class Layout:
             tables += 4 * families * (width * (depth + side) + capacity)
         # Parents, children and their pool; on a device, also ranked and packed.
         individuals = self.settings.pop * (8 * width + 2 * self.tested_bytes)
+        if self.settings.learner:  # the children before their local search
+            individuals += 2 * self.settings.pop * width
+        if form := self.settings.memory and self.settings.memory.memory_form:
+            individuals += 3 * form.bytes
         at_once = self.block // self.backend.devices
         lanes = 2 * self.lanes if cpu_forms else at_once
         working = at_once * self._search_bytes + lanes * self._belief_bytes

@@ -95,4 +95,11 @@ def build_config(settings: Settings) -> Config:
     spreads = [settings.spread] * len(sweeps)
     recipes = Recipe(*np.array([rewards, noises, biases, spreads], np.float32))
     shared = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Parameters)}
-    return Config(recipes=recipes, sweeps=sweeps, early_recipes=len(settings.recipes), **shared)
+    rates = {kind: each.rates for kind, each in settings.user_operators.items()}
+    return Config(
+        recipes=recipes,
+        sweeps=sweeps,
+        early_recipes=len(settings.recipes),
+        user_rates=rates,
+        **shared,
+    )

@@ -1,14 +1,12 @@
 """Runs the population update and the matching over the devices, one tile at a time."""
 
-import functools
 from collections.abc import Callable
 
 import numpy as np
 
-from mpma_jax.engine.compiling.devices import Devices
+from mpma_jax.engine.generations.calls import Calls, Generation
 from mpma_jax.engine.generations.layout import Layout
-from mpma_jax.search import population, stages
-from mpma_jax.search.operators import Operators
+from mpma_jax.search import built_in, population, stages
 from mpma_jax.search.stages import GenerationKey
 
 
@@ -18,25 +16,18 @@ class Selector:
     It calls `pause` between tiles, which may raise to stop it.
     """
 
-    def __init__(
-        self, operators: Operators, layout: Layout, devices: Devices, pause: Callable[[], None]
-    ) -> None:
-        def program(stage: Callable, *split: str, **statics: object) -> Callable:
-            return functools.partial(devices.program(stage, split, **statics), operators=operators)
-
+    def __init__(self, calls: Calls, layout: Layout, pause: Callable[[], None]) -> None:
         settings = layout.settings
-        self._devices = devices
+        self._calls = calls
+        self._devices = devices = calls.devices
         self._pause = pause
         self._size = settings.pop
         self._pool_tile = layout.tile(2 * settings.pop)
         self._match_tile = layout.tile(settings.pop)
-        self._rank = program(
+        self._rank = calls.program(
             stages.rank, tile=self._pool_tile, children_win_ties=settings.children_win_ties
         )
-        matching = settings.algorithm.matching
-        self._prepare = program(stages.prepare_matching, matching=matching, tile=self._match_tile)
-        self._crowd = program(stages.crowd, "rows")
-        self._match = program(stages.match, "indices", "tested", matching=matching)
+        self._crowd = calls.program(stages.crowd, "rows")
         self._admit = devices.program(population.admit)
         self._renew = devices.program(stages.renew)
 
@@ -44,7 +35,7 @@ class Selector:
         """Returns the row numbers of a tile, padded so that the devices share them evenly."""
         return np.arange(tile + -tile % self._devices.count, dtype=np.int32)
 
-    def survivors(
+    def spaced_survivors(
         self, generation_key: GenerationKey, pool: np.ndarray, tested: np.ndarray, spacing: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the next population and its tested pairs, from the parents and children."""
@@ -69,24 +60,29 @@ class Selector:
                 break
         return fetch(self._renew(pool=shared_pool, order=order, kept=kept, tested=tested))
 
-    def partners(
-        self, generation_key: GenerationKey, individuals: np.ndarray, tested: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _matching(self, generation: Generation, tested: np.ndarray) -> Callable:
+        """Returns a function from some first parents to their partners and their tested pairs."""
+        calls = self._calls
+        if calls.algorithm.matching is not built_in.NEAREST:
+            match = calls.stage(stages.match, calls.algorithm.matching, generation, "indices")
+            return lambda indices: (
+                match(parents=generation.parents, indices=indices),
+                tested[indices],
+            )
+        tiles = calls.program(stages.pack, tile=self._match_tile)(individuals=generation.parents)
+        nearest = calls.program(stages.match_nearest, "indices", "tested")
+        shared = {"generation_key": generation.key, "tiles": tiles, "size": np.int32(self._size)}
+        return lambda indices: nearest(indices=indices, tested=tested[indices], **shared)
+
+    def partners(self, generation: Generation, tested: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Returns each individual's second parent, and the memory of tested pairs."""
         size = self._size
         tile = self._match_tile
-        prepared = self._prepare(individuals=individuals)
+        match = self._matching(generation, tested)
         parts = []
         for first in range(0, size, tile):
             self._pause()
-            indices = np.minimum(first + self._rows(tile), size - 1)
-            found = self._match(
-                generation_key=generation_key,
-                prepared=prepared,
-                size=np.int32(size),
-                indices=indices,
-                tested=tested[indices],
-            )
-            parts.append([each[: min(tile, size - first)] for each in self._devices.fetch(found)])
+            found = self._devices.fetch(match(np.minimum(first + self._rows(tile), size - 1)))
+            parts.append([each[: min(tile, size - first)] for each in found])
         partners, tested = map(np.concatenate, zip(*parts, strict=True))
         return partners, tested

@@ -34,7 +34,9 @@ class SearchState:
     tested: np.ndarray  # [P, bytes] a bit for each ordered pair of parents that has been tried
     partners: np.ndarray  # [P] this generation's second parents, once it has children
     children: np.ndarray  # [0 to P, V] this generation's, so far
+    starts: np.ndarray  # the same children before their local search, if there is a learner
     best: np.ndarray  # [V] the first individual to reach the best score
+    memory: tuple[np.ndarray, ...] | None = None  # a user's, once it has been made
     moves: int = 0
     history: tuple[Improvement, ...] = ()
     statistics: tuple[Statistics, ...] = ()
@@ -52,6 +54,7 @@ class SearchState:
             tested=np.zeros((pop, layout.tested_bytes), np.uint8),
             partners=np.zeros(pop, np.int32),
             children=population[:0],
+            starts=population[:0],
             best=layout.pad(best),
             history=(Improvement(given + int(np.count_nonzero(best)), 0, 0, 0.0, 0.0),),
         )

@@ -4,16 +4,29 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from mpma_jax.engine.operator_table import TABLES
-from mpma_jax.engine.user.operator import UserOperator, parse_operator, user_operators_of
+from mpma_jax.engine.user.names import parse_operator
+from mpma_jax.engine.user.operator import SIGNATURES, UserOperator, user_operators_of
 from mpma_jax.keywords import check_fields, option
+from mpma_jax.search.config import Parameters
+from mpma_jax.search.phases import LOCAL_SEARCHES
+from mpma_jax.search.traits import TRAITS
 
-PRESETS = ("fast", "paper", "paper_partial")
+# How each differs from the defaults of `Parameters`.
+PAPER_PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "paper_partial": {"local_search": "partialcol", "phase2_moves": 0.0},
+}
+PRESETS = ("fast", *PAPER_PRESETS)
 IMPLEMENTATIONS = ("auto", "array", "cpu")
 
 
+def _built_in_names(kind: str) -> list[str]:
+    return list(LOCAL_SEARCHES if kind == "local_search" else TRAITS.get(kind, ()))
+
+
 def _operator(kind: str, meaning: str) -> Any:
-    return option(object, f"{meaning} ({', '.join(TABLES[kind])}, or FILE.py:FUNCTION)")
+    names = "".join(f"{name}, " for name in _built_in_names(kind))
+    return option(object, f"{meaning} ({names and names + 'or '}FILE.py:FUNCTION)")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -28,6 +41,12 @@ class SearchOptions:
     )
     matching: str | Callable | None = _operator("matching", "How the second parent is chosen.")
     local_search: str | Callable | None = _operator("local_search", "How a child is improved.")
+    initializer: str | Callable | None = _operator(
+        "initializer", "How a child is made without parents."
+    )
+    replacement: str | Callable | None = _operator("replacement", "How the survivors are chosen.")
+    memory: str | Callable | None = _operator("memory", "What your operators remember at first.")
+    learner: str | Callable | None = _operator("learner", "How each generation changes the memory.")
     phase1_moves: float | None = option(
         float, "Tabu moves for each open cell, in a child's first phase.", high=5000
     )
@@ -36,7 +55,7 @@ class SearchOptions:
     )
     phi: float | None = option(
         float,
-        "What a conflict costs in phase one (0.5); an empty cell costs 1.",
+        f"What a conflict costs in phase one ({Parameters.phi}); an empty cell costs 1.",
         None,
         0.01,
         100_000,
@@ -45,13 +64,17 @@ class SearchOptions:
         float, "The same in phase two; by default, the number of open cells.", None, 0.01, 100_000
     )
     alpha: float | None = option(
-        float, "Steps that a move stays tabu, for each empty or conflicting cell (0.6).", high=1000
+        float,
+        f"Tabu steps for each empty or conflicting cell ({Parameters.alpha}).",
+        high=1000,
     )
     gamma: float | None = option(
         float, "Survivors differ in more than 1 / gamma of the open cells.", low=1
     )
     beta: float | None = option(
-        float, "An AUX child differs from its parent in 1 / beta (20) of the open cells.", low=1
+        float,
+        f"An AUX child changes 1 / beta ({Parameters.beta:g}) of the open cells.",
+        low=1,
     )
 
     # The settings of `fast`. The first three limits keep every weight within a float's range.
@@ -75,8 +98,9 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         check_fields(self)
-        for kind, table in TABLES.items():
-            object.__setattr__(self, kind, parse_operator(kind, getattr(self, kind), table))
+        for kind in SIGNATURES:
+            operator = parse_operator(kind, getattr(self, kind), _built_in_names(kind))
+            object.__setattr__(self, kind, operator)
 
     @property
     def user_operators(self) -> dict[str, UserOperator]:

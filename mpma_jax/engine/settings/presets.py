@@ -4,11 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from mpma_jax.engine.generations.layout import Backend
-from mpma_jax.engine.operator_table import record_of
 from mpma_jax.engine.settings.fast import adapt
-from mpma_jax.engine.settings.options import SearchOptions
-from mpma_jax.engine.settings.resolved import BeliefRecipe, Settings
+from mpma_jax.engine.settings.options import PAPER_PRESETS, SearchOptions
+from mpma_jax.engine.settings.resolved import BeliefRecipe, Settings, usual_initializer
 from mpma_jax.problem.reduction import Reduction
+from mpma_jax.search.phases import local_search_of
 
 _ACCELERATOR_CANDIDATES = 1 << 24  # enough work for one, in each kernel
 _LEAST_CANDIDATES = 4096  # A smaller problem gains nothing from still more individuals.
@@ -34,18 +34,15 @@ def _population(settings: Settings, reduction: Reduction, backend: Backend) -> i
 
 def _preset(name: str, reduction: Reduction) -> Settings:
     """Returns a preset's settings for an instance, with the least population that it wants."""
-    changes: dict[str, Any] = {}
-    if name == "fast":
-        changes = adapt(reduction)
-    elif name == "paper_partial":
-        changes = {"local_search": "partialcol", "phase2_moves": 0.0}
+    changes = PAPER_PRESETS[name] if name in PAPER_PRESETS else adapt(reduction)
+    changes = {"initializer": usual_initializer(changes.get("crossover"))} | changes
     return Settings(preset=name, seed=0, phi2=float(max(reduction.num_open, 1)), **changes)
 
 
 def _with_local_search(settings: Settings, local_search: Any, reduction: Reduction) -> Settings:
     """Replaces the preset's local search by another, which brings its own counts."""
     counts = _NO_LOCAL_SEARCH
-    if home := record_of("local_search", local_search).preset:
+    if home := local_search_of(local_search).preset:
         source = _preset(home, reduction)
         counts = {name: getattr(source, name) for name in counts}
     return replace(settings, local_search=local_search, **counts)
@@ -79,8 +76,12 @@ def describe_settings(settings: Settings) -> str:
         if settings.preset == "fast"
         else "--preset=fast is the default"
     )
+    kinds = ["crossover", "matching", "local_search"]
+    if settings.initializer != usual_initializer(settings.crossover):
+        kinds.insert(0, "initializer")
+    kinds += [kind for kind in settings.user_operators if kind not in kinds]
+    operators = ", ".join(f"{getattr(settings, x)} {x.replace('_', ' ')}" for x in kinds)
     return (
-        f"preset {settings.preset} ({others}): population {settings.pop}, {settings.crossover} "
-        f"crossover, {settings.matching} matching, {settings.local_search} local search, "
+        f"preset {settings.preset} ({others}): population {settings.pop}, {operators}, "
         f"seed {settings.seed}"
     )

@@ -4,10 +4,10 @@ import collections
 import dataclasses
 from typing import Any, NamedTuple
 
-from mpma_jax.engine.operator_table import WALK, algorithm_of, methods_of
 from mpma_jax.engine.user.operator import UserOperator, user_operators_of
-from mpma_jax.search.algorithm import Algorithm, Method
 from mpma_jax.search.config import Parameters
+from mpma_jax.search.phases import WALK, Method, phases_of
+from mpma_jax.search.traits import Traits, traits_of
 
 
 class BeliefRecipe(NamedTuple):
@@ -27,6 +27,11 @@ RECIPES = (
 )
 
 
+def usual_initializer(crossover: Any) -> str:
+    """Returns the start that goes with a preset's own crossover."""
+    return "belief" if crossover == "belief" else "random"
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Settings(Parameters):
     """The parameters of a run, with its seed and its recipes as plain numbers."""
@@ -38,8 +43,13 @@ class Settings(Parameters):
     spread: float = 2.0  # each child's noise and bias are redrawn within this factor
 
     @property
-    def algorithm(self) -> Algorithm:
-        return algorithm_of(self)
+    def breeding(self) -> Traits:
+        """The needs of the initializer and the crossover together."""
+        start, crossover = traits_of(self, "initializer"), traits_of(self, "crossover")
+        costlier = start if start.makes_sweeps else crossover
+        return costlier._replace(
+            flags=start.flags + crossover.flags, uses_second_parent=crossover.uses_second_parent
+        )
 
     @property
     def user_operators(self) -> dict[str, UserOperator]:
@@ -47,7 +57,7 @@ class Settings(Parameters):
 
     @property
     def methods(self) -> list[Method]:
-        return methods_of(self)
+        return [phase.method for phase in phases_of(self)]
 
     @property
     def only_walks(self) -> bool:
@@ -55,14 +65,19 @@ class Settings(Parameters):
         return self.methods == [WALK]
 
     @property
+    def only_copies(self) -> bool:
+        """Whether each child starts as a random individual, or as a copy of its parent."""
+        return not (self.breeding.uses_second_parent or self.breeding.makes_sweeps)
+
+    @property
     def lanes(self) -> int:
         """How many children a CPU core makes side by side. Patient ones are made one at a time."""
-        return 1 if self.patient else self.algorithm.crossover.lanes
+        return 1 if self.patient else self.breeding.lanes
 
     def iterations(self, num_open: int) -> collections.Counter:
         """Counts the tabu moves and the walk's tries of one child, under "move" and "try"."""
         counts: collections.Counter = collections.Counter()
-        for phase in self.algorithm.local_search.phases(self, num_open):
+        for phase in phases_of(self, num_open):
             counts[phase.method.iteration] += phase.rules.iterations
         return counts
 
@@ -84,4 +99,5 @@ class Settings(Parameters):
             name: tuple(BeliefRecipe(*each) for each in recorded.get(name, ()))
             for name in ("recipes", "later_recipes")
         }
+        recorded = {"initializer": usual_initializer(recorded["crossover"])} | recorded
         return cls(**(recorded | recipes))

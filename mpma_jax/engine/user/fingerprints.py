@@ -1,22 +1,14 @@
-"""Traces a user's operators, in order to check them and to tell one version from the next.
-
-The traced program holds everything that a function computes: its helpers, and each constant that
-it closes over. So its digest changes with any edit that matters, and not with a comment.
-"""
+"""Traces a search's own operators together, to check them and to tell one version from the next."""
 
 import contextlib
 import dataclasses
-import hashlib
-import itertools
 import pickle
 import random
-import re
-import sys
 import uuid
+from collections.abc import Iterator
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from mpma_jax.engine.compiling.source_digest import source_digest
@@ -24,120 +16,70 @@ from mpma_jax.engine.compiling.startup import default_settings
 from mpma_jax.engine.generations.buckets import padded_sizes
 from mpma_jax.engine.generations.problems import build_public_problem
 from mpma_jax.engine.settings.resolved import Settings
-from mpma_jax.engine.user.operator import ARGUMENTS, Fingerprint, UserOperator, load
-from mpma_jax.engine.user.source_lines import place_of_error, return_of
+from mpma_jax.engine.user.loading import load
+from mpma_jax.engine.user.operator import SIGNATURES, Fingerprint, UserOperator
+from mpma_jax.engine.user.programs import digest, program_of, trace
+from mpma_jax.engine.user.results import WrongResult
+from mpma_jax.engine.user.source_lines import asks_for_types, place_of_error, return_of
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Failure
 from mpma_jax.problem.reduction import Reduction
 from mpma_jax.search.problem import Problem
 
-_BLOCK = 2  # The engine calls an operator under `vmap`, so the check does too.
-_HOISTED = "jax.const = true"  # marks a constant that is passed as an argument
-_CALLBACK = re.compile(r"custom_call @\w*callback")
-_FUNCTION_NAME = re.compile(r'(?:(?<=func\.func private )|(?<=\bcall ))@(?:"[^"]*"|[\w.$-]+)')
-_repeated: set[str] = set()  # programs that two traces have given
-_TRACES_KEPT = 32
-_trace_numbers = itertools.count(1)
-
-
-class _WrongResult(Exception):
-    """The error for an operator that returns something of the wrong shape or type."""
-
-
-def _digest(*texts: str) -> str:
-    return hashlib.sha256("".join(texts).encode()).hexdigest()[:32]
+_Operators = dict[str, UserOperator]  # by their kind
+_FLOAT32 = np.finfo(np.float32)
+_repeated: set[str] = set()  # identities that two traces have given
 
 
 def _library() -> str:
     """Returns a digest of all but the user's code that shapes a traced program."""
-    return _digest(jax.__version__, jax.default_backend(), source_digest("**/*.py"))
+    return digest(jax.__version__, jax.default_backend(), source_digest("**/*.py"))
 
 
-def _check_result(kind: str, result: Any, width: int) -> None:
-    shape: tuple[int, ...] = (width,)
-    wanted = f"{width} integers, shaped like the individuals that it gets"
-    if kind == "matching":
-        shape = ()
-        wanted = "one integer, the index of the second parent"
-    if not isinstance(result, jax.Array | np.ndarray | np.generic | int | float):
-        found = "None" if result is None else f"a {type(result).__name__}"
-        raise _WrongResult(f"it must return {wanted}, but it returns {found}")
-    array = jnp.asarray(result)
-    if array.shape != shape or not jnp.issubdtype(array.dtype, jnp.integer):
-        found = f"{array.dtype} of shape {list(array.shape)}"
-        raise _WrongResult(f"it must return {wanted}, but it returns {found}")
-
-
-def _trace(operator: UserOperator, problem: Problem, pop: int) -> Any:
-    """Traces an operator for a block, as the engine calls it."""
-    individuals = jax.ShapeDtypeStruct((_BLOCK, problem.width), np.uint8)
-    shared = {
-        "problem": problem,
-        "population": jax.ShapeDtypeStruct((pop, problem.width), np.uint8),
+def _floats_of(operator: UserOperator) -> dict[str, float]:
+    """Returns the parameters that might be traced without changing what the function does."""
+    if asks_for_types(operator.function):
+        return {}
+    return {
+        name: float(value)
+        for name, value in sorted(operator.parameters.items())
+        if isinstance(value, float | np.floating)
+        and (value == 0 or float(_FLOAT32.tiny) < abs(float(value)) < float(_FLOAT32.max))
     }
-    mapped = {
-        "key": jax.ShapeDtypeStruct((_BLOCK, 2), np.uint32),
-        "index": jax.ShapeDtypeStruct((_BLOCK,), np.int32),
-    }
-    names = ARGUMENTS[operator.kind]
-
-    def checked(*arguments: Any) -> jax.Array:
-        result = operator(*arguments)
-        _check_result(operator.kind, result, problem.width)
-        return jnp.asarray(result)
-
-    axes = [None if name in shared else 0 for name in names]
-    arguments = [(shared | mapped).get(name, individuals) for name in names]
-    return jax.jit(jax.vmap(checked, axes)).trace(*arguments)
 
 
-def _hoisted_constants(lowered: Any) -> list[str]:
-    """Returns a digest of each large constant that JAX has made an argument of the program.
+def _trace_with_rates(operator: UserOperator, problem: Problem, pop: int) -> tuple[Any, Any]:
+    """Traces an operator with its floats as inputs, but for those that it needs as constants."""
 
-    From JAX 0.12 on, the values of such constants are missing from the program's text.
-    """
+    def attempt(rates: dict[str, float]) -> tuple[Any, Any]:
+        return trace(dataclasses.replace(operator, rates=rates), problem, pop)
 
-    def digest(constant: Any) -> str:
-        is_key = jnp.issubdtype(constant.dtype, jax.dtypes.prng_key)
-        values = np.asarray(jax.random.key_data(constant) if is_key else constant)
-        return hashlib.sha256(values.tobytes()).hexdigest()
-
-    return list(map(digest, getattr(getattr(lowered, "_lowering", None), "const_args", ())))
-
-
-def _without_names(text: str) -> str:
-    """Numbers the inner functions of a program, which are named after the jitted helpers."""
-    numbers: dict[str, int] = {}
-    return _FUNCTION_NAME.sub(lambda name: f"@{numbers.setdefault(name[0], len(numbers))}", text)
-
-
-def _free_old_traces() -> None:
-    """Empties JAX's caches of traces now and then, since they keep those of every token.
-
-    `jax.clear_caches` also makes the caller's own functions compile again, so it is second choice.
-    """
-    if next(_trace_numbers) % _TRACES_KEPT == 0:
-        getattr(sys.modules.get("jax._src.util"), "clear_all_caches", jax.clear_caches)()
+    if floats := _floats_of(operator):
+        with contextlib.suppress(Exception):
+            return attempt(floats)
+    so_far = attempt({})  # Any error now is the function's own.
+    for name in floats if len(floats) > 1 else ():
+        with contextlib.suppress(Exception):
+            so_far = attempt(so_far[0].rates | {name: floats[name]})
+    return so_far
 
 
 def _traced(operator: UserOperator, problem: Problem, pop: int) -> UserOperator:
-    """Returns the operator with the digests of one trace."""
-    _free_old_traces()
-    traced = _trace(operator, problem, pop)
-    # Inside a caller's own `jit` or `vmap`, it may close over values that are not known yet.
-    if any(isinstance(each, jax.core.Tracer) for each in traced.jaxpr.consts):
-        return dataclasses.replace(operator, fingerprint=Fingerprint("", _library(), False))
-    lowered = traced.lower()
-    texts = [lowered.as_text()]
-    constants = _hoisted_constants(lowered)
-    is_whole = texts[0].count(_HOISTED) == len(constants) and not _CALLBACK.search(texts[0])
-    if jax.default_backend() != "cpu":  # The engine may still choose the CPU.
-        texts.append(traced.lower(lowering_platforms=("cpu",)).as_text())
-    program = " ".join(_digest(_without_names(text), *constants) for text in reversed(texts))
+    """Returns the operator with the digests of one trace, or refuses it with the user's line."""
+    try:
+        operator, traced = _trace_with_rates(operator, problem, pop)
+        program = program_of(operator, traced)
+    except WrongResult as error:
+        raise operator.refusal(str(error), return_of(operator.function)) from None
+    except Exception as error:
+        cause = f"JAX cannot trace it: {Failure.describe(error)}"
+        raise operator.refusal(cause, place_of_error(error, operator.function)) from error
+    with_rates = " ".join(digest(each, repr(operator.rates)) for each in program.digests)
     return dataclasses.replace(
         operator,
-        fingerprint=Fingerprint(program, _library(), is_whole),
-        verbatim=_digest(*texts, *constants),
+        identity=" ".join(program.digests),
+        fingerprint=Fingerprint(with_rates, _library(), program.is_whole),
+        verbatim=digest(with_rates) if operator.rates else program.verbatim,
     )
 
 
@@ -146,49 +88,52 @@ def _global_generators() -> bytes:
     return pickle.dumps((random.getstate(), np.random.get_state()))
 
 
-def _is_repeatable(operator: UserOperator, problem: Problem, pop: int) -> bool:
-    """Returns whether an operator that has just been traced gives the same program again."""
-    program = operator.fingerprint.program
-    if not program or program in _repeated:
-        return True
-    generators = _global_generators()
-    again = dataclasses.replace(operator, token=uuid.uuid4().hex)
-    if operator.code:  # Its file may draw numbers as it is run.
-        with contextlib.suppress(InputError):  # Or it may refuse to be run twice.
-            again = load(dataclasses.replace(again, function=None))
-    is_same = _traced(again, problem, pop).fingerprint.program == program
-    # Two draws of a coin often agree, but they leave their generator in another state.
-    if is_repeatable := is_same and generators == _global_generators():
-        _repeated.add(program)
-    return is_repeatable
+def _trace_each(
+    operators: _Operators, problem: Problem, pop: int
+) -> Iterator[tuple[UserOperator, bytes]]:
+    """Yields each operator once it is traced, with the state of the global generators then."""
+    form = None
+    for operator in operators.values():
+        operator = _traced(dataclasses.replace(operator, memory_form=form), problem, pop)
+        form = operator.memory_form
+        yield operator, _global_generators()
 
 
-def _checked(operator: UserOperator, reduction: Reduction, pop: int) -> UserOperator:
-    sizes = padded_sizes(reduction)
-    shapes = sizes, reduction.fits.shape[2], pop if "population" in ARGUMENTS[operator.kind] else 0
-    if operator.shapes == shapes:
-        return operator
-    problem = build_public_problem(reduction, sizes)
-    try:
-        with default_settings():
-            operator = _traced(operator, problem, pop)
-            is_repeatable = operator.is_repeatable and _is_repeatable(operator, problem, pop)
-    except _WrongResult as error:
-        raise operator.refusal(str(error), return_of(operator.function)) from None
-    except Exception as error:
-        cause = f"JAX cannot trace it: {Failure.describe(error)}"
-        raise operator.refusal(cause, place_of_error(error, operator.function)) from error
+def _afresh(operators: _Operators) -> _Operators:
+    """Returns the operators with new tokens, and with their files run again, which may draw."""
+    again = {x: dataclasses.replace(y, token=uuid.uuid4().hex) for x, y in operators.items()}
+    unloaded = {x: dataclasses.replace(y, function=None) for x, y in again.items() if y.code}
+    with contextlib.suppress(InputError):  # A file may refuse to be run twice.
+        return load(again | unloaded)
+    return again
+
+
+def _checked(operators: _Operators, problem: Problem, pop: int) -> Iterator[UserOperator]:
+    """Yields the traced operators. New ones are traced twice, to see if they are repeatable."""
+    traces = list(_trace_each(operators, problem, pop))
+    if all(not each.identity or each.identity in _repeated for each, _ in traces):
+        yield from (each for each, _ in traces)
+        return
+    before = _global_generators()
+    second_traces = _trace_each(_afresh(operators), problem, pop)
+    for (operator, then), (again, now) in zip(traces, second_traces, strict=True):
+        # Two draws of a coin often agree, but they leave their generator in another state.
+        is_same = again.identity == operator.identity and now in (before, then)
+        before = now
+        if is_same:
+            _repeated.add(operator.identity)
+        yield dataclasses.replace(operator, is_repeatable=operator.is_repeatable and is_same)
+
+
+def _finished(operator: UserOperator, shapes: tuple) -> UserOperator:
+    """Returns the operator with an identity that no other function can have."""
     fingerprint = operator.fingerprint
-    if not is_repeatable:  # Only its source can tell it from another function.
+    if not operator.is_repeatable:  # Only its source can tell it from another function.
         sources = operator.code.digest if operator.code else ""
-        fingerprint = fingerprint._replace(program=_digest(sources), is_whole=False)
-    return dataclasses.replace(
-        operator,
-        identity=fingerprint.program if fingerprint.is_whole else uuid.uuid4().hex,
-        fingerprint=fingerprint,
-        shapes=shapes,
-        is_repeatable=is_repeatable,
-    )
+        program = digest(sources, operator.brackets)
+        fingerprint = fingerprint._replace(program=program, is_whole=False)
+    identity = operator.identity if fingerprint.is_whole else uuid.uuid4().hex
+    return dataclasses.replace(operator, identity=identity, fingerprint=fingerprint, shapes=shapes)
 
 
 def with_fingerprints(settings: Settings, reduction: Reduction) -> Settings:
@@ -197,8 +142,19 @@ def with_fingerprints(settings: Settings, reduction: Reduction) -> Settings:
     Raises:
         InputError: A function cannot be traced, or returns the wrong shape or type.
     """
-    checked: dict[str, Any] = {
-        kind: _checked(operator, reduction, settings.pop)
-        for kind, operator in settings.user_operators.items()
-    }
+    operators = settings.user_operators
+    sizes = padded_sizes(reduction)
+    sees_everyone = any(
+        "population" in each.inputs or not SIGNATURES[kind].is_mapped
+        for kind, each in operators.items()
+    )
+    shapes = sizes, reduction.fits.shape[2], settings.pop * sees_everyone
+    if all(each.shapes == shapes for each in operators.values()):
+        return settings
+    problem = build_public_problem(reduction, sizes)
+    with default_settings():
+        checked: dict[str, Any] = {
+            each.kind: _finished(each, shapes)
+            for each in _checked(operators, problem, settings.pop)
+        }
     return dataclasses.replace(settings, **checked)

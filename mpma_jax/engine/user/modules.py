@@ -38,7 +38,7 @@ class _Loader(importlib.machinery.SourceFileLoader):
 
 
 class UserCode:
-    """The modules of one operator: those in its file's folder, and those in the current one.
+    """The modules of a search's operators from one folder: those in it, and in the current one.
 
     A library goes before any of them, and so does the same file if the caller has imported it.
     """
@@ -51,6 +51,7 @@ class UserCode:
         self._neighbours = [each.name for each in pkgutil.iter_modules([self._folder]) if path]
         self._names: set[str] = set()
         self._modules: dict[str, types.ModuleType] = {}
+        self._files: list[types.ModuleType] = []  # those that were named by their paths
         self._callers_path: list[str] | None = None  # while the modules are visible
 
     @property
@@ -127,13 +128,21 @@ class UserCode:
                 self._callers_path = None
 
     def run_file(self, path: str) -> types.ModuleType:
-        """Runs a file afresh as a module."""
+        """Returns a file as a module. It is run once, even if the caller has imported it too."""
         path = os.path.abspath(path)
+        for module in (*self._files, *self._modules.values()):
+            if getattr(module, "__file__", None) == path:
+                return module
         name = f"mpma_jax_operators_{uuid.uuid5(uuid.NAMESPACE_URL, path).hex}"
         sys.modules[name] = module = types.ModuleType(name)  # Dataclasses look their module up.
         module.__file__ = path
         with self.visible():
             exec(self.compiled(path), vars(module))
+            stem = os.path.basename(path).removesuffix(".py")
+            spec = None if stem in sys.modules else self.find_spec(stem, None)
+            if spec and spec.origin == path:  # A neighbour that imports it gets the same classes.
+                sys.modules[stem] = module
+        self._files.append(module)
         return module
 
     def import_module(self, name: str) -> types.ModuleType:

@@ -1,24 +1,36 @@
-"""Holds a user's crossover, local search or matching as a value, and loads one from its name."""
+"""Holds a user's function as a value, with all that is known about it. It imports no JAX."""
 
 import contextlib
 import dataclasses
-import functools
-import inspect
-import os
 import uuid
-from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 from mpma_jax.engine.user.modules import UserCode
-from mpma_jax.engine.user.source_lines import definition_of, place_of_error
 from mpma_jax.errors import InputError
-from mpma_jax.messages import Failure
-from mpma_jax.search.algorithm import Lazy
 
-ARGUMENTS = {
-    "crossover": ("key", "problem", "first", "second"),
-    "local_search": ("key", "problem", "child"),
-    "matching": ("key", "problem", "population", "index"),
+
+class Signature(NamedTuple):
+    """How one kind of operator is called."""
+
+    arguments: tuple[str, ...]
+    offers: tuple[str, ...]  # the keywords that it may ask for
+    is_mapped: bool = True  # over individuals, or else called once for the whole population
+
+
+_TO_ALL = ("generation", "population", "memory")
+# The memory comes first, since the others are traced with its result.
+SIGNATURES = {
+    "memory": Signature(("key", "problem"), ("generation", "population"), False),
+    "initializer": Signature(("key", "problem"), (*_TO_ALL, "index")),
+    "crossover": Signature(("key", "problem", "first", "second"), (*_TO_ALL, "index")),
+    "local_search": Signature(("key", "problem", "child"), (*_TO_ALL, "index")),
+    "matching": Signature(("key", "problem", "population", "index"), _TO_ALL),
+    "learner": Signature(
+        ("key", "problem", "memory", "starts", "children"), (*_TO_ALL, "partners"), False
+    ),
+    "replacement": Signature(
+        ("key", "problem", "parents", "children"), (*_TO_ALL, "partners"), False
+    ),
 }
 
 
@@ -35,8 +47,10 @@ class Fingerprint(NamedTuple):
         return all(own == others for own, others in pairs)
 
 
-def _unseen(default: Any = None) -> Any:
-    return dataclasses.field(default=default, repr=False, compare=False)
+def _unseen(default: Any = None, factory: Any = None) -> Any:
+    return dataclasses.field(
+        default_factory=factory or (lambda: default), repr=False, compare=False
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,36 +61,61 @@ class UserOperator:
     so they are only sound after `engine.user.fingerprints` has set it.
     """
 
-    kind: str  # a key of `ARGUMENTS`
-    name: str  # `FILE.py:FUNCTION`, `MODULE:FUNCTION`, or that of a function from Python
-    identity: str = ""
-    function: Any = _unseen()  # once it is loaded
+    kind: str  # a key of `SIGNATURES`
+    target: str  # `FILE.py:FUNCTION`, `MODULE:FUNCTION`, or the name of a function from Python
+    identity: str = ""  # It leaves out the values of the `rates`.
+    brackets: str = _unseen("")  # the parameters as they were typed, such as `(rate=0.3)`
+    parameters: dict[str, Any] = _unseen(factory=dict)  # from those, or from `functools.partial`
+
+    # These are known once it is loaded.
+    function: Any = _unseen()
     code: UserCode | None = _unseen()  # if it was loaded from its name
+    asks: tuple[str, ...] = _unseen(())
+
+    # These are known once it is traced.
+    rates: dict[str, float] = _unseen(factory=dict)  # the parameters that are not constants
+    memory_form: Any = _unseen()
+    counts_moves: bool = _unseen(True)
     fingerprint: Any = _unseen()
     shapes: Any = _unseen()  # for which it has the fingerprint
     verbatim: str = _unseen("")  # the digest that earlier releases stored, with helpers' names
     is_repeatable: bool = _unseen(True)  # False if it was another program when it was traced again
-    token: str = dataclasses.field(
-        default_factory=lambda: uuid.uuid4().hex, repr=False, compare=False
-    )
+    token: str = _unseen(factory=lambda: uuid.uuid4().hex)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def result(self, *arguments: Any, **keywords: Any) -> Any:
+        """Calls the function with its parameters, and returns its result as it is."""
+        from mpma_jax.engine.user import calling
+
         with self.code.visible() if self.code else contextlib.nullcontext():
-            return Lazy("search.user_operators:call")(self.function, self.token, *arguments)
+            return calling.call(self, arguments, keywords)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Calls it as the search does, to which a memory is a tuple of plain arrays."""
+        result = self.result(*arguments, **keywords)
+        return self.memory_form.flatten(result) if self.kind in ("memory", "learner") else result
 
     def __str__(self) -> str:
         return self.name
 
     @property
+    def name(self) -> str:
+        return self.target + self.brackets
+
+    @property
     def is_importable(self) -> bool:
         """Whether its name is the value of a flag that loads it."""
-        return ":" in self.name
+        return ":" in self.target
 
     @property
     def path(self) -> str | None:
         """The file that its name gives, if it gives one."""
-        place = self.name.rpartition(":")[0]
+        place = self.target.rpartition(":")[0]
         return place if place.endswith(".py") else None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of its arguments, and of the keywords that it asks for."""
+        return *SIGNATURES[self.kind].arguments, *self.asks
 
     @property
     def warning(self) -> str | None:
@@ -94,84 +133,7 @@ class UserOperator:
         return InputError(f"--{self.kind}={self.name}: {cause}" + (f"\n  {place}" if place else ""))
 
 
-def _name_of(function: Callable) -> str:
-    while isinstance(function, functools.partial):
-        function = function.func
-    return getattr(function, "__name__", type(function).__name__)
-
-
-def parse_operator(kind: str, value: Any, built_in: Collection[str]) -> Any:
-    """Returns a user's function or its name as a `UserOperator`, without importing anything.
-
-    None and the built-in names are returned as they are.
-
-    Raises:
-        InputError: The value is none of these.
-    """
-    if value is None or isinstance(value, UserOperator):
-        return value
-    if callable(value):
-        return UserOperator(kind, _name_of(value), function=value)
-    if isinstance(value, str):
-        place, _, name = value.rpartition(":")
-        if place and name:
-            return UserOperator(kind, value)
-        if value in built_in:
-            return value
-    raise InputError(
-        f"--{kind}={value}: must be one of {', '.join(built_in)}; or a function of your own, as "
-        "FILE.py:FUNCTION or MODULE:FUNCTION"
-    )
-
-
-def _import(operator: UserOperator, code: UserCode) -> Callable:
-    place, _, name = operator.name.rpartition(":")
-    if operator.path and not os.path.isfile(place):
-        raise operator.refusal(f"there is no file {place}")
-    try:
-        module = code.run_file(place) if operator.path else code.import_module(place)
-    except (Exception, SystemExit) as error:
-        cause = f"{place} cannot be imported: {Failure.describe(error)}"
-        raise operator.refusal(cause, place_of_error(error)) from error
-    try:
-        function = functools.reduce(getattr, name.split("."), module)
-    except AttributeError:
-        own = [
-            each
-            for each, value in vars(module).items()
-            if callable(value) and getattr(value, "__module__", None) == module.__name__
-        ]
-        raise operator.refusal(
-            f"{place} has no {name}; it has {', '.join(own) or 'no functions'}"
-        ) from None
-    if not callable(function):
-        raise operator.refusal(f"{name} is not a function")
-    return function
-
-
-def load(operator: UserOperator) -> UserOperator:
-    """Returns the operator with its function, which is imported if need be.
-
-    Raises:
-        InputError: It cannot be imported, or does not take the arguments of its kind.
-    """
-    if operator.function is None:
-        code = UserCode(operator.path)
-        operator = dataclasses.replace(operator, function=_import(operator, code), code=code)
-    function = operator.function
-    arguments = ARGUMENTS[operator.kind]
-    try:
-        signature = inspect.signature(function)
-        signature.bind(*arguments)
-    except ValueError:  # It has no signature to show, so tracing will tell.
-        pass
-    except TypeError as error:
-        cause = f"it must take ({', '.join(arguments)}), but a call with those fails: {error}"
-        raise operator.refusal(cause, definition_of(function)) from None
-    return operator
-
-
 def user_operators_of(holder: Any) -> dict[str, UserOperator]:
     """Returns the user's operators among some options or settings, by their kind."""
-    values = {kind: getattr(holder, kind) for kind in ARGUMENTS}
+    values = {kind: getattr(holder, kind) for kind in SIGNATURES}
     return {kind: value for kind, value in values.items() if isinstance(value, UserOperator)}

@@ -9,6 +9,7 @@ import sysconfig
 import traceback
 import types
 from collections.abc import Callable
+from typing import Any
 
 from mpma_jax.system.subprocesses import PACKAGE_FOLDER
 
@@ -39,6 +40,17 @@ def _code_of(function: Callable) -> types.CodeType | None:
         if code := getattr(each, "__code__", None):
             return code
     return None
+
+
+def asks_for_types(function: Callable) -> bool:
+    """Returns whether a function may look at a value's type, and so tell a tracer from a float."""
+
+    def names_in(code: Any) -> set[str]:
+        if not isinstance(code, types.CodeType):
+            return set()
+        return set(code.co_names).union(*map(names_in, code.co_consts))
+
+    return bool(names_in(_code_of(function)) & {"isinstance", "type", "isscalar"})
 
 
 def definition_of(function: Callable) -> str | None:
