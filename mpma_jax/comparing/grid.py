@@ -17,6 +17,7 @@ from mpma_jax.comparing.variants import Flags, Variants, solving_flags
 from mpma_jax.comparing.workers import HANG_SECONDS, Share, VariantFailed, VariantHung, Workers
 from mpma_jax.engine.generations.layout import Backend, Layout
 from mpma_jax.engine.settings.presets import resolve
+from mpma_jax.engine.settings.resolved import usual_initializer
 from mpma_jax.errors import InputError
 from mpma_jax.plurals import counted
 from mpma_jax.problem.instance import Instance
@@ -65,6 +66,14 @@ def _check_run(instance: Instance, options: Options, cores: int) -> None:
     backend = Backend(options.cpu_devices or cores)
     check_size(reduction, options)
     check_memory(Layout.of(resolve(options, reduction, backend), reduction, backend), options)
+
+
+def _has_new_start(instance: Instance, options: Options) -> bool:
+    """Returns whether the same flags had another initializer, before that was a setting."""
+    if options.crossover is None or options.initializer is not None:
+        return False
+    settings = resolve(options, reduce_instance(instance))
+    return settings.initializer != usual_initializer(settings.crossover)
 
 
 class _Grid:
@@ -119,8 +128,11 @@ class _Grid:
         operators = {}
         if options.user_operators:
             operators = share.ask(variant, worker.trace, instance, flags)
+        has_new_start = _has_new_start(instance, options)
         for entry in entries:
-            entry.question = entry.question._replace(operators=operators)
+            entry.question = entry.question._replace(
+                operators=operators, has_new_start=has_new_start
+            )
             entry.record, verdict = self._results.find(entry.question)
             if verdict.note:
                 streams.say_once(f"note: variant {variant}: {verdict.note}")

@@ -22,6 +22,7 @@ class Question(NamedTuple):
     instance: Instance  # as the flags shape it
     operators: dict[str, OperatorVersion]
     forgoes_stand_in: bool  # It has rivals, and a clock under which it would get one alone.
+    has_new_start: bool = False  # Earlier releases let its crossover decide the initializer.
 
 
 class Verdict(enum.Enum):
@@ -42,6 +43,11 @@ class Verdict(enum.Enum):
     EDITED = False, "its operators have changed, so its earlier records are not used"
     OTHER_RULES = False, "the regions have changed, so its earlier records are not used"
     STAND_IN = False, "NumPy stood in for its search in earlier records, so those are not used"
+    OTHER_START = (
+        False,
+        "its earlier records are from a release in which naming a crossover also changed the "
+        "initializer, so they are not used",
+    )
     ABSENT = False, None
 
     def __init__(self, is_usable: bool, note: str | None) -> None:
@@ -78,13 +84,16 @@ class Results:
         version = [each.program for each in question.operators.values()]
         if question.instance.fingerprint != question.facts[0]:
             version.append(question.instance.fingerprint)
-        return self._path(question, version + ["no stand-in"] * question.forgoes_stand_in)
+        version += ["no stand-in"] * question.forgoes_stand_in
+        return self._path(question, version + ["new start"] * question.has_new_start)
 
     def _judge(self, path: pathlib.Path, record: Record, question: Question) -> Verdict:
         if record["fingerprint"] != question.instance.fingerprint:
             return Verdict.OTHER_RULES
         if question.forgoes_stand_in and record["found_by"] in FOUND_BY_THE_STAND_IN:
             return Verdict.STAND_IN
+        if question.has_new_start and "initializer" not in record["parameters"]:
+            return Verdict.OTHER_START
         now = question.operators
         if (then := stored.operators_of(path, record)) is None:  # Its name has their digest.
             if path != self._path(question, [each.verbatim for each in now.values()]):

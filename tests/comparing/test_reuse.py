@@ -69,6 +69,16 @@ def test_a_record_is_used_where_its_operator_is_the_same(then, verdict, tmp_path
     assert (reason, found is not None) == (verdict, verdict.is_usable)
 
 
+def test_a_record_from_when_a_crossover_decided_the_start_is_kept_but_not_used(tmp_path):
+    folder = support.ROOT / "tests" / "stored"
+    instance = read_instance(folder / "instance.txt")
+    question = Question("x", [instance.fingerprint], 0, instance, {}, False, has_new_start=True)
+    path = stored.record_path(tmp_path, *question[:3])
+    stored.save_record(path, stored.load_record(next(folder.glob("runs-v1/*"))))
+    assert Results(tmp_path).find(question) == (None, Verdict.OTHER_START)
+    assert Results(tmp_path).path_for(question) != path
+
+
 @pytest.mark.slow
 def test_a_square_of_the_stand_in_is_no_answer_among_rivals(tmp_path):
     flags = "--instances=QC-50-70-1", "--time_limit=1", "--fresh_process", "--variant=a"
