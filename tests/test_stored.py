@@ -51,6 +51,23 @@ def test_checkpoint_version_3_has_statistics_and_a_users_operator(tmp_path, monk
     assert result.report["parameters"]["phase1_moves"] == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot tell whether")
+@pytest.mark.slow
+def test_checkpoint_version_4_has_a_memory_and_half_a_generation(tmp_path, monkeypatch):
+    monkeypatch.chdir(STORED)
+    options = {"preset": "paper", "pop": 4, "phase1_moves": 1, "highs": False, "generations": 3}
+    options |= {"memory": "learning.py:counts", "learner": "learning.py:count"}
+    options |= {"crossover": "learning.py:where_calm(limit=2.5)"}
+    paths = shutil.copy("learning-v4.ckpt", tmp_path), tmp_path / "unbroken"
+    with np.load(paths[0]) as saved:
+        assert (len(saved["starts"]), saved["memory_1"]) == (2, 1)
+    for path in paths:
+        solve("instance.txt", checkpoint=path, **options)
+    with np.load(paths[0]) as resumed, np.load(paths[1]) as unbroken:
+        for name in ("population", "memory_0", "memory_1"):
+            np.testing.assert_array_equal(resumed[name], unbroken[name])
+
+
 def test_added_cells_version_1():
     solution = read_solution(STORED / "cells-v1.json", read_instance(STORED / "instance.txt"))
     assert (solution.faults, np.count_nonzero(solution.grid)) == ([], 186)
