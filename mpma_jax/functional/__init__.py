@@ -4,8 +4,8 @@ An *individual* is a [V] array of `uint8`: for each open cell its symbol, from 1
 and then padding of zeros. A value that is out of range, or that the givens forbid in its cell,
 counts as empty.
 
-Operators take one individual, and a PRNG key first. Counts such as `tries` are static, and rates
-such as `phi` may be traced. docs/functional.md has examples.
+Operators take a PRNG key first, and most take one individual. Counts such as `tries` are static,
+and rates such as `phi` may be traced. docs/functional.md has examples.
 """
 
 from mpma_jax.functional.crossovers import (
