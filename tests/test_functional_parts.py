@@ -147,8 +147,8 @@ def test_the_example_of_mpma_does_as_well_as_the_preset():
 
     populations = [mpma(jax.random.key(x), problem, 16, 12, 5) for x in seeds]
     mean = instance.given + np.count_nonzero(populations, axis=2).mean()
-    # The same margin tells the preset from one with a poorer crossover.
-    assert mean > mean_of_preset() - 0.5 > mean_of_preset(crossover="ux")
+    # The same margin tells the preset from itself with half the generations.
+    assert mean > mean_of_preset() - 0.5 > mean_of_preset(generations=6)
     assert "25 of 25" in python("examples/mpma.py", "examples/small.txt", 4, 2).stderr
 
 

@@ -110,7 +110,7 @@ def test_parts_are_gathered_and_nothing_is_run_twice(tmp_path):
 def test_several_seeds_give_the_runners_tables_and_figures(tmp_path):
     flags = "--instances=QC-50-40-1..2", "--seeds=2", "--seed=3", f"--output={tmp_path / 'out'}"
     assert (
-        "| QC-50-40 | fast | 2500.00 | 2500.00 | 4/4 |"
+        "| QC-50-40 | fast | 2500.00 | 2500.00 | 0.00 | 4/4 |"
         in paper(*flags, f"--results={tmp_path}").stdout
     )
     assert {path.name[-10:] for path in tmp_path.glob("*.json")} == {"seed3.json", "seed4.json"}

@@ -18,9 +18,9 @@ FINDERS = """
 import os, time
 
 def with_a_broken_tabu_cpu_form():
-    from mpma_jax.cpu import tabu
+    from mpma_jax.cpu.operators import CPU_FORMS
     from mpma_jax.engine.compiling.trial_program import find_fault
-    tabu.tabu_step = tabu.partial_step
+    CPU_FORMS["tabu"] = CPU_FORMS["partial"]
     return find_fault()
 
 def passes(): pass
