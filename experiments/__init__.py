@@ -1,6 +1,6 @@
 """Experiments and benchmarks. Run them from a clone, as `python -m experiments.NAME --help`.
 
-The paper         paper, classes, studies
+The paper         paper, long_runs, classes, studies
 A comparison      run, which is another name for mpma_jax.compare
 Results           completion, devices, hardness_map, peers, proofs, questions, sampling
 Speed             functional_speed, regression, runner_cost, scale, tabu_speed, user_operators

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import experiments
+from experiments import long_runs
 from experiments.paper import records
 from experiments.paper.__main__ import _print
 from experiments.paper.protocol import Score, class_of
@@ -116,6 +117,48 @@ def test_several_seeds_give_the_runners_tables_and_figures(tmp_path):
     assert {path.name[-10:] for path in tmp_path.glob("*.json")} == {"seed3.json", "seed4.json"}
     assert {path.name for path in (tmp_path / "out").iterdir()} == set(FILES)
     assert "MMCOL" in (tmp_path / "out" / "summary.tex").read_text()
+
+
+def limits_in_turn(row):
+    """Returns the first long runs of an instance on which none of them gains anything."""
+    made = []
+    while len(made) < 9 and (limits := long_runs.next_limits(row, made)):
+        made.append(records.LongRun(row.instance, 0, *limits.values(), 1, row.ours, 0, 0))
+    return [(run.time_limit, run.target) for run in made]
+
+
+@pytest.mark.parametrize(
+    ("ours", "bound", "expected"),
+    [
+        (100, 100, []),
+        (101, 104, []),
+        (101, 103, [(90, 103)] * 5),
+        (100, 101, [*[(90, 101)] * 5, (30, 101)]),
+        (100, 103, [(30, 101)]),
+        (99, 103, [(30, 101), *[(120, 100)] * 8]),
+    ],
+)
+def test_the_long_runs_follow_from_an_instances_row(ours, bound, expected):
+    assert limits_in_turn(records.Row("QC-50-70-1", 100, ours, bound)) == expected
+
+
+@pytest.mark.slow
+def test_long_runs_fill_a_folder_and_resume_without_their_results(tmp_path):
+    folder = tmp_path / "records"
+    folder.mkdir()
+    (folder / "table.csv").write_text(
+        "instance,published,ours,upper_bound\nQC-50-40-1,2500,2499,2500"
+    )
+    for results in ("first", "second"):
+        flags = (
+            "--instances=QC-50-40-1..2",
+            f"--records={folder}",
+            f"--results={tmp_path / results}",
+        )
+        assert "| QC-50-40 | 1 | 0 | 2500.00 |" in experiment("long_runs", *flags).stdout
+    assert [run[:4] for run in records.read_long_runs(folder)] == [("QC-50-40-1", 3, 90, 2500)]
+    assert [row.ours for row in records.read_table(folder).values()] == [2500, 2500]
+    assert not list((tmp_path / "second").iterdir())
 
 
 def test_the_appendix_has_the_instances_with_70_percent_given_and_agrees_with_the_means():

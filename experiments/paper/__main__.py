@@ -15,19 +15,17 @@ from collections.abc import Sequence
 import tqdm
 from absl import flags
 
-from experiments.paper.protocol import Protocol, best_of
+from experiments.paper.protocol import Protocol, best_of, named
 from experiments.paper.records import keep_records, read_table
-from mpma_jax import InputError
 from mpma_jax.comparing.comparison import Comparison, Run, class_of, per_instance
 from mpma_jax.comparing.grid import part_of, resumable
 from mpma_jax.comparing.notes import warnings_about
 from mpma_jax.comparing.output import prepare_output, write_output
-from mpma_jax.comparing.published import CLASSES, read_published
+from mpma_jax.comparing.published import CLASSES
 from mpma_jax.comparing.tables import published_table, summary_table
 from mpma_jax.comparing.workers import Workers
 from mpma_jax.engine.settings.options import PRESETS
 from mpma_jax.interface import cli
-from mpma_jax.problem.names import single_names
 from mpma_jax.run.options import Options
 from mpma_jax.system import streams
 from mpma_jax.system.files import make_folder
@@ -48,20 +46,6 @@ flags.DEFINE_string("output", None, "A folder for the tables and figures.", flag
 flags.DEFINE_float("time_limit", 60, "Seconds to reach the published score.", flag_values=FLAGS)
 
 _LOG_SECONDS = 5.0  # between two lines of progress, if they go to a file
-
-
-def _named(names: list[str]) -> list[str]:
-    """Returns each instance that some names stand for, once and in the table's order."""
-    chosen: set[str] = set()
-    for name in names:
-        singles = single_names(name)
-        if not singles or not read_published().keys() >= set(singles):
-            raise InputError(
-                f"--instances={name}: the paper's instances are QC-N-R-I, with N 50, 60 or 70, R "
-                "30 to 80 in tens, and I from 1 to 100; mpma_jax.compare takes any others"
-            )
-        chosen.update(singles)
-    return [name for name in read_published() if name in chosen]
 
 
 def _run_all(names: Sequence[str], protocol: Protocol, records: str | None, jobs: int) -> list[Run]:
@@ -97,7 +81,7 @@ def _print(comparison: Comparison, preset: str) -> None:
 
 
 def main(values: flags.FlagValues) -> int:
-    names = part_of(_named(values.instances or CLASSES), values.part)
+    names = part_of(named(values.instances or CLASSES), values.part)
     options = {"preset": values.preset, "pop": values.pop, "time_limit": float(values.time_limit)}
     Options(seed=values.seed, **options)  # Refuses a bad value before anything is written.
     make_folder(values.results, "results")

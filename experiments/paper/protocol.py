@@ -8,10 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import mpma_jax
+from mpma_jax import InputError
 from mpma_jax.comparing.comparison import class_of
 from mpma_jax.comparing.published import read_published
 from mpma_jax.comparing.stored import Record, load_run, record_path, save_record
 from mpma_jax.comparing.workers import Share, VariantFailed
+from mpma_jax.problem.names import single_names
 
 # For each class, the limits of the run that looks for a record or a proof. Any other class gets
 # `_OTHER_LIMITS`. Branch and bound is used where it mostly ends within its limit.
@@ -49,6 +51,20 @@ class Score(NamedTuple):
         return self.filled == self.upper_bound
 
 
+def named(names: list[str]) -> list[str]:
+    """Returns each instance that some names stand for, once and in the table's order."""
+    chosen: set[str] = set()
+    for name in names:
+        singles = single_names(name)
+        if not singles or not read_published().keys() >= set(singles):
+            raise InputError(
+                f"--instances={name}: the paper's instances are QC-N-R-I, with N 50, 60 or 70, R "
+                "30 to 80 in tens, and I from 1 to 100; mpma_jax.compare takes any others"
+            )
+        chosen.update(singles)
+    return [name for name in read_published() if name in chosen]
+
+
 @functools.lru_cache(64)
 def build(name: str) -> mpma_jax.Instance:
     """Builds one of the paper's instances, even if a file has the same name."""
@@ -84,18 +100,19 @@ class Protocol:
     def records(self, share: Share, name: str) -> list[Record]:
         """Returns the records of an instance's runs, with those of the `seeds` first."""
         target = read_published()[name].score
-        runs = [self._run(share, name, seed, {"target": target}) for seed in self.seeds]
+        runs = [self.run(share, name, seed, {"target": target}) for seed in self.seeds]
         if self.seeks_records and not best_of(runs).is_optimal:
             limits = RECORD_LIMITS.get(class_of(name), _OTHER_LIMITS)
-            runs.append(self._run(share, name, self.seeds.stop, limits))
+            runs.append(self.run(share, name, self.seeds.stop, limits))
             best = best_of(runs)
             seconds = LAST_SECONDS.get(class_of(name))
             if seconds and best.filled <= target and not best.is_optimal:
                 limits = {"time_limit": seconds, "target": target + 1}
-                runs.append(self._run(share, name, self.seeds.stop + 1, limits))
+                runs.append(self.run(share, name, self.seeds.stop + 1, limits))
         return runs
 
-    def _run(self, share: Share, name: str, seed: int, limits: dict[str, Any]) -> Record:
+    def run(self, share: Share, name: str, seed: int, limits: dict[str, Any]) -> Record:
+        """Returns the record of one run, which is made only if `results` does not have it."""
         options = self.options | limits
         path = record_path(self.results, name, [options], seed)
         if not path.exists():

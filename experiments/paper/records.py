@@ -1,4 +1,4 @@
-"""Keeps a folder of records: `table.csv`, and each square that beats its published score.
+"""Keeps a folder of records: `table.csv`, `long_runs.csv`, and the squares that are records.
 
 A square is NAME.npy, with one byte for each cell, and `verify` reads it. A later run only ever
 improves the folder, so a long run can be made in pieces.
@@ -7,8 +7,8 @@ improves the folder, so a long run can be made in pieces.
 import csv
 import io
 import pathlib
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,35 +29,58 @@ class Row(NamedTuple):
     upper_bound: int
 
 
-def read_table(folder: str | pathlib.Path) -> dict[str, Row]:
-    """Returns the rows of a folder's table by name, and refuses a damaged one."""
-    path = pathlib.Path(folder, "table.csv")
+class LongRun(NamedTuple):
+    """One row of `long_runs.csv`."""
+
+    instance: str
+    seed: int
+    time_limit: int
+    target: int
+    cores: int
+    filled: int
+    generations: int
+    seconds: int
+
+
+_Line = TypeVar("_Line", Row, LongRun)
+
+
+def _read(path: pathlib.Path, kind: type[_Line]) -> Iterator[tuple[str, _Line]]:
+    """Yields the place and the content of each line, which has a name and then integers."""
     if not path.exists():
-        return {}
-    rows = {}
+        return
     with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         lines = csv.DictReader(file)
         for line in lines:
+            place = f"{path}: line {lines.line_num}"
             try:
-                row = Row(line["instance"], *(int(line[column]) for column in Row._fields[1:]))
+                row = kind(line["instance"], *(int(line[column]) for column in kind._fields[1:]))
             except (KeyError, TypeError, ValueError):
-                expected = ",".join(Row._fields)
-                raise InputError(f"{path}: line {lines.line_num}: expected {expected}") from None
+                raise InputError(f"{place}: expected {','.join(kind._fields)}") from None
             if row.instance not in read_published():
-                cause = f"{row.instance} is not one of the paper's instances"
-                raise InputError(f"{path}: line {lines.line_num}: {cause}")
-            if row.ours > row.upper_bound:
-                raise InputError(f"{path}: line {lines.line_num}: the score is above its bound")
-            rows[row.instance] = row
+                raise InputError(f"{place}: {row.instance} is not one of the paper's instances")
+            yield place, row
+
+
+def read_table(folder: str | pathlib.Path) -> dict[str, Row]:
+    """Returns the rows of a folder's table by name, and refuses a damaged one."""
+    rows = {}
+    for place, row in _read(pathlib.Path(folder, "table.csv"), Row):
+        if row.ours > row.upper_bound:
+            raise InputError(f"{place}: the score is above its bound")
+        rows[row.instance] = row
     return rows
 
 
-def _write_table(folder: str, rows: dict[str, Row]) -> None:
+def read_long_runs(folder: str | pathlib.Path) -> list[LongRun]:
+    """Returns the long runs that a folder has had, and refuses a damaged list."""
+    return [run for _, run in _read(pathlib.Path(folder, "long_runs.csv"), LongRun)]
+
+
+def _write(path: pathlib.Path, header: Sequence[str], rows: Iterable[tuple]) -> None:
     text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(Row._fields)
-    writer.writerows(rows[name] for name in read_published() if name in rows)
-    write_atomically(pathlib.Path(folder, "table.csv"), text.getvalue().encode())
+    csv.writer(text, lineterminator="\n").writerows([header, *rows])
+    write_atomically(path, text.getvalue().encode())
 
 
 def _write_square(folder: str, score: Score) -> None:
@@ -86,4 +109,12 @@ def keep_records(folder: str, scores: Iterable[Score]) -> None:
                 ours=max(min(before.ours, score.published), stored, score.filled),
                 upper_bound=min(before.upper_bound, score.upper_bound),
             )
-        _write_table(folder, rows)
+        ordered = (rows[name] for name in read_published() if name in rows)
+        _write(pathlib.Path(folder, "table.csv"), Row._fields, ordered)
+
+
+def list_long_run(folder: str, run: LongRun) -> None:
+    """Adds a run to the folder's list, so that it is not made again on another machine."""
+    with folder_locked(folder):
+        runs = [*read_long_runs(folder), run]
+        _write(pathlib.Path(folder, "long_runs.csv"), LongRun._fields, runs)
