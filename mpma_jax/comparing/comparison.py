@@ -38,7 +38,7 @@ class Run(NamedTuple):
     filled: int
     upper_bound: int
     generations: int
-    moves: int
+    moves: int | None  # None for a part of a run
     stop_reason: str
     found_by: str
     seconds: float

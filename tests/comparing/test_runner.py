@@ -323,6 +323,26 @@ def test_the_studies_use_the_runners_output(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_population_read_early_has_the_scores_of_a_run_that_ends_there(tmp_path):
+    def scores(folder, variant):
+        rows = csv.DictReader((tmp_path / folder / "runs.csv").read_text().splitlines())
+        columns = "filled", "generations", "diversity"
+        return [[row[x] for x in columns] for row in rows if row["variant"] == variant]
+
+    common = "--instances=qc-36-68x2", f"--results={tmp_path / 'runs'}"
+    study = "--pop=8", "--generations=8", "--phase1_moves=1", "--studies=population"
+    experiment("studies", *common, *study, f"--output={tmp_path / 'study'}")
+    assert len(list((tmp_path / "runs").iterdir())) == 6
+    for folder, pop, generations in [("study", 32, 2), ("study/equal_generations", 2, 8)]:
+        variant = f"--variant=short:preset=paper,pop={pop},phase1_moves=1"
+        limit = f"--generations={generations}"
+        experiment("run", *common, variant, limit, f"--output={tmp_path / 'short'}")
+        assert scores(folder, f"p = {pop}") == scores("short", "short") != []
+    assert [row[1] for row in scores("study", "p = 2")] == ["32", "32"]
+    assert [row[1] for row in scores("study/equal_generations", "p = 32")] == ["8", "8"]
+
+
+@pytest.mark.slow
 def test_the_studies_give_no_variant_a_setting_without_effect(tmp_path):
     flags = ["--instances=qc-36-68", "--pop=8", "--generations=4", "--phase1_moves=1"]
     progress = experiment("studies", *flags, "--studies=crossover", f"--results={tmp_path}").stderr
