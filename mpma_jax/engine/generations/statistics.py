@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 _KEPT_BITS = 6  # The first 64 generations are all kept, and then 32 for each doubling.
-_SLICE = 1 << 20  # colours that are counted at once
+_SLICE = 1 << 16  # colours that are counted at once
 
 
 class Statistics(NamedTuple):
@@ -21,13 +21,14 @@ class Statistics(NamedTuple):
 def diversity(population: np.ndarray) -> float:
     """Returns the mean share of cells in which two rows of a [P, open cells] array differ."""
     size, cells = population.shape
-    differing = 0
-    step = max(1, _SLICE // size)
-    for first in range(0, cells, step):
-        colours = population[:, first : first + step]
-        offsets = 256 * np.arange(colours.shape[1], dtype=np.int32)
-        counts = np.unique(colours + offsets, return_counts=True)[1]
-        differing += int(counts @ (size - counts))
+    side = int(population.max(initial=0)) + 1
+    counts = np.zeros(cells * side, np.int32)  # of each colour in each cell
+    offsets = side * np.arange(cells)
+    step = max(1, _SLICE // max(cells, 1))
+    for first in range(0, size, step):
+        # `add.at` is fast only with flat indices, and a value of the array's own type.
+        np.add.at(counts, (population[first : first + step] + offsets).ravel(), np.int32(1))
+    differing = cells * size**2 - int(np.einsum("c,c", counts, counts, dtype=np.int64))
     return differing / max(size * (size - 1) * cells, 1)
 
 
