@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.typing import ArrayLike
 
-from mpma_jax.cpu import belief, distance, region_walk, tabu
+from mpma_jax.cpu import belief, distance, population, region_walk, tabu
 from mpma_jax.cpu.scalar import map_individuals
 from mpma_jax.cpu.tables import Lines
 from mpma_jax.cpu.tracing import blockwise
@@ -82,6 +82,10 @@ class CpuOperators(NamedTuple):
 
     def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
         return distance.packed_distances(rows, columns)
+
+    @staticmethod
+    def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
+        return population.admit(blocked, close)
 
 
 def start_tabu(problem: Problem, children: jax.Array, spent: jax.Array) -> Any:

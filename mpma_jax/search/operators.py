@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 from jax.typing import ArrayLike
 
-from mpma_jax.search import belief, distance, tabu, walk
+from mpma_jax.search import belief, distance, population, tabu, walk
 from mpma_jax.search.config import Recipe, Rules
 from mpma_jax.search.phases import Method, SearchOutcome
 from mpma_jax.search.problem import Problem
@@ -73,6 +73,10 @@ class Operators(Protocol):
     def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
         """Compares two packed groups, as `distance.packed_distances` does."""
 
+    @staticmethod
+    def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
+        """Decides a tile, as `population.admit` does. One program serves every problem."""
+
 
 def planes_of(problem: Problem) -> int:
     """Returns how many bits a colour needs."""
@@ -128,3 +132,7 @@ class ArrayOperators(NamedTuple):
 
     def distances(self, rows: jax.Array, columns: jax.Array) -> jax.Array:
         return distance.packed_distances(rows, columns)
+
+    @staticmethod
+    def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
+        return population.admit(blocked, close)

@@ -14,6 +14,8 @@ from jax.typing import ArrayLike
 
 from mpma_jax.search import draws
 
+_GROUP = 32
+
 
 def rank(key: jax.Array, holes: jax.Array, seniority: jax.Array) -> jax.Array:
     """Returns the pool's indices from best to worst, by holes, then seniority, then chance."""
@@ -56,13 +58,26 @@ def crowding(
 
 
 def admit(blocked: jax.Array, close: jax.Array) -> jax.Array:
-    """Returns which members of a tile are kept, deciding in rank order from their `crowding`."""
-    members = jnp.arange(len(blocked))
+    """Returns which members of a tile are kept, deciding in rank order from their `crowding`.
 
-    def decide(member: jax.Array, blocked: jax.Array) -> jax.Array:
-        return blocked | (~blocked[member] & close[member] & (members > member))
+    A GPU pays for every iteration, so each decides a group of 32, as the bits of a word.
+    """
+    size = len(blocked)
+    spare = -size % _GROUP
+    bits = jnp.uint32(1) << jnp.arange(_GROUP, dtype=jnp.uint32)
+    blocks = jnp.pad(close & ~jnp.tri(size, dtype=bool), (0, spare))  # [earlier, later]
+    # [groups, tile] the members of each group that would block each member of the tile
+    blockers = jnp.sum(blocks.reshape(-1, _GROUP, size + spare) * bits[:, None], 1, jnp.uint32)
 
-    return ~lax.fori_loop(0, len(blocked), decide, blocked)
+    def decide(group: jax.Array, blocked: jax.Array) -> jax.Array:
+        is_free = ~blocked.reshape(-1, _GROUP)[group]
+        rivals = blockers[group].reshape(-1, _GROUP)[group]
+        kept = jnp.uint32(0)
+        for member in range(_GROUP):
+            kept |= (is_free[member] & (rivals[member] & kept == 0)) * bits[member]
+        return blocked | (blockers[group] & kept != 0)
+
+    return ~lax.fori_loop(0, len(blockers), decide, jnp.pad(blocked, (0, spare)))[:size]
 
 
 def succession(pool: jax.Array, order: jax.Array, kept: jax.Array) -> jax.Array:

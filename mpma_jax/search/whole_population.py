@@ -76,7 +76,7 @@ def spaced_survivors(
             spacing=jnp.asarray(spacing),
             num_earlier=len(tiles) - 1,
         )
-        return kept.at[current].set(population.admit(*crowding))
+        return kept.at[current].set(operators.admit(*crowding))
 
     kept = lax.fori_loop(0, len(tiles), decide, jnp.zeros((len(tiles), tile), bool))
     return population.succession(pool, order, kept)

@@ -6,6 +6,7 @@ from absl.testing import parameterized
 
 from mpma_jax import generate_instance
 from mpma_jax.cpu import distance as cpu_distance
+from mpma_jax.cpu import population as cpu_population
 from mpma_jax.engine.compiling.devices import Devices
 from mpma_jax.engine.generations import layout as layouts
 from mpma_jax.engine.generations.buckets import Sizes
@@ -60,6 +61,17 @@ class OperatorTest(chex.TestCase):
         admit = self.variant(population.admit)
         assert admit(np.zeros(5, bool), chain).tolist() == [True, False, True, False, True]
         assert admit(np.arange(5) == 0, chain).tolist() == [False, True, False, True, False]
+
+    @parameterized.product(form=[population, cpu_population], size=[32, 101])
+    def test_a_tile_is_decided_as_one_member_at_a_time(self, form, size):
+        rng, admit = np.random.default_rng(size), jax.jit(form.admit)
+        for share in (0, 0.01, 0.05, 0.3, 1):
+            close, blocked = rng.random((size, size)) < share, rng.random(size) < 0.2
+            close |= close.T | np.eye(size, dtype=bool)
+            kept = []
+            for member in np.flatnonzero(~blocked):
+                kept += [] if close[member, kept].any() else [member]
+            assert np.flatnonzero(admit(blocked, close)).tolist() == kept
 
     @chex.variants(with_jit=True, without_jit=True)
     def test_rank_breaks_ties_by_seniority_then_at_random(self):

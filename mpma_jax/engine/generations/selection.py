@@ -6,7 +6,7 @@ import numpy as np
 
 from mpma_jax.engine.generations.calls import Calls, Generation
 from mpma_jax.engine.generations.layout import Layout
-from mpma_jax.search import built_in, population, stages
+from mpma_jax.search import built_in, stages
 from mpma_jax.search.stages import GenerationKey
 
 
@@ -28,7 +28,7 @@ class Selector:
             stages.rank, tile=self._pool_tile, children_win_ties=settings.children_win_ties
         )
         self._crowd = calls.program(stages.crowd, "rows")
-        self._admit = devices.program(population.admit)
+        self._admit = devices.program(calls.operators.admit)
         self._renew = devices.program(stages.renew)
 
     def _rows(self, tile: int) -> np.ndarray:
