@@ -1,10 +1,12 @@
-"""Compiles the search for an A100, without one, and counts what one iteration of each loop does.
+"""Compiles the search for an A100, without one, and counts its loops and a whole generation.
 
   pip install ".[cuda12]" && python -m experiments.gpu_counts --instance=qc-50-70 --pop=12288
 
-These are counts, not times. It exits with 1 if a loop is over its limit.
+These are counts, not times. It exits with 1 if a loop or a stage is over its limit.
 """
 
+import collections
+import math
 import os
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -37,6 +39,13 @@ flags.DEFINE_integer("pop", 12288, "Individuals.", 1, flag_values=FLAGS)
 # Kernels and megabytes for one turn, at 50-70 and p = 12288.
 _LIMITS = {"tabu": (16, 40), "sweep": (20, 1500), "walk": (16, 5)}
 _KINDS = {"partial": "tabu", "repair": "tabu"}
+_STAGES = {
+    "Matching": ("pack", "match_nearest"),
+    "Crossover": ("own_memory", "breed"),
+    "Local search": ("start", "advance"),
+    "Update": ("rank", "crowd", "admit", "renew"),
+}
+_MOST_LAUNCHES = {"Matching": 200, "Update": 3700}  # in a generation of 12288
 _MEMORY = 80 << 30
 _A100 = {
     "core_count": 108,
@@ -83,31 +92,52 @@ def _shapes(tree: Any, sharding: Any) -> Any:
 
 
 class _DryDevices(Precompiler):
-    """Keeps each program that the engine asks for."""
+    """Keeps each program that the engine asks for, and counts the launches of its calls.
+
+    Every result is zeros. So the update looks at every tile, which is its longest course.
+    """
 
     def __init__(self, device: Any) -> None:
         super().__init__(Devices([device]))
         self.compiled: dict[tuple[str, str], Any] = {}
+        self.launches: collections.Counter[str] = collections.Counter()
 
     def _executable(self, function: Callable, statics: dict, shared: dict, block: dict) -> Any:
-        compilation = self._compilation(function, statics, shared, block)
+        compiled = self._compilation(function, statics, shared, block).wait()
         kind = statics["method"].name if "method" in statics else "sweep"
-        self.compiled[function.__name__, kind] = compilation.wait()
-        return super()._executable(function, statics, shared, block)
+        self.compiled[function.__name__, kind] = compiled
+        stage = next(name for name, programs in _STAGES.items() if function.__name__ in programs)
+        program = loops_of(compiled.as_text())
+        zeros = super()._executable(function, statics, shared, block)
+
+        def count(shared: dict, block: dict) -> Any:
+            # One call stands for all the chunks of a phase.
+            calls = shared["rules"].iterations / statics["steps"] if "rules" in shared else 1
+            earlier_tiles = int(shared.get("num_earlier", 1))
+            self.launches[stage] += math.ceil(calls) * program.launches(earlier_tiles)
+            return zeros(shared, block)
+
+        return count
 
 
-def _engine_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
+def _dry_run(instance: Instance, preset: str, pop: int, device: Any) -> tuple[Layout, _DryDevices]:
+    """Goes through two generations, and leaves the launches of the second."""
     reduction = reduce_instance(instance)
-    for preset in PRESETS:
-        settings = resolve(Options(preset=preset, pop=pop), reduction)
-        devices = _DryDevices(device)
-        layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, cpu_forms=False))
-        start = SearchState.start(layout, np.zeros(reduction.num_open, np.uint8), instance.given)
-        for _ in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
-            pass
-        for (stage, kind), compiled in devices.compiled.items():
-            if stage == "advance" or (stage == "breed" and settings.breeding.makes_sweeps):
-                yield f"`--preset={preset}`, block of {layout.block}: {kind}", kind, compiled
+    settings = resolve(Options(preset=preset, pop=pop), reduction)
+    devices = _DryDevices(device)
+    layout = Layout.of(settings, reduction, Backend(1, _MEMORY * 3 // 4, cpu_forms=False))
+    start = SearchState.start(layout, np.zeros(reduction.num_open, np.uint8), instance.given)
+    for state in Evolution(reduction, layout, devices, Hooks()).run(start, Limits(generations=2)):
+        if state.generation == 1 and not len(state.children):
+            devices.launches.clear()
+    return layout, devices
+
+
+def _engine_programs(layout: Layout, devices: _DryDevices) -> Iterator[_Row]:
+    settings = layout.settings
+    for (stage, kind), compiled in devices.compiled.items():
+        if stage == "advance" or (stage == "breed" and settings.breeding.makes_sweeps):
+            yield f"`--preset={settings.preset}`, block of {layout.block}: {kind}", kind, compiled
 
 
 def _public_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row]:
@@ -138,27 +168,42 @@ def _public_programs(instance: Instance, pop: int, device: Any) -> Iterator[_Row
         )
 
 
+def _print_loops(programs: list[_Row]) -> bool:
+    """Prints one iteration of each program, and returns whether all are within their limits."""
+    rows = []
+    within = True
+    for name, kind, compiled in programs:
+        loops: list[Loop] = list(loops_of(compiled.as_text()).walk())
+        iteration = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
+        waits = sum(loop.trips is None for loop in loops)
+        kernels, megabytes = _LIMITS[_KINDS.get(kind, kind)]
+        within &= iteration.kernels <= kernels and iteration.megabytes <= megabytes and not waits
+        rows.append([name, iteration.kernels, f"{iteration.megabytes:.1f}", waits])
+    header = ["One iteration of", "Kernels", "MB written", "Loops that wait for the host"]
+    print(markdown(header, rows))
+    return within
+
+
+def _print_launches(launches: dict[str, collections.Counter[str]]) -> bool:
+    """Prints each preset's generation, and returns whether all stages are within their limits."""
+    rows = [
+        [f"`{preset}`", *(f"{counts[stage]:,}" for stage in _STAGES)]
+        for preset, counts in launches.items()
+    ]
+    print(markdown(["Most launches in a generation", *_STAGES], rows))
+    return all(each[x] <= most for each in launches.values() for x, most in _MOST_LAUNCHES.items())
+
+
 def main(values: flags.FlagValues) -> int:
     device = _absent_a100()
     instance = next(load_instances([values.instance]))
-    rows = []
-    within = True
-    for programs in (_public_programs, _engine_programs):
-        for name, kind, compiled in programs(instance, values.pop, device):
-            loops: list[Loop] = list(loops_of(compiled.as_text()).walk())
-            iteration = max(loops, key=lambda loop: (not loop.inner, loop.megabytes))
-            waits = sum(loop.trips is None for loop in loops)
-            kernels, megabytes = _LIMITS[_KINDS.get(kind, kind)]
-            within &= (
-                iteration.kernels <= kernels and iteration.megabytes <= megabytes and not waits
-            )
-            rows.append([name, iteration.kernels, f"{iteration.megabytes:.1f}", waits])
-    print(
-        markdown(
-            ["One iteration of", "Kernels", "MB written", "Loops that wait for the host"], rows
-        )
-    )
-    return 0 if within else cli.FAULT
+    programs = list(_public_programs(instance, values.pop, device))
+    launches = {}
+    for preset in PRESETS:
+        layout, devices = _dry_run(instance, preset, values.pop, device)
+        programs += _engine_programs(layout, devices)
+        launches[preset] = devices.launches
+    return 0 if _print_loops(programs) & _print_launches(launches) else cli.FAULT
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ class Loop(NamedTuple):
             yield loop
             yield from loop.walk()
 
+    def launches(self, open_trips: int = 1) -> int:
+        """Returns the kernels of all its iterations. A loop without a count makes `open_trips`."""
+        each = self.kernels + sum(loop.launches(open_trips) for loop in self.inner)
+        return each * (open_trips if self.trips is None else self.trips)
+
 
 def _megabytes(shape: str) -> float:
     arrays = re.findall(r"[a-z]+(\d*)\[([\d,]*)\]", shape)

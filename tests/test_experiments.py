@@ -80,6 +80,8 @@ def test_loops_are_counted_from_a_compiled_program():
     text = jax.jit(program).lower(np.zeros(250_000, np.float32), 3).compile().as_text()
     fixed, open_ended = hlo_loops.loops_of(text).inner
     assert (fixed.trips, open_ended.trips) == (7, None)
+    assert hlo_loops.loops_of(text).launches(5) - hlo_loops.loops_of(text).launches(0) == 10
+    assert fixed.launches() == 7 * fixed.kernels
     assert (open_ended.kernels, round(open_ended.megabytes)) == (2, 1)
 
 
