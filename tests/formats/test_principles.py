@@ -211,3 +211,24 @@ def test_commas_in_symbols_and_in_lists_of_choices(saved):
 def test_a_name_with_a_question_mark_gets_a_note():
     notes = read_instance([["Bo", None, None], [None, "Bo?", None], [None, None, "Cy"]]).notes
     assert notes == ("'Bo?' and 'Bo' are taken as different symbols",)
+
+
+@pytest.mark.parametrize("symbols", SYMBOLS[:2])
+@pytest.mark.parametrize("is_bordered", [True, False])
+@pytest.mark.parametrize("box_corner", [(1, 14), (14, 1)])
+def test_a_box_of_text_is_not_read_beside_a_far_fuller_grid(
+    symbols, is_bordered, box_corner, saved
+):
+    names, places = symbols.split(), list(itertools.product(range(9), range(9)))
+    puzzle = {(r, c): names[(r + c) % 9] for r, c in places if (r + 2 * c) % 4 == 0}
+    second = {
+        (r + 12 * (box_corner[0] == 1), c + 12 * (box_corner[0] > 1)): x
+        for (r, c), x in puzzle.items()
+    }
+    box = [(box_corner[0] + r, box_corner[1] + c) for r in range(4) for c in range(4)]
+    text = dict(zip(box[::4], ["How to use", "Type the clues.", "Press F9.", "Look."], strict=True))
+    bordered = [*places, *second] if is_bordered else []
+    path = saved(as_workbook(puzzle | second | text, bordered, box))
+    with pytest.raises(InputError, match="--cells="):
+        read_instance(path)
+    assert read_instance(path, cells="A1:I9").given == len(puzzle)

@@ -3,7 +3,7 @@
 import collections
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from mpma_jax.formats.reading.base.hints import Hints
@@ -20,6 +20,8 @@ _MOST_CELLS_TRIED = 10**7
 _MOST_OUTLINES = 12
 _MOST_INNER_FRAMES = 8
 _LEAST_INNER_ORDER = 3
+_FAR_FULLER = 2  # times as many givens
+_LEAST_GIVENS_PER_ROW = 1.5  # A block with fewer is legal by chance.
 
 
 class Frame(NamedTuple):
@@ -174,20 +176,54 @@ def _symbols_if_legal(cells: Lines, symbol_of: dict[str, str], count: int) -> se
     return symbols if len(set(map(is_numeric, symbols))) == 1 else set()
 
 
-def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
-    """Returns the fullest blocks anywhere on the sheet that have no repeat, with their labels."""
-    if hints.cells or not hints.searches_inside:
-        return []
+def _legal_blocks(
+    fields: Fields, blocks: Iterable[tuple[range, range]], hints: Hints
+) -> Iterator[tuple[range, range, Lines, set[str]]]:
+    """Yields the rows, the columns, the cells and the symbols of each block that has no repeat."""
     lists = find_choices(fields.uses, hints, hints.num_symbols or 1)
     tokens = [x for x in fields.uses if is_sure_symbol(x, hints) and x not in lists]
     symbol_of = {token: canonical(token) for token in tokens}
     most_blocks = _MOST_CELLS_TRIED // (len(fields.by_row) * fields.width)
+    for rows, columns in itertools.islice(blocks, most_blocks):
+        cells = [
+            line[columns.start : columns.stop] for line in fields.by_row[rows.start : rows.stop]
+        ]
+        if symbols := _symbols_if_legal(cells, symbol_of, hints.num_symbols or len(rows)):
+            yield rows, columns, cells, symbols
+
+
+def has_fuller_neighbour(fields: Fields, frame: Frame, cells: Lines, hints: Hints) -> bool:
+    """Returns whether a far fuller legal square, of other symbols, stands beside a frame's cells.
+
+    One with the same symbols may be their solution, and `surroundings` judges that.
+    """
+
+    def givens_in(lines: Lines) -> list[str]:
+        return [canonical(x) for x in itertools.chain(*lines) if x and is_sure_symbol(x, hints)]
+
+    outside = fields.uses.total() - fields.uses[""] - sum(map(bool, itertools.chain(*cells)))
+    if hints.shape or not hints.is_square or outside <= _LEAST_INNER_ORDER:
+        return False
+    if outside < _FAR_FULLER * len(own := givens_in(cells)):
+        return False
+    outlined = ((each.rows, each.columns) for each in fields.sheet.outlines)
+    blocks = itertools.chain(outlined, _blocks(fields, is_square=True))
+    apart = (block for block in blocks if not frame.overlaps(Frame(*block)))
+    return any(
+        len(givens_in(other)) >= max(_FAR_FULLER * len(own), _LEAST_GIVENS_PER_ROW * len(rows))
+        for rows, columns, other, symbols in _legal_blocks(fields, apart, hints)
+        if len(rows) == len(columns) >= _LEAST_INNER_ORDER and not (own and {*own} <= symbols)
+    )
+
+
+def inner_frames(fields: Fields, hints: Hints) -> list[Frame]:
+    """Returns the fullest blocks anywhere on the sheet that have no repeat, with their labels."""
+    if hints.cells or not hints.searches_inside:
+        return []
     fullness: dict[Frame, tuple[int, int]] = {}
-    for rows, columns in itertools.islice(_blocks(fields, hints.is_square), most_blocks):
-        cells = [fields.by_row[index][columns.start : columns.stop] for index in rows]
+    blocks = _blocks(fields, hints.is_square)
+    for rows, columns, cells, symbols in _legal_blocks(fields, blocks, hints):
         count = hints.num_symbols or len(rows)
-        if not (symbols := _symbols_if_legal(cells, symbol_of, count)):
-            continue
         above = fields.by_row[rows.start - 1][columns.start : columns.stop] if rows.start else ()
         left = columns.start
         before = fields.by_column[left - 1][rows.start : rows.stop] if left else ()

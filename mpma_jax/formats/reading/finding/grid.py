@@ -18,7 +18,13 @@ from mpma_jax.formats.reading.base.refusal import Kind, NearMiss, Offer, Refusal
 from mpma_jax.formats.reading.base.sheet import Sheet, column_name
 from mpma_jax.formats.reading.base.table import Table, quote
 from mpma_jax.formats.reading.finding.edges import OPERATORS, SIDES
-from mpma_jax.formats.reading.finding.frames import Fields, Frame, inner_frames, outer_frames
+from mpma_jax.formats.reading.finding.frames import (
+    Fields,
+    Frame,
+    has_fuller_neighbour,
+    inner_frames,
+    outer_frames,
+)
 from mpma_jax.formats.reading.finding.margins import check_margin
 from mpma_jax.formats.reading.finding.penalties import ReadingFeatures, list_penalties
 from mpma_jax.formats.reading.finding.readings import Reading, list_readings
@@ -116,6 +122,10 @@ def _candidates(fields: Fields, frames: list[Frame], hints: Hints) -> Iterator[C
             is_strained = reading.pads_rows or not features.has_plausible_labels
             if is_outdone or is_strained or swallows_text(reading, hints):
                 candidate = candidate.losing(Loss.PERHAPS_CELLS)
+            if candidate.around.lines and not candidate.around.loss:
+                cells = [row.fields for row in reading.rows]
+                if has_fuller_neighbour(fields, frame, cells, hints):
+                    candidate = candidate.losing(Loss.CELLS)
             if candidate.around.loss < Loss.THE_GRID:
                 yield candidate
 
