@@ -52,11 +52,11 @@ _LP_DELAY_SECONDS_WITH_HOLES = 0.2  # Here the bound is often what ends the run.
 _STAND_IN_SECONDS = 2.0  # longer than a warm start, and enough for a few children in NumPy
 _NEAR_LIMIT_SECONDS = 10.0  # Before that, more children from NumPy would only slow the compiler.
 _JAX_START_SECONDS = 1.5  # Even from a warm cache, a new process has no child much sooner.
-_GLIMPSE_SECONDS = 0.05  # A search that has its programs in memory starts within this.
+_WARM_START_SECONDS = 0.05  # A search that has its programs in memory starts within this.
 _SETTLING_SECONDS = 0.5  # how long the best must stand before a proof of it starts
 _LINGERING_SECONDS = 30.0  # for the exact solvers, after a search that met its limit
 _SILENT_SECONDS = 1.5  # without a completion from CaDiCaL, before the search helps it
-_GLANCE_SECONDS = 0.3  # after the last completion wanted, to show that there is no other
+_LAST_COMPLETION_SECONDS = 0.3  # after the last completion wanted, to show that there is no other
 _NEAR_GAP = 3  # cells; a proof that is so close may soon end the run
 _PRIORITY_SECONDS = 30.0  # that such a proof gets
 _OWN_GENERATIONS = 8  # before the search makes room, since its first gains are the largest
@@ -253,7 +253,7 @@ class Policy:
         is_held_up = SEARCH in run_state.running and run_state.status.stage in WAITING_FOR_JAX
         waited = self.now - run_state.running[SEARCH] if is_held_up else 0
         left = self.options.seconds - self.now
-        is_due = waited >= (_GLIMPSE_SECONDS if left <= _STAND_IN_SECONDS else _STAND_IN_SECONDS)
+        is_due = waited >= (_WARM_START_SECONDS if left <= _STAND_IN_SECONDS else _STAND_IN_SECONDS)
         task = STAND_IN if left <= _NEAR_LIMIT_SECONDS else FIRST_STAND_IN
         return {task} if is_due and self._is_left(task) else set()
 
@@ -345,7 +345,9 @@ class Policy:
             # CaDiCaL may be about to show that there is no other.
             has_glanced = run_state.from_sat > 0 and LISTING not in run_state.running
             return (
-                set() if has_glanced or self.now > run_state.counted_at + _GLANCE_SECONDS else tasks
+                set()
+                if has_glanced or self.now > run_state.counted_at + _LAST_COMPLETION_SECONDS
+                else tasks
             )
         heard_at = max(run_state.sat_spoke_at, run_state.running.get(LISTING, self.now))
         is_silent = not tasks or self.now > heard_at + _SILENT_SECONDS

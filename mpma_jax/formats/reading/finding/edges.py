@@ -98,7 +98,8 @@ def could_be_labels(
     if not is_blank(corner) and (whole_number(corner) is not None or corner in inner):
         return False
     if min(looks) == Look.DISTINCT:
-        # An empty corner vouches for such an edge. So do choices: who may not draw whom.
+        # An edge of distinct symbols could be cells. It counts as labels only if the other edge
+        # surely is, and the corner is blank or the cells list choices, which may name the labels.
         return max(looks) == Look.FOREIGN and (is_blank(corner) or hints.choices)
     return min(looks) != Look.CELLS
 
