@@ -21,7 +21,8 @@ def warning_of_pace(state: SearchState, now: float, limit: float, devices: int) 
     if state.generation or not done or now >= limit:
         return None
     seconds_each = state.seconds / done
-    if now + (pop - done) * seconds_each <= limit:
+    end = now + (pop - done) * seconds_each
+    if end <= limit:
         return None
     enough = _rounded_up(now + _MARGIN * 2 * pop * seconds_each)
     advice = f"--time_limit={enough} allows two generations"
@@ -31,6 +32,6 @@ def warning_of_pace(state: SearchState, now: float, limit: float, devices: int) 
         advice += f", and --pop={smaller} allows at least {_WANTED_GENERATIONS} in this limit"
     return (
         f"the first generation will not finish, so no parents will be crossed: its {pop} "
-        f"individuals need about {pop * seconds_each:.0f} s, and the time limit is {limit:g} s; "
-        f"{advice}"
+        f"individuals would be done {math.ceil(end)} s after the start, and the time limit is "
+        f"{limit:g} s; {advice}"
     )

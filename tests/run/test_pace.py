@@ -32,11 +32,20 @@ def after(children, seconds, **options):
 def test_the_advice_on_a_first_generation_that_is_too_long():
     state = after(30, 1.0, preset="paper")
     warning = warning_of_pace(state, 5, 60, 2)
-    assert re.search("12288 individuals need about 410 s.*--time_limit=1100 .*--pop=128 ", warning)
+    assert re.search(
+        "12288 individuals would be done 414 s .*--time_limit=1100 .*--pop=128 ", warning
+    )
     assert warning_of_pace(state, 5, 420, 2) is None
     assert warning_of_pace(dataclasses.replace(state, generation=1), 5, 60, 2) is None
     assert warning_of_pace(after(0, 0.0, preset="paper"), 5, 60, 2) is None
     assert "--pop" not in warning_of_pace(after(64, 5.0, pop=512), 6, 20, 2)
+
+
+@pytest.mark.parametrize(("seconds", "now"), [(0.5, 3.0), (0.4, 2.41), (0.61, 0.61)])
+def test_the_warnings_figures_agree_with_its_claim(seconds, now):
+    warning = warning_of_pace(after(10, seconds, preset="paper", pop=100), now, 6, 2)
+    end, limit = re.search(r"done (\d+) s .* limit is (\d+) s", warning).groups()
+    assert int(end) > int(limit) == 6
 
 
 @pytest.mark.slow
