@@ -144,6 +144,7 @@ def _solve_many(entries: Iterator[Entry], outputs: BatchOutputs, console: BatchC
 
 
 def _solve(values: flags.FlagValues, *paths: str) -> int:
+    streams.reserve_output()
     keywords = values.flag_values_dict()
     named, quiet, summary = map(keywords.pop, ("instance", "quiet", "summary"))
     arguments = [named, *paths] if named else paths

@@ -6,10 +6,12 @@ import io
 import os
 import sys
 from collections.abc import Iterator
+from typing import TextIO
 
 from mpma_jax.errors import InputError
 
 _said: set[str] = set()
+_reserved: list[TextIO | None] = []  # standard output, once `print` no longer reaches it
 
 
 def put_null_device_on(descriptor: int) -> None:
@@ -42,9 +44,19 @@ def read_input(most_bytes: int) -> bytes:
     return sys.stdin.buffer.read(most_bytes)
 
 
+def reserve_output() -> None:
+    """Keeps standard output for `write_output`, and sends what others print to standard error."""
+    _reserved.append(sys.stdout)
+    sys.stdout = sys.stderr
+
+
+def _output() -> TextIO | None:
+    return _reserved[0] if _reserved else sys.stdout
+
+
 def require_output() -> None:
     """Refuses to start work whose result could not be printed."""
-    if sys.stdout is None:
+    if _output() is None:
         raise InputError("standard output is closed; name a file with --output")
 
 
@@ -54,13 +66,13 @@ def write_output(data: bytes | str) -> None:
     Raises:
         BrokenPipeError: The reader has left.
     """
-    if sys.stdout is None:
+    if (output := _output()) is None:
         return
     if isinstance(data, str):
         data = data.encode(errors="backslashreplace")
     try:
-        sys.stdout.buffer.write(data)
-        sys.stdout.buffer.flush()
+        output.buffer.write(data)
+        output.buffer.flush()
     except OSError as error:
         if sys.platform == "win32" and error.errno == errno.EINVAL:
             raise BrokenPipeError from error
@@ -69,8 +81,8 @@ def write_output(data: bytes | str) -> None:
 
 
 def flush_output() -> None:
-    if sys.stdout is not None:
-        sys.stdout.flush()
+    if output := _output():
+        output.flush()
 
 
 def flush_error() -> None:

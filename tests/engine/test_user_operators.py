@@ -291,6 +291,10 @@ def branch(key, problem, child):
     if child[0] > 0:
         return child
     return 0 * child
+import jax
+calls = jax.new_ref(jax.numpy.int32(0))
+def counting(key, problem, child):
+    return jax.numpy.where(jax.jit(lambda: calls[...])() > 9, child, 0)
 """
 
 
@@ -304,6 +308,7 @@ def branch(key, problem, child):
         ("crossover", "pair", r"returns a tuple.*line 12: return first, second"),
         ("matching", "many", r"one integer.*line 14"),
         ("local_search", "branch", r"TracerBoolConversionError.*line 16: if child\[0\] > 0:"),
+        ("local_search", "counting", r"closes over `calls`, a `jax.new_ref`.*line 21: def count"),
         ("crossover", "absent", "has no absent; it has few, short, real"),
         ("crossover", "value", "value is not a function"),
     ],
@@ -447,3 +452,18 @@ def test_a_loop_of_runs_traces_our_own_functions_once(monkeypatch):
 
 def test_a_fingerprint_tells_which_argument_a_function_reads():
     assert program_of(lambda key, problem, a, b: a) != program_of(lambda key, problem, a, b: b)
+
+
+@pytest.mark.slow
+def test_what_an_operator_prints_stays_out_of_the_square(tmp_path):
+    (tmp_path / "ops.py").write_text("""import jax
+print("loaded")
+def loud(key, problem, first, second):
+    print("traced")
+    jax.debug.print("called")
+    return first
+""")
+    flags = "--preset=paper", "--pop=2", "--phase1_moves=1", "--generations=2", "--nohighs"
+    done = support.run("main", "QC-36-68-1", f"--crossover={tmp_path}/ops.py:loud", *flags)
+    assert [len(line.split()) for line in done.stdout.splitlines()] == [36] * 36
+    assert {"loaded", "traced", "called"} <= {*done.stderr.splitlines()}

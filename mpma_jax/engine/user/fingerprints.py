@@ -18,9 +18,15 @@ from mpma_jax.engine.generations.problems import build_public_problem
 from mpma_jax.engine.settings.resolved import Settings
 from mpma_jax.engine.user.loading import load
 from mpma_jax.engine.user.operator import SIGNATURES, Fingerprint, UserOperator
-from mpma_jax.engine.user.programs import digest, program_of, trace
+from mpma_jax.engine.user.programs import Program, digest, program_of, trace
 from mpma_jax.engine.user.results import WrongResult
-from mpma_jax.engine.user.source_lines import asks_for_types, place_of_error, return_of
+from mpma_jax.engine.user.source_lines import (
+    asks_for_types,
+    definition_of,
+    name_of,
+    place_of_error,
+    return_of,
+)
 from mpma_jax.errors import InputError
 from mpma_jax.messages import Failure
 from mpma_jax.problem.reduction import Reduction
@@ -68,12 +74,20 @@ def _traced(operator: UserOperator, problem: Problem, pop: int) -> UserOperator:
     """Returns the operator with the digests of one trace, or refuses it with the user's line."""
     try:
         operator, traced = _trace_with_rates(operator, problem, pop)
-        program = program_of(operator, traced)
+        references = [each for each in traced.jaxpr.consts if isinstance(each, jax.Ref)]
+        program = Program() if references else program_of(operator, traced)
     except WrongResult as error:
         raise operator.refusal(str(error), return_of(operator.function)) from None
     except Exception as error:
         cause = f"JAX cannot trace it: {Failure.describe(error)}"
         raise operator.refusal(cause, place_of_error(error, operator.function)) from error
+    if references:
+        name = name_of(references[0], operator.function)
+        cause = (
+            f"it closes over {f'`{name}`, ' if name else ''}a `jax.new_ref`, but an operator must "
+            "be pure; keep what changes in a `memory`, and change it with a `learner`"
+        )
+        raise operator.refusal(cause, definition_of(operator.function))
     with_rates = " ".join(digest(each, repr(operator.rates)) for each in program.digests)
     return dataclasses.replace(
         operator,

@@ -53,6 +53,15 @@ def asks_for_types(function: Callable) -> bool:
     return bool(names_in(_code_of(function)) & {"isinstance", "type", "isscalar"})
 
 
+def name_of(value: Any, function: Callable) -> str | None:
+    """Returns the variable of a function's closure or module that holds a value, if one does."""
+    function = inspect.unwrap(getattr(function, "func", function))
+    if not inspect.isfunction(function):
+        return None
+    variables = {**inspect.getclosurevars(function).nonlocals, **function.__globals__}
+    return next((name for name, each in variables.items() if each is value), None)
+
+
 def definition_of(function: Callable) -> str | None:
     """Returns the file, number and text of the line on which a function starts."""
     code = _code_of(function)
