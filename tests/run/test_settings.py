@@ -4,6 +4,7 @@ import json
 import shlex
 import warnings
 
+import numpy as np
 import pytest
 
 from mpma_jax import InputError, generate_instance, solve, solve_all
@@ -80,6 +81,44 @@ def test_a_setting_without_effect_is_named_and_the_replay_has_the_rest(keywords,
     again = {name: x if x.isalpha() or "_" in x else json.loads(x) for name, x in flags.items()}
     expected = settings_of(**{x: keywords[x] for x in keywords if x != "moves"}, pop=report["pop"])
     assert resolve(Options(**again), reduce_instance(support.hard_instance())) == expected
+
+
+# A value of each setting, far from that of any search below.
+CHANGES = {"matching": "nearest", "phase1_moves": 2, "phase2_moves": 0.5, "phi": 3, "phi2": 0.2}
+CHANGES |= {"alpha": 0.01, "gamma": 1.1, "beta": 2, "reward": 3, "noise": 4, "bias": 3, "sweeps": 5}
+CHANGES |= {"walk_tries": 300, "uphill": 1 / 32, "shortest_epoch": 1}
+PAPER = {"preset": "paper", "phase1_moves": 1, "matching": "random"}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "search",
+    [
+        {},
+        {"gamma": 5},
+        {"gamma": 5, "crossover": "aux"},
+        {"initializer": "random", "crossover": "none", "walk_tries": 0},
+        PAPER,
+        PAPER | {"preset": "paper_partial", "initializer": "belief"},
+        PAPER | {"local_search": "walk", "crossover": "belief"},
+    ],
+    ids=str,
+)
+def test_a_setting_is_said_to_have_no_effect_just_if_it_leaves_the_run_alone(search, tmp_path):
+    def run(name, keywords):
+        limits = {"pop": 8, "generations": 6, "devices": 1, "highs": False}
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            result = solve("QC-50-70-1", checkpoint=tmp_path / name, **keywords, **limits)
+        is_named = any(str(each.message).startswith(f"--{name} has no effect") for each in caught)
+        with np.load(tmp_path / name) as saved:
+            means = [each["mean"] for each in result.statistics]
+            return is_named, (saved["population"].tobytes(), means, result.report["moves"])
+
+    _, plain = run("plain", search)
+    runs = {name: run(name, search | {name: value}) for name, value in CHANGES.items()}
+    named = {name for name, (is_named, _) in runs.items() if is_named}
+    assert named == {name for name, (_, path) in runs.items() if path == plain}
 
 
 def test_a_walking_search_has_no_use_for_a_matching():

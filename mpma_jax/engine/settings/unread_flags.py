@@ -20,10 +20,11 @@ def _read_flags(settings: Settings) -> set[str]:
     read.update(*(phase.flags for phase in phases_of(settings)))
     if settings.preset == "fast":  # There a gamma also does away with the epochs.
         read.add("gamma")
-    recipes_take_turns = (
-        traits_of(settings, "crossover").makes_sweeps and len({*settings.recipes}) > 1
-    )
-    if has_epochs or recipes_take_turns:
+    crosses_beliefs = traits_of(settings, "crossover").makes_sweeps
+    # The initializer has a parent only in a later epoch, which may inherit the best square.
+    if not (crosses_beliefs or (has_epochs and settings.later_recipes)):
+        read.discard("bias")
+    if has_epochs or (crosses_beliefs and len({*settings.recipes}) > 1):
         read.add("shortest_epoch")
     crosses = settings.breeding.uses_second_parent and (settings.crossing or not has_epochs)
     if crosses or any("partners" in each.asks for each in settings.user_operators.values()):
