@@ -1,6 +1,8 @@
 """Faults that only a machine with GPUs has, with CPU devices standing in for them."""
 
+import itertools
 import logging
+import types
 
 import jax
 import numpy as np
@@ -51,17 +53,16 @@ def test_a_block_gets_a_small_share_of_the_time(flags, seconds):
 def test_a_slow_block_is_narrowed_and_makes_the_same_square(monkeypatch):
     flags = {"preset": "paper", "pop": 16, "generations": 2, "phase1_moves": 3, "highs": False}
     flags |= {"implementation": "array", "devices": 1}
-    wide = solve(support.hard_instance(), **flags)
-    check_pace, widths = children.ChildMaker._check_pace, []
-
-    def four_times_too_slow(maker, _, steps):
-        check_pace(maker, 4 * maker._hooks.block_seconds / steps, steps)
-
-    monkeypatch.setattr(children.ChildMaker, "_check_pace", four_times_too_slow)
-    make = children.ChildMaker.make
-    monkeypatch.setattr(
-        children.ChildMaker, "make", lambda x, *rest: widths.append(x._block) or make(x, *rest)
-    )
+    make, made = children.ChildMaker.make, []
+    monkeypatch.setattr(children.ChildMaker, "make", lambda *x: made.append(make(*x)) or made[-1])
+    wide = solve(support.hard_instance(), time_limit=1024, **flags)
+    wide_blocks, made[:] = made[:], []
+    # By this clock each chunk takes two minutes, so a whole block would outlast its share.
+    slow_clock = types.SimpleNamespace(perf_counter=itertools.count(0, 120).__next__)
+    monkeypatch.setattr(children, "time", slow_clock)
     narrow = solve(support.hard_instance(), time_limit=1024, **flags)
-    assert widths == [16] + [4] * 8
+    assert len(made) > len(wide_blocks) == 2
+    np.testing.assert_array_equal(
+        *(np.concatenate([each.children for each in blocks]) for blocks in (made, wide_blocks))
+    )
     np.testing.assert_array_equal(narrow.codes, wide.codes)

@@ -8,7 +8,7 @@ import pytest
 
 from mpma_jax import generate_instance, solve
 from mpma_jax.engine.compiling import startup
-from mpma_jax.engine.compiling.placement import place, prefers_accelerator
+from mpma_jax.engine.compiling.placement import prefers_accelerator
 from mpma_jax.engine.settings import presets
 from mpma_jax.problem.legality import find_faults
 from mpma_jax.problem.reduction import reduce_instance
@@ -43,12 +43,11 @@ def test_wide_work_goes_to_the_gpu_and_work_in_sequence_stays(order, ratio, flag
     assert prefers_accelerator(reduced(order, ratio), Options(**flags), cores) == expected
 
 
-@pytest.mark.parametrize("cores", [1, 16, 128, 1024])
 @pytest.mark.parametrize("flags", [{}, {"pop": 12288}, {"preset": "paper"}], ids=str)
-def test_the_estimate_decides_for_a_wide_population_too(flags, cores):
-    placement = place(reduced(50, 0.7), Options(**flags), cores)
-    assert placement.on_accelerator == (placement.gpu_seconds < placement.cpu_seconds)
-    assert cores < 1024 or not placement.on_accelerator
+def test_enough_cores_beat_the_gpu_for_a_wide_population_too(flags):
+    choices = [prefers_accelerator(reduced(50, 0.7), Options(**flags), 2**x) for x in range(11)]
+    assert choices == sorted(choices, reverse=True)
+    assert (choices[0], choices[-1]) == (True, False)
 
 
 def test_in_between_the_cores_decide():

@@ -43,13 +43,17 @@ def test_a_file_that_needs_a_second_look_is_decoded_or_opened_once(tmp_path, mon
         assert len(calls) == 1
 
 
-def test_a_retry_splits_the_text_again_only_if_its_flags_bear_on_that(saved):
-    path = saved("1,,,4\n,4,1\n2,,,3\n,3,2\n")
-    fields.split_rows.cache_clear()
-    with pytest.raises(InputError, match="--cells=A1:D4"):
-        read_instance(path)
-    cache = fields.split_rows.cache_info()
-    assert cache.hits >= 3 and cache.misses == cache.currsize
+def test_a_retry_splits_the_text_again_only_if_its_flags_bear_on_that(saved, monkeypatch):
+    split, splits = fields.drawn_boxes, []
+    monkeypatch.setattr(fields, "drawn_boxes", lambda text: splits.append(text) or split(text))
+    path = saved("7,,,4\n,4,7,\n2,,,3\n,3,2,\n")
+    for flags in ({}, {"labels": "none"}, {"cells": "A1:D4"}):
+        assert read_instance(path, symbols="2,3,4,7", **flags).given == 8
+    assert len(splits) == 1
+    path = saved("1 2 #\n# 3 1\n3 # 2\n")
+    with pytest.raises(InputError):
+        read_instance(path, empty=".")
+    assert read_instance(path, empty="#").given == 6
 
 
 def test_a_reading_says_why_it_lost():
