@@ -200,6 +200,10 @@ def expects_gpu() -> bool:
         return False
     if os.environ.get("CUDA_VISIBLE_DEVICES") in ("", "-1"):
         return False
+    return has_gpu_driver()
+
+
+def has_gpu_driver() -> bool:
     return any(os.path.exists(path) for path in _GPU_DRIVERS)
 
 

@@ -3,6 +3,7 @@
 A damaged or unwritable entry only costs a compilation, and is then replaced.
 """
 
+import collections
 import contextlib
 import functools
 import hashlib
@@ -35,6 +36,8 @@ _HARMLESS = re.compile(
     "cache|_log|traceback|platform|default_device|num_cpu_devices|visible_devices"
 )
 _LEAST_SECONDS = "jax_persistent_cache_min_compile_time_secs"
+# Why programs could not be loaded or stored. A run goes on without them, but a check must know.
+faults: collections.deque[str] = collections.deque(maxlen=10)
 
 
 def folder() -> pathlib.Path | None:
@@ -116,7 +119,10 @@ class CachedProgram:
             program = serialize_executable.deserialize_and_load(
                 code, takes, gives, self._client, self._devices
             )
-        except Exception:  # zlib's checksum finds any damage.
+        except FileNotFoundError:
+            return None
+        except Exception as error:  # zlib's checksum finds any damage.
+            faults.append(f"a program cannot be loaded: {error!r}")
             return None
         with contextlib.suppress(OSError):  # The file system's own clock is coarse.
             os.utime(self._path, ns=(time.time_ns(),) * 2)
@@ -133,8 +139,10 @@ class CachedProgram:
             began = time.perf_counter()
             program = compile()
             if time.perf_counter() - began >= _least_seconds():
-                with contextlib.suppress(Exception):
+                try:
                     data = pickle.dumps(serialize_executable.serialize(program))
                     write_atomically(self._path, zlib.compress(data, 1))
                     _prune(self._path.parent)
+                except Exception as error:
+                    faults.append(f"a program cannot be stored: {error!r}")
         return program
