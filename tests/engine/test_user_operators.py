@@ -430,6 +430,15 @@ def test_randomness_from_elsewhere_is_named_and_has_no_replay(rate, tmp_path):
         assert prepared(crossover=f"{file}:mix").report["replay"] is None
 
 
+def test_a_draw_is_noticed_even_if_it_gives_the_program_of_an_earlier_function():
+    def drawing(key, problem, first, second):
+        return mixing(0.25 + (random.random() > 2))(key, problem, first, second)
+
+    prepared(crossover=mixing(0.25))
+    with pytest.warns(RuntimeWarning, match="a seed will not give the same square"):
+        prepared(crossover=drawing)
+
+
 @pytest.mark.filterwarnings("error")
 def test_a_function_that_seeds_its_own_generator_is_repeatable():
     def seeded(key, problem, first, second):

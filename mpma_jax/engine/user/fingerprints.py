@@ -34,7 +34,7 @@ from mpma_jax.search.problem import Problem
 
 _Operators = dict[str, UserOperator]  # by their kind
 _FLOAT32 = np.finfo(np.float32)
-_repeated: set[str] = set()  # identities that two traces have given
+_repeated: set[tuple[str, str]] = set()  # each identity that two traces of a source have given
 
 
 def _library() -> str:
@@ -122,20 +122,27 @@ def _afresh(operators: _Operators) -> _Operators:
     return again
 
 
+def _origin(operator: UserOperator) -> tuple[str, str]:
+    """Returns its identity and a digest of its files. Others may give that program by chance."""
+    return operator.identity, operator.code.digest if operator.code else ""
+
+
 def _checked(operators: _Operators, problem: Problem, pop: int) -> Iterator[UserOperator]:
     """Yields the traced operators. New ones are traced twice, to see if they are repeatable."""
+    at_first = _global_generators()
     traces = list(_trace_each(operators, problem, pop))
-    if all(not each.identity or each.identity in _repeated for each, _ in traces):
+    before = _global_generators()
+    are_known = all(not each.identity or _origin(each) in _repeated for each, _ in traces)
+    if are_known and before == at_first:
         yield from (each for each, _ in traces)
         return
-    before = _global_generators()
     second_traces = _trace_each(_afresh(operators), problem, pop)
     for (operator, then), (again, now) in zip(traces, second_traces, strict=True):
         # Two draws of a coin often agree, but they leave their generator in another state.
         is_same = again.identity == operator.identity and now in (before, then)
         before = now
         if is_same:
-            _repeated.add(operator.identity)
+            _repeated.add(_origin(operator))
         yield dataclasses.replace(operator, is_repeatable=operator.is_repeatable and is_same)
 
 
