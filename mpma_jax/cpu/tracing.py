@@ -167,11 +167,15 @@ def _over_devices(function: Callable[..., Tree], mesh: Any, specs: Any, taken: t
         )
         return _over_devices(jax.vmap(function, axes), mesh, wider, (names, *taken))(*arguments)
 
+    def on_a_device(*arguments: Any) -> Tree:
+        # JAX 0.11.2 crashes if `shard_map` uses an input of size zero, so it gets new ones inside.
+        return function(*jax.tree.map(lambda x: x if x.size else jnp.zeros_like(x), arguments))
+
     def sharded(*arguments: Any) -> Tree:
         results = PartitionSpec(*taken)
         with _with_mapped_axes(mesh):
             return jax.shard_map(
-                function, mesh=mesh, in_specs=specs, out_specs=results, check_vma=False
+                on_a_device, mesh=mesh, in_specs=specs, out_specs=results, check_vma=False
             )(*arguments)
 
     return _with_vmap_rule(sharded, rule)

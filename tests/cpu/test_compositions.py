@@ -1,5 +1,6 @@
 """Tests the CPU forms inside a caller's program. A JAX must pass to be in `TESTED_JAX`."""
 
+import os
 import subprocess
 import sys
 
@@ -13,9 +14,10 @@ PROGRAMS += ["constants_and_unused_results", "regions", "order_255", "exported_f
 PROGRAMS += ["mapped_over_sharded_keys", "other_ways_to_shard"]
 
 
-def python(*arguments):
+def python(*arguments, **variables):
     command = [sys.executable, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, cwd=support.ROOT, timeout=900)
+    where = {"cwd": support.ROOT, "env": os.environ | variables}
+    done = subprocess.run(command, capture_output=True, text=True, timeout=900, **where)
     assert done.returncode == 0, done.stderr
     return done
 
@@ -23,7 +25,9 @@ def python(*arguments):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_callers_program(name):
-    python("-m", "tests.cpu.compositions", name)
+    # At the tests' low optimisation level, the LLVM of JAX 0.11.2 does not finish this one.
+    as_a_user = {"XLA_FLAGS": ""} if name == "sharded_with_x64" else {}
+    python("-m", "tests.cpu.compositions", name, **as_a_user)
 
 
 @pytest.mark.slow

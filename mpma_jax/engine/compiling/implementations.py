@@ -22,7 +22,7 @@ from mpma_jax.search.problem import Problem
 from mpma_jax.system import streams
 
 # Those on which tests/cpu/test_compositions.py has passed. Another might abort the process.
-TESTED_JAX = ("0.10.2", "0.12.1")
+TESTED_JAX = ("0.10.2", "0.11.2", "0.12.1")
 _trial = trial.Trial()
 _warned_of: set[str] = set()
 
