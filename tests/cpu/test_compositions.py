@@ -25,8 +25,10 @@ def python(*arguments, **variables):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PROGRAMS)
 def test_a_callers_program(name):
-    # At the tests' low optimisation level, the LLVM of JAX 0.11.2 does not finish this one.
-    as_a_user = {"XLA_FLAGS": ""} if name == "sharded_with_x64" else {}
+    # At the tests' low optimisation level, the LLVM of JAX 0.11.2 does not finish these.
+    as_a_user = (
+        {"XLA_FLAGS": ""} if name in ("sharded_with_x64", "mapped_over_sharded_keys") else {}
+    )
     python("-m", "tests.cpu.compositions", name, **as_a_user)
 
 
