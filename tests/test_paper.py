@@ -142,6 +142,12 @@ def test_the_long_runs_follow_from_an_instances_row(ours, bound, expected):
     assert limits_in_turn(records.Row("QC-50-70-1", 100, ours, bound)) == expected
 
 
+def test_each_listed_long_run_has_its_own_seed_and_is_in_the_table():
+    table, runs = records.read_table(RECORDS), records.read_long_runs(RECORDS)
+    assert len({run[:2] for run in runs}) == len(runs) > 0
+    assert all(run.filled <= table[run.instance].ours for run in runs)
+
+
 @pytest.mark.slow
 def test_long_runs_fill_a_folder_and_resume_without_their_results(tmp_path):
     folder = tmp_path / "records"
