@@ -9,7 +9,6 @@ without a GPU driver, or under JAX_PLATFORMS=cpu, it runs on the CPU at a small 
 import datetime
 import json
 import os
-import pathlib
 import subprocess
 import sys
 import tempfile
@@ -155,7 +154,7 @@ def main(values: flags.FlagValues) -> int:
             check.say(f"{name} {verdict}, in {time.monotonic() - began:.0f} s")
     verdict = f"FAILED: {', '.join(failed)}" if failed else f"Passed: {', '.join(parts)}"
     check.say(f"\n{verdict}{'' if wants_gpu else ' (on the CPU: no GPU was checked)'}\n")
-    streams.say(f"All of this is in {pathlib.Path(values.output)}, which you can send to us.")
+    streams.say(f"All of this is in {values.output}, which you can send to us.")
     return cli.FAULT if failed else 0
 
 

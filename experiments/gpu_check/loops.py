@@ -16,9 +16,8 @@ from mpma_jax.search.traits import LANES
 _ITERATIONS = {"sweep": 256, "patient sweep": 256, "try": 1 << 13, "move": 1 << 11}
 
 
-def _operate(
-    kind: str, iterations: int, form: str, key: jax.Array, problem: mf.Problem
-) -> jax.Array:
+def _operate(kind: str, form: str, key: jax.Array, problem: mf.Problem) -> jax.Array:
+    iterations = _ITERATIONS[kind]
     start = mf.random_individual(key, problem)
     if kind == "try":
         return mf.walk(key, problem, start, tries=iterations, implementation=form)
@@ -32,7 +31,7 @@ def _operate(
 def _iteration_seconds(kind: str, form: str, pop: int, problem: mf.Problem, device: Any) -> float:
     """Times one iteration for the whole population."""
     arguments = jax.device_put((jax.random.split(jax.random.key(0), pop), problem), device)
-    many = jax.vmap(functools.partial(_operate, kind, _ITERATIONS[kind], form), (0, None))
+    many = jax.vmap(functools.partial(_operate, kind, form), (0, None))
     program = jax.jit(many).lower(*arguments).compile()
     seconds = []
     for _ in range(2):  # The first call loads the kernels.

@@ -123,7 +123,14 @@ class Steps:
         if not np.array_equal(codes, np.load(cold)):
             raise Fault("the same seed gave another square")
 
-    def _evolve(self, preset: str, cpu_forms: bool, generations: int, **changes: Any) -> tuple:
+    def _evolve(
+        self,
+        preset: str,
+        cpu_forms: bool,
+        generations: int,
+        widest_block: int | None = None,
+        **changes: Any,
+    ) -> tuple[np.ndarray, int]:
         """Returns a search's last population, and the width of its blocks."""
         name, flags = _SEARCHES[self._backend][preset]
         reduction = reduce_instance(read_instance(name))
@@ -134,7 +141,7 @@ class Steps:
         else:
             devices = startup.take_devices(self._backend, 1, Cluster())
             room = devices.accelerator_bytes() or _PRETENDED_BYTES
-            backend = Backend(1, room, False, changes.pop("widest_block", None))
+            backend = Backend(1, room, False, widest_block)
         settings = resolve(Options(preset=preset, **flags | changes), reduction)
         layout = Layout.of(settings, reduction, backend)
         empty = np.zeros(reduction.num_open, np.uint8)
