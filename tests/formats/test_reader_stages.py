@@ -50,6 +50,8 @@ def test_a_retry_splits_the_text_again_only_if_its_flags_bear_on_that(saved, mon
     for flags in ({}, {"labels": "none"}, {"cells": "A1:D4"}):
         assert read_instance(path, symbols="2,3,4,7", **flags).given == 8
     assert len(splits) == 1
+    with pytest.raises(InputError, match="--cells=A1:D4"):
+        read_instance(saved("1,,,4\n,4,1\n2,,,3\n,3,2\n"))
     path = saved("1 2 #\n# 3 1\n3 # 2\n")
     with pytest.raises(InputError):
         read_instance(path, empty=".")
