@@ -40,6 +40,7 @@ def test_published_scores_are_no_worse_than_the_published_means(name):
 
 
 RECORDS = support.ROOT / "experiments" / "records"
+REACHED_BY_A_LONG_RUN = "QC-50-70-28"
 
 
 def claimed_records():
@@ -52,14 +53,15 @@ def test_the_table_of_records_is_whole_and_each_record_has_its_square():
         name: each.score for name, each in read_published().items()
     }
     assert all(row.ours <= row.upper_bound for row in rows.values())
-    assert {path.stem for path in RECORDS.glob("*.npy")} == {x.instance for x in claimed_records()}
+    squares = {path.stem for path in RECORDS.glob("*.npy")}
+    assert squares == {row.instance for row in claimed_records()} | {REACHED_BY_A_LONG_RUN}
     assert sum(path.stat().st_size for path in RECORDS.iterdir()) < 2_000_000
 
 
 @pytest.mark.parametrize("step", [40, *support.slow(1)])
 def test_each_record_extends_its_instance_and_has_its_score(step):
     assert len(claimed_records()) > 100
-    for row in claimed_records()[::step]:
+    for row in [records.read_table(RECORDS)[REACHED_BY_A_LONG_RUN], *claimed_records()[::step]]:
         solution = read_solution(RECORDS / f"{row.instance}.npy", read_instance(row.instance))
         assert (solution.faults, np.count_nonzero(solution.grid)) == ([], row.ours), row
 
@@ -195,6 +197,20 @@ def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
     (tmp_path / "table.csv").write_text("instance,published,ours,upper_bound\nQC-50-80-1,3\n")
     with pytest.raises(InputError, match="line 2: expected"):
         records.read_table(tmp_path)
+
+
+@pytest.mark.parametrize(("shortfall", "is_kept"), [(0, False), (1, True)])
+def test_a_square_at_the_published_score_is_kept_if_the_table_was_below(
+    shortfall, is_kept, tmp_path, monkeypatch
+):
+    name = "QC-50-80-1"
+    square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
+    filled = int(np.count_nonzero(square))
+    monkeypatch.setattr(Score, "published", filled)
+    records.keep_records(tmp_path, [Score(name, filled - shortfall, 2400, square)])
+    records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
+    assert records.read_table(tmp_path)[name].ours == filled
+    assert (tmp_path / f"{name}.npy").exists() == is_kept
 
 
 def test_every_command_keeps_its_name():

@@ -1,7 +1,8 @@
-"""Keeps a folder of records: `table.csv`, `long_runs.csv`, and the squares that are records.
+"""Keeps a folder of records: `table.csv`, `long_runs.csv`, and the best squares.
 
-A square is NAME.npy, with one byte for each cell, and `verify` reads it. A later run only ever
-improves the folder, so a long run can be made in pieces.
+A square is kept if it beats the published score or the table's. It is NAME.npy, with one byte for
+each cell, and `verify` reads it. A later run only ever improves the folder, so a long run can be
+made in pieces.
 """
 
 import csv
@@ -102,7 +103,8 @@ def keep_records(folder: str, scores: Iterable[Score]) -> None:
         rows = read_table(folder)
         for score in scores:
             stored = _stored_score(folder, score.name)
-            if score.filled > max(score.published, stored):
+            listed = rows[score.name].ours if score.name in rows else score.published
+            if score.filled > max(min(score.published, listed), stored):
                 _write_square(folder, score)
             before = rows.get(score.name, Row(score.name, score.published, 0, score.upper_bound))
             rows[score.name] = before._replace(
