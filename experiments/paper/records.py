@@ -103,12 +103,14 @@ def keep_records(folder: str, scores: Iterable[Score]) -> None:
         rows = read_table(folder)
         for score in scores:
             stored = _stored_score(folder, score.name)
-            listed = rows[score.name].ours if score.name in rows else score.published
-            if score.filled > max(min(score.published, listed), stored):
+            new_row = Row(score.name, score.published, score.filled, score.upper_bound)
+            before = rows.get(score.name, new_row)
+            # Above the published score, only a stored square counts.
+            best_before = max(min(before.ours, score.published), stored)
+            if score.filled > best_before:
                 _write_square(folder, score)
-            before = rows.get(score.name, Row(score.name, score.published, 0, score.upper_bound))
             rows[score.name] = before._replace(
-                ours=max(min(before.ours, score.published), stored, score.filled),
+                ours=max(best_before, score.filled),
                 upper_bound=min(before.upper_bound, score.upper_bound),
             )
         ordered = (rows[name] for name in read_published() if name in rows)
