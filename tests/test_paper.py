@@ -185,10 +185,14 @@ def test_a_bad_flag_is_named(flag, tmp_path):
     assert (done.returncode, f"error: {flag}" in done.stderr) == (2, True)
 
 
-def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
+def quickly_solved():
     name = "QC-50-80-1"
     square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
-    filled = int(np.count_nonzero(square))
+    return name, square, int(np.count_nonzero(square))
+
+
+def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
+    name, square, filled = quickly_solved()
     monkeypatch.setattr(Score, "published", filled - 2)
     records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
     records.keep_records(tmp_path, [Score(name, filled - 1, 2399, read_instance(name).grid)])
@@ -203,9 +207,7 @@ def test_a_folder_of_records_only_improves(tmp_path, monkeypatch):
 def test_a_square_at_the_published_score_is_kept_if_the_table_was_below(
     shortfall, is_kept, tmp_path, monkeypatch
 ):
-    name = "QC-50-80-1"
-    square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
-    filled = int(np.count_nonzero(square))
+    name, square, filled = quickly_solved()
     monkeypatch.setattr(Score, "published", filled)
     records.keep_records(tmp_path, [Score(name, filled - shortfall, 2400, square)])
     records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
@@ -223,9 +225,7 @@ def test_every_command_keeps_its_name():
 
 
 def test_a_stored_square_outlives_its_row_and_many_parts_lose_no_row(tmp_path, monkeypatch):
-    name = "QC-50-80-1"
-    square = solve(name, generations=0, highs=False).codes.astype(np.uint8)
-    filled = int(np.count_nonzero(square))
+    name, square, filled = quickly_solved()
     monkeypatch.setattr(Score, "published", 0)
     records.keep_records(tmp_path, [Score(name, filled, 2400, square)])
     (tmp_path / "table.csv").unlink()
