@@ -68,7 +68,7 @@ def test_each_record_extends_its_instance_and_has_its_score(step):
 
 def test_the_manual_has_the_table_of_the_stored_studies(tmp_path):
     stored = shutil.copytree(support.ROOT / "experiments/paper/study_runs", tmp_path / "runs")
-    assert len(list(stored.iterdir())) == 78
+    assert len(list(stored.iterdir())) == 80
     printed = experiment("studies", f"--results={stored}").stdout
     rows = [line.split(" | ") for line in printed.splitlines() if line.startswith("| QC-60-70")]
     manual = (support.ROOT / "docs" / "benchmarks.md").read_text("utf-8")
