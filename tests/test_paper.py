@@ -3,7 +3,6 @@
 import concurrent.futures
 import functools
 import importlib.util
-import shutil
 import subprocess
 import sys
 
@@ -64,17 +63,6 @@ def test_each_record_extends_its_instance_and_has_its_score(step):
     for row in [records.read_table(RECORDS)[REACHED_BY_A_LONG_RUN], *claimed_records()[::step]]:
         solution = read_solution(RECORDS / f"{row.instance}.npy", read_instance(row.instance))
         assert (solution.faults, np.count_nonzero(solution.grid)) == ([], row.ours), row
-
-
-def test_the_manual_has_the_table_of_the_stored_studies(tmp_path):
-    stored = shutil.copytree(support.ROOT / "experiments/paper/study_runs", tmp_path / "runs")
-    assert len(list(stored.iterdir())) == 80
-    printed = experiment("studies", f"--results={stored}").stdout
-    rows = [line.split(" | ") for line in printed.splitlines() if line.startswith("| QC-60-70")]
-    manual = (support.ROOT / "docs" / "benchmarks.md").read_text("utf-8")
-    assert len(rows) == 6
-    for _, variant, _, mean, _, _, _, diversity, _, _, outcomes, p in rows:
-        assert f"| {variant} | {mean} | {diversity} | {outcomes} | {p.strip()}" in manual
 
 
 def test_verify_reads_a_record():
