@@ -2,6 +2,8 @@
 
 import shutil
 
+import pytest
+
 from tests import support
 from tests.test_experiments import experiment
 
@@ -44,3 +46,19 @@ def test_the_size_of_the_population(tmp_path):
         assert len(table) == 3
         its_table = MANUAL.split(title)[1].split("\n\n")[1]
         assert its_table.endswith(as_in_the_manual(table, *headings))
+
+
+EVERY = "QC-50-70-111..120,QC-60-70-111..120,QC-70-80-111..120"
+SLOWEST = "QC-50-70-119,QC-60-70-112..113,QC-60-70-118..120,QC-70-80-116,QC-70-80-118,QC-70-80-120"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("instances, seeds", [(EVERY, 1), (SLOWEST, 3)], ids=["all", "slowest"])
+def test_longer_epochs(tmp_path, instances, seeds):
+    flags = [f"--instances={instances}", f"--seeds={seeds}", "--time_limit=60"]
+    flags += ["--variant=default", "--variant=long:pop=128,shortest_epoch=256"]
+    (table,) = printed_tables(tmp_path, "schedule_runs", 96, "run", *flags)
+    default, long = (row for row in table if row["class"] == "All")
+    row = as_in_the_manual([long], "mean", "difference", "95% interval", "W/T/L", "p")
+    assert f"| {default['mean']} {row}" in MANUAL
+    assert flags[0] in MANUAL
